@@ -1,0 +1,3 @@
+from eegbench.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Benchmark files -> cells -> jobs -> stored results."""

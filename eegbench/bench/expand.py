@@ -1,0 +1,263 @@
+"""Benchmarks + request -> the cells that are wanted, with every name and setting checked."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+from eegbench.bench.files import (
+    Benchmark,
+    Condition,
+    Table,
+    built_in,
+    find_benchmark,
+    read_benchmark,
+)
+from eegbench.bench.profiles import Profile, find_profile
+from eegbench.bench.request import Request
+from eegbench.bench.scoring import Matching
+from eegbench.datasets import DATASETS, find_dataset
+from eegbench.datasets.base import Dataset
+from eegbench.errors import InputError, unknown_name
+from eegbench.methods.card import Card
+from eegbench.methods.registry import all_cards, find_card
+from eegbench.protocols import find_protocol
+from eegbench.protocols.base import Protocol
+from eegbench.settings import Settings
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """A cell, before any data is looked at."""
+
+    benchmark: Benchmark
+    table: Table
+    condition: str
+    method: str
+    dataset: Dataset
+    channels: tuple[str, ...] | None
+    settings: Card
+    given_settings: dict[str, Any]
+    protocol: Protocol
+    matching: Matching
+    overrides: dict[str, Any]
+    order: tuple[int, int, int]
+
+
+def expand(request: Request, profile: Profile) -> list[Wanted]:
+    paths = dict.fromkeys(map(find_benchmark, request.benchmarks or built_in()))
+    benchmarks = [read_benchmark(path) for path in paths]
+    for path, benchmark in zip(paths, benchmarks, strict=True):
+        try:
+            _check(benchmark)
+            if sum(other.name == benchmark.name for other in benchmarks) > 1:
+                raise InputError(f"Another benchmark is named {benchmark.name} too. Rename one.")
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+    variants = {name for benchmark in benchmarks for name in benchmark.methods}
+    for name in request.methods:
+        if name not in {*variants, *all_cards()}:
+            raise unknown_name("method", name, {*variants, *all_cards()})
+    for name in request.protocols:
+        find_protocol(name)
+    expander = _Expander(request, profile)
+    cells = [
+        cell
+        for benchmark in benchmarks
+        for table in benchmark.tables
+        for cell in expander.cells(benchmark, table)
+    ]
+    expander.require_all_used(cells, [benchmark.name for benchmark in benchmarks])
+    return cells
+
+
+def _check(benchmark: Benchmark) -> None:
+    """Check the whole file, whatever part of it is asked for."""
+    for name, values in benchmark.methods.items():
+        _card_of(name).checked(values, name)
+    _require_distinct("table", [table.name for table in benchmark.tables])
+    for table in benchmark.tables:
+        for name in table.methods or ():
+            _card_of(name)
+            if "/" in name and name not in benchmark.methods:
+                raise unknown_name("variant", name, [*benchmark.methods, *all_cards()])
+        for condition in table.conditions:
+            protocol = _protocol_of(table, condition)
+            for name in condition.by_profile:
+                find_profile(name)
+            for values in ({}, *condition.by_profile.values()):
+                _protocol_and_matching(protocol, table.settings | condition.settings | values)
+            for name in condition.datasets or ():
+                if table.datasets is not None and name not in table.datasets:
+                    raise unknown_name(f"data set of table {table.name}", name, table.datasets)
+        _require_distinct(
+            f"condition of table {table.name}",
+            [
+                f"{_condition_name(table, condition)} on {dataset}"
+                for condition in table.conditions
+                for dataset in condition.datasets or table.datasets or ["every data set"]
+            ],
+        )
+
+
+def _require_distinct(kind: str, names: Sequence[str]) -> None:
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f"More than one {kind} is named {name}. Give each a name of its own.")
+
+
+def _card_of(method: str) -> type[Card]:
+    return find_card(method.partition("/")[0])
+
+
+def _protocol_of(table: Table, condition: Condition) -> type[Protocol]:
+    name = condition.protocol or table.protocol
+    if name is None:
+        raise InputError(f"Table {table.name} names no protocol. Add one to it or its conditions.")
+    return find_protocol(name)
+
+
+def _condition_name(table: Table, condition: Condition) -> str:
+    return condition.name or _protocol_of(table, condition).name
+
+
+def _protocol_and_matching(
+    protocol: type[Protocol], values: Mapping[str, Any]
+) -> tuple[Protocol, Matching]:
+    known = [*protocol.model_fields, *Matching.model_fields]
+    for name in values:
+        if name not in known:
+            raise unknown_name(f"setting of {protocol.name}", name, known)
+    return (
+        protocol.checked(_belonging_to(protocol, values), protocol.name),
+        Matching.checked(_belonging_to(Matching, values), "matching"),
+    )
+
+
+def _belonging_to(owner: type[Settings], values: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if name in owner.model_fields}
+
+
+class _Expander:
+    def __init__(self, request: Request, profile: Profile) -> None:
+        self.request, self.profile = request, profile
+        self.datasets: dict[str, Dataset] = {}
+        self.named = [self._dataset(name) for name in dict.fromkeys(request.datasets)]
+        self.known_settings: set[str] = set()
+
+    def cells(self, benchmark: Benchmark, table: Table) -> Iterator[Wanted]:
+        request = self.request
+        listed = table.methods or list(all_cards())
+        methods = [name for name in listed if not request.methods or name in request.methods]
+        if benchmark.open:
+            usable = [
+                name for name in request.methods if name in {*all_cards(), *benchmark.methods}
+            ]
+            methods = list(dict.fromkeys([*methods, *usable]))
+        for (column, condition), method in product(enumerate(table.conditions), methods):
+            if request.protocols and _protocol_of(table, condition).name not in request.protocols:
+                continue
+            row = listed.index(method) if method in listed else len(listed)
+            order = (benchmark.tables.index(table), column, row)
+            for dataset in self._datasets_of(benchmark, table, condition):
+                yield self._cell(benchmark, table, condition, method, dataset, order)
+
+    def require_all_used(self, cells: Sequence[Wanted], benchmarks: Sequence[str]) -> None:
+        """A name that chooses nothing is a mistake, and must not pass in silence."""
+        request = self.request
+        unused = [
+            *(f"--method {n}" for n in request.methods if all(n != c.method for c in cells)),
+            *(f"--dataset {d.name}" for d in self.named if all(d != c.dataset for c in cells)),
+            *(
+                f"--protocol {name}"
+                for name in request.protocols
+                if all(name != cell.protocol.name for cell in cells)
+            ),
+        ]
+        if unused:
+            raise InputError(
+                f"No cell of {', '.join(benchmarks)} has {' with '.join(unused)}. Leave that out, "
+                f"or run `ladder`, which takes any method and data set."
+            )
+        for name in request.settings:
+            if name not in self.known_settings:
+                same_form = [
+                    known for known in self.known_settings if ("." in known) == ("." in name)
+                ]
+                raise unknown_name("setting", name, same_form)
+
+    def _dataset(self, name: str) -> Dataset:
+        if name not in self.datasets:
+            self.datasets[name] = find_dataset(name, self.request.data_dir)
+        return self.datasets[name]
+
+    def _datasets_of(
+        self, benchmark: Benchmark, table: Table, condition: Condition
+    ) -> list[Dataset]:
+        if self.named and benchmark.open:
+            return self.named
+        names = condition.datasets or table.datasets
+        if names is None:
+            is_real = self.profile.has_real_data
+            names = [name for name, kind in DATASETS.items() if kind.is_synthetic != is_real]
+        found = [self._dataset(name) for name in names]
+        return [dataset for dataset in found if not self.named or dataset in self.named]
+
+    def _cell(
+        self,
+        benchmark: Benchmark,
+        table: Table,
+        condition: Condition,
+        method: str,
+        dataset: Dataset,
+        order: tuple[int, int, int],
+    ) -> Wanted:
+        profile, card = self.profile.name, _card_of(method)
+        kind = _protocol_of(table, condition)
+        of_file = benchmark.methods.get(card.name, {}) | benchmark.methods.get(method, {})
+        of_table = (
+            dict(kind.budgets.get(profile, {}))
+            | table.settings
+            | condition.settings
+            | condition.by_profile.get(profile, {})
+        )
+
+        def resolve(changes: Mapping[str, Any]) -> tuple[Card, Protocol, Matching]:
+            values = card.budget(profile) | of_file | _belonging_to(card, changes)
+            others = {name: v for name, v in changes.items() if name not in card.model_fields}
+            return card.checked(values, method), *_protocol_and_matching(kind, of_table | others)
+
+        changes = self._changes(card, kind)
+        resolved = resolve(changes)
+        plain = _values(resolve({})) if changes else {}
+        values = _values(resolved)
+        settings, protocol, matching = resolved
+        overrides = {name: values[name] for name in sorted(changes) if values[name] != plain[name]}
+        channels = self.request.channels or condition.channels or table.channels
+        return Wanted(
+            benchmark=benchmark,
+            table=table,
+            condition=_condition_name(table, condition),
+            method=method,
+            dataset=dataset,
+            channels=tuple(channels) if channels else None,
+            settings=settings,
+            given_settings={n: values[n] for n in [*of_file, *_belonging_to(card, overrides)]},
+            protocol=protocol,
+            matching=matching,
+            overrides=overrides,
+            order=order,
+        )
+
+    def _changes(self, card: type[Card], protocol: type[Protocol]) -> dict[str, Any]:
+        """The user's settings that concern a cell. `method.name` concerns one method, and wins."""
+        names = [*card.model_fields, *protocol.model_fields, *Matching.model_fields]
+        spellings = {name: name for name in names}
+        spellings |= {f"{card.name}.{name}": name for name in card.model_fields}
+        self.known_settings.update(spellings)
+        given = self.request.settings
+        return {name: given[spelling] for spelling, name in spellings.items() if spelling in given}
+
+
+def _values(groups: Sequence[Settings]) -> dict[str, Any]:
+    return {name: v for group in groups for name, v in group.model_dump(mode="json").items()}

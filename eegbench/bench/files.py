@@ -1,0 +1,143 @@
+"""Benchmark files: a paper's tables as methods x data sets x conditions."""
+
+from collections.abc import Hashable
+from pathlib import Path
+from typing import Annotated, Any, get_args
+
+import yaml
+from pydantic import BaseModel, ConfigDict, Field, StringConstraints, ValidationError
+
+import eegbench
+from eegbench.errors import InputError, unknown_name
+
+FORMAT = 1
+Name = Annotated[str, StringConstraints(min_length=1, strip_whitespace=True)]
+Values = dict[str, Any]
+
+
+class _Strict(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, coerce_numbers_to_str=True, defer_build=True
+    )
+
+
+class Condition(_Strict):
+    """A column of a table."""
+
+    name: Name | None = None
+    """By default, the protocol's."""
+    protocol: Name | None = None
+    """By default, the table's."""
+    settings: Values = {}
+    """Of the protocol and of matching. They add to the table's."""
+    by_profile: dict[str, Values] = {}
+    """Settings that replace those under a profile."""
+    datasets: list[Name] | None = None
+    """Those of the table's that have this condition."""
+    channels: list[Name] | None = None
+
+
+class Table(_Strict):
+    name: Name
+    title: str = ""
+    methods: list[Name] | None = None
+    """None stands for every registered method."""
+    datasets: list[Name] | None = None
+    """None stands for every real data set, and under `smoke` for `synthetic`."""
+    protocol: Name | None = None
+    settings: Values = {}
+    channels: list[Name] | None = None
+    conditions: list[Condition] = Field(min_length=1)
+
+
+class Benchmark(_Strict):
+    format: int
+    name: Name
+    title: str = ""
+    paper: Name | None = None
+    """Its name in published.csv."""
+    seeds: int = Field(1, ge=1)
+    """Under the `paper` profile."""
+    open: bool = False
+    """Whether --method and --dataset may name any, and not only choose among those listed."""
+    methods: dict[Name, Values] = {}
+    """Settings by method, and by `method/variant`, which adds to its method's."""
+    tables: list[Table] = Field(min_length=1)
+
+
+def benchmarks_folder() -> Path:
+    """Inside the package when it came from a wheel, and beside it in a checkout."""
+    package = Path(eegbench.__file__).parent
+    return (
+        package / "benchmarks"
+        if (package / "benchmarks").is_dir()
+        else package.parent / "benchmarks"
+    )
+
+
+def built_in() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(benchmarks_folder().glob("*.yaml"))}
+
+
+def find_benchmark(name: str) -> Path:
+    """The file of a built-in benchmark, or the user's own."""
+    if name in built_in():
+        return built_in()[name]
+    path = Path(name).expanduser()
+    if path.is_file():
+        return path
+    if path.suffix.lower() in (".yaml", ".yml"):
+        raise InputError(f"{path} does not exist. Check the path of the benchmark file.")
+    raise unknown_name("benchmark", name, built_in())
+
+
+class _Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[misc]
+    """Refuses a key that is given twice; YAML would keep the last in silence."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Hashable, Any]:
+        keys = [key for key, _ in node.value if isinstance(key, yaml.ScalarNode)]
+        for index, key in enumerate(keys):
+            if key.value != "<<" and any(key.value == other.value for other in keys[:index]):
+                raise yaml.MarkedYAMLError(
+                    problem=f"{key.value} is given twice", problem_mark=key.start_mark
+                )
+        return super().construct_mapping(node, deep)
+
+
+def read_benchmark(path: Path) -> Benchmark:
+    try:
+        fields = yaml.load(path.read_bytes(), _Loader)
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        raise InputError(f"{path}, line {line}: {error.problem}. Mend the YAML there.") from None
+    except (yaml.YAMLError, ValueError):
+        raise InputError(f"{path} is not YAML text. Save it as UTF-8.") from None
+    if not isinstance(fields, dict):
+        raise InputError(f"{path} is no benchmark. It needs the keys format, name and tables.")
+    if isinstance(fields.get("format"), int) and fields["format"] > FORMAT:
+        raise InputError(
+            f"{path} has format {fields['format']}, and this eegbench reads up to {FORMAT}. "
+            f"Upgrade eegbench."
+        )
+    try:
+        return Benchmark.model_validate(fields)
+    except ValidationError as error:
+        raise InputError(f"{path}: {_explain(error)}") from None
+
+
+def _explain(error: ValidationError) -> str:
+    # A misspelt key also makes the right one missing, and is the more useful of the two.
+    problem = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+    *parents, last = problem["loc"]
+    where = ".".join(str(step + 1 if isinstance(step, int) else step) for step in problem["loc"])
+    if problem["type"] == "extra_forbidden":
+        model: Any = Benchmark
+        for step in parents:
+            if isinstance(step, str):
+                (model,) = get_args(model.model_fields[step].annotation)
+        return str(unknown_name("key", str(last), model.model_fields))
+    if problem["type"] == "missing":
+        return f"{where} is missing. Add it" + (
+            f" as `format: {FORMAT}`." if where == "format" else "."
+        )
+    return f"{where} cannot be {problem['input']!r}. {problem['msg']}."

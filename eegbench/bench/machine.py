@@ -1,0 +1,98 @@
+"""The machine: which device to use, and what to record about it."""
+
+import ctypes
+import os
+import platform
+import re
+import subprocess
+import sys
+from datetime import UTC, datetime
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import eegbench
+from eegbench.errors import InputError
+
+LIBRARIES = ("torch", "lightning", "mne", "numpy", "scipy", "scikit-learn", "pyriemann")
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
+
+
+@cache
+def count_gpus() -> int:
+    """Ask the driver before torch, whose import takes seconds."""
+    try:
+        driver = ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
+    except OSError:
+        return 0
+    if driver.cuInit(0) != 0:
+        return 0
+    import torch
+
+    return torch.cuda.device_count()
+
+
+def choose_device(wanted: str | None) -> str:
+    if wanted in (None, "auto"):
+        return "cuda" if count_gpus() else "cpu"
+    match = re.fullmatch(r"cpu|cuda(?::(\d+))?", wanted or "")
+    if match is None:
+        raise InputError(f"Unknown device '{wanted}'. Choose from: auto, cpu, cuda, cuda:N.")
+    if wanted != "cpu" and int(match[1] or 0) >= count_gpus():
+        raise InputError(
+            f"--device {wanted} is not there: PyTorch finds {count_gpus()} CUDA GPUs. "
+            f"Check the driver and CUDA_VISIBLE_DEVICES, or use --device cpu."
+        )
+    return match[0]
+
+
+def keep_freed_memory() -> None:
+    """Stop glibc from returning each step's tensors to the system: it halves a CPU's speed."""
+    if platform.libc_ver()[0] == "glibc":
+        libc = ctypes.CDLL(None)
+        libc.mallopt(M_MMAP_THRESHOLD, 2**25)
+        libc.mallopt(M_TRIM_THRESHOLD, 2**30)
+
+
+def origin(device: str) -> dict[str, Any]:
+    """Where a result came from. It names no person, host or path."""
+    return {"time": datetime.now(UTC).isoformat(timespec="seconds")} | _lasting_facts(device)
+
+
+@cache
+def _lasting_facts(device: str) -> dict[str, Any]:
+    from threadpoolctl import threadpool_info
+
+    hardware = _processor()
+    if device != "cpu":
+        import torch
+
+        hardware = torch.cuda.get_device_name(device)
+    threads = [pool["num_threads"] for pool in threadpool_info()]
+    return {
+        "eegbench": eegbench.__version__,
+        "commit": _commit(),
+        "hardware": hardware,
+        "threads": max(threads, default=os.cpu_count()),
+        "python": platform.python_version(),
+        "libraries": {name: version(name) for name in LIBRARIES},
+    }
+
+
+def _processor() -> str:
+    cpuinfo = Path("/proc/cpuinfo")
+    match = re.search(r"model name\s*: (.+)", cpuinfo.read_text()) if cpuinfo.exists() else None
+    return match[1] if match else platform.processor() or platform.machine()
+
+
+def _commit() -> str | None:
+    checkout = Path(eegbench.__file__).parent.parent
+    if not (checkout / ".git").exists():
+        return None
+    command = ["git", "describe", "--always", "--dirty", "--abbrev=12", "--exclude=*"]
+    try:
+        answer = subprocess.run(command, cwd=checkout, capture_output=True, text=True, check=True)
+    except (OSError, subprocess.CalledProcessError):
+        return None
+    return answer.stdout.strip()

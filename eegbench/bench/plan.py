@@ -1,0 +1,138 @@
+"""Cells + data -> jobs and their keys. Nothing here imports torch or opens a signal."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any, NamedTuple
+
+from eegbench.bench.corpora import Corpora
+from eegbench.bench.expand import Wanted
+from eegbench.bench.job import Evaluation, Job
+from eegbench.datasets.base import Dataset
+from eegbench.datasets.corpus import Corpus
+from eegbench.errors import UnsupportedError
+from eegbench.hashing import digest
+from eegbench.protocols.base import Protocol
+from eegbench.results.records import CellRecord, Layout, Place
+from eegbench.results.versions import current_code
+
+MOST_NOTES = 200
+
+
+class _Fold(NamedTuple):
+    fitted_on: str
+    scored_on: str
+    recordings: frozenset[int]
+
+
+@dataclass
+class Plan:
+    records: list[CellRecord] = field(default_factory=list)
+    jobs: dict[str, Job] = field(default_factory=dict)
+
+
+def make_plan(
+    cells: Sequence[Wanted],
+    corpora: Corpora,
+    seeds: Sequence[int],
+    foreseen: Collection[Dataset] = (),
+) -> Plan:
+    """Plan the cells. The `foreseen` data sets are planned by their shape, as if downloaded."""
+    plan, profile = Plan(), corpora.profile
+    folds_of, notes_of = cache(_folds), cache(_notes)
+    for cell in cells:
+        corpus = corpora.open(cell.dataset, cell.channels, foreseen=cell.dataset in foreseen)
+        known = _describe(cell, corpus, profile.name)
+        for seed in dict.fromkeys(
+            seeds or range(cell.benchmark.seeds if profile.has_all_seeds else 1)
+        ):
+            outcome: dict[str, Any] = {"state": "no data", "reason": "the data set is not on disk"}
+            if corpus is not None:
+                try:
+                    folds = folds_of(corpus, cell.protocol, seed)
+                except UnsupportedError as error:
+                    outcome = {"state": "unsupported", "reason": str(error)}
+                else:
+                    questions = _add_jobs(plan, cell, corpus, folds[: profile.max_folds], seed)
+                    notes = notes_of(corpus, cell.protocol.window)
+                    outcome = {"state": "planned", "questions": questions, "notes": notes}
+            plan.records.append(CellRecord(seed=seed, **known, **outcome))
+    return plan
+
+
+def _folds(corpus: Corpus, protocol: Protocol, seed: int) -> list[_Fold]:
+    prints, folds = corpus.fingerprints, []
+    for split in protocol.splits(corpus.recordings, seed):
+        enrolled = None if split.enrol is None else split.enrol.digest(prints)
+        folds.append(
+            _Fold(
+                digest(split.train.digest(prints), split.validation.digest(prints)),
+                digest(split.test.digest(prints), enrolled),
+                frozenset(split.recordings),
+            )
+        )
+    return folds
+
+
+def _add_jobs(plan: Plan, cell: Wanted, corpus: Corpus, folds: list[_Fold], seed: int) -> list[str]:
+    """Add a cell's evaluations to the jobs that fit what they need, and return their questions."""
+    settings = cell.settings
+    fit_seed = seed if settings.is_random else 0
+    resolved = settings.in_force() | {"sfreq": settings.sfreq or corpus.sfreq}
+    questions = []
+    for index, fold in enumerate(folds):
+        fit = digest(settings.name, resolved, corpus.channels, fit_seed, fold.fitted_on)
+        question = digest(fit, fold.scored_on, cell.matching.in_force())
+        key = digest(fit, corpus.key)
+        if key not in plan.jobs:
+            title = f"{cell.method}, {corpus.dataset.name}, {cell.condition}"
+            title += f", fold {index + 1}" * (len(folds) > 1) + f", seed {seed}" * (seed != 0)
+            code = current_code(type(settings), corpus.dataset.versions())
+            plan.jobs[key] = Job(key, title, corpus, settings, fit_seed, code)
+        plan.jobs[key].evaluations.setdefault(
+            question,
+            Evaluation(question, cell.protocol, seed, index, cell.matching, fold.recordings),
+        )
+        questions.append(question)
+    return questions
+
+
+def _describe(cell: Wanted, corpus: Corpus | None, profile: str) -> dict[str, Any]:
+    """The fields of a cell's record that its seeds share."""
+    dataset = corpus.dataset if corpus else cell.dataset
+    method_settings = cell.settings.in_force()
+    protocol_settings = cell.protocol.in_force() | cell.matching.in_force()
+    flags = {"synthetic": dataset.is_synthetic, "partial-data": corpus and corpus.is_partial}
+    return {
+        "place": Place(
+            benchmark=cell.benchmark.name,
+            table=cell.table.name,
+            method=cell.method,
+            dataset=dataset.name,
+            protocol=cell.protocol.name,
+            condition=cell.condition,
+            profile=profile,
+            overrides=cell.overrides,
+            people=list(corpus.people) if corpus else [],
+            channels=list(corpus.channels) if corpus else [],
+        ),
+        "layout": Layout(
+            benchmark_title=cell.benchmark.title,
+            table_title=cell.table.title,
+            paper=cell.benchmark.paper,
+            order=cell.order,
+            dataset_credit=". ".join(filter(None, [dataset.credit, dataset.licence])),
+        ),
+        "inputs": digest(corpus and corpus.key, method_settings, protocol_settings),
+        "given_settings": cell.given_settings,
+        "method_settings": method_settings,
+        "protocol_settings": protocol_settings,
+        "flags": [flag for flag, is_set in flags.items() if is_set],
+    }
+
+
+def _notes(corpus: Corpus, window: float) -> list[str]:
+    notes = [*corpus.notes, *corpus.too_short(window)]
+    if len(notes) > MOST_NOTES:
+        notes[MOST_NOTES:] = [f"and {len(notes) - MOST_NOTES} more notes on the data"]
+    return notes

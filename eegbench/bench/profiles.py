@@ -1,0 +1,32 @@
+"""Profiles: how much data, and how much time."""
+
+from dataclasses import dataclass
+
+from eegbench.errors import unknown_name
+
+
+@dataclass(frozen=True)
+class Profile:
+    name: str
+    summary: str
+    max_people: int | None = None
+    max_folds: int | None = None
+    has_all_seeds: bool = False
+    has_real_data: bool = True
+
+
+SMOKE = Profile(
+    "smoke",
+    "synthetic EEG and a few steps: it shows that everything runs, and its scores mean nothing",
+    max_folds=1,
+    has_real_data=False,
+)
+CPU = Profile("cpu", "real EEG of at most 20 people, a reduced budget, one seed", max_people=20)
+PAPER = Profile("paper", "all the data and the papers' own budgets; for GPUs", has_all_seeds=True)
+PROFILES = {profile.name: profile for profile in (SMOKE, CPU, PAPER)}
+
+
+def find_profile(name: str) -> Profile:
+    if name not in PROFILES:
+        raise unknown_name("profile", name, PROFILES)
+    return PROFILES[name]

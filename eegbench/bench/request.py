@@ -1,0 +1,32 @@
+"""What a user asked for."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from eegbench import environment
+
+
+@dataclass(frozen=True)
+class Request:
+    """The options of `eegbench run`. An empty list chooses everything."""
+
+    benchmarks: Sequence[str] = ()
+    profile: str | None = None
+    data_dir: Path = field(default_factory=environment.data_dir)
+    out: Path = Path("runs")
+    offline: bool = False
+    methods: Sequence[str] = ()
+    datasets: Sequence[str] = ()
+    protocols: Sequence[str] = ()
+    seeds: Sequence[int] = ()
+    people: int | Literal["all"] | None = None
+    channels: Sequence[str] | None = None
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    keep_stale: bool = False
+    device: str | None = None
+
+    @property
+    def is_offline(self) -> bool:
+        return self.offline or environment.is_offline()

@@ -1,0 +1,128 @@
+"""A whole run: choose the profile, plan, download, and do what is missing."""
+
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from eegbench import console
+from eegbench.bench import machine
+from eegbench.bench.corpora import Corpora
+from eegbench.bench.execute import Executor
+from eegbench.bench.expand import Wanted, expand
+from eegbench.bench.job import Job
+from eegbench.bench.plan import Plan, make_plan
+from eegbench.bench.profiles import CPU, PAPER, SMOKE, Profile, find_profile
+from eegbench.bench.request import Request
+from eegbench.console import count, say, size
+from eegbench.datasets.base import Dataset
+from eegbench.datasets.download import Download
+from eegbench.errors import InputError
+from eegbench.results.store import Store
+
+ASK_ABOVE_BYTES = 2 * 10**9
+NOTES_SHOWN = 20
+Downloads = Mapping[Dataset, Sequence[Download]]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    plan: Plan
+    profile: Profile
+    why: str
+    """Which profile was used, and why."""
+    n_failed: int = 0
+
+
+def run(request: Request, *, dry_run: bool = False) -> Outcome:
+    device = machine.choose_device(request.device)
+    if request.out.exists() and not request.out.is_dir():
+        raise InputError(f"--out {request.out} is a file. Name a folder.")
+    profile, reason = choose_profile(request, device)
+    cells = expand(request, profile)
+    why = f"Profile {profile.name} ({reason}): {profile.summary}."
+    say(why)
+
+    # A profile that was chosen for the data on disk uses just that.
+    may_download = not request.is_offline and (request.profile is not None or profile is PAPER)
+    corpora = Corpora(request, profile, may_download=may_download)
+    executor = Executor(Store(request.out), device, keep_stale=request.keep_stale)
+    datasets = list(dict.fromkeys(cell.dataset for cell in cells))
+    downloads = corpora.downloads(datasets)
+    if dry_run or downloads:
+        absent = [dataset for dataset in datasets if dry_run and not dataset.sources()]
+        plan = make_plan(cells, corpora, request.seeds, foreseen={*downloads, *absent})
+        _announce(plan, executor, downloads)
+        if dry_run:
+            return Outcome(plan, profile, why)
+        fetch(downloads)
+
+    _require_data(cells, corpora, request)
+    plan = make_plan(cells, corpora, request.seeds)
+    jobs = _announce(plan, executor, {})
+    executor.store.save_cells(plan.records)
+    return Outcome(plan, profile, why, executor.run(jobs))
+
+
+def choose_profile(request: Request, device: str) -> tuple[Profile, str]:
+    if request.profile is not None:
+        return find_profile(request.profile), "as asked"
+    real = {cell.dataset for cell in expand(request, CPU) if not cell.dataset.is_synthetic}
+    has_data = any(dataset.sources() for dataset in real)
+    if device != "cpu" and real and (has_data or not request.is_offline):
+        return PAPER, "there is a CUDA GPU"
+    if has_data:
+        return CPU, "no GPU is in use, and there is real data on disk"
+    if not real:
+        return SMOKE, "only synthetic data was asked for"
+    return SMOKE, f"there is no real data in {request.data_dir}"
+
+
+def fetch(downloads: Downloads) -> None:
+    """Download, after asking a user at a terminal about a large amount."""
+    n_bytes = sum(file.n_bytes for files in downloads.values() for file in files)
+    if n_bytes > ASK_ABOVE_BYTES and sys.stdin.isatty() and sys.stderr.isatty():
+        say(f"Download about {size(n_bytes)}? [y/N]")
+        if sys.stdin.readline().strip().lower() not in ("y", "yes"):
+            raise InputError(
+                "The download was declined. Ask for less with --people or --dataset, "
+                "or use --offline to run on what is on disk."
+            )
+    for dataset, files in downloads.items():
+        with console.progress(f"Downloading {dataset.name}", len(files)) as done:
+            for file in files:
+                dataset.fetch(file)
+                done(1)
+
+
+def _require_data(cells: Sequence[Wanted], corpora: Corpora, request: Request) -> None:
+    """A run goes on without a data set, unless it was asked for by name or is the only one."""
+    absent = {
+        cell.dataset: None for cell in cells if corpora.open(cell.dataset, cell.channels) is None
+    }
+    for dataset in absent:
+        message = f"No recording of {dataset.name} is in {dataset.root}. {dataset.how_to_get()}"
+        if request.datasets or all(cell.dataset in absent for cell in cells):
+            raise InputError(message)
+    if absent:
+        say(f"Not on disk, and so not run: {', '.join(dataset.name for dataset in absent)}.")
+
+
+def _announce(plan: Plan, executor: Executor, downloads: Downloads) -> list[Job]:
+    """Say what will be done, and return the jobs that are left to do."""
+    notes = list(dict.fromkeys(note for record in plan.records for note in record.notes))
+    for note in notes[:NOTES_SHOWN]:
+        say(f"Note: {note}")
+    if len(notes) > NOTES_SHOWN:
+        say(f"The report lists {count(len(notes) - NOTES_SHOWN, 'more note')}.")
+    jobs = [job for job in plan.jobs.values() if executor.missing(job)]
+    signals = {signal.key: signal for signal in (job.signal for job in jobs)}
+    cache_bytes = sum(signal.n_bytes for signal in signals.values() if not signal.is_cached)
+    files = [file for wanted in downloads.values() for file in wanted]
+    n_bytes = sum(file.n_bytes for file in files)
+    say(
+        f"Plan: {count(len({record.place_key for record in plan.records}), 'cell')} in "
+        f"{count(len(plan.jobs), 'job')}, {len(jobs):,} left to run on {executor.device}. "
+        f"Downloads: {count(len(files), 'file')}, {size(n_bytes)}. "
+        f"Disk for the cache: {size(cache_bytes)}."
+    )
+    return jobs

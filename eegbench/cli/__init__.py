@@ -1,0 +1,54 @@
+"""The command line. A command imports what it needs when it runs, so that `--help` is quick."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+import eegbench
+from eegbench.cli import listing, reading, running
+from eegbench.console import say
+from eegbench.errors import InputError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command("list")(listing.list_all)
+app.command()(running.run)
+app.command()(reading.status)
+app.command()(reading.results)
+app.command()(reading.report)
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"eegbench {eegbench.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Which EEG method really works, and under which conditions."""
+
+
+def main() -> None:
+    try:
+        app(prog_name="eegbench")
+    except InputError as error:
+        say(f"Error: {error}")
+        sys.exit(2)
+    except OSError as error:
+        say(
+            f"Error: {error.filename or 'a file'} could not be used: {error.strerror or error}. "
+            f"Check the permissions and the free space, or name other folders with --out and "
+            f"EEGBENCH_CACHE. Finished results are kept."
+        )
+        sys.exit(2)

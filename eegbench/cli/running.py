@@ -1,0 +1,135 @@
+"""The command that computes results."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+from typer import Argument, Option
+
+from eegbench import environment
+from eegbench.console import count, say
+from eegbench.errors import InputError
+
+Benchmarks = Annotated[
+    list[str] | None,
+    Argument(metavar="[BENCHMARK]...", help="Names, or paths of YAML files. Default: all."),
+]
+Profile = Annotated[
+    str | None,
+    Option(metavar="P", help="smoke, cpu or paper. Default: what the machine and the data allow."),
+]
+DataDir = Annotated[
+    Path | None,
+    Option(metavar="DIR", help="Holds the data sets. Default: $EEGBENCH_DATA, or ~/eegbench-data."),
+]
+Offline = Annotated[bool, Option("--offline", help="Use only the data on disk.")]
+Methods = Annotated[list[str] | None, Option(metavar="M", help="Only this method. Repeatable.")]
+Datasets = Annotated[list[str] | None, Option(metavar="D", help="Only this data set. Repeatable.")]
+Protocols = Annotated[list[str] | None, Option(metavar="P", help="Only this protocol. Repeatable.")]
+People = Annotated[str | None, Option(metavar="N|all", help="The first N people of a data set.")]
+Channels = Annotated[str | None, Option(metavar="A,B,...", help="Only these channels.")]
+Changes = Annotated[
+    list[str] | None,
+    Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a setting wherever it applies, or with METHOD.KEY for one method. Repeatable.",
+    ),
+]
+
+
+def run(
+    benchmarks: Benchmarks = None,
+    profile: Profile = None,
+    data_dir: DataDir = None,
+    out: Annotated[Path, Option(metavar="DIR", help="The result store.")] = Path("runs"),
+    offline: Offline = False,
+    dry_run: Annotated[bool, Option("--dry-run", help="List the jobs, and do none.")] = False,
+    method: Methods = None,
+    dataset: Datasets = None,
+    protocol: Protocols = None,
+    seed: Annotated[
+        list[int] | None, Option(metavar="N", min=0, max=2**32 - 1, help="Repeatable.")
+    ] = None,
+    people: People = None,
+    channels: Channels = None,
+    changes: Changes = None,
+    keep_stale: Annotated[
+        bool, Option("--keep-stale", help="Do not redo results whose code has changed.")
+    ] = False,
+    device: Annotated[
+        str | None, Option(metavar="D", help="cpu, cuda or cuda:N. Default: CUDA if there is one.")
+    ] = None,
+) -> None:
+    """Run benchmarks, skipping what is already stored."""
+    from eegbench.bench import run as runner
+    from eegbench.bench.request import Request
+    from eegbench.report.markdown import HOW_TO_GET_DATA
+    from eegbench.report.text import results_table
+    from eegbench.results.cells import pool
+    from eegbench.results.store import Store
+
+    if offline:
+        os.environ["EEGBENCH_OFFLINE"] = "1"
+    request = Request(
+        benchmarks=benchmarks or (),
+        profile=profile,
+        data_dir=(data_dir or environment.data_dir()).expanduser(),
+        out=out.expanduser(),
+        offline=offline,
+        methods=method or (),
+        datasets=dataset or (),
+        protocols=protocol or (),
+        seeds=seed or (),
+        people=parse_people(people),
+        channels=parse_channels(channels),
+        settings=parse_changes(changes or []),
+        keep_stale=keep_stale,
+        device=device,
+    )
+    try:
+        outcome = runner.run(request, dry_run=dry_run)
+    except KeyboardInterrupt:
+        say("Stopped. Finished jobs are kept, and the same command goes on from here.")
+        raise typer.Exit(130) from None
+    if dry_run:
+        for job in outcome.plan.jobs.values():
+            print(f"{job.title}: {count(len(job.evaluations), 'evaluation')}")
+        return
+    print(results_table(pool(Store(request.out), outcome.plan.records)), flush=True)
+    say(f"\n{outcome.why}")
+    if any("synthetic" in record.flags for record in outcome.plan.records):
+        say(f"The data was SYNTHETIC. {HOW_TO_GET_DATA}")
+    if outcome.n_failed:
+        say(f"{count(outcome.n_failed, 'job')} failed; `eegbench status` on {out} says why.")
+        raise typer.Exit(1)
+
+
+def parse_people(text: str | None) -> int | Literal["all"] | None:
+    if text is None:
+        return None
+    if text == "all":
+        return "all"
+    if not text.isdecimal() or int(text) < 1:
+        raise InputError(f"--people cannot be '{text}'. Give a number above 0, or `all`.")
+    return int(text)
+
+
+def parse_channels(text: str | None) -> list[str] | None:
+    if text is None:
+        return None
+    names = [name.strip() for name in text.split(",") if name.strip()]
+    if not names:
+        raise InputError("--channels names no channel. Give a list such as C3,Cz,C4.")
+    return names
+
+
+def parse_changes(pairs: list[str]) -> dict[str, str | None]:
+    changes: dict[str, str | None] = {}
+    for pair in pairs:
+        name, has_sign, value = (part.strip() for part in pair.partition("="))
+        if not (name and has_sign and value):
+            raise InputError(f"--set cannot be '{pair}'. Write KEY=VALUE, as in --set steps=100.")
+        changes[name] = None if value.lower() in ("none", "null") else value
+    return changes

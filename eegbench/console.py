@@ -1,0 +1,88 @@
+"""Messages and progress bars. All go to standard error, and users' text is never markup."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+SECONDS_BETWEEN_LOG_LINES = 30
+
+
+def say(message: str) -> None:
+    """Tell the user something."""
+    print(message, file=sys.stderr, flush=True)
+
+
+def count(number: int, singular: str, plural: str | None = None) -> str:
+    """Put a number before its noun: `1 job`, `2 jobs`."""
+    return f"{number:,} {singular if number == 1 else plural or singular + 's'}"
+
+
+def duration(seconds: float) -> str:
+    """Round a time for reading."""
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+
+
+def size(n_bytes: float) -> str:
+    """Round a number of bytes for reading."""
+    return f"{n_bytes / 1e9:.1f} GB" if n_bytes >= 1e9 else f"{n_bytes / 1e6:.0f} MB"
+
+
+@contextmanager
+def progress(title: str, total: float) -> Iterator[Callable[[float], None]]:
+    """Show progress and time left; yield a function that takes the amount newly done.
+
+    A terminal gets a bar, and a log file gets a line now and then.
+    """
+    if not sys.stderr.isatty():
+        yield _log_lines(title, total)
+        return
+    bars = _bars()
+    bars.start()
+    task = bars.add_task(title, total=total)
+    try:
+        yield lambda amount: bars.advance(task, amount)
+    finally:
+        bars.remove_task(task)
+        if not bars.tasks:
+            bars.stop()
+
+
+def _log_lines(title: str, total: float) -> Callable[[float], None]:
+    started = last_line = time.monotonic()
+    done = 0.0
+
+    def advance(amount: float) -> None:
+        nonlocal done, last_line
+        done += amount
+        now = time.monotonic()
+        if 0 < done < total and now - last_line >= SECONDS_BETWEEN_LOG_LINES:
+            last_line = now
+            left = (now - started) * (total - done) / done
+            say(f"  {title}: {done / total:.0%}, about {duration(left)} left")
+
+    return advance
+
+
+@cache
+def _bars() -> "Progress":
+    from rich import progress as rich
+    from rich.console import Console
+
+    return rich.Progress(
+        rich.TextColumn("{task.description}", markup=False),
+        rich.BarColumn(),
+        rich.TaskProgressColumn(),
+        rich.TimeRemainingColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+        speed_estimate_period=3600,  # jobs take minutes, so look far back
+    )

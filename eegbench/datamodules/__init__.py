@@ -1,0 +1,1 @@
+"""Signal + split -> windows and batches."""

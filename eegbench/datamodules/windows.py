@@ -1,0 +1,69 @@
+"""Windows are indices into the continuous signal. Nothing is copied until it is asked for."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from eegbench.preprocessing.cache import Signal
+from eegbench.protocols.split import EPSILON_SECONDS, Spans
+
+SAMPLES_PER_CHUNK = 2**22
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """What a method gets to fit on, to score and to embed."""
+
+    signal: np.ndarray
+    """(samples, channels), in microvolts."""
+    rows: np.ndarray
+    """Where each window begins."""
+    n_times: int
+    labels: np.ndarray
+    """The index of each window's class. It is -1 for windows to score or embed."""
+    states: np.ndarray
+    """A number for each window's mental state. It is -1 for windows to score or embed."""
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, which: np.ndarray | slice) -> "Windows":
+        return replace(
+            self, rows=self.rows[which], labels=self.labels[which], states=self.states[which]
+        )
+
+    def array(self) -> np.ndarray:
+        """Gather the samples: (windows, channels, time), float32."""
+        return sliding_window_view(self.signal, self.n_times, axis=0)[self.rows]
+
+    def chunks(self, size: int | None = None) -> Iterator["Windows"]:
+        """Consecutive parts, by default small enough to work on in memory."""
+        size = size or max(1, SAMPLES_PER_CHUNK // (self.n_times * self.signal.shape[1]))
+        for first in range(0, len(self), size):
+            yield self[first : first + size]
+
+    def map(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """Apply a function of (windows, channels, time) chunk by chunk, and join what it gives."""
+        return np.concatenate([function(chunk.array()) for chunk in self.chunks()])
+
+
+def windows_of(signal: Signal, spans: Spans, classes: Sequence[str] | None = None) -> Windows:
+    """The windows of some spans. Without the sorted `classes`, they give no label away."""
+    labels = states = np.full(len(spans), -1)
+    if classes is not None:
+        labels = np.searchsorted(classes, spans.label)
+        states = np.unique(_state_names(signal, spans), return_inverse=True)[1]
+    return Windows(signal.load(), signal.first_rows(spans), signal.n_times(spans), labels, states)
+
+
+def _state_names(signal: Signal, spans: Spans) -> list[str]:
+    names: list[str] = []
+    for index, where in spans.by_recording().items():
+        info = signal.corpus.recordings[index]
+        stages = sorted(info.stages) or [(0.0, info.seconds, info.state)]
+        begins = [start for start, _, _ in stages]
+        inside = np.searchsorted(begins, spans.start[where] + EPSILON_SECONDS) - 1
+        names += [stages[stage][2] for stage in inside]
+    return names

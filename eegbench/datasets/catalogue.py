@@ -1,0 +1,115 @@
+"""The facts about each source, remembered so that a rerun opens no signal."""
+
+import json
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eegbench import console, environment
+from eegbench.datasets.base import Dataset
+from eegbench.datasets.recording import Event, Recording, RecordingInfo, Source
+from eegbench.errors import InputError
+from eegbench.files import read_cached_json, write_text
+from eegbench.hashing import digest, file_hash
+
+VERSION = 1
+# File systems round their times, so a file this young could change again under the same time.
+SETTLING_NANOSECONDS = 2 * 10**9
+
+
+def describe(dataset: Dataset, sources: Sequence[Source]) -> list[list[RecordingInfo]]:
+    """Give the facts of each source's recordings, reading only files that are new or changed."""
+    described = []
+    with console.progress(f"Checking {dataset.name}", len(sources)) as done:
+        for source in sources:
+            described.append(dataset.known_infos(source) or _describe_source(dataset, source))
+            done(1)
+    return described
+
+
+def read_source(dataset: Dataset, source: Source) -> Iterator[Recording]:
+    """Read a source. Whatever a library raises about a damaged file becomes one message."""
+    try:
+        yield from dataset.read(source)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        where = source.files[0] if source.files else source.name
+        raise InputError(
+            f"{where} cannot be read ({type(error).__name__}: {error}). "
+            f"Copy or download it again, or move it out of the folder."
+        ) from error
+
+
+def source_digest(source: Source) -> str:
+    """Hash all that decides what a source's reader gives, apart from the reader."""
+    return digest(source.name, source.person, source.details, list(map(_content, source.files)))
+
+
+def _content(path: Path) -> str:
+    """Hash a file, or recall its hash if the file system says that it is untouched."""
+    try:
+        status = path.stat()
+        # Unlike the modification time, the change time cannot be set back by a program.
+        stamp = [status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino]
+        memo = environment.cache_dir() / "hashes" / f"{digest(str(path.absolute()))}.json"
+        remembered = read_cached_json(memo)
+        if isinstance(remembered, dict) and remembered.get("stamp") == stamp:
+            return str(remembered["hash"])
+        is_settled = time.time_ns() - status.st_ctime_ns > SETTLING_NANOSECONDS
+        content = file_hash(path)
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be opened: {error.strerror}. Restore it, or check its permissions."
+        ) from None
+    if is_settled:
+        write_text(memo, json.dumps({"stamp": stamp, "hash": content}))
+    return content
+
+
+def _describe_source(dataset: Dataset, source: Source) -> list[RecordingInfo]:
+    content = source_digest(source)
+    key = digest(VERSION, dataset.versions(), content)
+    memo = environment.cache_dir() / "catalogue" / f"{key}.json"
+    remembered = read_cached_json(memo)
+    if isinstance(remembered, list):
+        return [_info_from_json(fields) for fields in remembered]
+    infos = [
+        replace(_examined(recording), source_digest=content)
+        for recording in read_source(dataset, source)
+    ]
+    write_text(memo, json.dumps([asdict(info) for info in infos]))
+    return infos
+
+
+def _examined(recording: Recording) -> RecordingInfo:
+    """Add what the samples show: their digest, and the channels that are flat."""
+    info, signal = recording.info, recording.signal
+    is_flat = np.ones(len(signal), dtype=bool)
+    for start, stop in info.stretch_samples:
+        spread = np.ptp(signal[:, start:stop], axis=1)
+        if not np.isfinite(spread).all():
+            raise InputError(
+                f"{info.name} holds values that are not numbers. Repair it, or move it away."
+            )
+        is_flat &= spread == 0
+    notes = info.notes
+    if is_flat.any():
+        notes += (f"flat channels: {', '.join(np.array(info.channels)[is_flat])}",)
+    # Sorted, so that a copy with its channels renamed or reordered is still known.
+    channels = sorted(digest(channel.astype("<f4").tobytes()) for channel in signal)
+    return replace(info, notes=notes, signal_digest=digest(channels))
+
+
+def _info_from_json(fields: dict[str, Any]) -> RecordingInfo:
+    rebuilt: dict[str, Any] = {
+        name: tuple(value) if isinstance(value, list) else value for name, value in fields.items()
+    }
+    rebuilt["segments"] = tuple(map(tuple, fields["segments"]))
+    for name in ("events", "stages"):
+        rebuilt[name] = tuple(Event(*event) for event in fields[name])
+    return RecordingInfo(**rebuilt)

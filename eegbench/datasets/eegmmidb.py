@@ -1,0 +1,132 @@
+"""PhysioNet's EEG Motor Movement/Imagery data set: 109 people, 14 runs in one sitting."""
+
+from collections.abc import Iterator, Sequence
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+
+from eegbench.datasets.base import Dataset, Outline, Run
+from eegbench.datasets.download import Download
+from eegbench.datasets.edf import require_whole_edf
+from eegbench.datasets.recording import Event, Recording, RecordingInfo, Source
+from eegbench.errors import InputError
+from eegbench.hashing import file_hash
+
+CHANNELS = tuple(
+    """FC5 FC3 FC1 FCz FC2 FC4 FC6 C5 C3 C1 Cz C2 C4 C6 CP5 CP3 CP1 CPz CP2 CP4 CP6 Fp1 Fpz Fp2
+    AF7 AF3 AFz AF4 AF8 F7 F5 F3 F1 Fz F2 F4 F6 F8 FT7 FT8 T7 T8 T9 T10 TP7 TP8 P7 P5 P3 P1 Pz
+    P2 P4 P6 P8 PO7 PO3 POz PO4 PO8 O1 Oz O2 Iz""".split()
+)
+PEOPLE = tuple(f"S{number:03d}" for number in range(1, 110))
+SFREQ = 160.0
+REST_STATES = ("EO", "EC")
+STATE_OF_RUN = {1: "EO", 2: "EC"} | {run: "PHY" if run % 2 else "IMA" for run in range(3, 15)}
+# T1 and T2 change meaning from run to run. In a rest run they are strays, and are dropped.
+CUES_OF_RUN = {
+    run: dict(zip(("T1", "T2"), labels, strict=True))
+    for runs, labels in [
+        ((3, 7, 11), ("left_hand_moved", "right_hand_moved")),
+        ((4, 8, 12), ("left_hand", "right_hand")),
+        ((5, 9, 13), ("both_hands_moved", "both_feet_moved")),
+        ((6, 10, 14), ("both_hands", "both_feet")),
+    ]
+    for run in runs
+}
+
+
+class Eegmmidb(Dataset):
+    name = "eegmmidb"
+    title = "PhysioNet EEG Motor Movement/Imagery"
+    credit = (
+        "Schalk et al. 2004, IEEE TBME 51(6):1034; Goldberger et al. 2000, "
+        "Circulation 101(23):e215; doi:10.13026/C28G6P"
+    )
+    licence = "ODC-By 1.0"
+    n_bytes = 3_600_000_000
+    url = "https://physionet.org/files/eegmmidb/1.0.0"
+    outline = Outline(
+        people=PEOPLE,
+        channels=CHANNELS,
+        sfreq=SFREQ,
+        runs=tuple(
+            Run("1", str(run), state, 60 if run <= 2 else 123, imagery=run in (4, 8, 12))
+            for run, state in STATE_OF_RUN.items()
+        ),
+        rest_states=REST_STATES,
+    )
+
+    def sources(self) -> list[Source]:
+        return [
+            Source(name, person, (path,), (("run", str(run)),))
+            for person in PEOPLE
+            for run, name in _files_of(person).items()
+            if (path := self.root / name).is_file()
+        ]
+
+    def downloads(self, people: Sequence[str]) -> list[Download]:
+        mean_bytes = self.n_bytes // (len(PEOPLE) * len(STATE_OF_RUN))
+        return [
+            Download(f"{self.url}/{name}", path, mean_bytes, f"sha256:{checksums()[name]}")
+            for person in people
+            for name in _files_of(person).values()
+            if not (path := self.root / name).is_file()
+        ]
+
+    def read(self, source: Source) -> Iterator[Recording]:
+        import mne
+
+        path, run = source.files[0], int(dict(source.details)["run"])
+        require_whole_edf(path)
+        raw = mne.io.read_raw_edf(path, preload=True, verbose="error")
+        mne.datasets.eegbci.standardize(raw)
+        marks = raw.annotations
+        if tuple(raw.ch_names) != CHANNELS or not len(marks):
+            raise InputError(
+                f"{path} lacks the 64 channels or the annotations of eegmmidb. "
+                f"Replace it with {self.url}/{source.name}."
+            )
+        sfreq = float(raw.info["sfreq"])
+        # Runs end in zeros whose length differs between people, and so would name them.
+        annotated = round(float(np.max(marks.onset + marks.duration)) * sfreq)
+        signal = raw.get_data(units="uV")[:, :annotated]
+        notes = []
+        if sfreq != SFREQ:
+            notes.append(f"recorded at {sfreq:g} Hz, not {SFREQ:g} Hz; resampled")
+        if file_hash(path) != checksums()[source.name]:
+            notes.append("differs from the published file; delete it to download it again")
+        cues = CUES_OF_RUN.get(run, {})
+        info = RecordingInfo(
+            name=source.name,
+            person=source.person,
+            day="1",
+            run=str(run),
+            state=STATE_OF_RUN[run],
+            channels=CHANNELS,
+            sfreq=sfreq,
+            n_samples=signal.shape[1],
+            events=tuple(
+                Event(float(onset), float(onset + length), cues[code])
+                for onset, length, code in zip(
+                    marks.onset, marks.duration, marks.description, strict=True
+                )
+                if code in cues
+            ),
+            rest_states=REST_STATES,
+            notes=tuple(notes),
+        )
+        yield Recording(info, signal)
+
+
+def _files_of(person: str) -> dict[int, str]:
+    return {run: f"{person}/{person}R{run:02d}.edf" for run in STATE_OF_RUN}
+
+
+@cache
+def checksums() -> dict[str, str]:
+    """PhysioNet's SHA-256 sums, from the copy that MNE ships. Importing MNE would take a second."""
+    spec = find_spec("mne")
+    assert spec and spec.origin
+    lines = (Path(spec.origin).parent / "data" / "eegbci_checksums.txt").read_text().splitlines()
+    return dict(map(str.split, lines))

@@ -1,0 +1,24 @@
+"""The errors that a user can cause and mend."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(Exception):
+    """Bad input. The message names the file or setting, the cause and the remedy."""
+
+
+class UnsupportedError(Exception):
+    """The data cannot support a protocol. The message says why."""
+
+
+def unknown_name(kind: str, name: str, valid: Iterable[str]) -> InputError:
+    """Build the error for a misspelt name, with the nearest valid ones."""
+    names = sorted(set(valid))
+    by_lower_case = {candidate.lower(): candidate for candidate in names}
+    nearest = difflib.get_close_matches(name.lower(), by_lower_case, n=3, cutoff=0.6)
+    if nearest:
+        remedy = f"Did you mean {' or '.join(by_lower_case[match] for match in nearest)}?"
+    else:
+        remedy = f"Choose from: {', '.join(names)}."
+    return InputError(f"Unknown {kind} '{name}'. {remedy}")

@@ -1,0 +1,64 @@
+"""Writing files so that a kill, a full disk or a second writer leaves no half of one."""
+
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+
+@contextmanager
+def atomic_write(path: Path, *, sole_writer: bool = False) -> Iterator[BinaryIO]:
+    """Open a file that takes the name `path` only once it is complete.
+
+    A caller that holds a lock passes `sole_writer`: the draft then has a fixed name, so the
+    next attempt overwrites what a killed one left.
+    """
+    path.parent.mkdir(parents=True, exist_ok=True)
+    mark = "" if sole_writer else f".{uuid.uuid4().hex}"
+    draft = path.with_name(f".{path.name}{mark}.part")
+    try:
+        with draft.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write UTF-8 atomically, unless the file already holds this text."""
+    content = text.encode()
+    if path.is_file() and path.read_bytes() == content:
+        return
+    with atomic_write(path) as file:
+        file.write(content)
+
+
+def read_cached_json(path: Path) -> Any:
+    """Read a cache entry; one that is absent or damaged gives None, and is computed again."""
+    try:
+        return json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return None
+
+
+@contextmanager
+def locked(path: Path, *, wait: bool = True) -> Iterator[bool]:
+    """Hold a lock between processes, and yield whether it was had. A kill releases it."""
+    from filelock import FileLock, Timeout
+
+    path.parent.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(path)
+    try:
+        lock.acquire(blocking=wait)
+    except Timeout:
+        yield False
+        return
+    try:
+        yield True
+    finally:
+        lock.release()

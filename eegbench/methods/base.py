@@ -1,0 +1,64 @@
+"""The method interface."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from eegbench.datamodules.windows import Windows
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a method is told about its job, besides its settings."""
+
+    channels: tuple[str, ...]
+    sfreq: float
+    n_times: int
+    n_classes: int
+    seed: int = 0
+    device: str = "cpu"
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """The `n_chans`, `n_times` and `n_outputs` of a network."""
+        return len(self.channels), self.n_times, self.n_classes
+
+
+class Method(ABC):
+    """Learns from labelled windows, then gives `scores`, `embed` or both for unlabelled ones.
+
+    Both are called on a part of the windows at a time, so what they give for a window must not
+    depend on the others.
+    """
+
+    def __init__(self, settings: Any, context: Context) -> None:
+        self.settings = settings
+        self.context = context
+        self.fitted: dict[str, np.ndarray] = {}
+        """All that `fit` learned. A new instance that is given these arrays answers the same."""
+
+    @abstractmethod
+    def fit(self, train: Windows, validation: Windows) -> None:
+        """Learn. The validation windows, of which there may be none, are for early stopping."""
+
+    def scores(self, windows: Windows) -> np.ndarray:
+        """(windows, classes): logits, or log-probabilities."""
+        raise NotImplementedError
+
+    def embed(self, windows: Windows) -> np.ndarray:
+        """(windows, width): vectors that are close for one person."""
+        raise NotImplementedError
+
+    def facts(self) -> dict[str, Any]:
+        """JSON values about the fit, to keep with the result."""
+        return {}
+
+    @property
+    def has_scores(self) -> bool:
+        return type(self).scores is not Method.scores
+
+    @property
+    def has_embedding(self) -> bool:
+        return type(self).embed is not Method.embed

@@ -1,0 +1,57 @@
+"""A card registers a method: its name, where its code is, and its settings. It imports no torch."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal
+
+from pydantic import Field
+
+from eegbench.preprocessing.settings import Preprocessing
+
+
+class Card(Preprocessing):
+    """The fields are the settings, and their defaults are the paper's."""
+
+    name: ClassVar[str]
+    title: ClassVar[str]
+    reference: ClassVar[str] = ""
+    target: ClassVar[str]
+    """`module:Class`, a `Method` or a `Classifier`."""
+    is_random: ClassVar[bool] = False
+    """Whether the seed changes the fit. If not, all seeds share one job."""
+    budgets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
+    """By profile, the settings that differ from the paper's."""
+
+    @classmethod
+    def budget(cls, profile: str) -> dict[str, Any]:
+        """The profile's settings, from this card and those that it extends."""
+        merged: dict[str, Any] = {}
+        for card in reversed(cls.__mro__):
+            merged |= vars(card).get("budgets", {}).get(profile, {})
+        return merged
+
+
+class NetworkCard(Card):
+    is_random = True
+    budgets = {
+        "cpu": {"batch_size": 32, "schedule": "cosine", "patience": None, "mixed_precision": True},
+        "smoke": {"steps": 3, "batch_size": 16},
+    }
+
+    optimizer: Literal["adam", "adamw"] = "adamw"
+    learning_rate: float = Field(1e-3, gt=0)
+    weight_decay: float = Field(0.0, ge=0)
+    schedule: Literal["constant", "cosine"] = Field(
+        "constant", description="cosine rises for a tenth of the steps, then falls to zero"
+    )
+    batch_size: int = Field(256, ge=2)
+    epochs: int = Field(100, ge=0, description="at most")
+    steps: int | None = Field(None, ge=0, description="at most")
+    patience: int | None = Field(
+        None,
+        ge=1,
+        description="stop after this many epochs without a better validation loss, "
+        "and go back to the best",
+    )
+    mixed_precision: bool = Field(
+        False, description="train in bfloat16 where the hardware has it; scores stay float32"
+    )

@@ -1,0 +1,74 @@
+"""A digest of a method's code, so that an edit to it outdates its results and nothing else does."""
+
+import ast
+from functools import cache
+from importlib.util import resolve_name
+from pathlib import Path
+
+import eegbench
+from eegbench.hashing import digest
+
+ROOT = Path(eegbench.__file__).parent.parent
+FOLLOWED_PACKAGES = ("eegbench.methods", "eegbench.networks")
+# These enter a key by their version or by their values.
+SHARED_MODULES = {f"eegbench.methods.{name}" for name in ("base", "card", "trainer")}
+# Raise it when `trainer.py` fits a module differently; stored results of networks go stale.
+TRAINER_VERSION = 1
+
+
+@cache
+def code_digest(target: str) -> str:
+    """Hash `module:Class` with the methods and networks that it imports, however indirectly."""
+    digests: dict[str, str] = {}
+    waiting = [target.partition(":")[0]]
+    while waiting:
+        module = waiting.pop()
+        if module not in digests:
+            digests[module], imported = _read(module)
+            waiting += imported
+    return digest(target, digests)
+
+
+@cache
+def _read(module: str) -> tuple[str, list[str]]:
+    """A module's own digest, and the modules to follow from it."""
+    tree = ast.parse(_path_of(module).read_bytes())
+    package = module.rpartition(".")[0]
+    names = []
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            parent = resolve_name("." * node.level + (node.module or ""), package)
+            names += [parent, *(f"{parent}.{alias.name}" for alias in node.names)]
+    followed = [
+        name
+        for name in names
+        if name.rpartition(".")[0] in FOLLOWED_PACKAGES
+        and name not in SHARED_MODULES
+        and _path_of(name).is_file()
+    ]
+    return digest(without_prose(tree)), followed
+
+
+def _path_of(module: str) -> Path:
+    return ROOT / f"{module.replace('.', '/')}.py"
+
+
+def without_prose(node: object) -> object:
+    """A syntax tree as JSON, less its docstrings. Unlike `ast.dump`, the same in every Python."""
+    if isinstance(node, list):
+        return [without_prose(item) for item in node if not _is_docstring(item)]
+    if not isinstance(node, ast.AST):
+        return ascii(node)
+    fields = {name: without_prose(value) for name, value in ast.iter_fields(node)}
+    kept = {name: value for name, value in fields.items() if value not in ([], "None")}
+    return [type(node).__name__, kept]
+
+
+def _is_docstring(node: object) -> bool:
+    return (
+        isinstance(node, ast.Expr)
+        and isinstance(node.value, ast.Constant)
+        and isinstance(node.value.value, str)
+    )

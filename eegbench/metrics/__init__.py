@@ -1,0 +1,1 @@
+"""Scores -> numbers. Pure functions in float64; rates are fractions."""

@@ -1,0 +1,75 @@
+"""Pooling folds and seeds, with intervals that resample people and seeds, never windows."""
+
+from collections.abc import Sequence
+from statistics import NormalDist
+
+import numpy as np
+
+from eegbench.metrics.tally import Tally
+
+RESAMPLES = 2000
+LEVEL = 0.95
+Seeds = Sequence[Sequence[Tally]]
+"""For each seed, its folds."""
+
+
+def pooled(seeds: Seeds) -> dict[str, float]:
+    """Each metric's mean over the folds, weighted by their people, and then over the seeds."""
+    people = people_of(seeds)
+    by_seed = [_over_folds(folds, people, np.ones(len(people))) for folds in seeds]
+    return {name: float(np.mean([seed[name] for seed in by_seed])) for name in by_seed[0]}
+
+
+def intervals(seeds: Seeds) -> dict[str, tuple[float, float]]:
+    """Each metric's bootstrap interval. One person alone gives none."""
+    people = people_of(seeds)
+    if len(people) < 2:
+        return {}
+    random = np.random.default_rng(0)
+    weights = _resample(random, len(people))
+    seed_weights = _resample(random, len(seeds)) / len(seeds)
+    by_seed = [_over_folds(folds, people, weights) for folds in seeds]
+    tail = _expanded_tail(len(people))
+    bounds = {}
+    for name, value in pooled(seeds).items():
+        draws = (np.column_stack([seed[name] for seed in by_seed]) * seed_weights).sum(axis=1)
+        low, high = np.quantile(np.append(draws[np.isfinite(draws)], value), [tail, 1 - tail])
+        bounds[name] = (min(float(low), value), max(float(high), value))
+    return bounds
+
+
+def people_of(seeds: Seeds) -> list[str]:
+    return sorted({person for folds in seeds for fold in folds for person in fold.people})
+
+
+def _resample(random: np.random.Generator, n_items: int) -> np.ndarray:
+    """How often each item is drawn, in each resample."""
+    drawn = (random.random((RESAMPLES, n_items)) * n_items).astype(int)
+    slots = drawn + n_items * np.arange(RESAMPLES)[:, None]
+    return np.bincount(slots.ravel(), minlength=drawn.size).reshape(drawn.shape).astype(float)
+
+
+def _over_folds(
+    folds: Sequence[Tally], people: list[str], weights: np.ndarray
+) -> dict[str, np.ndarray]:
+    own = [weights[..., np.searchsorted(people, fold.people)] for fold in folds]
+    sizes = np.array([fold_weights.sum(axis=-1) for fold_weights in own])
+    values = [fold.metrics(fold_weights) for fold, fold_weights in zip(folds, own, strict=True)]
+    means = {}
+    for name in values[0]:
+        stacked = np.array([fold[name] for fold in values])
+        counted = sizes * np.isfinite(stacked)
+        with np.errstate(invalid="ignore"):
+            means[name] = (np.nan_to_num(stacked) * counted).sum(axis=0) / counted.sum(axis=0)
+    return means
+
+
+def _expanded_tail(n_people: int) -> float:
+    """Percentile intervals are too narrow for few people. This widens them as Student's t does.
+
+    Hesterberg 2015, The American Statistician 69(4):371.
+    """
+    from scipy.special import stdtrit
+
+    quantile = stdtrit(n_people - 1, (1 - LEVEL) / 2)
+    return NormalDist().cdf(quantile * np.sqrt(n_people / (n_people - 1)))

@@ -1,0 +1,114 @@
+"""A tally: what is kept of one fold's scores, small enough to commit and enough for intervals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from eegbench.metrics import classification
+from eegbench.metrics.classification import Counts
+from eegbench.metrics.identification import cmc
+from eegbench.metrics.verification import (
+    count_errors,
+    det_curve,
+    equal_error_rate,
+    genuine_and_impostor,
+)
+
+CMC_RANKS = 20
+DET_POINTS = 64
+# Errors are kept by person where FRR - FAR has these values: densely around the equal error.
+_STEPS = np.geomspace(0.001, 0.7, 14)
+KEPT_EXCESSES = np.concatenate([[-1], -_STEPS[::-1], [0], _STEPS, [1]])
+AGREEMENTS = {
+    "accuracy": classification.accuracy,
+    "balanced_accuracy": classification.balanced_accuracy,
+    "kappa": classification.kappa,
+    "f1": classification.f1,
+}
+
+
+@dataclass(frozen=True)
+class Tally:
+    people: list[str]
+    classes: list[str]
+    confusion: list[list[int]]
+    """Rows of person, true class, predicted class and count; the first three are indices."""
+    cmc: list[float] | None = None
+    det: list[list[float]] | None = None
+    """Points of false acceptance and false rejection rate."""
+    false_acceptances: list[list[int]] | None = None
+    """Of each person's probes, at thresholds that include both sides of the equal error."""
+    false_rejections: list[list[int]] | None = None
+
+    @property
+    def is_identification(self) -> bool:
+        return self.cmc is not None
+
+    def confusion_matrix(self) -> np.ndarray:
+        _, true, predicted, count = np.array(self.confusion).T
+        matrix = np.zeros((len(self.classes),) * 2, dtype=int)
+        np.add.at(matrix, (true, predicted), count)
+        return matrix
+
+    def metrics(self, weights: np.ndarray | None = None) -> dict[str, np.ndarray]:
+        """Every metric, with each person counted `weights` (..., people) times."""
+        weights = np.ones(len(self.people)) if weights is None else weights
+        person, true, predicted, count = np.array(self.confusion).T
+        hits, misses, false_alarms = np.zeros((3, len(self.people), len(self.classes)))
+        np.add.at(hits, (person, true), count * (true == predicted))
+        np.add.at(misses, (person, true), count * (true != predicted))
+        np.add.at(false_alarms, (person, predicted), count * (true != predicted))
+        # In identification a person drawn twice is two classes, each with that person's probes.
+        has_class = hits + misses > 0
+        copies = weights @ has_class / np.maximum(has_class.sum(axis=0), 1)
+        each = np.where(copies > 0, copies, 1)
+        counts = Counts(
+            weights @ hits / each, weights @ misses / each, weights @ false_alarms, copies
+        )
+        with np.errstate(invalid="ignore", divide="ignore"):  # a resample may miss a whole fold
+            values = {name: metric(counts) for name, metric in AGREEMENTS.items()}
+            if not self.is_identification:
+                return values
+            accepted = weights @ np.array(self.false_acceptances)
+            rejected = weights @ np.array(self.false_rejections)
+            eer = equal_error_rate(accepted / accepted[..., :1], rejected / rejected[..., -1:])
+        return {"crr": values["accuracy"], "eer": eer} | values
+
+
+def tally(scores: np.ndarray, truth: np.ndarray, owners: np.ndarray, classes: list[str]) -> Tally:
+    """Count up (probes, classes) scores. `owners` names each probe's person."""
+    people, person = np.unique(owners, return_inverse=True)
+    outcomes, counts = np.unique(
+        np.column_stack([person, truth, scores.argmax(axis=1)]), axis=0, return_counts=True
+    )
+    confusion = np.column_stack([outcomes, counts]).tolist()
+    if not np.array_equal(np.array(classes)[truth], owners):
+        return Tally(people.tolist(), classes, confusion)
+
+    genuine, impostor = genuine_and_impostor(scores.astype(np.float64), truth)
+    curve = det_curve(genuine, impostor)
+    excess = curve.false_rejection - curve.false_acceptance
+    kept = np.searchsorted(excess, KEPT_EXCESSES)
+    before_crossing = np.searchsorted(excess, 0) - 1
+    thresholds = curve.thresholds[np.unique([*kept, before_crossing])]
+    errors = [
+        count_errors(genuine[person == index], impostor[person == index], thresholds)
+        for index in range(len(people))
+    ]
+    points = np.column_stack([curve.false_acceptance, curve.false_rejection])
+    return Tally(
+        people.tolist(),
+        classes,
+        confusion,
+        cmc=cmc(scores, truth)[:CMC_RANKS].round(6).tolist(),
+        det=_thinned(points).round(6).tolist(),
+        false_acceptances=[accepted.tolist() for accepted, _ in errors],
+        false_rejections=[rejected.tolist() for _, rejected in errors],
+    )
+
+
+def _thinned(points: np.ndarray) -> np.ndarray:
+    """Points at even distances along the curve, as it is drawn: on axes that stretch near 0."""
+    steps = np.abs(np.diff(np.log(points + 1e-4), axis=0)).sum(axis=1)
+    along = np.concatenate([[0], np.cumsum(steps)])
+    return points[np.unique(np.searchsorted(along, np.linspace(0, along[-1], DET_POINTS)))]

@@ -1,0 +1,52 @@
+"""Accepting or refusing a claim. A claim is accepted if its score reaches the threshold."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class DetCurve(NamedTuple):
+    """From accepting every claim to accepting none."""
+
+    thresholds: np.ndarray
+    false_acceptance: np.ndarray
+    false_rejection: np.ndarray
+
+
+def genuine_and_impostor(scores: np.ndarray, truth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Let every probe claim every person: (probes,) true and (probes, people - 1) false claims."""
+    is_own = np.arange(scores.shape[1]) == truth[:, None]
+    return scores[is_own], scores[~is_own].reshape(len(scores), -1)
+
+
+def count_errors(
+    genuine: np.ndarray, impostor: np.ndarray, thresholds: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The numbers of false acceptances and of false rejections at each threshold."""
+    accepted = impostor.size - np.searchsorted(np.sort(impostor, axis=None), thresholds)
+    return accepted, np.searchsorted(np.sort(genuine), thresholds)
+
+
+def det_curve(genuine: np.ndarray, impostor: np.ndarray) -> DetCurve:
+    """Both error rates at each corner of the curve.
+
+    False rejections change only at genuine scores, so a threshold at and just above each of them
+    gives the whole curve, however many impostor scores there are.
+    """
+    genuine, impostor = genuine.astype(np.float64), impostor.astype(np.float64)
+    thresholds = np.unique([-np.inf, *genuine, *np.nextafter(genuine, np.inf), np.inf])
+    accepted, rejected = count_errors(genuine, impostor, thresholds)
+    return DetCurve(thresholds, accepted / impostor.size, rejected / genuine.size)
+
+
+def equal_error_rate(false_acceptance: np.ndarray, false_rejection: np.ndarray) -> np.ndarray:
+    """Where a DET curve crosses the diagonal, with straight lines between its points.
+
+    The last axis runs along the curve; leading axes broadcast.
+    """
+    excess = false_rejection - false_acceptance
+    after = np.argmax(excess >= 0, axis=-1)[..., None]
+    around = np.concatenate([after - 1, after], axis=-1)
+    below, above = np.moveaxis(np.take_along_axis(excess, around, axis=-1), -1, 0)
+    low, high = np.moveaxis(np.take_along_axis(false_rejection, around, axis=-1), -1, 0)
+    return low + (high - low) * below / (below - above)

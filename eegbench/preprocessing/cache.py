@@ -1,0 +1,116 @@
+"""The preprocessed signal of a corpus: one memory-mapped file, so that a batch is one gather."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from eegbench import console, environment
+from eegbench.datasets.corpus import Corpus
+from eegbench.files import atomic_write, locked
+from eegbench.hashing import digest
+from eegbench.preprocessing import VERSION
+from eegbench.preprocessing.settings import Preprocessing
+from eegbench.protocols.split import EPSILON_SECONDS, Spans
+
+SAMPLE_TYPE = np.dtype("<f4")
+
+
+@dataclass(eq=False)
+class Signal:
+    """Unbroken stretches end to end, as (samples, channels) in microvolts."""
+
+    corpus: Corpus
+    settings: Preprocessing
+    recordings: list[int]
+    sfreq: float = field(init=False)
+    edges: dict[int, np.ndarray] = field(init=False)
+    """For each recording, the row at which each stretch begins, and at which the last ends."""
+    n_rows: int = field(init=False, default=0)
+
+    def __post_init__(self) -> None:
+        self.sfreq = self.settings.sfreq or self.corpus.sfreq
+        self.edges = {}
+        for index in self.recordings:
+            info = self.corpus.recordings[index]
+            lengths = [
+                round((stop - start) * self.sfreq / info.sfreq)
+                for start, stop in info.stretch_samples
+            ]
+            self.edges[index] = self.n_rows + np.cumsum([0, *lengths])
+            self.n_rows += sum(lengths)
+
+    @property
+    def key(self) -> str:
+        return digest(
+            VERSION,
+            self.corpus.dataset.versions(),
+            [self.corpus.fingerprints[index] for index in self.recordings],
+            self.corpus.channels,
+            self.settings.in_force(),
+        )
+
+    @property
+    def path(self) -> Path:
+        return environment.cache_dir() / "signals" / f"{self.key}.f32"
+
+    @property
+    def n_bytes(self) -> int:
+        return self.n_rows * len(self.corpus.channels) * SAMPLE_TYPE.itemsize
+
+    @property
+    def is_cached(self) -> bool:
+        return self.path.is_file() and self.path.stat().st_size == self.n_bytes
+
+    def load(self) -> np.ndarray:
+        """Map the signal, computing it first if no run has."""
+        if not self.is_cached:
+            with locked(self.path.with_suffix(".lock")):
+                if not self.is_cached:
+                    self._write()
+        return np.memmap(self.path, SAMPLE_TYPE, "r").reshape(self.n_rows, -1)
+
+    def first_rows(self, spans: Spans) -> np.ndarray:
+        """The row at which each span begins."""
+        rows = np.empty(len(spans), dtype=np.int64)
+        for index, where in spans.by_recording().items():
+            begins = np.array(self.corpus.recordings[index].stretches)[:, 0]
+            starts, edges = spans.start[where], self.edges[index]
+            stretch = np.searchsorted(begins, starts + EPSILON_SECONDS) - 1
+            exact = edges[stretch] + np.rint((starts - begins[stretch]) * self.sfreq)
+            # Rounding must not push a window over a break.
+            last = edges[stretch + 1] - self.n_times(spans)
+            rows[where] = np.minimum(exact, np.maximum(last, 0))
+        return rows
+
+    def n_times(self, spans: Spans) -> int:
+        """The samples in a window."""
+        return int((spans.seconds + EPSILON_SECONDS) * self.sfreq)
+
+    def _write(self) -> None:
+        from eegbench.preprocessing.pipeline import preprocess  # imports MNE
+
+        corpus = self.corpus
+        title = f"Preprocessing {corpus.dataset.name}"
+        # Plain writes: on a full disk they raise an error, where a memory map kills the process.
+        with (
+            atomic_write(self.path, sole_writer=True) as file,
+            console.progress(title, len(self.recordings)) as done,
+        ):
+            for index, raw in corpus.signals(self.recordings):
+                for stretch in preprocess(
+                    raw, corpus.recordings[index], corpus.channels, self.settings
+                ):
+                    file.write(np.ascontiguousarray(stretch.T, SAMPLE_TYPE).data)
+                done(1)
+            assert file.tell() == self.n_bytes, "the reader gave another length than it said"
+
+
+def signal_for(corpus: Corpus, settings: Preprocessing, used: Collection[int]) -> Signal:
+    """The signal that holds the `used` recordings.
+
+    It holds all others too, so that protocols share one file; but not with ICA, which is slow.
+    """
+    recordings = sorted(used if settings.ica else range(len(corpus.recordings)))
+    return Signal(corpus, settings.preprocessing(corpus.sfreq), recordings)

@@ -1,0 +1,37 @@
+"""Filtering and resampling of an unbroken stretch of signal: (channels, samples)."""
+
+from fractions import Fraction
+
+import mne
+import numpy as np
+from scipy.signal import resample_poly
+
+
+def band_pass(
+    signal: np.ndarray, sfreq: float, highpass: float | None, lowpass: float | None
+) -> np.ndarray:
+    """MNE's zero-phase FIR filter. A low-pass at or above the Nyquist rate has nothing to do."""
+    if lowpass is not None and lowpass >= sfreq / 2:
+        lowpass = None
+    if highpass is None and lowpass is None:
+        return signal
+    signal = signal.astype(np.float64)
+    if highpass is not None:
+        # An electrode's offset can be 1,000 times the EEG, and the stop band lets 0.2% through.
+        signal -= np.median(signal, axis=1, keepdims=True)
+    return mne.filter.filter_data(signal, sfreq, highpass, lowpass, copy=False, verbose="error")
+
+
+def resample(signal: np.ndarray, sfreq: float, target: float) -> np.ndarray:
+    """Polyphase resampling to `round(samples * target / sfreq)` samples."""
+    if sfreq == target:
+        return signal
+    ratio = Fraction(target / sfreq).limit_denominator(20_000)
+    # Without its offset: the filter's phases differ slightly in gain, which would make a tone.
+    offset = signal.mean(axis=1, keepdims=True)
+    resampled = offset + resample_poly(
+        signal - offset, ratio.numerator, ratio.denominator, axis=1, padtype="edge"
+    )
+    n_samples = round(signal.shape[1] * target / sfreq)
+    missing = max(0, n_samples - resampled.shape[1])
+    return np.pad(resampled[:, :n_samples], ((0, 0), (0, missing)), mode="edge")

@@ -1,0 +1,64 @@
+"""The leak audit: which shortcuts a split leaves open. It never looks at a protocol's name."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from eegbench.protocols.cutting import Recordings
+from eegbench.protocols.split import EPSILON_SECONDS, Spans, Split
+
+FLAGS = {
+    "shared-samples": "Test windows share samples with windows that the method learned from.",
+    "same-recording": "The method learned from other parts of the test recordings.",
+    "same-day": "The method learned from the test people on the test day, "
+    "so the placing of the cap can give them away.",
+    "seen-people": "The method was trained on the people that it is tested on.",
+    "duplicate-signal": "One signal is filed under two names.",
+    "chosen-on-test": "The windows that are scored also chose when training stopped.",
+    "adapts-to-test": "Something was fitted on unlabelled test data.",
+    "synthetic": "The EEG is simulated. The score says nothing about real people.",
+    "partial-data": "Only a part of the data set was used.",
+    "stale": "The code or its defaults have changed since this was computed.",
+}
+
+
+def audit(split: Split, recordings: Recordings, fits_whole_recordings: bool = False) -> list[str]:
+    """The flags of a split. `fits_whole_recordings` is for preprocessing such as ICA."""
+    test = split.test
+    # A copy under another name is the same recording.
+    signals = [info.signal_digest or info.name for info in recordings]
+    days = [(info.person, info.day) for info in recordings]
+    people = [info.person for info in recordings]
+
+    def is_shared(trait: Sequence[Hashable], parts: Sequence[Spans]) -> bool:
+        learned = {trait[index] for part in parts for index in part.recordings}
+        return any(trait[index] in learned for index in test.recordings)
+
+    is_validation = _nearest(test, split.validation, range(len(recordings))) < EPSILON_SECONDS
+    parts = [split.train, split.gallery, *([] if is_validation else [split.validation])]
+    nearest = min(_nearest(test, part, signals) for part in parts)
+    used = [signals[index] for index in split.recordings]
+    found = {
+        "shared-samples": nearest < test.seconds - EPSILON_SECONDS,
+        "same-recording": is_shared(signals, parts),
+        "same-day": is_shared(days, parts),
+        "seen-people": is_shared(people, [split.train, split.validation]),
+        "duplicate-signal": len(set(used)) < len(used),
+        "chosen-on-test": is_validation,
+        "adapts-to-test": fits_whole_recordings and is_shared(signals, parts),
+    }
+    return [flag for flag, is_found in found.items() if is_found]
+
+
+def _nearest(spans: Spans, others: Spans, identity: Sequence[Hashable]) -> float:
+    """The least time between the starts of a window and of another in the same recording."""
+    starts_of: dict[Hashable, list[np.ndarray]] = {}
+    for index, where in others.by_recording().items():
+        starts_of.setdefault(identity[index], []).append(others.start[where])
+    nearest = np.inf
+    for index, where in spans.by_recording().items():
+        starts = np.sort(np.concatenate([[-np.inf, np.inf], *starts_of.get(identity[index], [])]))
+        own = spans.start[where]
+        after = np.searchsorted(starts, own)
+        nearest = min(nearest, (starts[after] - own).min(), (own - starts[after - 1]).min())
+    return float(nearest)

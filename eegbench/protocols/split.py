@@ -1,0 +1,90 @@
+"""A split is time spans, so it does not depend on a method's rate or filter."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from eegbench.hashing import digest
+
+# Times come from sums of floats, and two that are closer than this are the same.
+EPSILON_SECONDS = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Spans:
+    """Examples of one length, ordered by recording and time."""
+
+    recording: np.ndarray
+    """Indices into the list of recordings."""
+    start: np.ndarray
+    seconds: float
+    label: np.ndarray
+    """The right answer for each example: in identification, the person."""
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    def __getitem__(self, mask: np.ndarray) -> "Spans":
+        return Spans(self.recording[mask], self.start[mask], self.seconds, self.label[mask])
+
+    @property
+    def stop(self) -> np.ndarray:
+        return self.start + self.seconds
+
+    @property
+    def recordings(self) -> set[int]:
+        return set(np.unique(self.recording).tolist())
+
+    @property
+    def labels(self) -> list[str]:
+        """The distinct labels, sorted."""
+        return np.unique(self.label).tolist()
+
+    def of_labels(self, labels: Sequence[str]) -> "Spans":
+        return self[np.isin(self.label, labels)]
+
+    def of_recordings(self, recordings: Sequence[int]) -> "Spans":
+        return self[np.isin(self.recording, recordings)]
+
+    def by_recording(self) -> dict[int, slice]:
+        """Where each recording's examples lie."""
+        recordings, firsts, counts = np.unique(
+            self.recording, return_index=True, return_counts=True
+        )
+        return {
+            int(recording): slice(first, first + count)
+            for recording, first, count in zip(recordings, firsts, counts, strict=True)
+        }
+
+    def digest(self, fingerprints: Sequence[str]) -> str:
+        """Hash the examples, with each recording named by its content and not by its index."""
+        recordings, counts = np.unique(self.recording, return_counts=True)
+        labels, codes = np.unique(self.label, return_inverse=True)
+        return digest(
+            [fingerprints[index] for index in recordings],
+            counts.tolist(),
+            np.rint(self.start / EPSILON_SECONDS).astype("<i8").tobytes(),
+            self.seconds,
+            labels.tolist(),
+            codes.astype("<i4").tobytes(),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    train: Spans
+    validation: Spans
+    test: Spans
+    enrol: Spans | None = None
+    """The gallery, where the test people are not the training people."""
+
+    @property
+    def gallery(self) -> Spans:
+        """The examples that tell a method who, or what, the possible answers are."""
+        return self.train if self.enrol is None else self.enrol
+
+    @property
+    def recordings(self) -> set[int]:
+        parts = (self.train, self.validation, self.gallery, self.test)
+        return set().union(*(part.recordings for part in parts))

@@ -1,0 +1,80 @@
+"""The rung on which a method is tested on people that it was never trained on."""
+
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from eegbench.errors import UnsupportedError
+from eegbench.protocols.base import Protocol, require_people
+from eegbench.protocols.cutting import Recordings, before, by_person, last_share, random_share
+from eegbench.protocols.split import Spans, Split
+
+GAP_SECONDS = 5.0
+
+
+class UnseenPeople(Protocol):
+    name = "unseen-people"
+    summary = "people not trained on, enrolled from their first recording, probed from their last"
+    budgets = {"cpu": {"folds": 2}, "smoke": {"folds": 2}}
+
+    folds: int = Field(5, ge=2, description="fewer if a fold would hold under two people")
+    random_probes: int | None = Field(
+        None, ge=1, description="draw this many probes a person, and enrol all other windows"
+    )
+    train_group: str | None = Field(None, description="in place of folds, train on this group")
+    test_group: str | None = Field(None, description="and test on this one")
+
+    @model_validator(mode="after")
+    def _groups_differ(self) -> "UnseenPeople":
+        groups = {self.train_group, self.test_group}
+        if groups != {None} and (None in groups or len(groups) == 1):
+            raise ValueError("train_group and test_group must name two different groups")
+        return self
+
+    def divide(
+        self, recordings: Recordings, usable: list[int], random: np.random.Generator
+    ) -> list[Split]:
+        enrol, probes = self._enrol_and_probes(recordings, usable, random)
+        testable = sorted(set(enrol.labels) & set(probes.labels))
+        require_people(len(testable), 4, "data to enrol from and to probe with")
+        windows = self.training_windows(recordings, usable)
+        group_of = {info.person: info.group for info in recordings}
+        splits = []
+        for tested in self._folds(testable, group_of, random):
+            trained = [
+                person
+                for person in testable
+                if person not in tested and self.train_group in (None, group_of[person])
+            ]
+            train, validation = self.hold_out(recordings, windows.of_labels(trained), random)
+            splits.append(
+                Split(train, validation, probes.of_labels(tested), enrol.of_labels(tested))
+            )
+        return splits
+
+    def _enrol_and_probes(
+        self, recordings: Recordings, usable: list[int], random: np.random.Generator
+    ) -> tuple[Spans, Spans]:
+        windows = self.test_windows(recordings, usable)
+        if self.random_probes:
+            return random_share(windows, 0.5, random, at_most=self.random_probes)
+        repeated = [own for own in by_person(recordings, usable).values() if len(own) > 1]
+        if repeated:
+            firsts, lasts = [own[0] for own in repeated], [own[-1] for own in repeated]
+            return windows.of_recordings(firsts), windows.of_recordings(lasts)
+        # Everybody has one recording, so its halves must do. The audit will say so.
+        probes = last_share(windows, 0.5)
+        return before(windows, probes, recordings, GAP_SECONDS), probes
+
+    def _folds(
+        self, people: list[str], group_of: dict[str, str], random: np.random.Generator
+    ) -> list[list[str]]:
+        if self.test_group is not None:
+            for group in (self.train_group, self.test_group):
+                if sum(group_of[person] == group for person in people) < 2:
+                    raise UnsupportedError(f"it needs two people of the group {group}")
+            return [[person for person in people if group_of[person] == self.test_group]]
+        # Dealt out group by group, so that each fold holds its share of every group.
+        dealt = sorted(random.permutation(people).tolist(), key=group_of.__getitem__)
+        n_folds = min(self.folds, len(people) // 2)
+        return [dealt[fold::n_folds] for fold in range(n_folds)]

@@ -1,0 +1,1 @@
+"""Result store -> tables and the leaderboard. Nothing here trains."""

@@ -1,0 +1,35 @@
+"""The papers' numbers. They are shown beside ours, and are never a source for them."""
+
+import csv
+from functools import cache
+from typing import NamedTuple
+
+from eegbench.bench.files import benchmarks_folder
+from eegbench.results.cells import Cell
+
+KEY_COLUMNS = ("paper", "table", "method", "dataset", "condition", "metric")
+
+
+class Published(NamedTuple):
+    """As printed, so text."""
+
+    value: str
+    sd: str
+    note: str
+
+
+@cache
+def all_published() -> dict[tuple[str | None, ...], Published]:
+    with (benchmarks_folder() / "published.csv").open(encoding="utf-8", newline="") as file:
+        return {
+            tuple(row[name] for name in KEY_COLUMNS): Published(
+                row["value"], row["sd"], row["note"]
+            )
+            for row in csv.DictReader(file)
+        }
+
+
+def published(cell: Cell, metric: str) -> Published | None:
+    place = cell.place
+    key = (cell.record.layout.paper, place.table, place.method, place.dataset, place.condition)
+    return all_published().get((*key, metric))

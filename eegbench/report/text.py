@@ -1,0 +1,66 @@
+"""Plain-text tables for the terminal."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from itertools import groupby
+
+from eegbench.console import count
+from eegbench.report import wording
+from eegbench.report.published import published
+from eegbench.results.cells import Cell
+
+
+def columns(rows: Iterable[Sequence[str]]) -> str:
+    """Align rows. The last field of each takes the room that it needs."""
+    rows = list(rows)
+    widths: Counter[int] = Counter()
+    for row in rows:
+        widths |= Counter(dict(enumerate(map(len, row[:-1]))))
+    lines = ("  ".join(field.ljust(widths[at]) for at, field in enumerate(row)) for row in rows)
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def results_table(cells: Sequence[Cell]) -> str:
+    """Each cell's headline numbers, under a heading for its table and data."""
+    blocks = []
+    for heading, group in groupby(cells, _heading):
+        rows = [["condition", "method", "CRR", "EER", "published", "chance", "people", "flags"]]
+        for cell in group:
+            start = [cell.place.condition, wording.method_label(cell)]
+            if not cell.values:
+                rows.append([*start, f"{cell.state}: {cell.reason}"])
+                continue
+            printed = published(cell, "crr") or published(cell, "accuracy")
+            rows.append(
+                [
+                    *start,
+                    wording.value(cell, "accuracy"),
+                    wording.value(cell, "eer"),
+                    printed.value if printed else "",
+                    wording.number(cell.chance("accuracy"), "accuracy"),
+                    wording.people(cell),
+                    " ".join(cell.flags),
+                ]
+            )
+        blocks.append(f"{heading}\n{columns(rows)}")
+    return "\n\n".join(blocks)
+
+
+def _heading(cell: Cell) -> str:
+    place = cell.place
+    data = f"{place.dataset} ({count(len(place.people), 'person', 'people')})"
+    return f"{place.benchmark}, table {place.table}: {data}, profile {place.profile}"
+
+
+def status_table(cells: Sequence[Cell]) -> str:
+    """How many cells of each benchmark are in which state, then what failed and why."""
+    states = ("done", "stale", "failed", "missing", "unsupported", "no data")
+    tallies: dict[tuple[str, str], Counter[str]] = {}
+    for cell in cells:
+        tallies.setdefault((cell.place.benchmark, cell.place.profile), Counter())[cell.state] += 1
+    rows = [[*key, *(str(tally[state]) for state in states)] for key, tally in tallies.items()]
+    failures = {f"{f.job}: {f.cause}": None for cell in cells for f in cell.failures}
+    lines = [columns([["benchmark", "profile", *states], *rows])]
+    if failures:
+        lines += ["", "Failed jobs (their tracebacks are in failures/):", *failures]
+    return "\n".join(lines)

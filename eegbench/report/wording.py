@@ -1,0 +1,55 @@
+"""How numbers and settings are written, in every kind of report."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from eegbench.results.cells import FRACTIONS, Cell
+
+METRIC_TITLES = {
+    "crr": "CRR",
+    "eer": "EER",
+    "accuracy": "Accuracy",
+    "balanced_accuracy": "Balanced accuracy",
+    "kappa": "Kappa",
+    "f1": "F1",
+}
+
+
+def number(value: float, metric: str) -> str:
+    digits = 3 if metric in FRACTIONS else 2 if metric == "eer" else 1
+    return f"{round(value, digits) + 0.0:.{digits}f}"  # adding zero turns -0.0 into 0.0
+
+
+def value(cell: Cell, metric: str) -> str:
+    return number(cell.values[metric], metric) if metric in cell.values else ""
+
+
+def value_with_interval(cell: Cell, metric: str) -> str:
+    if metric not in cell.values or metric not in cell.intervals:
+        return value(cell, metric)
+    low, high = (number(bound, metric) for bound in cell.intervals[metric])
+    return f"{value(cell, metric)} ({low} to {high})"
+
+
+def settings(values: Mapping[str, Any]) -> str:
+    """As `--set` takes them."""
+    return " ".join(f"{name}={_setting(given)}" for name, given in values.items())
+
+
+def _setting(given: Any) -> str:
+    if isinstance(given, list):
+        return ",".join(map(_setting, given))
+    if given is None or isinstance(given, bool):
+        return str(given).lower()
+    return f"{given:g}" if isinstance(given, float) else str(given)
+
+
+def method_label(cell: Cell) -> str:
+    overrides = cell.place.overrides
+    return cell.place.method + (f" ({settings(overrides)})" if overrides else "")
+
+
+def people(cell: Cell) -> str:
+    """Those tested, and those at hand if the protocol left some out."""
+    tested, at_hand = len(cell.people), len(cell.place.people)
+    return str(tested) if tested == at_hand else f"{tested} of {at_hand}"

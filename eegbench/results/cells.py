@@ -1,0 +1,158 @@
+"""Reading a store as cells: folds and seeds pooled, with their state."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from statistics import fmean
+
+from eegbench.errors import InputError
+from eegbench.metrics.intervals import Seeds, intervals, people_of, pooled
+from eegbench.protocols.audit import FLAGS
+from eegbench.results.records import CellRecord, Failure, Place, Summary
+from eegbench.results.store import Store
+from eegbench.results.versions import has_current_defaults, is_current
+
+FRACTIONS = ("kappa",)  # every other metric is in percent
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    record: CellRecord
+    seeds: dict[int, list[Summary]]
+    """The folds of each seed that is complete."""
+    n_missing: int
+    """Folds, of any seed, that have no result."""
+    failures: list[Failure]
+
+    @property
+    def place(self) -> Place:
+        return self.record.place
+
+    @property
+    def summaries(self) -> list[Summary]:
+        return [summary for folds in self.seeds.values() for summary in folds]
+
+    @cached_property
+    def is_stale(self) -> bool:
+        return bool(self.seeds) and not (
+            all(map(is_current, self.summaries)) and has_current_defaults(self.record)
+        )
+
+    @property
+    def state(self) -> str:
+        if self.record.state != "planned":
+            return self.record.state
+        if self.n_missing:
+            return "failed" if self.failures else "missing"
+        return "stale" if self.is_stale else "done"
+
+    @property
+    def reason(self) -> str:
+        """Why the cell is not complete."""
+        if self.failures:
+            return self.failures[0].cause
+        return "the run has not got this far" if self.n_missing else self.record.reason
+
+    @property
+    def flags(self) -> list[str]:
+        found = {*self.record.flags, *(flag for fold in self.summaries for flag in fold.flags)}
+        if self.is_stale:
+            found.add("stale")
+        return [flag for flag in FLAGS if flag in found]
+
+    @property
+    def people(self) -> list[str]:
+        """Those who were tested."""
+        return people_of(self._tallies)
+
+    @property
+    def n_classes(self) -> float:
+        """The size of the gallery, averaged over the folds."""
+        return fmean(len(summary.tally.classes) for summary in self.summaries)
+
+    @property
+    def n_train(self) -> int:
+        return round(fmean(summary.n_train for summary in self.summaries))
+
+    @cached_property
+    def values(self) -> dict[str, float]:
+        if not self.seeds:
+            return {}
+        return {name: value * _unit(name) for name, value in pooled(self._tallies).items()}
+
+    @cached_property
+    def intervals(self) -> dict[str, tuple[float, float]]:
+        return {
+            name: (low * _unit(name), high * _unit(name))
+            for name, (low, high) in intervals(self._tallies).items()
+        }
+
+    def chance(self, metric: str) -> float:
+        """What guessing at random gives."""
+        if metric in ("kappa", "eer"):
+            return 0.0 if metric == "kappa" else 50.0
+        tallies = [summary.tally for summary in self.summaries]
+        sizes = [len(tally.people) for tally in tallies]
+        return fmean([100 / len(tally.classes) for tally in tallies], sizes)
+
+    @property
+    def _tallies(self) -> Seeds:
+        return [[summary.tally for summary in folds] for folds in self.seeds.values()]
+
+
+def _unit(metric: str) -> int:
+    return 1 if metric in FRACTIONS else 100
+
+
+def read_cells(folder: Path) -> list[Cell]:
+    """Every cell of the store in a folder."""
+    store = Store(folder)
+    records = store.cells()
+    if not records:
+        raise InputError(
+            f"{folder} holds no results. Name the folder that `eegbench run` wrote to "
+            f"(its --out; by default, runs)."
+        )
+    with_data = {_without_data(record) for record in records if record.state != "no data"}
+    return pool(
+        store, (r for r in records if r.state != "no data" or _without_data(r) not in with_data)
+    )
+
+
+def _without_data(record: CellRecord) -> tuple[str, ...]:
+    place = record.place
+    return place.benchmark, place.table, place.method, place.dataset, place.condition, place.profile
+
+
+def pool(store: Store, records: Iterable[CellRecord]) -> list[Cell]:
+    """Join the seeds of each place, in the order in which the benchmarks list them."""
+    by_place: dict[str, list[CellRecord]] = {}
+    for record in sorted(records, key=_reading_order):
+        by_place.setdefault(record.place_key, []).append(record)
+    answers = store.answers()
+    return [_cell(store, answers, seeds) for seeds in by_place.values()]
+
+
+def _reading_order(record: CellRecord) -> tuple[object, ...]:
+    place, (table, *within_table) = record.place, record.layout.order
+    data = (place.dataset, place.profile, -len(place.people), place.people)
+    method = (place.method, str(place.overrides), place.channels)
+    return place.benchmark, table, place.table, data, within_table, method, record.seed
+
+
+def _cell(store: Store, answers: dict[str, list[str]], records: Sequence[CellRecord]) -> Cell:
+    seeds, missing = {}, []
+    for record in records:
+        found = {question: _best(store, answers.get(question, [])) for question in record.questions}
+        missing += [question for question, summary in found.items() if summary is None]
+        if found and all(found.values()):
+            seeds[record.seed] = [summary for summary in found.values() if summary]
+    failures = [failure for question in missing if (failure := store.failure(question))]
+    return Cell(records[0], seeds, len(missing), failures)
+
+
+def _best(store: Store, keys: list[str]) -> Summary | None:
+    """The answer of today's code, or else the newest."""
+    summaries = [summary for key in keys if (summary := store.summary(key))]
+    return max(summaries, key=lambda s: (is_current(s), s.origin["time"]), default=None)

@@ -1,0 +1,118 @@
+"""What a store holds. docs/results.md describes the format."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from eegbench.hashing import digest
+from eegbench.metrics.tally import Tally
+
+FORMAT = 1
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+    format: int = FORMAT
+
+
+class Code(BaseModel):
+    """The code behind a result."""
+
+    model_config = ConfigDict(frozen=True)
+
+    method: str
+    """A digest of the method's and its network's source."""
+    layers: dict[str, int]
+    """The versions of the shared layers."""
+    readers: dict[str, int]
+
+    @property
+    def key(self) -> str:
+        return digest(self.model_dump())[:12]
+
+
+class Summary(Record):
+    """The answer to one question: a method, fitted on one fold and scored in one way."""
+
+    question: str
+    code: Code
+    method: str
+    settings: dict[str, Any]
+    seed: int
+    flags: list[str]
+    n_train: int
+    n_test: int
+    tally: Tally
+    fit: dict[str, Any]
+    """Seconds, parameters and curves."""
+    origin: dict[str, Any]
+    """When, on what hardware, and from which commit and libraries."""
+
+    @property
+    def key(self) -> str:
+        return f"{self.question}-{self.code.key}"
+
+
+class Failure(Record):
+    question: str
+    job: str
+    cause: str
+    traceback: str
+
+
+class Place(BaseModel):
+    """Where a cell stands. Cells of one place, whatever their seed, are pooled."""
+
+    model_config = ConfigDict(frozen=True)
+
+    benchmark: str
+    table: str
+    method: str
+    """With its variant, as in `etst/no-position`."""
+    dataset: str
+    protocol: str
+    condition: str
+    profile: str
+    overrides: dict[str, Any]
+    """What the user set, where it differs from the benchmark and the profile."""
+    people: list[str]
+    """Everybody who was at hand, whether or not the protocol could use them."""
+    channels: list[str]
+
+
+class Layout(BaseModel):
+    """How a report shows a cell. It is stored, so that a report needs no benchmark file."""
+
+    model_config = ConfigDict(frozen=True)
+
+    benchmark_title: str
+    table_title: str
+    paper: str | None
+    order: tuple[int, int, int]
+    """The places of the table, the condition and the method in their lists."""
+    dataset_credit: str
+
+
+class CellRecord(Record):
+    """One seed of one cell, and the questions whose answers fill it."""
+
+    place: Place
+    seed: int
+    layout: Layout
+    state: Literal["planned", "unsupported", "no data"]
+    reason: str = ""
+    questions: list[str] = []
+    """One for each fold."""
+    inputs: str = ""
+    """A digest of the data and all settings. Seeds that differ in it are never pooled."""
+    given_settings: dict[str, Any] = {}
+    """The method's settings that came from the benchmark or the user."""
+    method_settings: dict[str, Any] = {}
+    protocol_settings: dict[str, Any] = {}
+    flags: list[str] = []
+    notes: list[str] = []
+
+    @property
+    def place_key(self) -> str:
+        return digest(self.place.model_dump())

@@ -1,0 +1,105 @@
+"""A folder of results that several runs may share, and that survives a kill at any moment."""
+
+import json
+from collections.abc import Iterable, Mapping
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+from pydantic import ValidationError
+
+from eegbench import console
+from eegbench.errors import InputError
+from eegbench.files import atomic_write, locked, write_text
+from eegbench.results.records import FORMAT, CellRecord, Failure, Record, Summary
+
+AnyRecord = TypeVar("AnyRecord", bound=Record)
+
+
+class Store:
+    def __init__(self, root: Path) -> None:
+        self.root = root
+        self._reported: set[Path] = set()
+
+    def summary(self, key: str) -> Summary | None:
+        return self._read(self.root / "evaluations" / f"{key}.json", Summary)
+
+    def answers(self) -> dict[str, list[str]]:
+        """For each question, the keys of its summaries: one for each version of the code."""
+        keys: dict[str, list[str]] = {}
+        for path in self._files("evaluations"):
+            keys.setdefault(path.stem.partition("-")[0], []).append(path.stem)
+        return keys
+
+    def arrays(self, summary: Summary) -> dict[str, np.ndarray] | None:
+        """The raw scores. A store that was committed or copied without them gives None."""
+        path = self.root / "scores" / f"{summary.key}.npz"
+        if not path.is_file():
+            return None
+        with np.load(path, allow_pickle=False) as arrays:
+            return dict(arrays)
+
+    def save_summary(self, summary: Summary, arrays: Mapping[str, np.ndarray]) -> None:
+        # The summary comes last: its presence means that the evaluation is whole.
+        with atomic_write(self.root / "scores" / f"{summary.key}.npz") as file:
+            np.savez_compressed(file, allow_pickle=False, format=np.array(FORMAT), **arrays)
+        self._write(self.root / "evaluations" / f"{summary.key}.json", summary)
+        self._failure_path(summary.question).unlink(missing_ok=True)
+
+    def failure(self, question: str) -> Failure | None:
+        return self._read(self._failure_path(question), Failure)
+
+    def save_failure(self, failure: Failure) -> None:
+        self._write(self._failure_path(failure.question), failure)
+
+    def cells(self) -> list[CellRecord]:
+        records = (self._read(path, CellRecord) for path in self._files("cells"))
+        return [record for record in records if record is not None]
+
+    def save_cells(self, records: Iterable[CellRecord]) -> None:
+        """Save cells, and forget their other seeds if those asked about other inputs."""
+        paths_of: dict[str, list[Path]] = {}
+        for path in self._files("cells"):
+            paths_of.setdefault(path.stem.partition("-")[0], []).append(path)
+        for record in records:
+            for path in paths_of.pop(record.place_key, []):
+                other = self._read(path, CellRecord)
+                if other is None or other.inputs != record.inputs:
+                    path.unlink(missing_ok=True)
+            self._write(self.root / "cells" / f"{record.place_key}-{record.seed}.json", record)
+
+    def claim(self, job: str, *, wait: bool) -> AbstractContextManager[bool]:
+        """Keep other runs from doing a job; yield False if one of them already is."""
+        return locked(self.root / "locks" / f"{job}.lock", wait=wait)
+
+    def _failure_path(self, question: str) -> Path:
+        return self.root / "failures" / f"{question}.json"
+
+    def _files(self, folder: str) -> list[Path]:
+        return sorted((self.root / folder).glob("[!.]*.json"))
+
+    def _write(self, path: Path, record: Record) -> None:
+        # A line for each field: compact, and still readable in a diff.
+        lines = [
+            f"{json.dumps(name)}: {json.dumps(value, separators=(',', ':'))}"
+            for name, value in record.model_dump(mode="json").items()
+        ]
+        write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
+
+    def _read(self, path: Path, kind: type[AnyRecord]) -> AnyRecord | None:
+        try:
+            fields = json.loads(path.read_bytes())
+            if fields["format"] > FORMAT:
+                raise InputError(
+                    f"{path} has format {fields['format']}, and this eegbench reads up to "
+                    f"{FORMAT}. Upgrade eegbench, or use another folder."
+                )
+            return kind.model_validate(fields)
+        except FileNotFoundError:
+            return None
+        except (ValueError, ValidationError, KeyError, TypeError):
+            if path not in self._reported:
+                self._reported.add(path)
+                console.say(f"{path} is damaged, and is ignored. A run will compute it again.")
+            return None

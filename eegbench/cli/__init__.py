@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import eegbench
-from eegbench.cli import listing, reading, running
+from eegbench.cli import fetching, inspecting, listing, reading, running
 from eegbench.console import say
 from eegbench.errors import InputError
 
@@ -17,11 +17,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command("list")(listing.list_all)
-app.command()(running.run)
-app.command()(reading.status)
-app.command()(reading.results)
-app.command()(reading.report)
+for module in (listing, running, fetching, reading, inspecting):
+    app.add_typer(module.commands)
 
 
 def _print_version(is_asked: bool) -> None:

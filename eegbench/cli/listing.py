@@ -3,12 +3,16 @@
 import json
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Option, Typer
 
 if TYPE_CHECKING:
     from eegbench.settings import Settings
 
 
+commands = Typer()
+
+
+@commands.command("list")
 def list_all(
     as_json: Annotated[bool, Option("--json", help="With every setting and its default.")] = False,
 ) -> None:

@@ -4,13 +4,15 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Option, Typer
 
 from eegbench.console import say
 
+commands = Typer()
 Folder = Annotated[Path, Argument(metavar="DIR", help="The --out of a run.")]
 
 
+@commands.command()
 def status(folder: Folder) -> None:
     """Count the cells that are done, stale, failed or missing."""
     from eegbench.report.text import status_table
@@ -19,6 +21,7 @@ def status(folder: Folder) -> None:
     print(status_table(read_cells(folder)))
 
 
+@commands.command()
 def results(
     folder: Folder,
     csv: Annotated[bool, Option("--csv", help="A row for each cell and metric.")] = False,
@@ -35,6 +38,7 @@ def results(
         print(results_table(cells))
 
 
+@commands.command()
 def report(folder: Folder) -> None:
     """Write the leaderboard to DIR/README.md."""
     from eegbench.report.markdown import HOW_TO_GET_DATA

@@ -11,6 +11,7 @@ from eegbench import environment
 from eegbench.console import count, say
 from eegbench.errors import InputError
 
+commands = typer.Typer()
 Benchmarks = Annotated[
     list[str] | None,
     Argument(metavar="[BENCHMARK]...", help="Names, or paths of YAML files. Default: all."),
@@ -39,6 +40,7 @@ Changes = Annotated[
 ]
 
 
+@commands.command()
 def run(
     benchmarks: Benchmarks = None,
     profile: Profile = None,

@@ -61,9 +61,8 @@ def windows_of(signal: Signal, spans: Spans, classes: Sequence[str] | None = Non
 def _state_names(signal: Signal, spans: Spans) -> list[str]:
     names: list[str] = []
     for index, where in spans.by_recording().items():
-        info = signal.corpus.recordings[index]
-        stages = sorted(info.stages) or [(0.0, info.seconds, info.state)]
-        begins = [start for start, _, _ in stages]
+        stages = signal.corpus.recordings[index].timeline
+        begins = [stage.start for stage in stages]
         inside = np.searchsorted(begins, spans.start[where] + EPSILON_SECONDS) - 1
-        names += [stages[stage][2] for stage in inside]
+        names += [stages[stage].label for stage in inside]
     return names

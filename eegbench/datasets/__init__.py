@@ -1,13 +1,10 @@
-"""Files on disk -> recordings. A data set is one file here, and one entry in `DATASETS`."""
+"""Files on disk -> recordings."""
 
 from pathlib import Path
 
 from eegbench.datasets.base import Dataset
-from eegbench.datasets.eegmmidb import Eegmmidb
-from eegbench.datasets.synthetic import Synthetic
+from eegbench.datasets.built_in import DATASETS
 from eegbench.errors import unknown_name
-
-DATASETS: dict[str, type[Dataset]] = {dataset.name: dataset for dataset in (Eegmmidb, Synthetic)}
 
 
 def find_dataset(name: str, data_dir: Path) -> Dataset:

@@ -61,8 +61,13 @@ class RecordingInfo:
         return [(round(a * self.sfreq), round(b * self.sfreq)) for a, b in self.stretches]
 
     @property
+    def timeline(self) -> list[Event]:
+        """The stages in time order; one, if the state never changes."""
+        return sorted(self.stages) or [Event(0.0, self.seconds, self.state)]
+
+    @property
     def states(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(stage.label for stage in self.stages)) or (self.state,)
+        return tuple(dict.fromkeys(stage.label for stage in self.timeline))
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ def cleaning_matrix(signal: np.ndarray, sfreq: float, channels: Sequence[str]) -
     rank = int((spread > spread.max() * 1e-9).sum())
     if rank < 2:
         return matrix
-    names = [channels[row] for row in live]
+    names = [channels[row] for row in live.tolist()]
     with mne.use_log_level("error"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "FastICA did not converge")
         raw = mne.io.RawArray(signal[live] * 1e-6, mne.create_info(names, sfreq, "eeg"))

@@ -32,7 +32,7 @@ def cut_windows(
 
 
 def _pieces(info: RecordingInfo, states: Collection[str] | None) -> Iterator[tuple[float, float]]:
-    stages = sorted(info.stages) or [(0.0, info.seconds, info.state)]
+    stages = info.timeline
     for first, last in info.stretches:
         for start, stop, state in stages:
             if (states is None or state in states) and start < last and first < stop:

@@ -1,6 +1,5 @@
 """The rung on which a method is tested on people that it was never trained on."""
 
-
 import numpy as np
 from pydantic import Field, model_validator
 

@@ -1,0 +1,28 @@
+# Each target does its own set-up, in .venv.
+PYTHON ?= python3
+OUT ?= runs
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+
+.PHONY: bench test lint
+
+# The report is written even if a job failed (exit code 1), and that code is kept.
+bench: $(INSTALLED)
+	@$(BIN)/eegbench run $(if $(PROFILE),--profile "$(PROFILE)") --out "$(OUT)"; code=$$?; \
+	if [ $$code -le 1 ]; then $(BIN)/eegbench report "$(OUT)" || exit $$?; fi; exit $$code
+
+test: $(INSTALLED)
+	$(BIN)/pytest
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+$(INSTALLED): pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+	{ echo "eegbench needs Python 3.11 or newer. Name one, as in: make PYTHON=python3.12" >&2; exit 2; }
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --disable-pip-version-check --editable ".[dev]"
+	touch $@

@@ -40,8 +40,9 @@ class NetworkCard(Card):
     optimizer: Literal["adam", "adamw"] = "adamw"
     learning_rate: float = Field(1e-3, gt=0)
     weight_decay: float = Field(0.0, ge=0)
-    schedule: Literal["constant", "cosine"] = Field(
-        "constant", description="cosine rises for a tenth of the steps, then falls to zero"
+    schedule: Literal["constant", "warm-up", "cosine"] = Field(
+        "constant",
+        description="warm-up rises for 100 steps; cosine for a tenth of all, then falls to zero",
     )
     batch_size: int = Field(256, ge=2)
     epochs: int = Field(100, ge=0, description="at most")

@@ -1,7 +1,7 @@
 """The LightningModule that the papers' networks share: cross-entropy on z-scored windows."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from eegbench.methods.base import Context
 OPTIMIZERS = {"adam": torch.optim.Adam, "adamw": torch.optim.AdamW}
 FLAT_MICROVOLTS = 1e-4
 WARM_UP_SHARE = 0.1
+WARM_UP_STEPS = 100
 
 
 class Stage(NamedTuple):
@@ -27,8 +28,13 @@ class Stage(NamedTuple):
     epochs: int
     steps: int | None = None
     patience: int | None = None
+    validates: bool = True
     sampler: Iterable[np.ndarray] | None = None
     """Yields the indices of each batch, and has a length. The default is a shuffle."""
+    learning_rate: float | None = None
+    """In place of the settings'."""
+    convert: Callable[[Windows], Windows] | None = None
+    """Applied to the training and the validation windows when the stage begins."""
 
 
 def z_score(signal: Tensor) -> Tensor:
@@ -68,8 +74,12 @@ class Classifier(LightningModule):
     def forward(self, signal: Tensor) -> Tensor:
         return self.network.final_layer(self.embed(signal))
 
+    def logits(self, batch: Batch) -> Tensor:
+        """Of a training or validation batch of the running stage."""
+        return self(batch.signal)
+
     def loss(self, batch: Batch) -> Tensor:
-        return functional.cross_entropy(self(batch.signal), batch.label)
+        return functional.cross_entropy(self.logits(batch), batch.label)
 
     def training_step(self, batch: Batch) -> Tensor:
         loss = self.loss(batch)
@@ -77,7 +87,7 @@ class Classifier(LightningModule):
         return loss
 
     def validation_step(self, batch: Batch) -> None:
-        logits = self(batch.signal)
+        logits = self.logits(batch)
         values = {
             "validation_loss": functional.cross_entropy(logits, batch.label),
             "validation_accuracy": (logits.argmax(dim=1) == batch.label).float().mean(),
@@ -87,7 +97,7 @@ class Classifier(LightningModule):
     def configure_optimizers(self) -> OptimizerLRScheduler:
         optimizer = OPTIMIZERS[self.settings.optimizer](
             [parameter for parameter in self.parameters() if parameter.requires_grad],
-            lr=self.settings.learning_rate,
+            lr=self.stage.learning_rate or self.settings.learning_rate,
             weight_decay=self.settings.weight_decay,
             fused=True,
         )
@@ -101,6 +111,8 @@ class Classifier(LightningModule):
         """The share of the learning rate that a step gets."""
         if self.settings.schedule == "constant":
             return 1.0
+        if self.settings.schedule == "warm-up":
+            return min(1.0, (step + 1) / WARM_UP_STEPS)
         done = (step + 0.5) / self.trainer.max_steps
         if done < WARM_UP_SHARE:
             return done / WARM_UP_SHARE

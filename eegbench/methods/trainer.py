@@ -45,9 +45,12 @@ class TrainedModule(Method):
         torch.manual_seed(self.context.seed)
         self.module.prepare(train)
         for stage in self.module.stages(train):
+            parts = [train, validation if stage.validates else validation[:0]]
+            self.module.to(self.context.device).eval()
+            if stage.convert is not None:
+                parts = [stage.convert(part) if len(part) else part for part in parts]
             data = EegDataModule(
-                train,
-                validation,
+                *parts,
                 batch_size=self.settings.batch_size,
                 seed=self.context.seed,
                 sampler=stage.sampler,

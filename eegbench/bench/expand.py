@@ -82,7 +82,7 @@ def _check(benchmark: Benchmark) -> None:
             if "/" in name and name not in benchmark.methods:
                 raise unknown_name("variant", name, [*benchmark.methods, *all_cards()])
         for condition in table.conditions:
-            protocol = _protocol_of(table, condition)
+            protocol = _protocol_of(benchmark, table, condition)
             for name in condition.by_profile:
                 find_profile(name)
             for values in ({}, *condition.by_profile.values()):
@@ -110,15 +110,15 @@ def _card_of(method: str) -> type[Card]:
     return find_card(method.partition("/")[0])
 
 
-def _protocol_of(table: Table, condition: Condition) -> type[Protocol]:
+def _protocol_of(benchmark: Benchmark, table: Table, condition: Condition) -> type[Protocol]:
     name = condition.protocol or table.protocol
     if name is None:
         raise InputError(f"Table {table.name} names no protocol. Add one to it or its conditions.")
-    return find_protocol(name)
+    return find_protocol(name, benchmark.task)
 
 
 def _condition_name(table: Table, condition: Condition) -> str:
-    return condition.name or _protocol_of(table, condition).name
+    return condition.name or condition.protocol or table.protocol or ""
 
 
 def _protocol_and_matching(
@@ -155,7 +155,10 @@ class _Expander:
             ]
             methods = list(dict.fromkeys([*methods, *usable]))
         for (column, condition), method in product(enumerate(table.conditions), methods):
-            if request.protocols and _protocol_of(table, condition).name not in request.protocols:
+            if (
+                request.protocols
+                and _protocol_of(benchmark, table, condition).name not in request.protocols
+            ):
                 continue
             row = listed.index(method) if method in listed else len(listed)
             order = (benchmark.tables.index(table), column, row)
@@ -213,7 +216,7 @@ class _Expander:
         order: tuple[int, int, int],
     ) -> Wanted:
         profile, card = self.profile.name, _card_of(method)
-        kind = _protocol_of(table, condition)
+        kind = _protocol_of(benchmark, table, condition)
         of_file = benchmark.methods.get(card.name, {}) | benchmark.methods.get(method, {})
         of_table = (
             dict(kind.budgets.get(profile, {}))

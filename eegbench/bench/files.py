@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, StringConstraints, Validation
 
 import eegbench
 from eegbench.errors import InputError, unknown_name
+from eegbench.protocols.base import Task
 
 FORMAT = 1
 Name = Annotated[str, StringConstraints(min_length=1, strip_whitespace=True)]
@@ -54,6 +55,7 @@ class Benchmark(_Strict):
     format: int
     name: Name
     title: str = ""
+    task: Task = "identification"
     paper: Name | None = None
     """Its name in published.csv."""
     seeds: int = Field(1, ge=1)

@@ -119,6 +119,7 @@ def _describe(cell: Wanted, corpus: Corpus | None, profile: str) -> dict[str, An
         "layout": Layout(
             benchmark_title=cell.benchmark.title,
             table_title=cell.table.title,
+            protocol_summary=cell.protocol.summary,
             paper=cell.benchmark.paper,
             order=cell.order,
             dataset_credit=". ".join(filter(None, [dataset.credit, dataset.licence])),

@@ -35,7 +35,7 @@ def _catalogue() -> dict[str, list[dict[str, Any]]]:
     from eegbench.bench.profiles import PROFILES
     from eegbench.datasets import DATASETS
     from eegbench.methods.registry import all_cards
-    from eegbench.protocols import PROTOCOLS
+    from eegbench.protocols import RUNGS
 
     return {
         "benchmarks": [
@@ -63,8 +63,13 @@ def _catalogue() -> dict[str, list[dict[str, Any]]]:
             for name, dataset in DATASETS.items()
         ],
         "protocols": [
-            {"name": name, "summary": protocol.summary, "settings": _defaults(protocol)}
-            for name, protocol in PROTOCOLS.items()
+            {
+                "name": rung.name,
+                "task": rung.task,
+                "summary": f"{rung.task}: {rung.summary}",
+                "settings": _defaults(rung),
+            }
+            for rung in RUNGS
         ],
         "profiles": [{"name": name, "summary": found.summary} for name, found in PROFILES.items()],
     }

@@ -16,6 +16,7 @@ from eegbench.datasets.corpus import open_corpus
 from eegbench.preprocessing.cache import signal_for
 from eegbench.preprocessing.settings import Preprocessing
 from eegbench.protocols import find_protocol
+from eegbench.protocols.base import Task
 
 
 class Batch(NamedTuple):
@@ -85,6 +86,7 @@ class EegDataModule(LightningDataModule):
         dataset: str,
         protocol: str,
         *,
+        task: Task | None = None,
         data_dir: Path | None = None,
         people: int | None = None,
         channels: Sequence[str] | None = None,
@@ -101,7 +103,7 @@ class EegDataModule(LightningDataModule):
         """
         found = find_dataset(dataset, data_dir or environment.data_dir())
         corpus = open_corpus(found, people, channels)
-        rule = find_protocol(protocol).checked(protocol_settings, protocol)
+        rule = find_protocol(protocol, task).checked(protocol_settings, protocol)
         split = rule.splits(corpus.recordings, seed)[fold]
         signal = signal_for(corpus, preprocessing or Preprocessing(), split.recordings)
         return cls(

@@ -61,6 +61,8 @@ def without_prose(node: object) -> object:
         return [without_prose(item) for item in node if not _is_docstring(item)]
     if not isinstance(node, ast.AST):
         return ascii(node)
+    if isinstance(node, ast.JoinedStr):  # early releases of Python 3.12 add empty parts
+        node = ast.JoinedStr([part for part in node.values if getattr(part, "value", None) != ""])
     fields = {name: without_prose(value) for name, value in ast.iter_fields(node)}
     kept = {name: value for name, value in fields.items() if value not in ([], "None")}
     return [type(node).__name__, kept]

@@ -11,7 +11,7 @@ from eegbench.datasets.corpus import Corpus
 from eegbench.files import atomic_write, locked
 from eegbench.hashing import digest
 from eegbench.preprocessing import VERSION
-from eegbench.preprocessing.settings import Preprocessing
+from eegbench.preprocessing.settings import Preprocessing, Recipe
 from eegbench.protocols.split import EPSILON_SECONDS, Spans
 
 SAMPLE_TYPE = np.dtype("<f4")
@@ -22,7 +22,7 @@ class Signal:
     """Unbroken stretches end to end, as (samples, channels) in microvolts."""
 
     corpus: Corpus
-    settings: Preprocessing
+    settings: Recipe
     recordings: list[int]
     sfreq: float = field(init=False)
     edges: dict[int, np.ndarray] = field(init=False)
@@ -57,7 +57,8 @@ class Signal:
 
     @property
     def n_bytes(self) -> int:
-        return self.n_rows * len(self.corpus.channels) * SAMPLE_TYPE.itemsize
+        n_columns = len(self.corpus.channels) * self.settings.rows_per_channel
+        return self.n_rows * n_columns * SAMPLE_TYPE.itemsize
 
     @property
     def is_cached(self) -> bool:
@@ -113,4 +114,4 @@ def signal_for(corpus: Corpus, settings: Preprocessing, used: Collection[int]) -
     It holds all others too, so that protocols share one file; but not with ICA, which is slow.
     """
     recordings = sorted(used if settings.ica else range(len(corpus.recordings)))
-    return Signal(corpus, settings.preprocessing(corpus.sfreq), recordings)
+    return Signal(corpus, settings.recipe(corpus.sfreq), recordings)

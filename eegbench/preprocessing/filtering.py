@@ -1,10 +1,15 @@
 """Filtering and resampling of an unbroken stretch of signal: (channels, samples)."""
 
+from collections.abc import Sequence
 from fractions import Fraction
+from itertools import pairwise
 
 import mne
 import numpy as np
-from scipy.signal import resample_poly
+from scipy.fft import next_fast_len
+from scipy.signal import butter, hilbert, resample_poly, sosfiltfilt
+
+BUTTERWORTH_ORDER = 4
 
 
 def band_pass(
@@ -20,6 +25,22 @@ def band_pass(
         # An electrode's offset can be 1,000 times the EEG, and the stop band lets 0.2% through.
         signal -= np.median(signal, axis=1, keepdims=True)
     return mne.filter.filter_data(signal, sfreq, highpass, lowpass, copy=False, verbose="error")
+
+
+def filter_bank(signal: np.ndarray, sfreq: float, edges: Sequence[float]) -> np.ndarray:
+    """Zero-phase Butterworth bands between the edges, band after band: (bands x channels, time)."""
+    filters = [
+        butter(BUTTERWORTH_ORDER, band, "bandpass", fs=sfreq, output="sos")
+        for band in pairwise(edges)
+    ]
+    padding = min(signal.shape[1] - 1, round(sfreq / edges[0]))
+    return np.vstack([sosfiltfilt(sections, signal, padlen=padding) for sections in filters])
+
+
+def with_hilbert_transform(signal: np.ndarray) -> np.ndarray:
+    """The real rows of the analytic signal, then its imaginary rows."""
+    n_samples = signal.shape[1]
+    return np.vstack([signal, hilbert(signal, next_fast_len(n_samples)).imag[:, :n_samples]])
 
 
 def resample(signal: np.ndarray, sfreq: float, target: float) -> np.ndarray:

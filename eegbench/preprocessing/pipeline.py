@@ -7,29 +7,36 @@ from eegbench.datasets.recording import RecordingInfo
 from eegbench.files import atomic_write
 from eegbench.hashing import digest
 from eegbench.preprocessing import VERSION
-from eegbench.preprocessing.filtering import band_pass, resample
+from eegbench.preprocessing.filtering import (
+    band_pass,
+    filter_bank,
+    resample,
+    with_hilbert_transform,
+)
 from eegbench.preprocessing.ica import cleaning_matrix
-from eegbench.preprocessing.settings import Preprocessing
+from eegbench.preprocessing.settings import Recipe
 
 ICA_HIGHPASS_HZ = 1.0  # slower drift spoils the fit
 
 
 def preprocess(
-    signal: np.ndarray, info: RecordingInfo, channels: tuple[str, ...], settings: Preprocessing
+    signal: np.ndarray, info: RecordingInfo, channels: tuple[str, ...], settings: Recipe
 ) -> list[np.ndarray]:
     """Clean, filter and resample each unbroken stretch of (channels, samples) on its own."""
     stretches = [signal[:, start:stop] for start, stop in info.stretch_samples]
     if settings.ica:
         matrix = _cached_cleaning_matrix(stretches, info.sfreq, channels)
         stretches = [matrix @ stretch for stretch in stretches]
-    return [
-        resample(
-            band_pass(stretch, info.sfreq, settings.highpass, settings.lowpass),
-            info.sfreq,
-            settings.sfreq or info.sfreq,
-        )
-        for stretch in stretches
-    ]
+    return [_shape(stretch, info.sfreq, settings) for stretch in stretches]
+
+
+def _shape(stretch: np.ndarray, sfreq: float, settings: Recipe) -> np.ndarray:
+    target = settings.sfreq or sfreq
+    filtered = band_pass(stretch, sfreq, settings.highpass, settings.lowpass)
+    stretch = resample(filtered, sfreq, target)
+    if settings.band_edges:
+        stretch = filter_bank(stretch, target, settings.band_edges)
+    return with_hilbert_transform(stretch) if settings.analytic else stretch
 
 
 def _cached_cleaning_matrix(

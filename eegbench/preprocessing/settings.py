@@ -19,7 +19,20 @@ class Preprocessing(Settings):
             raise ValueError("highpass must be below half of sfreq")
         return self
 
-    def preprocessing(self, data_sfreq: float) -> "Preprocessing":
-        """These settings alone, without a subclass's, and with the rate filled in."""
-        values = {name: getattr(self, name) for name in Preprocessing.model_fields}
-        return Preprocessing.checked(values | {"sfreq": self.sfreq or data_sfreq}, "preprocessing")
+    def recipe(self, data_sfreq: float) -> "Recipe":
+        """What decides the signal, without a subclass's other settings, and with the rate."""
+        values = {name: getattr(self, name) for name in Recipe.model_fields if hasattr(self, name)}
+        return Recipe.checked(values | {"sfreq": self.sfreq or data_sfreq}, "preprocessing")
+
+
+class Recipe(Preprocessing):
+    """With the steps that change the signal's shape. A card that wants one declares its name."""
+
+    band_edges: tuple[float, ...] | None = None
+    """Part the signal into the bands between these frequencies: (bands x channels) rows."""
+    analytic: bool = False
+    """Add the Hilbert transform of every row, as as many rows again."""
+
+    @property
+    def rows_per_channel(self) -> int:
+        return (len(self.band_edges) - 1 if self.band_edges else 1) * (1 + self.analytic)

@@ -1,17 +1,26 @@
-"""The list of recordings -> splits. A protocol is one class, and one entry in `PROTOCOLS`."""
+"""The list of recordings -> splits. A protocol is one class, and one entry in `RUNGS`."""
+
+from typing import get_args
 
 from eegbench.errors import unknown_name
-from eegbench.protocols.base import Protocol
+from eegbench.protocols.base import Protocol, Task
+from eegbench.protocols.imagery import LastDay, NewPerson, NewPersonCalibrated, SameDay
 from eegbench.protocols.seen_people import LaterTime, OtherDay, OtherRun, OtherState, RandomWindows
 from eegbench.protocols.unseen_people import UnseenPeople
 
-PROTOCOLS: dict[str, type[Protocol]] = {
-    protocol.name: protocol
-    for protocol in (RandomWindows, LaterTime, OtherRun, OtherState, OtherDay, UnseenPeople)
+RUNGS: list[type[Protocol]] = [
+    *(RandomWindows, LaterTime, OtherRun, OtherState, OtherDay, UnseenPeople),
+    *(SameDay, LastDay, NewPerson, NewPersonCalibrated),
+]
+PROTOCOLS = {
+    task: {rung.name: rung for rung in RUNGS if rung.task == task} for task in get_args(Task)
 }
 
 
-def find_protocol(name: str) -> type[Protocol]:
-    if name not in PROTOCOLS:
-        raise unknown_name("protocol", name, PROTOCOLS)
-    return PROTOCOLS[name]
+def find_protocol(name: str, task: Task | None = None) -> type[Protocol]:
+    """Both ladders have an `other-day`. Without a task, it is identification's."""
+    candidates = [rung for rung in RUNGS if task in (None, rung.task)]
+    for rung in candidates:
+        if rung.name == name:
+            return rung
+    raise unknown_name("protocol", name, (rung.name for rung in candidates))

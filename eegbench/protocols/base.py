@@ -8,23 +8,25 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
+from eegbench.console import count
 from eegbench.errors import UnsupportedError
-from eegbench.protocols.cutting import Recordings, before, cut_windows, last_share, random_share
+from eegbench.protocols.cutting import Recordings, before, last_share, random_share
 from eegbench.protocols.split import Spans, Split
 from eegbench.settings import Settings
+
+Task = Literal["identification", "imagery"]
 
 
 class Protocol(Settings, ABC):
     """A rule that turns a list of recordings into splits. It never sees a signal."""
 
+    task: ClassVar[Task]
     name: ClassVar[str]
     summary: ClassVar[str]
     budgets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
     """By profile, the settings that differ from the defaults."""
 
     window: float = Field(1.0, ge=0.1, le=60, description="seconds in an example")
-    overlap: float = Field(0.5, ge=0, le=0.95, description="of training windows")
-    test_overlap: float = Field(0.0, ge=0, le=0.95, description="of test and enrolment windows")
     states: tuple[str, ...] | None = Field(None, description="use only these states")
     validation: Literal["last", "random"] = Field(
         "last", description="which training windows are held out"
@@ -37,6 +39,10 @@ class Protocol(Settings, ABC):
     )
 
     @abstractmethod
+    def usable(self, recordings: Recordings) -> list[int]:
+        """The recordings that hold an example, or an UnsupportedError if none does."""
+
+    @abstractmethod
     def divide(
         self, recordings: Recordings, usable: list[int], random: np.random.Generator
     ) -> list[Split]:
@@ -45,9 +51,7 @@ class Protocol(Settings, ABC):
     def splits(self, recordings: Recordings, seed: int) -> list[Split]:
         """The folds of this protocol on these recordings."""
         require_states(recordings, self.states or ())
-        usable = sorted(self.test_windows(recordings, range(len(recordings))).recordings)
-        if not usable:
-            raise UnsupportedError(f"no recording holds an unbroken window of {self.window:g} s")
+        usable = self.usable(recordings)
         random = np.random.default_rng(seed)
         folds = self.divide(recordings, usable, random)
         if self.score_on == "validation":
@@ -61,18 +65,6 @@ class Protocol(Settings, ABC):
             return self.divide(recordings, inner, random)
         return folds
 
-    def training_windows(
-        self, recordings: Recordings, indices: Collection[int], states: Collection[str] = ()
-    ) -> Spans:
-        return cut_windows(recordings, indices, self.window, self.overlap, states or self.states)
-
-    def test_windows(
-        self, recordings: Recordings, indices: Collection[int], states: Collection[str] = ()
-    ) -> Spans:
-        return cut_windows(
-            recordings, indices, self.window, self.test_overlap, states or self.states
-        )
-
     def hold_out(
         self, recordings: Recordings, spans: Spans, random: np.random.Generator
     ) -> tuple[Spans, Spans]:
@@ -85,25 +77,12 @@ class Protocol(Settings, ABC):
         validation = validation.of_recordings(sorted(train.recordings))
         return before(spans, validation, recordings), validation
 
-    def closed_set(
-        self,
-        recordings: Recordings,
-        train: Spans,
-        test: Spans,
-        random: np.random.Generator,
-        needs: str,
-    ) -> list[Split]:
-        """The one fold of the people who are on both sides. `needs` says what that takes."""
-        people = sorted(set(train.labels) & set(test.labels))
-        require_people(len(people), 2, needs)
-        train, validation = self.hold_out(recordings, train.of_labels(people), random)
-        return [Split(train, validation, test.of_labels(people))]
-
 
 def require_people(found: int, wanted: int, needs: str) -> None:
     if found < wanted:
         have = {0: "nobody has", 1: "only one has"}.get(found, f"only {found} have")
-        raise UnsupportedError(f"it needs {wanted} people with {needs}, and {have} that")
+        people = count(wanted, "person", "people")
+        raise UnsupportedError(f"it needs {people} with {needs}, and {have} that")
 
 
 def require_states(recordings: Recordings, wanted: Collection[str]) -> None:

@@ -1,17 +1,19 @@
 """The rungs on which a method is tested on the people that it was trained on."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from eegbench.datasets.recording import RecordingInfo
-from eegbench.protocols.base import Protocol, require_states
+from eegbench.protocols.base import require_people, require_states
 from eegbench.protocols.cutting import Recordings, before, by_person, last_share, random_share
+from eegbench.protocols.identification import Identification
 from eegbench.protocols.split import Split
 
 
-class RandomWindows(Protocol):
+class RandomWindows(Identification):
     name = "random-windows"
     summary = "a random fifth of half-overlapping windows, as in many papers"
 
@@ -25,7 +27,7 @@ class RandomWindows(Protocol):
         return self.closed_set(recordings, train, test, random, "three windows")
 
 
-class LaterTime(Protocol):
+class LaterTime(Identification):
     name = "later-time"
     summary = "the last fifth of each recording, after a gap"
 
@@ -41,7 +43,7 @@ class LaterTime(Protocol):
         return self.closed_set(recordings, train, test, random, needs)
 
 
-class OtherRun(Protocol):
+class OtherRun(Identification):
     name = "other-run"
     summary = "the later half of each person's recordings of one day"
 
@@ -61,12 +63,15 @@ class OtherRun(Protocol):
         return self.closed_set(recordings, train, test, random, "two recordings of one day")
 
 
-class OtherState(Protocol):
+class OtherState(Identification):
     name = "other-state"
     summary = "a mental state not trained on: rest to task, where there is rest"
 
     train_states: tuple[str, ...] | None = Field(None, min_length=1)
     test_states: tuple[str, ...] | None = Field(None, min_length=1)
+    enrol_share: float | None = Field(
+        None, gt=0, le=0.5, description="enrol from this first share of each test recording"
+    )
 
     @model_validator(mode="after")
     def _sides_differ(self) -> "OtherState":
@@ -95,7 +100,13 @@ class OtherState(Protocol):
             needs = f"both {' or '.join(trained)} and {' or '.join(tested)}"
         train = self.training_windows(recordings, complete, trained)
         test = self.test_windows(recordings, complete, tested)
-        return self.closed_set(recordings, train, test, random, needs)
+        (split,) = self.closed_set(recordings, train, test, random, needs)
+        if self.enrol_share is None:
+            return [split]
+        probes = last_share(split.test, 1 - self.enrol_share)
+        enrol = before(split.test, probes, recordings)
+        require_people(len(enrol.labels), len(split.test.labels), "windows to enrol from")
+        return [replace(split, test=probes, enrol=enrol)]
 
     def _sides(self, recordings: Sequence[RecordingInfo]) -> tuple[list[str], list[str]]:
         """The states to train on and to test on. Without rest, the last state is the test."""
@@ -111,7 +122,7 @@ class OtherState(Protocol):
         return trained, list(self.test_states or [s for s in states if s not in trained])
 
 
-class OtherDay(Protocol):
+class OtherDay(Identification):
     name = "other-day"
     summary = "each person's last day, trained on the earlier ones"
 

@@ -4,14 +4,15 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from eegbench.errors import UnsupportedError
-from eegbench.protocols.base import Protocol, require_people
+from eegbench.protocols.base import require_people
 from eegbench.protocols.cutting import Recordings, before, by_person, last_share, random_share
+from eegbench.protocols.identification import Identification
 from eegbench.protocols.split import Spans, Split
 
 GAP_SECONDS = 5.0
 
 
-class UnseenPeople(Protocol):
+class UnseenPeople(Identification):
     name = "unseen-people"
     summary = "people not trained on, enrolled from their first recording, probed from their last"
     budgets = {"cpu": {"folds": 2}, "smoke": {"folds": 2}}

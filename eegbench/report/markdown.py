@@ -6,7 +6,6 @@ from typing import TypeVar
 
 from eegbench.bench.profiles import PROFILES
 from eegbench.console import count
-from eegbench.protocols import PROTOCOLS
 from eegbench.protocols.audit import FLAGS
 from eegbench.report import wording
 from eegbench.report.published import published
@@ -57,7 +56,7 @@ def _blocks(cells: Sequence[Cell]) -> Iterator[str]:
         yield f"## {escape(benchmark[0].record.layout.benchmark_title or name)}"
         for table in _grouped(benchmark, lambda cell: cell.place.table).values():
             yield from _table(table)
-    yield from _appendix(cells)
+    yield from _appendix(ordered)
 
 
 def _grouped(cells: Iterable[Cell], key: Callable[[Cell], Key]) -> dict[Key, list[Cell]]:
@@ -109,12 +108,10 @@ def _on_one_dataset(cells: list[Cell]) -> Iterator[str]:
         details = _details(scored, column)
         yield f"<details><summary>Intervals, sizes and flags</summary>\n\n{details}\n\n</details>"
     lacking = _grouped((c for c in cells if c.reason), lambda c: (column(c), c.state, c.reason))
-    lines = [
-        f"- {escape(condition)}, "
-        + escape(", ".join(map(wording.method_label, same)) + ", ") * (state != "unsupported")
-        + f"{state}: {escape(reason.rstrip('.'))}."
-        for (condition, state, reason), same in lacking.items()
-    ]
+    lines = []
+    for (condition, state, reason), same in lacking.items():
+        methods = [] if state == "unsupported" else list(map(wording.method_label, same))
+        lines.append(f"- {escape(', '.join([condition, *methods, state]))}: {escape(reason)}")
     if lines:
         yield "\n".join(lines)
 
@@ -183,11 +180,8 @@ def _details(cells: list[Cell], column: Callable[[Cell], str]) -> str:
 
 def _appendix(cells: Sequence[Cell]) -> Iterator[str]:
     yield "## How to read this"
-    protocols = {cell.place.protocol for cell in cells}
-    yield _grid(
-        ["Protocol", "Test data"],
-        ([name, kind.summary] for name, kind in PROTOCOLS.items() if name in protocols),
-    )
+    protocols = {(cell.place.protocol, cell.record.layout.protocol_summary): None for cell in cells}
+    yield _grid(["Protocol", "Test data"], protocols)
     flags = {flag for cell in cells for flag in cell.flags}
     yield _grid(["Flag", "Meaning"], ([flag, FLAGS[flag]] for flag in FLAGS if flag in flags))
     profiles = {cell.place.profile for cell in cells}

@@ -88,6 +88,7 @@ class Layout(BaseModel):
 
     benchmark_title: str
     table_title: str
+    protocol_summary: str
     paper: str | None
     order: tuple[int, int, int]
     """The places of the table, the condition and the method in their lists."""

@@ -13,7 +13,7 @@ class GctEegnetCard(NetworkCard):
     reference = "Alshehri, Hussain 2024, Mathematics 12:3286"
     target = "eegbench.methods.gct_eegnet:GctEegnet"
     budgets = {
-        "cpu": {"steps": 1200, "batch_size": 64, "learning_rate": 1e-2},
+        "cpu": {"steps": 1600, "batch_size": 64, "learning_rate": 1e-2},
         "smoke": {"kernels": 8, "features": 16},
     }
 

@@ -1,0 +1,18 @@
+format: 1
+name: imagery
+title: "The imagery ladder: left or right hand?"
+task: imagery
+open: true
+
+methods:
+  tangent-space: {highpass: 8, lowpass: 30}
+  band-power: {highpass: 8, lowpass: 30}
+
+tables:
+  - name: imagery
+    methods: [band-power, tangent-space]
+    conditions:
+      - protocol: same-day
+      - protocol: other-day
+      - protocol: new-person
+      - protocol: new-person-calibrated

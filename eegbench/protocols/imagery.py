@@ -1,0 +1,167 @@
+"""The imagery ladder: left or right hand? An example is one trial, from its cue."""
+
+from collections.abc import Callable, Collection, Sequence
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from eegbench.errors import UnsupportedError
+from eegbench.protocols.base import Protocol, require_people
+from eegbench.protocols.cutting import Recordings, by_person
+from eegbench.protocols.split import EPSILON_SECONDS, Spans, Split
+
+CLASSES = ["left_hand", "right_hand"]
+EVENTS_NAMED = 12
+
+
+class Imagery(Protocol):
+    task = "imagery"
+
+    window: float = Field(4.0, ge=0.1, le=60, description="seconds in a trial")
+    delay: float = Field(0.0, description="seconds from the cue to the trial's start")
+    left_events: tuple[str, ...] = Field(("left_hand", "left"), min_length=1)
+    right_events: tuple[str, ...] = Field(("right_hand", "right"), min_length=1)
+
+    @model_validator(mode="after")
+    def _hands_differ(self) -> "Imagery":
+        if both := set(map(_plain, self.left_events)) & set(map(_plain, self.right_events)):
+            raise ValueError(f"{min(both)} is in both left_events and right_events")
+        return self
+
+    def usable(self, recordings: Recordings) -> list[int]:
+        trials = self.trials(recordings, range(len(recordings)))
+        if trials.labels != CLASSES:
+            labels = sorted({event.label for info in recordings for event in info.events})
+            raise UnsupportedError(
+                f"it needs trials of {self.window:g} s for both hands; name their events with the "
+                f"settings left_events and right_events "
+                f"(events: {', '.join(labels[:EVENTS_NAMED]) or 'none'})"
+            )
+        return sorted(trials.recordings)
+
+    def trials(self, recordings: Recordings, indices: Collection[int]) -> Spans:
+        """The trials that lie whole within an unbroken stretch."""
+        hand_of = {
+            _plain(name): hand
+            for hand, names in zip(CLASSES, (self.left_events, self.right_events), strict=True)
+            for name in names
+        }
+        found = {
+            (index, start, hand)
+            for index in indices
+            if self.states is None or recordings[index].state in self.states
+            for event in recordings[index].events
+            if (hand := hand_of.get(_plain(event.label)))
+            for start in [event.start + self.delay]
+            for first, last in recordings[index].stretches
+            if first - EPSILON_SECONDS <= start <= last - self.window + EPSILON_SECONDS
+        }
+        recording, starts, hands = zip(*sorted(found), strict=True) if found else ((), (), ())
+        return Spans(np.array(recording, int), np.array(starts), self.window, np.array(hands, str))
+
+    def fold(
+        self, recordings: Recordings, train: Spans, test: Spans, random: np.random.Generator
+    ) -> list[Split]:
+        """One fold, or none if a side lacks a hand."""
+        train, validation = self.hold_out(recordings, train, random)
+        return [Split(train, validation, test)] if train.labels == test.labels == CLASSES else []
+
+    def for_each_person(
+        self,
+        recordings: Recordings,
+        usable: list[int],
+        random: np.random.Generator,
+        sides: Callable[[Spans], tuple[Spans, Spans]],
+        needs: str,
+    ) -> list[Split]:
+        folds = [
+            fold
+            for own in by_person(recordings, usable).values()
+            for fold in self.fold(recordings, *sides(self.trials(recordings, own)), random)
+        ]
+        require_people(len(folds), 1, needs)
+        return folds
+
+
+def _plain(label: str) -> str:
+    return label.strip().lower().replace(" ", "_").replace("-", "_")
+
+
+def _days(recordings: Recordings, trials: Spans) -> np.ndarray:
+    return np.array([recordings[index].day for index in trials.recording])
+
+
+class SameDay(Imagery):
+    name = "same-day"
+    summary = "a person's later trials of one day, trained on the earlier ones"
+
+    test_share: float = Field(0.2, gt=0, le=0.5)
+
+    def divide(
+        self, recordings: Recordings, usable: list[int], random: np.random.Generator
+    ) -> list[Split]:
+        def sides(trials: Spans) -> tuple[Spans, Spans]:
+            days = _days(recordings, trials)
+            trials = trials[days == days[-1]]
+            is_late = np.arange(len(trials)) >= round(len(trials) * (1 - self.test_share))
+            return trials[~is_late], trials[is_late]
+
+        needs = "trials of both hands both early and late in a day"
+        return self.for_each_person(recordings, usable, random, sides, needs)
+
+
+class LastDay(Imagery):
+    name = "other-day"
+    summary = "a person's last day, trained on their earlier days"
+
+    def divide(
+        self, recordings: Recordings, usable: list[int], random: np.random.Generator
+    ) -> list[Split]:
+        def sides(trials: Spans) -> tuple[Spans, Spans]:
+            days = _days(recordings, trials)
+            return trials[days != days[-1]], trials[days == days[-1]]
+
+        return self.for_each_person(recordings, usable, random, sides, "trials on two days")
+
+
+class NewPerson(Imagery):
+    name = "new-person"
+    summary = "a person not trained on"
+
+    folds: int | None = Field(None, ge=2, description="of people; none leaves one out")
+
+    def n_calibration_trials(self) -> int:
+        return 0
+
+    def divide(
+        self, recordings: Recordings, usable: list[int], random: np.random.Generator
+    ) -> list[Split]:
+        trials = self.trials(recordings, usable)
+        owners = np.array([info.person for info in recordings])[trials.recording]
+        people = list(dict.fromkeys(owners.tolist()))
+        require_people(len(people), 2, "trials")
+        is_calibration = np.zeros(len(trials), dtype=bool)
+        for person in people:
+            is_calibration[np.flatnonzero(owners == person)[: self.n_calibration_trials()]] = True
+        folds = []
+        for tested in self._groups(people, random):
+            is_test = np.isin(owners, tested) & ~is_calibration
+            folds += self.fold(recordings, trials[~is_test], trials[is_test], random)
+        require_people(len(folds), 1, "trials of both hands to test on")
+        return folds
+
+    def _groups(self, people: list[str], random: np.random.Generator) -> Sequence[list[str]]:
+        if self.folds is None or self.folds >= len(people):
+            return [[person] for person in people]
+        dealt = random.permutation(people).tolist()
+        return [dealt[fold :: self.folds] for fold in range(self.folds)]
+
+
+class NewPersonCalibrated(NewPerson):
+    name = "new-person-calibrated"
+    summary = "a new person, whose first 20 trials join the other people's in training"
+
+    calibration_trials: int = Field(20, ge=1)
+
+    def n_calibration_trials(self) -> int:
+        return self.calibration_trials

@@ -1,0 +1,73 @@
+"""Small data for tests."""
+
+import csv
+import io
+from dataclasses import replace
+
+import numpy as np
+
+from eegbench.bench.job import Evaluation, Job
+from eegbench.bench.scoring import Matching
+from eegbench.datasets.base import Dataset, Outline, Run
+from eegbench.datasets.corpus import open_corpus
+from eegbench.datasets.recording import Recording, RecordingInfo, Source
+from eegbench.datasets.synthetic import Synthetic
+from eegbench.methods.registry import find_card
+
+CHANNELS = ("Fp1", "C3", "C4", "Pz")
+
+
+def info(person, day="1", run="1", state="EO", seconds=30.0, **others):
+    fields = {"channels": CHANNELS, "sfreq": 128.0, "rest_states": ("EO", "EC")} | others
+    name = f"{person}/{day}/{run}"
+    n_samples = round(seconds * fields["sfreq"])
+    return RecordingInfo(name, person, day, run, state, n_samples=n_samples, **fields)
+
+
+def small_corpus(n_people=4, seconds=20.0, channels=CHANNELS):
+    runs = tuple(
+        Run("1", str(run), state, seconds) for run, state in enumerate(("EO", "EC", "EO", "EC"))
+    )
+    outline = Outline(tuple(f"P{n}" for n in range(n_people)), channels, 128.0, runs, ("EO",))
+    return open_corpus(Synthetic(outline=outline))
+
+
+class Arrays(Dataset):
+    """A data set of `<person>/<run>.npy` files, which a test can change."""
+
+    name = "arrays"
+    title = "Arrays"
+
+    def write(self, person, run, signal):
+        (self.root / person).mkdir(parents=True, exist_ok=True)
+        np.save(self.root / person / f"{run}.npy", signal)
+
+    def fill(self, n_people, seconds=12.0):
+        corpus = small_corpus(n_people, seconds)
+        for index, signal in corpus.signals(range(len(corpus.recordings))):
+            self.write(corpus.recordings[index].person, corpus.recordings[index].run, signal)
+        return self
+
+    def sources(self):
+        paths = sorted(self.root.glob("*/*.npy"))
+        return [Source(f"{p.parent.name}/{p.name}", p.parent.name, (p,)) for p in paths]
+
+    def read(self, source):
+        signal = np.load(source.files[0])
+        facts = info(source.person, run=source.files[0].stem, seconds=signal.shape[1] / 128)
+        yield Recording(replace(facts, name=source.name), signal)
+
+
+def job_of(corpus, name, protocol, **changes):
+    card = find_card(name)
+    settings = card.checked(card.budget("smoke") | changes, name)
+    everything = frozenset(range(len(corpus.recordings)))
+    evaluation = Evaluation("", protocol, 0, 0, Matching(), everything)
+    return Job("", "", corpus, settings, 0, None, {"": evaluation}), evaluation.split(corpus)
+
+
+def csv_rows(cli, folder="runs", **wanted):
+    finished = cli("results", folder, "--csv")
+    assert finished.code == 0, finished.err
+    rows = csv.DictReader(io.StringIO(finished.out))
+    return [row for row in rows if all(row[name] == value for name, value in wanted.items())]

@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+from mne.time_frequency import psd_array_welch
+from pyriemann.estimation import Covariances
+from pyriemann.tangentspace import TangentSpace
+from scipy.special import softmax
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from eegbench.bench.job import fit
+from eegbench.datamodules.windows import windows_of
+from eegbench.protocols.seen_people import OtherRun
+from tests.helpers import job_of, small_corpus
+
+
+def prepared(name, n_people, **changes):
+    job, split = job_of(small_corpus(n_people), name, OtherRun(), **changes)
+    train = windows_of(job.signal, split.train, split.train.labels)
+    return fit(job, split, "cpu"), train, windows_of(job.signal, split.test)
+
+
+@pytest.mark.parametrize("n_people", [2, 4])
+def test_tangent_space_equals_pyriemanns_pipeline(n_people):
+    method, train, test = prepared("tangent-space", n_people, reference_windows=10**6)
+    steps = Covariances("oas"), TangentSpace(), StandardScaler(), LogisticRegression(max_iter=1000)
+    pipeline = make_pipeline(*steps).fit(train.array().astype(float), train.labels)
+    signal = test.array().astype(float)
+    assert method.embed(test) == pytest.approx(pipeline[:-1].transform(signal), abs=1e-4)
+    assert softmax(method.scores(test), 1) == pytest.approx(
+        pipeline.predict_proba(signal), abs=1e-2
+    )
+
+
+@pytest.mark.parametrize("n_people", [2, 4])
+def test_band_power_equals_mnes_spectrum_with_lda(n_people):
+    method, train, test = prepared("band-power", n_people, five_bands=False)
+
+    def features(windows):
+        signal = windows.array().astype(float)
+        power, _ = psd_array_welch(signal, 128, 1, 40, n_fft=128, window="hann", verbose="error")
+        return np.log(power).reshape(len(signal), -1)
+
+    lda = LinearDiscriminantAnalysis("eigen", "auto", np.full(n_people, 1 / n_people))
+    pipeline = make_pipeline(StandardScaler(), lda).fit(features(train), train.labels)
+    expected = pipeline.predict_proba(features(test))
+    assert softmax(method.scores(test), 1) == pytest.approx(expected, abs=1e-2)

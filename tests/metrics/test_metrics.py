@@ -1,0 +1,154 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import brentq
+from scipy.spatial.distance import cdist
+from scipy.special import logit, softmax
+from sklearn import metrics as reference
+
+from eegbench.metrics.identification import cmc, log_odds
+from eegbench.metrics.intervals import intervals, pooled
+from eegbench.metrics.matching import SIMILARITIES
+from eegbench.metrics.tally import tally
+from eegbench.metrics.verification import det_curve, genuine_and_impostor
+
+seeds = st.integers(0, 10_000)
+
+
+def draw(seed, n_classes=5, n_probes=200, skill=1.5):
+    random = np.random.default_rng(seed)
+    truth = random.integers(n_classes, size=n_probes)
+    scores = random.normal(size=(n_probes, n_classes))
+    scores[np.arange(n_probes), truth] += np.broadcast_to(skill, n_classes)[truth]
+    return scores, truth
+
+
+def tally_of(scores, truth, prefix="P"):
+    names = [f"{prefix}{index:02d}" for index in range(scores.shape[1])]
+    return tally(scores, truth, np.array(names)[truth], names)
+
+
+def reference_eer(scores, truth):
+    is_genuine = np.eye(scores.shape[1])[truth].ravel()
+    accepted, hits, _ = reference.roc_curve(is_genuine, scores.ravel())
+    along = np.arange(len(hits))
+    at = brentq(lambda x: np.interp(x, along, accepted + hits) - 1, 0, along[-1], xtol=1e-13)
+    return np.interp(at, along, accepted)
+
+
+@given(seeds, st.sampled_from([0, 1, 9]), st.booleans())
+@pytest.mark.filterwarnings("ignore:y_pred contains classes not in y_true")
+def test_metrics_equal_scikit_learns(seed, decimals, is_one_absent):
+    scores, truth = draw(seed)
+    scores = scores.round(decimals)  # few decimals give ties
+    if is_one_absent:
+        scores, truth = scores[truth != 2], truth[truth != 2]
+    predicted = scores.argmax(axis=1)
+    assert tally_of(scores, truth).metrics() == pytest.approx(
+        {
+            "crr": reference.accuracy_score(truth, predicted),
+            "accuracy": reference.accuracy_score(truth, predicted),
+            "balanced_accuracy": reference.balanced_accuracy_score(truth, predicted),
+            "kappa": reference.cohen_kappa_score(truth, predicted),
+            "f1": reference.f1_score(truth, predicted, labels=np.unique(truth), average="macro"),
+            "eer": reference_eer(scores, truth),
+        }
+    )
+    assert cmc(scores, truth)[0] == pytest.approx(reference.accuracy_score(truth, predicted))
+
+
+@given(seeds)
+def test_cmc_is_top_k_accuracy(seed):
+    scores, truth = draw(seed)
+    expected = [reference.top_k_accuracy_score(truth, scores, k=k) for k in range(1, 5)]
+    assert cmc(scores, truth) == pytest.approx([*expected, 1])
+
+
+@given(seeds)
+def test_det_points_are_the_shares_on_each_side_of_their_threshold(seed):
+    genuine, impostor = genuine_and_impostor(*draw(seed, n_probes=30))
+    for threshold, accepted, rejected in zip(*det_curve(genuine, impostor), strict=True):
+        assert accepted == np.mean(impostor >= threshold)
+        assert rejected == np.mean(genuine < threshold)
+
+
+@given(seeds)
+def test_eer_survives_any_increasing_rescaling(seed):
+    scores, truth = draw(seed)
+    assert tally_of(np.exp(3 * scores), truth).metrics() == tally_of(scores, truth).metrics()
+
+
+def test_perfect_constant_and_inverted_scores():
+    truth = np.arange(40) % 4
+    perfect = np.eye(4)[truth]
+    for scores, crr, eer in [(perfect, 1, 0), (0 * perfect, 0.25, 0.5), (-perfect, 0, 1)]:
+        values = tally_of(scores, truth).metrics()
+        assert (values["crr"], values["eer"]) == (crr, eer)
+
+
+def test_log_odds_follow_the_formula_and_do_not_saturate():
+    logits, _ = draw(0)
+    assert log_odds(logits) == pytest.approx(logit(softmax(logits, axis=1)))
+    assert log_odds(np.array([[900.0, 0], [800, 0]])).tolist() == [[900, -900], [800, -800]]
+
+
+@pytest.mark.parametrize(
+    ("name", "distance", "offset"),
+    [("cosine", "cosine", 1), ("euclidean", "euclidean", 0), ("manhattan", "cityblock", 0)],
+)
+def test_similarities_equal_scipys(name, distance, offset):
+    probes, references = draw(0)[0], draw(1)[0]
+    expected = offset - cdist(probes, references, distance)
+    assert SIMILARITIES[name](probes, references) == pytest.approx(expected)
+
+
+def test_a_person_drawn_twice_counts_as_their_probes_twice():
+    scores, truth = draw(0, n_probes=2000, skill=[0.5, 1, 2, 2, 3])
+    weights = np.array([3, 0, 1, 1, 0])
+    repeated = np.repeat(np.arange(len(truth)), weights[truth])
+    values = tally_of(scores, truth).metrics(weights.astype(float))
+    assert values["crr"] == pytest.approx(np.mean((scores.argmax(1) == truth)[repeated]))
+    assert values["eer"] == pytest.approx(
+        reference_eer(scores[repeated], truth[repeated]), abs=4e-3
+    )
+
+
+def test_classes_that_are_not_people_get_no_crr():
+    scores, truth = draw(0, n_classes=2)
+    values = tally(scores, truth, np.array(list("AB") * 100), ["left", "right"]).metrics()
+    assert set(values) == {"accuracy", "balanced_accuracy", "kappa", "f1"}
+    assert values["kappa"] == pytest.approx(reference.cohen_kappa_score(truth, scores.argmax(1)))
+
+
+def test_folds_are_pooled_by_their_people_and_seeds_evenly():
+    small, large = tally_of(*draw(0, n_classes=2), "A"), tally_of(*draw(1, n_classes=6), "B")
+    crr = [fold.metrics()["crr"] for fold in (small, large)]
+    assert pooled([[small, large]])["crr"] == pytest.approx((2 * crr[0] + 6 * crr[1]) / 8)
+    assert pooled([[small], [large]])["crr"] == pytest.approx(np.mean(crr))
+
+
+def test_intervals_cover_the_mean_of_the_population():
+    def people(seed, n_people):
+        random = np.random.default_rng(seed)
+        truth = np.repeat(np.arange(n_people), 50)
+        is_right = random.random(len(truth)) < random.beta(7, 3, n_people)[truth]
+        return tally_of(np.eye(n_people)[np.where(is_right, truth, truth - 1)], truth)
+
+    bounds = [intervals([[people(seed, 10)]])["crr"] for seed in range(200)]
+    assert 0.9 <= np.mean([low <= 0.7 <= high for low, high in bounds]) <= 0.99
+
+
+def test_more_windows_of_the_same_people_do_not_narrow_an_interval():
+    scores, truth = draw(0, skill=[0, 1, 2, 3, 4])
+    many = tally_of(np.tile(scores, (10, 1)), np.tile(truth, 10))
+    assert intervals([[many]])["crr"] == pytest.approx(
+        intervals([[tally_of(scores, truth)]])["crr"]
+    )
+
+
+def test_an_interval_covers_the_seeds():
+    good, bad = tally_of(*draw(0, skill=9)), tally_of(*draw(1, skill=0))
+    low, high = intervals([[good], [bad]])["crr"]
+    assert low < 0.3
+    assert high == 1

@@ -1,0 +1,69 @@
+from dataclasses import replace
+
+import pytest
+
+from eegbench.datasets.recording import Event
+from eegbench.errors import InputError, UnsupportedError
+from eegbench.protocols import find_protocol
+from eegbench.protocols.audit import audit
+from tests.helpers import csv_rows, info
+
+
+def cues(*labels):
+    return tuple(Event(5.0 * n, 5.0 * n + 4, labels[n % len(labels)]) for n in range(30))
+
+
+RECORDINGS = [
+    info(person, day, seconds=150, events=cues("left_hand", "right_hand"))
+    for person in "ABC"
+    for day in "12"
+]
+
+
+def splits(name, recordings=RECORDINGS, **settings):
+    return find_protocol(name, "imagery").checked(settings, name).splits(recordings, 0)
+
+
+@pytest.mark.parametrize(
+    ("name", "n_learned", "n_test", "flags"),
+    [
+        ("same-day", 24, 6, ["same-recording", "same-day", "seen-people"]),
+        ("other-day", 30, 30, ["seen-people"]),
+        ("new-person", 120, 60, []),
+        ("new-person-calibrated", 140, 40, ["same-recording", "same-day", "seen-people"]),
+    ],
+)
+def test_each_rung_tests_each_person_once(name, n_learned, n_test, flags):
+    folds = splits(name)
+    assert [{RECORDINGS[i].person for i in f.test.recordings} for f in folds] == [
+        {p} for p in "ABC"
+    ]
+    for fold in folds:
+        assert (len(fold.train) + len(fold.validation), len(fold.test)) == (n_learned, n_test)
+        assert audit(fold, RECORDINGS) == flags
+
+
+def test_event_names_are_mapped_by_a_setting():
+    recordings = [replace(r, events=cues("T0", "T1", "T2")) for r in RECORDINGS]
+    with pytest.raises(UnsupportedError, match=r"left_events .*\(events: T0, T1, T2\)"):
+        splits("other-day", recordings)
+    test = splits("other-day", recordings, left_events="t2", right_events="T1")[0].test
+    assert list(zip(test.start, test.label, strict=True))[:2] == [
+        (5, "right_hand"),
+        (10, "left_hand"),
+    ]
+    with pytest.raises(InputError, match="t1 is in both"):
+        splits("other-day", left_events="T1", right_events="t1")
+
+
+def test_a_trial_never_leaves_its_stretch():
+    recordings = [replace(r, segments=((0, 12), (13, 150))) for r in RECORDINGS]
+    assert splits("other-day", recordings, delay=-0.5)[0].test.start[:2].tolist() == [4.5, 14.5]
+
+
+def test_the_lateralised_rhythm_of_synthetic_eeg_is_found(cli):
+    arguments = ["--dataset", "synthetic", "--profile", "cpu", "--method", "tangent-space"]
+    assert cli("run", "imagery", *arguments, "--protocol", "new-person").code == 0
+    (row,) = csv_rows(cli, metric="accuracy")
+    assert float(row["ci_low"]) > float(row["chance"]) == 50
+    assert not csv_rows(cli, metric="crr")

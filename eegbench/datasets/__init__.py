@@ -1,19 +1,33 @@
 """Files on disk -> recordings."""
 
+import os
 from pathlib import Path
 
 from eegbench.datasets.base import Dataset
 from eegbench.datasets.built_in import DATASETS
-from eegbench.errors import unknown_name
+from eegbench.datasets.own import folder
+from eegbench.errors import InputError, unknown_name
 
 
 def find_dataset(name: str, data_dir: Path) -> Dataset:
-    """The data set that a user names. No file is opened."""
-    if name not in DATASETS:
-        raise unknown_name("data set", name, DATASETS)
-    return DATASETS[name](data_dir / name)
+    """The data set that a user names: a registered one, else a folder. No file is opened."""
+    if name in DATASETS:
+        return DATASETS[name](data_dir / name)
+    if not name.strip():
+        raise InputError("--dataset names nothing. Give a data set's name, or a folder.")
+    path = Path(os.path.expanduser(name))  # noqa: PTH111 - Path's raises for an unknown user
+    is_bare = path.name == name
+    for root in [path, data_dir / name] if is_bare else [path]:
+        if root.is_dir():
+            return folder.Folder(root, DATASETS)
+    if path.is_file():
+        raise InputError(f"--dataset {name} is a file. Name the folder of the recordings.")
+    if not is_bare:
+        raise InputError(f"--dataset {name}: there is no such folder. Check the path.")
+    raise unknown_name("data set", name, [*DATASETS, *(p.name for p in data_dir.glob("[!.]*/"))])
 
 
 def reader_versions() -> dict[str, int]:
     """Today's version of every reader, by the names that `Dataset.versions` uses."""
-    return {name: dataset.version for name, dataset in DATASETS.items()}
+    registered = {name: dataset.version for name, dataset in DATASETS.items()}
+    return registered | {folder.READER: folder.Folder.version}

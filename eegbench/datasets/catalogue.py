@@ -86,8 +86,8 @@ def _describe_source(dataset: Dataset, source: Source) -> list[RecordingInfo]:
     return infos
 
 
-def _examined(recording: Recording) -> RecordingInfo:
-    """Add what the samples show: their digest, and the channels that are flat."""
+def flat_channel_notes(recording: Recording) -> list[str]:
+    """Name the channels that never vary. Raise an InputError if a usable value is no number."""
     info, signal = recording.info, recording.signal
     is_flat = np.ones(len(signal), dtype=bool)
     for start, stop in info.stretch_samples:
@@ -97,9 +97,14 @@ def _examined(recording: Recording) -> RecordingInfo:
                 f"{info.name} holds values that are not numbers. Repair it, or move it away."
             )
         is_flat &= spread == 0
-    notes = info.notes
-    if is_flat.any():
-        notes += (f"flat channels: {', '.join(np.array(info.channels)[is_flat])}",)
+    flat = np.array(info.channels)[is_flat]
+    return [f"flat channels: {', '.join(flat)}"] if len(flat) else []
+
+
+def _examined(recording: Recording) -> RecordingInfo:
+    """Add what the samples show: their digest, and the channels that are flat."""
+    info, signal = recording.info, recording.signal
+    notes = (*info.notes, *flat_channel_notes(recording))
     # Sorted, so that a copy with its channels renamed or reordered is still known.
     channels = sorted(digest(channel.astype("<f4").tobytes()) for channel in signal)
     return replace(info, notes=notes, signal_digest=digest(channels))

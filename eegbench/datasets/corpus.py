@@ -4,14 +4,22 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
 from eegbench.datasets.base import Dataset
 from eegbench.datasets.catalogue import describe, read_source, source_digest
+from eegbench.datasets.channels import standard_name
 from eegbench.datasets.recording import RecordingInfo, Source
 from eegbench.errors import InputError, unknown_name
 from eegbench.hashing import digest
+
+
+@runtime_checkable
+class _HasRemarks(Protocol):
+    def remarks(self) -> Sequence[str]:
+        """Notes that belong to no one recording, such as the files that were ignored."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +71,13 @@ class Corpus:
                 raise InputError(f"{source.files[0]} changed during the run. Run again.")
             for recording in read_source(self.dataset, source):
                 if recording.info.name in index_of:
-                    rows = [recording.info.channels.index(name) for name in self.channels]
-                    yield index_of[recording.info.name], recording.signal[rows]
+                    names = _folded(recording.info)
+                    rows = [names.index(name.casefold()) for name in self.channels]
+                    is_all = rows == list(range(len(names)))  # then a copy would be a waste
+                    yield (
+                        index_of[recording.info.name],
+                        recording.signal if is_all else recording.signal[rows],
+                    )
 
 
 def open_corpus(
@@ -78,14 +91,19 @@ def open_corpus(
     recordings = tuple(info for infos in described for info in infos)
     if not recordings:
         raise InputError(f"No recording of {dataset.name} is on disk. {dataset.how_to_get()}")
-    notes = [f"{info.name}: {note}" for info in recordings for note in info.notes]
+    notes = list(dataset.remarks()) if isinstance(dataset, _HasRemarks) else []
+    notes += _duplicate_notes(recordings) + _recording_notes(recordings)
     if channels is None:
         picked = _shared_channels(recordings)
-        others = {name for info in recordings for name in info.channels}.difference(picked)
+        kept = {name.casefold() for name in picked}
+        others = {n for info in recordings for n in info.channels if n.casefold() not in kept}
         if others:
             notes.append(f"left out, as not in every recording: {', '.join(sorted(others))}")
     else:
         picked = _named_channels(channels, recordings, dataset.name)
+    if len(rates := sorted({info.sfreq for info in recordings})) > 1:
+        listed = ", ".join(f"{rate:g}" for rate in rates)
+        notes.append(f"the recordings have different rates ({listed} Hz), and are resampled to one")
     return Corpus(
         dataset=dataset,
         recordings=recordings,
@@ -98,31 +116,62 @@ def open_corpus(
     )
 
 
+def _folded(info: RecordingInfo) -> list[str]:
+    return [name.casefold() for name in info.channels]
+
+
+def _recording_notes(recordings: Sequence[RecordingInfo]) -> list[str]:
+    """A note that all recordings have is given once, so that it does not bury the others."""
+    counts = Counter(note for info in recordings for note in set(info.notes))
+    common = [note for note in recordings[0].notes if counts[note] == len(recordings) > 1]
+    return [f"every recording: {note}" for note in common] + [
+        f"{info.name}: {note}" for info in recordings for note in info.notes if note not in common
+    ]
+
+
+def _duplicate_notes(recordings: Sequence[RecordingInfo]) -> list[str]:
+    firsts: dict[str, RecordingInfo] = {}
+    notes = []
+    for info in recordings:
+        first = firsts.setdefault(info.signal_digest or info.name, info)
+        if first is not info:
+            note = f"{info.name}: a duplicate, with the same signal as {first.name}"
+            if first.person != info.person:
+                note += f"; one recording is filed under {first.person} and {info.person}"
+            notes.append(note)
+    return notes
+
+
 def _shared_channels(recordings: Sequence[RecordingInfo]) -> tuple[str, ...]:
     shared = recordings[0].channels
     for info in recordings:
-        shared = tuple(name for name in shared if name in info.channels)
-        if not shared:
+        own = set(_folded(info))
+        if not any(name.casefold() in own for name in shared):
             raise InputError(
-                f"{info.name} has no channel that all recordings before it have. "
+                f"{info.name} has no channel that all recordings before it have: it has "
+                f"{', '.join(info.channels[:8])}, and they have {', '.join(shared[:8])}. "
                 f"Rename its channels, or move it out of the folder."
             )
+        shared = tuple(name for name in shared if name.casefold() in own)
     return shared
 
 
 def _named_channels(
     names: Sequence[str], recordings: Sequence[RecordingInfo], dataset: str
 ) -> tuple[str, ...]:
-    known = {name.lower(): name for info in recordings for name in info.channels}
+    known = {name.casefold(): name for info in recordings for name in info.channels}
+    picked = set()
     for name in names:
-        if name.lower() not in known:
+        spellings = [name.strip().casefold(), (standard_name(name) or name).casefold()]
+        found = next((spelling for spelling in spellings if spelling in known), None)
+        if found is None:
             raise unknown_name(f"channel of {dataset}", name, known.values())
-    picked = {known[name.lower()] for name in names}
+        picked.add(found)
     for info in recordings:
-        if missing := picked.difference(info.channels):
+        if missing := sorted(known[name] for name in picked.difference(_folded(info))):
             raise InputError(
-                f"{info.name} lacks the channels {', '.join(sorted(missing))}. "
+                f"{info.name} lacks the channels {', '.join(missing)}. "
                 f"Leave them out of --channels, or move the recording out of the folder."
             )
     # In the recordings' order, so that the order of a user's list asks no new question.
-    return tuple(name for name in recordings[0].channels if name in picked)
+    return tuple(name for name in recordings[0].channels if name.casefold() in picked)

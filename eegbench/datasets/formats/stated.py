@@ -1,0 +1,28 @@
+"""Rates and units, as people write them."""
+
+import re
+
+from eegbench.errors import InputError
+
+MICROVOLTS = {"nv": 1e-3, "uv": 1.0, "mv": 1e3, "v": 1e6}
+_WORDS = {"nano": "n", "micro": "u", "µ": "u", "μ": "u", "milli": "m", "volts": "v", "volt": "v"}
+
+
+def unit_scale(unit: str) -> float | None:
+    """The microvolts in a unit, or None if it is no voltage."""
+    return MICROVOLTS.get(re.sub("|".join(_WORDS), lambda m: _WORDS[m[0]], unit.strip().lower()))
+
+
+def microvolts_in(unit: str, where: object) -> float:
+    scale = unit_scale(unit)
+    if scale is None:
+        raise InputError(f"{where}: '{unit}' is not a unit of voltage. Give V, mV, uV or nV.")
+    return scale
+
+
+def parse_rate(text: str, where: object) -> float:
+    found = re.fullmatch(r"(\d+(?:[.,]\d+)?)\s*(k?hz)?", text.strip().lower())
+    # 1,000 and 1.000 are a thousand to some and one to others.
+    if not found or (re.fullmatch(r"\d[.,]\d{3}", found[1]) and found[2] != "khz"):
+        raise InputError(f"{where}: '{text}' is not a clear rate. Give hertz, as in 256 or 1000.")
+    return float(found[1].replace(",", ".")) * (1000 if found[2] == "khz" else 1)

@@ -1,0 +1,1 @@
+"""The folder of a user, in any of the three layouts."""

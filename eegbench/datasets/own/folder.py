@@ -1,0 +1,75 @@
+"""A user's folder as a data set."""
+
+import os
+from collections.abc import Collection, Iterator
+from functools import cached_property
+from pathlib import Path
+
+from eegbench.datasets.base import Dataset
+from eegbench.datasets.formats import read_file
+from eegbench.datasets.formats.companions import find_ignoring_case
+from eegbench.datasets.formats.contents import to_recording
+from eegbench.datasets.formats.limits import require_file_within_limits
+from eegbench.datasets.own import bids
+from eegbench.datasets.own.listing import Listing, portable
+from eegbench.datasets.own.table import TABLE, list_table
+from eegbench.datasets.own.tree import list_tree
+from eegbench.datasets.recording import Recording, Source
+from eegbench.errors import InputError
+
+READER = "own-folder"
+
+
+class Folder(Dataset):
+    title = "A folder of your own recordings"
+    version = 1
+
+    def __init__(self, root: Path, taken_names: Collection[str] = ()) -> None:
+        super().__init__(Path(os.path.normpath(root.absolute())))
+        name = portable(self.root.name) or "folder"
+        is_taken = name in taken_names or name.startswith("moabb:")
+        self.name = f"{name}-folder" if is_taken else name
+
+    @cached_property
+    def _listing(self) -> Listing:
+        if table := find_ignoring_case(self.root, TABLE):
+            listing = list_table(table)
+        else:
+            for name in ("recordings.xlsx", "recordings.tsv", f"{TABLE}.csv", f"{TABLE}.txt"):
+                if misnamed := find_ignoring_case(self.root, name):
+                    raise InputError(f"{misnamed} would not be read. Save it as {TABLE}.")
+            listing = (bids.list_bids if bids.is_bids(self.root) else list_tree)(self.root)
+        if not listing.entries:
+            found = "".join(f" ({note})" for note in listing.notes)
+            raise InputError(f"No recording is in {self.root}{found}. {self.how_to_get()}")
+        for entry in listing.entries:
+            require_file_within_limits(entry.files)
+        return listing
+
+    def sources(self) -> list[Source]:
+        return [entry.source() for entry in self._listing.entries]
+
+    def remarks(self) -> list[str]:
+        return self._listing.notes
+
+    def read(self, source: Source) -> Iterator[Recording]:
+        details = dict(source.details)
+        contents = read_file(
+            source.files[0],
+            sfreq=float(details["sfreq"]) if "sfreq" in details else None,
+            unit=details.get("unit"),
+            kinds=bids.channel_kinds(source.files),
+        )
+        bids.apply_sidecars(contents, source.files)
+        yield to_recording(
+            contents, source.name, source.person, details["day"], details["run"], details["state"]
+        )
+
+    def versions(self) -> dict[str, int]:
+        return {READER: self.version}
+
+    def how_to_get(self) -> str:
+        return (
+            f"Lay the folder out as BIDS, as <person>/<files> or as <person>/<day>/<files>, or "
+            f"list its files in a {TABLE} with the columns file and person."
+        )

@@ -1,0 +1,49 @@
+"""The facts that `inspect` shows. The file is read as a run would read it."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from eegbench.datasets.catalogue import flat_channel_notes
+from eegbench.datasets.formats import read_file
+from eegbench.datasets.formats.contents import LEFT_OUT, Contents, spreads, to_recording
+from eegbench.datasets.own import bids
+from eegbench.datasets.own.listing import portable
+
+DEFAULT_WINDOW_SECONDS = 1.0
+
+
+def read_alone(path: Path, sfreq: float | None = None, unit: str | None = None) -> Contents:
+    """Read a file that is named by itself, with its BIDS sidecars if it has any."""
+    whole = path.absolute()
+    root = next((up.parent for up in whole.parents[:3] if up.name.startswith("sub-")), whole.parent)
+    files = (path, *bids.sidecars_of(whole, root))
+    contents = read_file(path, sfreq=sfreq, unit=unit, kinds=bids.channel_kinds(files))
+    bids.apply_sidecars(contents, files)
+    return contents
+
+
+def inspect_recording(path: Path, sfreq: float | None, unit: str | None) -> dict[str, Any]:
+    contents = read_alone(path, sfreq, unit)
+    recording = to_recording(contents, portable(str(path)))
+    info = recording.info
+    labels = dict(zip(contents.channels, contents.labels, strict=True))
+    empty = [name for name in contents.channels if name not in info.channels]
+    warnings = [note for note in info.notes if empty or not note.startswith(LEFT_OUT)]
+    warnings += flat_channel_notes(recording)
+    if max(stop - start for start, stop in info.stretches) < DEFAULT_WINDOW_SECONDS:
+        warnings.append(f"shorter than the usual window of {DEFAULT_WINDOW_SECONDS:g} s")
+    return {
+        "file": info.name,
+        "channels": list(info.channels),
+        "labels": [labels[name] for name in info.channels],
+        "sfreq": info.sfreq,
+        "n_samples": info.n_samples,
+        "seconds": info.seconds,
+        "std_uv": spreads(recording.signal, info.stretch_samples).tolist(),
+        "left_out": contents.left_out | {labels[name]: "only NaN" for name in empty},
+        "segments": [list(stretch) for stretch in info.stretches],
+        "event_counts": dict(Counter(event.label for event in info.events)),
+        "events": [event._asdict() for event in info.events],
+        "warnings": warnings,
+    }

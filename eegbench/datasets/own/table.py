@@ -1,0 +1,150 @@
+"""A folder whose recordings.csv lists its files."""
+
+import os
+import re
+from pathlib import Path, PurePosixPath
+
+from eegbench.datasets.formats.companions import SUFFIXES, files_of, find_ignoring_case, suffix_of
+from eegbench.datasets.formats.contents import listed
+from eegbench.datasets.formats.delimited import Row, read_rows
+from eegbench.datasets.formats.stated import microvolts_in, parse_rate
+from eegbench.datasets.own.bids import sidecars_of
+from eegbench.datasets.own.listing import Entry, Listing, name_in, portable, walk
+from eegbench.datasets.own.order import in_order
+from eegbench.errors import InputError
+
+TABLE = "recordings.csv"
+# Each column's names, best first.
+COLUMNS = {
+    "file": ("file", "filename", "path", "filepath"),
+    "person": ("person", "personid", "subject", "subjectid", "participant", "participantid"),
+    "day": ("day", "date", "session"),
+    "run": ("run",),
+    "state": ("state", "task"),
+    "sfreq": ("sfreq", "sfreqhz", "samplingrate", "samplerate"),
+    "unit": ("unit", "units"),
+}
+SEARCH_DEPTH = 4
+
+
+def list_table(table: Path) -> Listing:
+    root = table.parent
+    rows = read_rows(table, lambda cells: {"file", "person"} <= _positions(cells).keys())
+    if not rows:
+        raise InputError(
+            f"{table} has no header with the columns file and person. Add a first line such as "
+            f"file,person,day,run,state."
+        )
+    header, positions = rows[0].cells, _positions(rows[0].cells)
+    for name, position in positions.items():
+        if list(map(_bare, header)).count(_bare(header[position])) > 1:
+            raise InputError(f"{table} has more than one column {name}. Remove one.")
+    entries = {
+        row.line: _entry(table, row, positions, len(header))
+        for row in rows[1:]
+        if row.cells != header and not _is_comment(root, row)
+    }
+    if not entries:
+        raise InputError(f"{table} lists no recording. Add a row for each file.")
+    _require_consistent(table, entries)
+    listing = in_order(list(entries.values()), str(table))
+    states: dict[str, str] = {}
+    for entry in listing.entries:
+        entry.day = entry.day or "1"
+        entry.state = states.setdefault(entry.state.casefold(), entry.state)
+    if unused := [name for i, name in enumerate(header) if name and i not in positions.values()]:
+        listing.notes.append(f"columns of {TABLE} that are not used: {listed(unused)}")
+    used = {table, *(file for entry in listing.entries for file in entry.files)}
+    unlisted = [
+        name_in(root, path)
+        for path in walk(root, SEARCH_DEPTH)
+        if suffix_of(path) in SUFFIXES and path not in used
+    ]
+    if unlisted:
+        listing.notes.append(f"ignored, as not in {TABLE}: {listed(unlisted)}")
+    return listing
+
+
+def _bare(name: str) -> str:
+    return re.sub(r"[\W_]", "", name.lower())
+
+
+def _positions(header: list[str]) -> dict[str, int]:
+    names = list(map(_bare, header))
+    found = {
+        column: [names.index(name) for name in spellings if name in names]
+        for column, spellings in COLUMNS.items()
+    }
+    return {column: positions[0] for column, positions in found.items() if positions}
+
+
+def _is_comment(root: Path, row: Row) -> bool:
+    return row.cells[0].startswith("#") and not any(_find(root, cell) for cell in row.cells if cell)
+
+
+def _entry(table: Path, row: Row, positions: dict[str, int], n_columns: int) -> Entry:
+    root, where = table.parent, f"{table}, line {row.line}"
+    if any(row.cells[n_columns:]):
+        raise InputError(
+            f"{where} has more cells than the header. Put quotation marks around a cell that "
+            f"holds the separator."
+        )
+    cells = dict.fromkeys(COLUMNS, "") | {
+        name: row.cells[index] for name, index in positions.items() if index < len(row.cells)
+    }
+    for name in ("file", "person"):
+        if not cells[name]:
+            raise InputError(f"{where} names no {name}. Fill it in, or remove the row.")
+    path = _find(root, cells["file"])
+    if path is None:
+        raise InputError(
+            f"{where}: there is no file {cells['file']}. Give its path from the table's folder."
+        )
+    stated = {}
+    if cells["sfreq"]:
+        stated["sfreq"] = repr(parse_rate(cells["sfreq"], where))
+    if cells["unit"]:
+        microvolts_in(cells["unit"], where)
+        stated["unit"] = cells["unit"]
+    # Where a file lies outside the folder differs between machines.
+    parts = filter(None, (cells["person"], cells["day"], cells["run"], portable(path.name)))
+    return Entry(
+        name=name_in(root, path) if path.is_relative_to(root) else "/".join(parts),
+        person=cells["person"],
+        files=(*files_of(path), *sidecars_of(path, root)),
+        day=cells["day"],
+        run=cells["run"] or "1",
+        state=cells["state"],
+        stated=stated,
+    )
+
+
+def _find(root: Path, text: str) -> Path | None:
+    found: Path | None = root
+    for part in PurePosixPath(text.replace("\\", "/")).parts:
+        found = found and find_ignoring_case(found, part)
+    return found and Path(os.path.normpath(found))
+
+
+def _require_consistent(table: Path, entries: dict[int, Entry]) -> None:
+    first_lines: dict[tuple[str, object], int] = {}
+    for line, entry in entries.items():
+        for key in (("file", entry.files[0].resolve()), ("name", entry.name)):
+            if (first := first_lines.setdefault(key, line)) != line:
+                people = dict.fromkeys([entries[first].person, entry.person])
+                raise InputError(
+                    f"{table} lists {entry.name} twice, in lines {first} and {line}, under "
+                    f"{' and '.join(people)}. Remove one of the rows."
+                )
+        spelling = " ".join(entry.person.casefold().split())
+        other = entries[first := first_lines.setdefault(("person", spelling), line)]
+        if other.person != entry.person:
+            raise InputError(
+                f"{table} has the person '{other.person}' in line {first} and '{entry.person}' "
+                f"in line {line}. Spell one person in one way, and two people differently."
+            )
+        if bool(other.day) != bool(entry.day):
+            raise InputError(
+                f"{table}, line {first if entry.day else line} gives no day, though another "
+                f"recording of {entry.person} has one. Fill it in."
+            )

@@ -1,13 +1,16 @@
 """What every data set provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from eegbench.datasets.download import Download, download
 from eegbench.datasets.recording import Recording, RecordingInfo, Source
+
+Item = TypeVar("Item")
 
 
 class Run(NamedTuple):
@@ -30,6 +33,13 @@ class Outline:
     sfreq: float
     runs: tuple[Run, ...]
     rest_states: tuple[str, ...] = ()
+    groups: tuple[str, ...] = ()
+    """Each person's group, if there are any. They take turns, so any first few people mix them."""
+    stages: tuple[str, ...] = ()
+    """The states, if they change within a run."""
+    stage_seconds: float = 30.0
+    has_breaks: bool = False
+    """Whether each stage is a trial of its own, with a break after it."""
 
 
 class Dataset(ABC):
@@ -93,3 +103,8 @@ class Dataset(ABC):
             f"Run with --profile cpu where there is a network (without --offline and "
             f"EEGBENCH_OFFLINE) to download it, or put the publisher's files in {self.root}."
         )
+
+
+def in_turns(groups: Iterable[Iterable[Item]]) -> list[Item]:
+    """The first of each group, then the second of each, and so on."""
+    return [item for turn in zip_longest(*groups) for item in turn if item is not None]

@@ -1,15 +1,15 @@
 """PhysioNet's EEG Motor Movement/Imagery data set: 109 people, 14 runs in one sitting."""
 
+import re
 from collections.abc import Iterator, Sequence
 from functools import cache
-from importlib.util import find_spec
-from pathlib import Path
 
 import numpy as np
 
-from eegbench.datasets.base import Dataset, Outline, Run
+from eegbench.datasets.base import Outline, Run
 from eegbench.datasets.download import Download
 from eegbench.datasets.edf import require_whole_edf
+from eegbench.datasets.public import DIFFERS_FROM_PUBLISHED, PublicDataset, shipped_with_mne
 from eegbench.datasets.recording import Event, Recording, RecordingInfo, Source
 from eegbench.errors import InputError
 from eegbench.hashing import file_hash
@@ -36,7 +36,7 @@ CUES_OF_RUN = {
 }
 
 
-class Eegmmidb(Dataset):
+class Eegmmidb(PublicDataset):
     name = "eegmmidb"
     title = "PhysioNet EEG Motor Movement/Imagery"
     credit = (
@@ -46,6 +46,9 @@ class Eegmmidb(Dataset):
     licence = "ODC-By 1.0"
     n_bytes = 3_600_000_000
     url = "https://physionet.org/files/eegmmidb/1.0.0"
+    file_names = re.compile(r"S\d{3}R\d{2}\.edf")
+    mne_setting = "MNE_DATASETS_EEGBCI_PATH"
+    mne_subfolders = ("MNE-eegbci-data",)
     outline = Outline(
         people=PEOPLE,
         channels=CHANNELS,
@@ -58,20 +61,26 @@ class Eegmmidb(Dataset):
     )
 
     def sources(self) -> list[Source]:
+        files = self.files()
         return [
-            Source(name, person, (path,), (("run", str(run)),))
+            Source(f"{person}/{name}", person, (files[name][0],), (("run", str(run)),))
             for person in PEOPLE
             for run, name in _files_of(person).items()
-            if (path := self.root / name).is_file()
+            if name in files
         ]
 
     def downloads(self, people: Sequence[str]) -> list[Download]:
+        files, folder = self.files(), self.download_folder()
         mean_bytes = self.n_bytes // (len(PEOPLE) * len(STATE_OF_RUN))
-        return [
-            Download(f"{self.url}/{name}", path, mean_bytes, f"sha256:{checksums()[name]}")
+        missing = [
+            f"{person}/{name}"
             for person in people
             for name in _files_of(person).values()
-            if not (path := self.root / name).is_file()
+            if name not in files
+        ]
+        return [
+            Download(f"{self.url}/{name}", folder / name, mean_bytes, f"sha256:{checksums()[name]}")
+            for name in missing
         ]
 
     def read(self, source: Source) -> Iterator[Recording]:
@@ -95,7 +104,7 @@ class Eegmmidb(Dataset):
         if sfreq != SFREQ:
             notes.append(f"recorded at {sfreq:g} Hz, not {SFREQ:g} Hz; resampled")
         if file_hash(path) != checksums()[source.name]:
-            notes.append("differs from the published file; delete it to download it again")
+            notes.append(DIFFERS_FROM_PUBLISHED)
         cues = CUES_OF_RUN.get(run, {})
         info = RecordingInfo(
             name=source.name,
@@ -120,13 +129,10 @@ class Eegmmidb(Dataset):
 
 
 def _files_of(person: str) -> dict[int, str]:
-    return {run: f"{person}/{person}R{run:02d}.edf" for run in STATE_OF_RUN}
+    return {run: f"{person}R{run:02d}.edf" for run in STATE_OF_RUN}
 
 
 @cache
 def checksums() -> dict[str, str]:
-    """PhysioNet's SHA-256 sums, from the copy that MNE ships. Importing MNE would take a second."""
-    spec = find_spec("mne")
-    assert spec and spec.origin
-    lines = (Path(spec.origin).parent / "data" / "eegbci_checksums.txt").read_text().splitlines()
-    return dict(map(str.split, lines))
+    """PhysioNet's SHA-256 sums, from the copy that MNE ships."""
+    return dict(map(str.split, shipped_with_mne("data/eegbci_checksums.txt").splitlines()))

@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import cycle, islice
 from pathlib import Path
 
 from eegbench.datasets.base import Dataset, Outline, Run
-from eegbench.datasets.recording import Recording, RecordingInfo, Source
+from eegbench.datasets.recording import Event, Recording, RecordingInfo, Source
 from eegbench.datasets.simulation import imagery_cues, simulate
 from eegbench.hashing import digest
 
 STAND_IN_PEOPLE = 4
+STAND_IN_PEOPLE_PER_GROUP = 2
 STAND_IN_SECONDS = 24.0
 STAND_IN_RUNS_PER_STATE = 2
 
@@ -48,6 +50,9 @@ class Synthetic(Dataset):
         outline = self.outline
         run = outline.runs[int(dict(source.details)["index"])]
         content = digest(source.name, run, outline.channels, outline.sfreq)
+        stages = _stages(outline, run)
+        if stages:
+            content = digest(content, outline.stages, outline.stage_seconds, outline.has_breaks)
         info = RecordingInfo(
             name=source.name,
             person=source.person,
@@ -57,8 +62,11 @@ class Synthetic(Dataset):
             channels=outline.channels,
             sfreq=outline.sfreq,
             n_samples=round(run.seconds * outline.sfreq),
+            segments=tuple((start, stop) for start, stop, _ in stages if outline.has_breaks),
             events=imagery_cues(source.name, run.seconds) if run.imagery else (),
+            stages=stages,
             rest_states=outline.rest_states,
+            group=outline.groups[outline.people.index(source.person)] if outline.groups else "",
             source_digest=content,
             signal_digest=content,
         )
@@ -75,8 +83,14 @@ class Synthetic(Dataset):
         return {Synthetic.name: self.version}
 
 
+def _stages(outline: Outline, run: Run) -> tuple[Event, ...]:
+    length = outline.stage_seconds
+    labels = islice(cycle(outline.stages), int(run.seconds // length))
+    return tuple(Event(i * length, (i + 1) * length, label) for i, label in enumerate(labels))
+
+
 def stand_in(dataset: Dataset, *, tiny: bool, n_people: int | None = None) -> Synthetic:
-    """Synthetic EEG with the name, channels, rate, days and states of a data set.
+    """Synthetic EEG with the name, channels, rate, days, states and groups of a data set.
 
     A `tiny` one has few people and short runs. One of full size serves to plan a run before its
     data is downloaded.
@@ -84,13 +98,16 @@ def stand_in(dataset: Dataset, *, tiny: bool, n_people: int | None = None) -> Sy
     outline = dataset.outline
     assert outline is not None
     if tiny:
+        every_stage = len(outline.stages) * outline.stage_seconds
+        longest = max(STAND_IN_SECONDS, STAND_IN_RUNS_PER_STATE * every_stage)
         runs: list[Run] = []
         for run in outline.runs:
             alike = [kept for kept in runs if (kept.day, kept.state) == (run.day, run.state)]
             if len(alike) < STAND_IN_RUNS_PER_STATE:
-                runs.append(run._replace(seconds=min(run.seconds, STAND_IN_SECONDS)))
-        people = outline.people[: n_people or STAND_IN_PEOPLE]
-        outline = replace(outline, people=people, runs=tuple(runs))
+                runs.append(run._replace(seconds=min(run.seconds, longest)))
+        few = n_people or max(STAND_IN_PEOPLE, STAND_IN_PEOPLE_PER_GROUP * len(set(outline.groups)))
+        people, groups = outline.people[:few], outline.groups[:few]
+        outline = replace(outline, people=people, groups=groups, runs=tuple(runs))
     substitute = Synthetic(outline=outline)
     substitute.name = dataset.name
     return substitute

@@ -1,0 +1,148 @@
+"""ERP CORE: 40 people, six event-related tasks in one sitting."""
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path, PurePosixPath
+
+import numpy as np
+
+from eegbench.console import count
+from eegbench.datasets.base import Outline, Run
+from eegbench.datasets.download import Download, download
+from eegbench.datasets.eeglab import read_eeglab, with_companions
+from eegbench.datasets.erp_core_events import read_events
+from eegbench.datasets.public import Files, PublicDataset
+from eegbench.datasets.recording import Recording, RecordingInfo, Source
+from eegbench.errors import InputError
+
+CHANNELS = tuple(
+    """Fp1 F3 F7 FC3 C3 C5 P3 P7 P9 PO7 PO3 O1 Oz Pz CPz Fp2 Fz F4 F8 FC4 FCz Cz C4 C6 P4 P8 P10
+    PO8 PO4 O2""".split()
+)
+REFERENCE = [CHANNELS.index("P9"), CHANNELS.index("P10")]
+PEOPLE = tuple(f"sub-{number:03d}" for number in range(1, 41))
+SFREQ = 1024.0
+# Typical lengths, from the size of each task's files.
+SECONDS_OF_TASK = {"N170": 610, "MMN": 610, "N2pc": 610, "N400": 440, "P3": 390, "ERN": 800}
+BYTES_PER_SECOND = 33 * 4 * 1024
+COMPANIONS = ("eeg.fdt", "events.tsv")
+MANIFEST = "erpcore_manifest.csv"
+
+
+class ErpCore(PublicDataset):
+    name = "erp-core"
+    title = "ERP CORE"
+    credit = (
+        "Kappenman, Farrens, Zhang, Stewart and Luck 2021, NeuroImage 225:117465; "
+        "doi:10.18115/D5JW4R"
+    )
+    licence = "CC BY-SA 4.0"
+    n_bytes = 18_700_000_000
+    url = "https://zenodo.org/records/14866307/files"
+    """Holds the list of the publisher's files, each with its address."""
+    file_names = re.compile(r"erpcore_manifest\.csv|sub-\d{3}_.+_(eeg\.set|eeg\.fdt|events\.tsv)")
+    mne_setting = "MNE_DATASETS_ERPCORE2021_PATH"
+    mne_subfolders = tuple(
+        f"MNE-erpcore{task.lower()}2021-data" for task in ("", *SECONDS_OF_TASK, "LRP")
+    )
+    outline = Outline(
+        people=PEOPLE,
+        channels=CHANNELS,
+        sfreq=SFREQ,
+        runs=tuple(Run("1", task, task, seconds) for task, seconds in SECONDS_OF_TASK.items()),
+    )
+
+    def sources(self) -> list[Source]:
+        files = self.files()
+        return [
+            Source(f"{_stem(person, task)}eeg.set", person, paths, (("task", task),))
+            for person in PEOPLE
+            for task in SECONDS_OF_TASK
+            if (paths := _fullest_copy(files, person, task))
+        ]
+
+    def downloads(self, people: Sequence[str]) -> list[Download]:
+        """The addresses are in the manifest, so `fetch` fills them in."""
+        files, root, url = self.files(), self.download_folder(), f"{self.url}/{MANIFEST}?download=1"
+        missing = [
+            Download(url, path, n_bytes)
+            for person in people
+            for task, seconds in SECONDS_OF_TASK.items()
+            if len(_fullest_copy(files, person, task)) <= len(COMPANIONS)
+            # The header comes last, so a broken-off download leaves no half recording.
+            for ending, n_bytes in [
+                ("eeg.fdt", seconds * BYTES_PER_SECOND),
+                ("events.tsv", 30_000),
+                ("eeg.set", 500_000),
+            ]
+            if not (path := root / f"{_stem(person, task)}{ending}").is_file()
+        ]
+        if missing and MANIFEST not in files:
+            missing.insert(0, Download(url, root / MANIFEST, 500_000))
+        return missing
+
+    def fetch(self, wanted: Download) -> None:
+        download(wanted if wanted.path.name == MANIFEST else self._as_listed(wanted))
+
+    def read(self, source: Source) -> Iterator[Recording]:
+        header, task = source.files[0], dict(source.details)["task"]
+        signal, sfreq, segments, cut_short = read_eeglab(header, CHANNELS)
+        table = header.with_name(header.name.replace("eeg.set", "events.tsv"))
+        if table not in source.files:
+            raise InputError(
+                f"{table} is missing, and holds the events of {header.name}. Download it, "
+                f"or move the .set file out of the folder."
+            )
+        events, n_ignored = read_events(table, task, sfreq, signal.shape[1] / sfreq)
+        notes = [f"{note}; delete the .fdt file to download it again" for note in cut_short]
+        if n_ignored:
+            notes.append(f"left out {count(n_ignored, 'event')}: unlisted, unprompted or too late")
+        if (is_flat := np.ptp(signal, axis=1) == 0).any():  # the reference would hide it
+            notes.append(f"flat as recorded: {', '.join(np.array(CHANNELS)[is_flat])}")
+        # BioSemi stores no reference. One for all tasks, or it would tell them apart.
+        signal -= signal[REFERENCE].mean(axis=0)
+        info = RecordingInfo(
+            name=source.name,
+            person=source.person,
+            day="1",
+            run=task,
+            state=task,
+            channels=CHANNELS,
+            sfreq=sfreq,
+            n_samples=signal.shape[1],
+            segments=segments,
+            events=tuple(events),
+            notes=tuple(notes),
+        )
+        yield Recording(info, signal)
+
+    def _as_listed(self, wanted: Download) -> Download:
+        manifest = self.files()[MANIFEST][0]
+        lines = manifest.read_text("utf-8-sig", errors="replace").splitlines()
+        schemes = ("https:", self.url.partition("/")[0])
+        for row in csv.DictReader(lines, restval=""):
+            is_ours = PurePosixPath(row.get("local_path", "")).name == wanted.path.name
+            if is_ours and row.get("url", "").startswith(schemes):
+                checksum = re.fullmatch(r"(md5|sha256):[0-9a-f]+", row.get("hash", ""))
+                return replace(wanted, url=row["url"], checksum=checksum[0] if checksum else None)
+        raise InputError(
+            f"{manifest} gives no secure address for {wanted.path.name}. Delete the list to "
+            f"download it again, or fetch the file by hand and save it as {wanted.path}."
+        )
+
+
+def _stem(person: str, task: str) -> str:
+    return f"{person}/eeg/{person}_task-{task}_"
+
+
+def _fullest_copy(files: Files, person: str, task: str) -> tuple[Path, ...]:
+    """One copy of a recording. The flanker task is published twice, as ERN and as LRP."""
+    copies = [
+        with_companions(header, *COMPANIONS)
+        for alias in (("ERN", "LRP") if task == "ERN" else (task,))
+        for session in ("", f"ses-{alias}_")
+        for header in files.get(f"{person}_{session}task-{alias}_eeg.set", [])
+    ]
+    return max(copies, key=len, default=())

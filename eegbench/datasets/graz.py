@@ -1,0 +1,155 @@
+"""What data sets 2a and 2b of BCI Competition IV share. Both were recorded in Graz."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from eegbench.console import count
+from eegbench.datasets.download import Download
+from eegbench.datasets.graz_files import HIDDEN, SFREQ, Block, holds_labels, read_gdf, read_mat
+from eegbench.datasets.public import Files, PublicDataset
+from eegbench.datasets.recording import Event, Recording, RecordingInfo, Source
+from eegbench.errors import InputError
+
+IMAGERY_SAMPLES = 1000
+# Runs are 100 missing samples apart. A saturated amplifier holds its value far more briefly.
+SHORTEST_GAP_SAMPLES = 90
+LABELS_ARCHIVE = "true_labels.zip"
+
+
+class GrazDataset(PublicDataset):
+    licence = "CC BY-ND 4.0"
+    mne_setting = "MNE_DATASETS_BNCI_PATH"
+    url: str
+    labels_url: str
+    classes: tuple[str, ...]
+    cue_delay: int
+    """Samples from the start of a trial to its cue."""
+    days_of_part: dict[str, tuple[str, ...]]
+    """The days in a person's training (T) and evaluation (E) MAT file."""
+    has_runs: bool
+    """Whether a recording is a run. If not, it is a whole session."""
+    note_on_first_day: tuple[str, ...] = ()
+
+    @abstractmethod
+    def gdf_stem(self, person: str, day: str, part: str) -> str:
+        """The name of a session's GDF file, and of its labels, without the suffix."""
+
+    def sources(self) -> list[Source]:
+        files, sources = self.files(), []
+        for person in self.outline.people:
+            for part, days in self.days_of_part.items():
+                if mat := _first(files, f"{person}{part}.mat"):
+                    sources.append(Source(mat[0].name, person, mat, (("days", " ".join(days)),)))
+                    continue
+                for day in days:
+                    stem = self.gdf_stem(person, day, part)
+                    if gdf := _first(files, f"{stem}.gdf"):
+                        labels = _first(files, f"{stem}.mat", labels=True) if part == "E" else ()
+                        sources.append(Source(gdf[0].name, person, gdf + labels, (("days", day),)))
+        return sources
+
+    def downloads(self, people: Sequence[str]) -> list[Download]:
+        files, root = self.files(), self.download_folder()
+        mean_bytes = self.n_bytes // (len(self.outline.people) * len(self.days_of_part))
+        missing, lacks_labels = [], False
+        for person in people:
+            for part, days in self.days_of_part.items():
+                name = f"{person}{part}.mat"
+                stems = [self.gdf_stem(person, day, part) for day in days]
+                if _first(files, name):
+                    continue
+                if not all(f"{stem}.gdf" in files for stem in stems):
+                    # A file that has this name and is no signal holds labels, and must stay.
+                    folder = root / "bnci" if (root / name).exists() else root
+                    missing.append(Download(f"{self.url}/{name}", folder / name, mean_bytes))
+                elif part == "E":
+                    lacks_labels |= not all(_first(files, f"{s}.mat", labels=True) for s in stems)
+        if lacks_labels:
+            missing.append(Download(self.labels_url, root / LABELS_ARCHIVE, 10_000))
+        return missing
+
+    def read(self, source: Source) -> Iterator[Recording]:
+        path, *labels = source.files
+        n_channels, days = len(self.outline.channels), dict(source.details)["days"].split()
+        if path.suffix == ".mat":
+            blocks = read_mat(path, n_channels, self.cue_delay)
+        else:
+            blocks = read_gdf(path, labels, n_channels, by_run=self.has_runs)
+        blocks = [block for block in blocks if block.trials]  # the others calibrate the eyes
+        kinds = {trial.kind for block in blocks for trial in block.trials}
+        has_its_days = bool(blocks) if self.has_runs else len(blocks) == len(days)
+        if not has_its_days or not kinds <= set(range(len(self.classes) + 1)):
+            raise InputError(
+                f"{path} does not hold the {count(len(days), 'session')} of {len(self.classes)} "
+                f"classes that the published file has. Delete it, and download it again."
+            )
+        for index, block in enumerate(blocks):
+            day, run = (days[0], str(index + 1)) if self.has_runs else (days[index], "1")
+            yield self._recording(source.person, day, run, block)
+
+    def _recording(self, person: str, day: str, run: str, block: Block) -> Recording:
+        stretches = _between_gaps(block.signal)
+        if not self.has_runs:  # a session begins with minutes of eye calibration
+            begin = block.trials[0].cue - self.cue_delay
+            stretches = [(max(start, begin), stop) for start, stop in stretches if stop > begin]
+        name = f"{person}/day-{day}/run-{run}"
+        if not stretches:
+            raise InputError(f"{name} of {self.name} is flat. Delete its file, and download it.")
+        first, last = stretches[0][0], stretches[-1][1]
+        whole = [
+            trial
+            for trial in block.trials
+            if any(start <= trial.cue <= stop - IMAGERY_SAMPLES for start, stop in stretches)
+        ]
+        notes = list(self.note_on_first_day if day == "1" else ())
+        if n_cut := len(block.trials) - len(whole):
+            notes.append(f"left out {count(n_cut, 'trial')} cut short by a gap or the end")
+        if n_marked := sum(trial.has_artefact for trial in whole):
+            notes.append(f"kept {count(n_marked, 'trial')} that the publisher marks as artefacts")
+        if any(trial.kind == HIDDEN for trial in whole):
+            notes.append(f"its cues are left out, as their classes are in {self.labels_url}")
+
+        def seconds(sample: int) -> float:
+            return (sample - first) / SFREQ
+
+        segments = tuple((seconds(start), seconds(stop)) for start, stop in stretches)
+        info = RecordingInfo(
+            name=name,
+            person=person,
+            day=day,
+            run=run,
+            state="IMA",
+            channels=self.outline.channels,
+            sfreq=SFREQ,
+            n_samples=last - first,
+            segments=segments if len(segments) > 1 else (),
+            events=tuple(
+                Event(seconds(cue), seconds(cue + IMAGERY_SAMPLES), self.classes[kind - 1])
+                for cue, kind, _ in whole
+                if kind != HIDDEN
+            ),
+            notes=tuple(notes),
+        )
+        return Recording(info, block.signal[:, first:last])
+
+
+def _first(files: Files, name: str, *, labels: bool = False) -> tuple[Path, ...]:
+    """The preferred signal file, or label file, of this name, if there is one."""
+    return tuple(path for path in files.get(name, []) if holds_labels(path) == labels)[:1]
+
+
+def _between_gaps(signal: np.ndarray) -> list[tuple[int, int]]:
+    """The stretches of real samples. Missing ones are NaN, or in GDF the lowest value there is."""
+    is_real = np.isfinite(signal).all(axis=0)
+    for start, stop in _true_stretches((signal[:, 1:] == signal[:, :-1]).all(axis=0)):
+        if stop + 1 - start >= SHORTEST_GAP_SAMPLES:
+            is_real[start : stop + 1] = False
+    return _true_stretches(is_real)
+
+
+def _true_stretches(mask: np.ndarray) -> list[tuple[int, int]]:
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))

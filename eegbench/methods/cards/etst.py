@@ -11,7 +11,7 @@ class EtstCard(NetworkCard):
     reference = "Du, Xu, Wang, Liu, Ma 2022, Scientific Reports 12:14378"
     target = "eegbench.methods.etst:Etst"
     budgets = {
-        "cpu": {"steps": 500, "learning_rate": 1e-3},
+        "cpu": {"steps": 1000, "learning_rate": 1e-3},
         "smoke": {"mlp_ratio": 1, "heads": 2},
     }
 

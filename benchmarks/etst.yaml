@@ -5,15 +5,94 @@ paper: etst
 seeds: 5
 
 methods:
-  etst: {ica: true}
+  etst: &paper {ica: true}
+  fuzzy-entropy-svm: *paper
+  raw-cnn: *paper
+  graph-mahalanobis: *paper
+  plv-gcnn: *paper
+  lite-transformer: *paper
+  ea-transformer: *paper
+  etst/no-position: {position: null}
+  etst/temporal-position: {position: temporal}
+  etst/both-positions: {position: both}
+  etst/temporal-only: {position: null, spatial_layers: 0}
+  etst/spatial-only: {position: null, temporal_layers: 0}
 
 tables:
-  - name: "2"
+  - name: "1"
+    title: within each state
+    methods: &compared [fuzzy-entropy-svm, raw-cnn, graph-mahalanobis, plv-gcnn, lite-transformer,
+                        ea-transformer, etst, tangent-space, band-power]
+    datasets: [eegmmidb]
+    protocol: random-windows
+    settings: {test_overlap: 0.5}
+    # The paper's split, then the strict ones. There is only one run of EO and of EC.
+    conditions:
+      - {name: EO, settings: {states: [EO]}}
+      - {name: EC, settings: {states: [EC]}}
+      - {name: PHY, settings: {states: [PHY]}}
+      - {name: IMA, settings: {states: [IMA]}}
+      - {name: EO by time, protocol: later-time, settings: {states: [EO]}}
+      - {name: EC by time, protocol: later-time, settings: {states: [EC]}}
+      - {name: PHY by time, protocol: later-time, settings: {states: [PHY]}}
+      - {name: IMA by time, protocol: later-time, settings: {states: [IMA]}}
+      - {name: PHY by run, protocol: other-run, settings: {states: [PHY]}}
+      - {name: IMA by run, protocol: other-run, settings: {states: [IMA]}}
+
+  - &rest-to-task
+    name: "2"
     title: trained at rest, tested during a task
-    methods: [etst, tangent-space, band-power]
+    methods: *compared
     datasets: [eegmmidb]
     protocol: other-state
     settings: {train_states: [EO, EC], test_overlap: 0.5}
     conditions:
       - {name: EO+EC>PHY, settings: {test_states: [PHY]}}
       - {name: EO+EC>IMA, settings: {test_states: [IMA]}}
+
+  - name: "3"
+    title: all states mixed
+    methods: *compared
+    datasets: [eegmmidb]
+    settings: {test_overlap: 0.5}
+    conditions:
+      - {name: all states, protocol: random-windows}
+      - {name: all states by time, protocol: later-time}
+      - {name: all states by run, protocol: other-run}
+
+  - <<: *rest-to-task
+    name: "4"
+    title: position encodings
+    methods: [etst/no-position, etst/temporal-position, etst, etst/both-positions]
+
+  - <<: *rest-to-task
+    name: "5"
+    title: the two encoders, without position encoding
+    methods: [etst/temporal-only, etst/spatial-only, etst/no-position]
+
+  - &lengths
+    name: figure 3
+    title: window length and overlap, from rest to task
+    methods: [etst]
+    datasets: [eegmmidb]
+    protocol: other-state
+    settings: {train_states: [EO, EC], test_states: [PHY, IMA]}
+    figures: [window-length]
+    conditions:
+      - {name: 1 s; 50%, settings: {window: 1, overlap: 0.5, test_overlap: 0.5}}
+      - {name: 2 s; 50%, settings: {window: 2, overlap: 0.5, test_overlap: 0.5}}
+      - {name: 3 s; 50%, settings: {window: 3, overlap: 0.5, test_overlap: 0.5}}
+      - {name: 4 s; 50%, settings: {window: 4, overlap: 0.5, test_overlap: 0.5}}
+      - {name: 5 s; 50%, settings: {window: 5, overlap: 0.5, test_overlap: 0.5}}
+      - {name: 1 s; 80%, settings: {window: 1, overlap: 0.8, test_overlap: 0.8}}
+      - {name: 2 s; 80%, settings: {window: 2, overlap: 0.8, test_overlap: 0.8}}
+      - {name: 3 s; 80%, settings: {window: 3, overlap: 0.8, test_overlap: 0.8}}
+      - {name: 4 s; 80%, settings: {window: 4, overlap: 0.8, test_overlap: 0.8}}
+      - {name: 5 s; 80%, settings: &longest {window: 5, overlap: 0.8, test_overlap: 0.8}}
+
+  - <<: *lengths
+    name: text
+    title: the one point of Figure 3 that the paper quotes
+    figures: []
+    conditions:
+      - {name: EO+EC>PHY+IMA; 5 s windows; 80% overlap, settings: *longest}

@@ -11,7 +11,9 @@ from eegbench.errors import InputError, unknown_name
 class Settings(BaseModel):
     """Named values with defaults. An unknown name or an unfit value is refused."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True, defer_build=True
+    )
 
     @field_validator("*", mode="before")
     @classmethod

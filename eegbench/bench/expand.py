@@ -6,6 +6,7 @@ from itertools import product
 from typing import Any
 
 from eegbench.bench.files import (
+    FIGURES_WITH_VIEWS,
     Benchmark,
     Condition,
     Table,
@@ -42,6 +43,10 @@ class Wanted:
     matching: Matching
     overrides: dict[str, Any]
     order: tuple[int, int, int]
+
+    @property
+    def views(self) -> tuple[str, ...]:
+        return tuple(figure for figure in FIGURES_WITH_VIEWS if figure in self.table.figures)
 
 
 def expand(request: Request, profile: Profile) -> list[Wanted]:
@@ -236,7 +241,9 @@ class _Expander:
         values = _values(resolved)
         settings, protocol, matching = resolved
         overrides = {name: values[name] for name in sorted(changes) if values[name] != plain[name]}
-        channels = self.request.channels or condition.channels or table.channels
+        channels = (
+            self.request.channels or condition.channels or benchmark.channels.get(dataset.name)
+        )
         return Wanted(
             benchmark=benchmark,
             table=table,

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from pathlib import Path
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, Literal, get_args
 
 import yaml
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints, ValidationError
@@ -14,6 +14,11 @@ from eegbench.protocols.base import Task
 FORMAT = 1
 Name = Annotated[str, StringConstraints(min_length=1, strip_whitespace=True)]
 Values = dict[str, Any]
+Figure = Literal[
+    "bars", "drop", "window-length", "confusion", "curves", "tsne", "attention", "band-weights"
+]
+# These need more than scores, so the job must look at the fitted method.
+FIGURES_WITH_VIEWS = ("tsne", "attention", "band-weights")
 
 
 class _Strict(BaseModel):
@@ -47,7 +52,7 @@ class Table(_Strict):
     """None stands for every real data set, and under `smoke` for `synthetic`."""
     protocol: Name | None = None
     settings: Values = {}
-    channels: list[Name] | None = None
+    figures: list[Figure] = []
     conditions: list[Condition] = Field(min_length=1)
 
 
@@ -64,6 +69,8 @@ class Benchmark(_Strict):
     """Whether --method and --dataset may name any, and not only choose among those listed."""
     methods: dict[Name, Values] = {}
     """Settings by method, and by `method/variant`, which adds to its method's."""
+    channels: dict[Name, list[Name]] = {}
+    """By data set, unless a condition names its own."""
     tables: list[Table] = Field(min_length=1)
 
 

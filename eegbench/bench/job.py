@@ -3,11 +3,12 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from eegbench.bench import machine
-from eegbench.bench.scoring import Matching, class_scores, matched_scores
+from eegbench.bench.scoring import Matching, class_scores, matched_scores, open_set_threshold
 from eegbench.datamodules.windows import windows_of
 from eegbench.datasets.corpus import Corpus
 from eegbench.methods.base import Context, Method
@@ -32,6 +33,7 @@ class Evaluation:
     fold: int
     matching: Matching
     recordings: frozenset[int]
+    views: tuple[str, ...] = ()
 
     def split(self, corpus: Corpus) -> Split:
         return self.protocol.splits(corpus.recordings, self.seed)[self.fold]
@@ -77,6 +79,9 @@ def run_job(job: Job, evaluations: Sequence[Evaluation], store: Store, device: s
         scores = _score(method, signal, split, evaluation.matching)
         truth = np.searchsorted(classes, test.label)
         owners = np.array([info.person for info in job.corpus.recordings])[test.recording]
+        threshold = None
+        if evaluation.matching.open_set:
+            threshold = open_set_threshold(method, signal, split, evaluation.matching)
         summary = Summary(
             question=evaluation.question,
             code=job.code,
@@ -86,7 +91,8 @@ def run_job(job: Job, evaluations: Sequence[Evaluation], store: Store, device: s
             flags=audit(split, job.corpus.recordings, fits_whole_recordings=job.settings.ica),
             n_train=len(split.train),
             n_test=len(test),
-            tally=tally(scores, truth, owners, classes),
+            tally=tally(scores, truth, owners, classes, threshold),
+            views={name: _view(name, method, signal, split) for name in evaluation.views},
             fit=facts,
             origin=machine.origin(device),
         )
@@ -105,5 +111,16 @@ def _score(method: Method, signal: Signal, split: Split, matching: Matching) -> 
     probes = windows_of(signal, split.test)
     if method.has_scores and split.enrol is None and not matching.in_force():
         return class_scores(method, probes)
-    owners = np.searchsorted(split.gallery.labels, split.gallery.label)
-    return matched_scores(method, windows_of(signal, split.gallery), owners, probes, matching)
+    gallery = split.gallery
+    return matched_scores(method, windows_of(signal, gallery), gallery.codes, probes, matching)
+
+
+def _view(name: str, method: Method, signal: Signal, split: Split) -> dict[str, Any]:
+    from eegbench.methods.views import VIEWS, Seen  # imports torch
+
+    seen = Seen(
+        windows_of(signal, split.train, split.train.labels),
+        windows_of(signal, split.validation, split.train.labels),
+        windows_of(signal, split.test, split.gallery.labels),
+    )
+    return VIEWS[name](method, seen)

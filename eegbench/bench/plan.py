@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from eegbench.bench.corpora import Corpora
 from eegbench.bench.expand import Wanted
 from eegbench.bench.job import Evaluation, Job
@@ -13,6 +15,7 @@ from eegbench.datasets.corpus import Corpus
 from eegbench.errors import UnsupportedError
 from eegbench.hashing import digest
 from eegbench.protocols.base import Protocol
+from eegbench.protocols.split import Split
 from eegbench.results.records import CellRecord, Layout, Place
 from eegbench.results.versions import current_code
 
@@ -39,7 +42,7 @@ def make_plan(
 ) -> Plan:
     """Plan the cells. The `foreseen` data sets are planned by their shape, as if downloaded."""
     plan, profile = Plan(), corpora.profile
-    folds_of, notes_of = cache(_folds), cache(_notes)
+    folds_of, notes_of = _Splitter().folds, cache(_notes)
     for cell in cells:
         corpus = corpora.open(cell.dataset, cell.channels, foreseen=cell.dataset in foreseen)
         known = _describe(cell, corpus, profile.name)
@@ -60,9 +63,27 @@ def make_plan(
     return plan
 
 
-def _folds(corpus: Corpus, protocol: Protocol, seed: int) -> list[_Fold]:
+class _Splitter:
+    """Splits once for each corpus, protocol and seed; or for all seeds, if nothing is drawn."""
+
+    def __init__(self) -> None:
+        self.known: dict[tuple[str, Protocol, int | None], list[_Fold]] = {}
+
+    def folds(self, corpus: Corpus, protocol: Protocol, seed: int) -> list[_Fold]:
+        for which in (None, seed):
+            if (corpus.key, protocol, which) in self.known:
+                return self.known[corpus.key, protocol, which]
+        random = np.random.default_rng(seed)
+        untouched = random.bit_generator.state
+        folds = _folds(corpus, protocol.splits(corpus.recordings, random))
+        is_random = random.bit_generator.state != untouched
+        self.known[corpus.key, protocol, seed if is_random else None] = folds
+        return folds
+
+
+def _folds(corpus: Corpus, splits: list[Split]) -> list[_Fold]:
     prints, folds = corpus.fingerprints, []
-    for split in protocol.splits(corpus.recordings, seed):
+    for split in splits:
         enrolled = None if split.enrol is None else split.enrol.digest(prints)
         folds.append(
             _Fold(
@@ -82,7 +103,7 @@ def _add_jobs(plan: Plan, cell: Wanted, corpus: Corpus, folds: list[_Fold], seed
     questions = []
     for index, fold in enumerate(folds):
         fit = digest(settings.name, resolved, corpus.channels, fit_seed, fold.fitted_on)
-        question = digest(fit, fold.scored_on, cell.matching.in_force())
+        question = digest(fit, fold.scored_on, cell.matching.in_force(), *cell.views)
         key = digest(fit, corpus.key)
         if key not in plan.jobs:
             title = f"{cell.method}, {corpus.dataset.name}, {cell.condition}"
@@ -91,7 +112,9 @@ def _add_jobs(plan: Plan, cell: Wanted, corpus: Corpus, folds: list[_Fold], seed
             plan.jobs[key] = Job(key, title, corpus, settings, fit_seed, code)
         plan.jobs[key].evaluations.setdefault(
             question,
-            Evaluation(question, cell.protocol, seed, index, cell.matching, fold.recordings),
+            Evaluation(
+                question, cell.protocol, seed, index, cell.matching, fold.recordings, cell.views
+            ),
         )
         questions.append(question)
     return questions
@@ -122,6 +145,7 @@ def _describe(cell: Wanted, corpus: Corpus | None, profile: str) -> dict[str, An
             protocol_summary=cell.protocol.summary,
             paper=cell.benchmark.paper,
             order=cell.order,
+            figures=list(cell.table.figures),
             dataset_credit=". ".join(filter(None, [dataset.credit, dataset.licence])),
         ),
         "inputs": digest(corpus and corpus.key, method_settings, protocol_settings),

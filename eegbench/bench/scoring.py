@@ -7,23 +7,33 @@ import numpy as np
 from pydantic import Field
 
 from eegbench import console
-from eegbench.datamodules.windows import Windows
+from eegbench.datamodules.windows import Windows, windows_of
 from eegbench.methods.base import Method
 from eegbench.metrics.identification import log_odds
 from eegbench.metrics.matching import SIMILARITIES
+from eegbench.metrics.open_set import stranger_threshold
+from eegbench.preprocessing.cache import Signal
+from eegbench.protocols.split import Split
 from eegbench.settings import Settings
 
 WINDOWS_AT_ONCE = 1024
 
 
 class Matching(Settings):
-    """How embeddings are compared. Setting either replaces a method's class scores."""
+    """How embeddings are compared. Setting any of these replaces a method's class scores."""
 
     gallery: Literal["means", "windows"] | None = Field(
         None, description="a person's mean embedding (the default), or their closest window"
     )
     similarity: Literal["cosine", "euclidean", "manhattan"] | None = Field(
         None, description="cosine by default"
+    )
+    open_set: float | None = Field(
+        None,
+        gt=0,
+        lt=100,
+        description="also allow the answer nobody, with the threshold that lets this percentage "
+        "of strangers in on validation data",
     )
 
 
@@ -62,6 +72,18 @@ def matched_scores(
             for part in _outputs(method.embed, probes, "embed")
         ]
     )
+
+
+def open_set_threshold(method: Method, signal: Signal, split: Split, matching: Matching) -> float:
+    """Match validation windows against a gallery of as many training people as the test has."""
+    people = split.validation.labels[: len(split.gallery.labels)]
+    if len(people) < 2:
+        raise ValueError("open_set needs validation windows of two people to set its threshold")
+    gallery, probes = split.train.of_labels(people), split.validation.of_labels(people)
+    scores = matched_scores(
+        method, windows_of(signal, gallery), gallery.codes, windows_of(signal, probes), matching
+    )
+    return stranger_threshold(scores, probes.codes, (matching.open_set or 0) / 100)
 
 
 def _outputs(

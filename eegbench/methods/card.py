@@ -3,9 +3,11 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar, Literal
 
-from pydantic import Field
+from pydantic import Field, PositiveFloat, model_validator
 
 from eegbench.preprocessing.settings import Preprocessing
+
+BandEdges = tuple[PositiveFloat, ...]
 
 
 class Card(Preprocessing):
@@ -56,3 +58,19 @@ class NetworkCard(Card):
     mixed_precision: bool = Field(
         False, description="train in bfloat16 where the hardware has it; scores stay float32"
     )
+
+
+class TransformerCard(NetworkCard):
+    budgets = {"smoke": {"layers": 1, "width": 16, "heads": 2}}
+
+    learning_rate: float = Field(1e-4, gt=0)
+    layers: int = Field(8, ge=1)
+    heads: int = Field(8, ge=1)
+    width: int = Field(128, ge=1)
+    dropout: float = Field(0.1, ge=0, le=0.95)
+
+    @model_validator(mode="after")
+    def _heads_divide_width(self) -> "TransformerCard":
+        if self.width % self.heads:
+            raise ValueError("width must be a multiple of heads")
+        return self

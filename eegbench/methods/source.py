@@ -11,7 +11,7 @@ from eegbench.hashing import digest
 ROOT = Path(eegbench.__file__).parent.parent
 FOLLOWED_PACKAGES = ("eegbench.methods", "eegbench.networks")
 # These enter a key by their version or by their values.
-SHARED_MODULES = {f"eegbench.methods.{name}" for name in ("base", "card", "trainer")}
+SHARED_MODULES = {f"eegbench.methods.{name}" for name in ("base", "card", "source", "trainer")}
 # Raise it when `trainer.py` fits a module differently; stored results of networks go stale.
 TRAINER_VERSION = 1
 

@@ -1,12 +1,13 @@
 """A tally: what is kept of one fold's scores, small enough to commit and enough for intervals."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from eegbench.metrics import classification
 from eegbench.metrics.classification import Counts
 from eegbench.metrics.identification import cmc
+from eegbench.metrics.open_set import open_set_outcomes
 from eegbench.metrics.verification import (
     count_errors,
     det_curve,
@@ -39,6 +40,8 @@ class Tally:
     false_acceptances: list[list[int]] | None = None
     """Of each person's probes, at thresholds that include both sides of the equal error."""
     false_rejections: list[list[int]] | None = None
+    outcomes: dict[str, list[int]] = field(default_factory=dict)
+    """For any further rate, how many of each person's probes count towards it."""
 
     @property
     def is_identification(self) -> bool:
@@ -67,6 +70,8 @@ class Tally:
         )
         with np.errstate(invalid="ignore", divide="ignore"):  # a resample may miss a whole fold
             values = {name: metric(counts) for name, metric in AGREEMENTS.items()}
+            n_probes = weights @ (hits + misses).sum(axis=1)
+            values |= {name: weights @ np.array(n) / n_probes for name, n in self.outcomes.items()}
             if not self.is_identification:
                 return values
             accepted = weights @ np.array(self.false_acceptances)
@@ -75,7 +80,13 @@ class Tally:
         return {"crr": values["accuracy"], "eer": eer} | values
 
 
-def tally(scores: np.ndarray, truth: np.ndarray, owners: np.ndarray, classes: list[str]) -> Tally:
+def tally(
+    scores: np.ndarray,
+    truth: np.ndarray,
+    owners: np.ndarray,
+    classes: list[str],
+    open_set_threshold: float | None = None,
+) -> Tally:
     """Count up (probes, classes) scores. `owners` names each probe's person."""
     people, person = np.unique(owners, return_inverse=True)
     outcomes, counts = np.unique(
@@ -95,6 +106,9 @@ def tally(scores: np.ndarray, truth: np.ndarray, owners: np.ndarray, classes: li
         count_errors(genuine[person == index], impostor[person == index], thresholds)
         for index in range(len(people))
     ]
+    open_set = {}
+    if open_set_threshold is not None:
+        open_set = open_set_outcomes(scores, truth, open_set_threshold)
     points = np.column_stack([curve.false_acceptance, curve.false_rejection])
     return Tally(
         people.tolist(),
@@ -104,6 +118,10 @@ def tally(scores: np.ndarray, truth: np.ndarray, owners: np.ndarray, classes: li
         det=_thinned(points).round(6).tolist(),
         false_acceptances=[accepted.tolist() for accepted, _ in errors],
         false_rejections=[rejected.tolist() for _, rejected in errors],
+        outcomes={
+            name: np.bincount(person[happened], minlength=len(people)).tolist()
+            for name, happened in open_set.items()
+        },
     )
 
 

@@ -1,5 +1,8 @@
 """What a method can ask of its signal."""
 
+import math
+from itertools import pairwise
+
 from pydantic import Field, model_validator
 
 from eegbench.settings import Settings
@@ -17,6 +20,9 @@ class Preprocessing(Settings):
             raise ValueError("highpass must be below lowpass")
         if self.highpass and self.sfreq and self.highpass >= self.sfreq / 2:
             raise ValueError("highpass must be below half of sfreq")
+        edges = (*(getattr(self, "band_edges", None) or ()), (self.sfreq or math.inf) / 2)
+        if any(low >= high for low, high in pairwise(edges)):
+            raise ValueError("band_edges must rise, and stay below half of sfreq")
         return self
 
     def recipe(self, data_sfreq: float) -> "Recipe":

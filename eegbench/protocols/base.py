@@ -48,7 +48,7 @@ class Protocol(Settings, ABC):
     ) -> list[Split]:
         """Split the `usable` recordings, once for each fold, or raise an UnsupportedError."""
 
-    def splits(self, recordings: Recordings, seed: int) -> list[Split]:
+    def splits(self, recordings: Recordings, seed: int | np.random.Generator) -> list[Split]:
         """The folds of this protocol on these recordings."""
         require_states(recordings, self.states or ())
         usable = self.usable(recordings)

@@ -64,8 +64,8 @@ def random_share(
 ) -> tuple[Spans, Spans]:
     """Draw a share of each label's windows. Return the rest, then those drawn."""
     is_drawn = np.zeros(len(spans), dtype=bool)
-    for label in spans.labels:
-        own = np.flatnonzero(spans.label == label)
+    for code in range(len(spans.labels)):
+        own = np.flatnonzero(spans.codes == code)
         is_drawn[random.permutation(own)[: _how_many(len(own), share)][:at_most]] = True
     return spans[~is_drawn], spans[is_drawn]
 

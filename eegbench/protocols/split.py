@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -39,10 +40,22 @@ class Spans:
     @property
     def labels(self) -> list[str]:
         """The distinct labels, sorted."""
-        return np.unique(self.label).tolist()
+        return self._coded[0].tolist()
+
+    @property
+    def codes(self) -> np.ndarray:
+        """Each example's index into `labels`."""
+        return self._coded[1]
+
+    @cached_property
+    def _coded(self) -> tuple[np.ndarray, np.ndarray]:
+        # Labels come in long runs, and sorting one of each run is far quicker than sorting all.
+        is_first = np.append(True, self.label[1:] != self.label[:-1])[: len(self)]
+        labels, codes = np.unique(self.label[is_first], return_inverse=True)
+        return labels, codes[np.cumsum(is_first) - 1]
 
     def of_labels(self, labels: Sequence[str]) -> "Spans":
-        return self[np.isin(self.label, labels)]
+        return self[np.isin(self._coded[0], labels)[self.codes]]
 
     def of_recordings(self, recordings: Sequence[int]) -> "Spans":
         return self[np.isin(self.recording, recordings)]
@@ -60,14 +73,13 @@ class Spans:
     def digest(self, fingerprints: Sequence[str]) -> str:
         """Hash the examples, with each recording named by its content and not by its index."""
         recordings, counts = np.unique(self.recording, return_counts=True)
-        labels, codes = np.unique(self.label, return_inverse=True)
         return digest(
             [fingerprints[index] for index in recordings],
             counts.tolist(),
             np.rint(self.start / EPSILON_SECONDS).astype("<i8").tobytes(),
             self.seconds,
-            labels.tolist(),
-            codes.astype("<i4").tobytes(),
+            self.labels,
+            self.codes.astype("<i4").tobytes(),
         )
 
 

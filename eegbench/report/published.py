@@ -33,3 +33,12 @@ def published(cell: Cell, metric: str) -> Published | None:
     place = cell.place
     key = (cell.record.layout.paper, place.table, place.method, place.dataset, place.condition)
     return all_published().get((*key, metric))
+
+
+def quoted(paper: str | None, table: str) -> list[list[str]]:
+    """What a table only quotes from others: source, data, condition, metric, value."""
+    return [
+        [*map(str, key[2:]), found.value]
+        for key, found in all_published().items()
+        if key[:2] == (paper, table) and found.note.startswith("quoted")
+    ]

@@ -22,34 +22,33 @@ def columns(rows: Iterable[Sequence[str]]) -> str:
 
 def results_table(cells: Sequence[Cell]) -> str:
     """Each cell's headline numbers, under a heading for its table and data."""
-    blocks = []
-    for heading, group in groupby(cells, _heading):
-        rows = [["condition", "method", "CRR", "EER", "published", "chance", "people", "flags"]]
-        for cell in group:
-            start = [cell.place.condition, wording.method_label(cell)]
-            if not cell.values:
-                rows.append([*start, f"{cell.state}: {cell.reason}"])
-                continue
-            printed = published(cell, "crr") or published(cell, "accuracy")
-            rows.append(
-                [
-                    *start,
-                    wording.value(cell, "accuracy"),
-                    wording.value(cell, "eer"),
-                    printed.value if printed else "",
-                    wording.number(cell.chance("accuracy"), "accuracy"),
-                    wording.people(cell),
-                    " ".join(cell.flags),
-                ]
-            )
-        blocks.append(f"{heading}\n{columns(rows)}")
-    return "\n\n".join(blocks)
+    present = [cell for cell in cells if cell.state != "no data"]
+    return "\n\n".join(
+        f"{heading}\n{_block(list(group))}" for heading, group in groupby(present, _heading)
+    )
+
+
+def _block(cells: list[Cell]) -> str:
+    metrics = wording.headline_metrics(cells)
+    titles = [wording.METRIC_TITLES[name] for name in metrics]
+    rows = [["condition", "method", *titles, "published", "chance", "people", "flags"]]
+    for cell in cells:
+        row = [cell.place.condition, wording.method_label(cell)]
+        if cell.values:
+            printed = published(cell, metrics[0])
+            row += [wording.value(cell, name) for name in metrics]
+            row += [printed.value if printed else "", wording.chance(cell), wording.people(cell)]
+            row.append(" ".join(cell.flags))
+        else:
+            row.append(f"{cell.state}: {cell.reason}")
+        rows.append(row)
+    return columns(rows)
 
 
 def _heading(cell: Cell) -> str:
     place = cell.place
     data = f"{place.dataset} ({count(len(place.people), 'person', 'people')})"
-    return f"{place.benchmark}, table {place.table}: {data}, profile {place.profile}"
+    return f"{place.benchmark}, {wording.table_name(cell)}: {data}, profile {place.profile}"
 
 
 def status_table(cells: Sequence[Cell]) -> str:

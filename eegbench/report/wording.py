@@ -1,8 +1,10 @@
 """How numbers and settings are written, in every kind of report."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from eegbench.console import count
+from eegbench.report.published import published
 from eegbench.results.cells import FRACTIONS, Cell
 
 METRIC_TITLES = {
@@ -12,10 +14,25 @@ METRIC_TITLES = {
     "balanced_accuracy": "Balanced accuracy",
     "kappa": "Kappa",
     "f1": "F1",
+    "open_set_crr": "open-set CRR",
+    "false_alarm_rate": "strangers let in",
+    "parameters": "parameters",
 }
 
 
+def headline_metrics(cells: Sequence[Cell]) -> list[str]:
+    """The metrics that a table of these cells shows first: the paper's, if it has some."""
+    present = {metric for cell in cells for metric in cell.values}
+    printed = {metric for cell in cells for metric in cell.values if published(cell, metric)}
+    first = "crr" if "crr" in present and "accuracy" not in printed else "accuracy"
+    second = "eer" if "eer" in present else "kappa"
+    more = [name for name in ("open_set_crr", "false_alarm_rate") if name in present]
+    return [first, second, *more, *sorted(printed - {first, second})]
+
+
 def number(value: float, metric: str) -> str:
+    if metric == "parameters":
+        return f"{value:,.0f}"
     digits = 3 if metric in FRACTIONS else 2 if metric == "eer" else 1
     return f"{round(value, digits) + 0.0:.{digits}f}"  # adding zero turns -0.0 into 0.0
 
@@ -53,3 +70,22 @@ def people(cell: Cell) -> str:
     """Those tested, and those at hand if the protocol left some out."""
     tested, at_hand = len(cell.people), len(cell.place.people)
     return str(tested) if tested == at_hand else f"{tested} of {at_hand}"
+
+
+def chance(cell: Cell) -> str:
+    return number(cell.chance_accuracy, "accuracy")
+
+
+def table_name(cell: Cell) -> str:
+    name = cell.place.table
+    return f"Table {name}" if name[0].isdigit() else name[0].upper() + name[1:]
+
+
+def data(cell: Cell) -> str:
+    """Which data and budget a number stands on."""
+    place = cell.place
+    name = place.dataset
+    if "synthetic" in cell.flags:
+        name = "SYNTHETIC EEG" + f" shaped like {name}" * (name != "synthetic")
+    part = ", a part of the data set" * ("partial-data" in cell.flags)
+    return f"{name}: {count(len(place.people), 'person', 'people')}{part}, profile {place.profile}"

@@ -13,7 +13,7 @@ from eegbench.results.records import CellRecord, Failure, Place, Summary
 from eegbench.results.store import Store
 from eegbench.results.versions import has_current_defaults, is_current
 
-FRACTIONS = ("kappa",)  # every other metric is in percent
+FRACTIONS = ("kappa",)  # every other rate is in percent
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +79,10 @@ class Cell:
     def values(self) -> dict[str, float]:
         if not self.seeds:
             return {}
-        return {name: value * _unit(name) for name, value in pooled(self._tallies).items()}
+        values = {name: value * _unit(name) for name, value in pooled(self._tallies).items()}
+        if all("parameters" in summary.fit for summary in self.summaries):
+            values["parameters"] = fmean(summary.fit["parameters"] for summary in self.summaries)
+        return values
 
     @cached_property
     def intervals(self) -> dict[str, tuple[float, float]]:
@@ -88,10 +91,14 @@ class Cell:
             for name, (low, high) in intervals(self._tallies).items()
         }
 
-    def chance(self, metric: str) -> float:
-        """What guessing at random gives."""
-        if metric in ("kappa", "eer"):
-            return 0.0 if metric == "kappa" else 50.0
+    def chance(self, metric: str) -> float | None:
+        """What guessing at random gives, where that is one number."""
+        if metric in ("crr", "accuracy", "balanced_accuracy", "f1"):
+            return self.chance_accuracy
+        return {"kappa": 0.0, "eer": 50.0}.get(metric)
+
+    @property
+    def chance_accuracy(self) -> float:
         tallies = [summary.tally for summary in self.summaries]
         sizes = [len(tally.people) for tally in tallies]
         return fmean([100 / len(tally.classes) for tally in tallies], sizes)

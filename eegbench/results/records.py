@@ -46,6 +46,8 @@ class Summary(Record):
     tally: Tally
     fit: dict[str, Any]
     """Seconds, parameters and curves."""
+    views: dict[str, Any] = {}
+    """What figures need beyond the tally."""
     origin: dict[str, Any]
     """When, on what hardware, and from which commit and libraries."""
 
@@ -93,6 +95,7 @@ class Layout(BaseModel):
     order: tuple[int, int, int]
     """The places of the table, the condition and the method in their lists."""
     dataset_credit: str
+    figures: list[str] = []
 
 
 class CellRecord(Record):

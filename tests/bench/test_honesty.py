@@ -82,20 +82,24 @@ def test_matching_in_parts_equals_the_plain_way(gallery, monkeypatch):
 
 def test_the_synthetic_reader_changes_only_with_its_version():
     ((_, signal),) = open_corpus(Synthetic()).signals([2])
-    assert (Synthetic.version, *signal[4, [0, 300, -1]]) == pytest.approx((1, 0), rel=1e-6)
+    assert (Synthetic.version, *signal[4, [0, 300, -1]]) == pytest.approx(
+        (1, -5.82144, -12.81748, -1.071284), rel=1e-6
+    )
 
 
 def test_preprocessing_changes_only_with_its_version():
     settings = Preprocessing(highpass=1, lowpass=40, sfreq=100)
     signal = signal_for(small_corpus(), settings, [0]).load()
-    assert (preprocessing.VERSION, *signal[[1, 1999, 2500], 1]) == pytest.approx((1, 0), rel=1e-4)
+    assert (preprocessing.VERSION, *signal[[1, 1999, 2500], 1]) == pytest.approx(
+        (1, -6.75018, 3.909856, -1.606916), rel=1e-4
+    )
 
 
 def test_the_trainer_changes_only_with_its_version():
     changes = {"steps": 40, "schedule": "cosine", "learning_rate": 0.01}
     history = fit(*job_of(small_corpus(), "gct-eegnet", OtherRun(), **changes), "cpu").history
     losses = [history[-2][name] for name in ("train_loss", "validation_loss")]
-    assert (TRAINER_VERSION, *losses) == pytest.approx((1, 0), rel=1e-3)
+    assert (TRAINER_VERSION, *losses) == pytest.approx((1, 1.12828, 1.07543), rel=1e-3)
 
 
 def test_the_evaluation_changes_only_with_its_version(cli):
@@ -110,4 +114,6 @@ def test_the_evaluation_changes_only_with_its_version(cli):
         "unseen-people",
     )
     values = [float(row["value"]) for name in ("crr", "eer") for row in csv_rows(cli, metric=name)]
-    assert (EVALUATION_VERSION, *values) == pytest.approx((1, 0), abs=0.1)
+    assert (EVALUATION_VERSION, *values) == pytest.approx(
+        (1, 67.375, 55.0, 15.00893, 33.125), abs=0.1
+    )

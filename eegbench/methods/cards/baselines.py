@@ -1,0 +1,109 @@
+"""The methods that ETST and CLT compare themselves with. All are reimplementations."""
+
+from typing import Literal
+
+from pydantic import Field, PositiveFloat, PositiveInt, model_validator
+
+from eegbench.methods.card import BandEdges, Card, NetworkCard, TransformerCard
+
+WANG_2019 = "Wang, El-Fiqi, Hu, Abbass 2019, IEEE TIFS 14(12)"
+
+
+class _EtstSignal(Card):
+    highpass: PositiveFloat | None = 0.5
+    lowpass: PositiveFloat | None = 42.0
+    sfreq: float | None = Field(160.0, ge=16, le=10_000)
+
+
+class _BetaPhase(_EtstSignal):
+    band_edges: BandEdges = Field((13, 30), min_length=2, max_length=2)
+    analytic: Literal[True] = True
+
+
+class _Network(_EtstSignal, NetworkCard):
+    patience: PositiveInt | None = 10
+
+
+class _Transformer(_Network, TransformerCard):
+    learning_rate: PositiveFloat = 1e-4
+    weight_decay: float = Field(0.01, ge=0)
+
+
+class FuzzyEntropySvmCard(_EtstSignal):
+    name = "fuzzy-entropy-svm"
+    title = "Fuzzy entropy of each channel, and an SVM (reimplementation)"
+    reference = f"Mu et al. 2016, as in {WANG_2019}"
+    target = "eegbench.methods.fuzzy_entropy:FuzzyEntropySvm"
+    budgets = {"smoke": {"sfreq": 64}}
+
+    segment_length: int = Field(2, ge=1, le=10, description="m")
+    tolerance: PositiveFloat = Field(0.2, description="r, in standard deviations")
+    inverse_penalty: PositiveFloat = Field(10.0, description="scikit-learn's C")
+
+
+class GraphMahalanobisCard(_BetaPhase):
+    name = "graph-mahalanobis"
+    title = "Features of the phase-locking graph, and Mahalanobis distance (reimplementation)"
+    reference = "Wang, Hu, Abbass 2020, Pattern Recognition 105"
+    target = "eegbench.methods.graph_mahalanobis:GraphMahalanobis"
+
+
+class RawCnnCard(_Network):
+    name = "raw-cnn"
+    title = "Two-layer CNN on raw EEG (reimplementation)"
+    reference = WANG_2019
+    target = "eegbench.methods.raw_cnn:RawCnn"
+    budgets = {"cpu": {"steps": 500, "learning_rate": 3e-4}, "smoke": {"maps": 2}}
+
+    optimizer: Literal["adam", "adamw"] = "adam"
+    maps: PositiveInt = Field(32, description="in the first layer; the second has twice as many")
+
+
+class PlvGcnnCard(_BetaPhase, _Network):
+    name = "plv-gcnn"
+    title = "Graph network on phase-locking values (reimplementation)"
+    reference = WANG_2019
+    target = "eegbench.methods.plv_gcnn:PlvGcnn"
+    budgets = {"cpu": {"steps": 1000}}
+
+    optimizer: Literal["adam", "adamw"] = "adam"
+    sample_nodes: bool = Field(False, description="a node is its samples, not its row of the graph")
+
+
+class AitstCard(_Transformer):
+    name = "aitst"
+    title = "Transformer over time patches and channels in turn (approximation)"
+    reference = "Cai et al. 2023, Pattern Recognition Letters 174"
+    target = "eegbench.methods.aitst:Aitst"
+    budgets = {"cpu": {"steps": 500, "learning_rate": 3e-3, "layers": 2, "width": 64, "heads": 4}}
+
+    lowpass: PositiveFloat | None = 40.0
+    sfreq: float | None = Field(125.0, ge=16, le=10_000)
+
+
+class _TimeTransformer(_Transformer):
+    budgets = {"cpu": {"steps": 500, "learning_rate": 3e-3, "layers": 2}}
+
+    layers: PositiveInt = 4
+    width: PositiveInt = 160
+
+
+class LiteTransformerCard(_TimeTransformer):
+    name = "lite-transformer"
+    title = "Attention beside a lightweight convolution (reimplementation)"
+    reference = "Wu et al., ICLR 2020"
+    target = "eegbench.methods.time_transformers:LiteTransformer"
+
+    @model_validator(mode="after")
+    def _halves_are_equal(self) -> "LiteTransformerCard":
+        if self.heads % 2:
+            raise ValueError("heads must be even, as each half of the features gets half of them")
+        return self
+
+
+class EaTransformerCard(_TimeTransformer):
+    name = "ea-transformer"
+    title = "Transformer with evolving attention (reimplementation)"
+    reference = "Wang et al., ICML 2021"
+    target = "eegbench.methods.time_transformers:EaTransformer"
+    budgets = {"cpu": {"heads": 4}}

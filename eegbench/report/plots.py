@@ -1,0 +1,186 @@
+"""Charts of a panel: the cells of one table on one data set."""
+
+from collections.abc import Iterator, Sequence
+from math import ceil
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+from matplotlib.ticker import MaxNLocator
+from scipy.special import ndtri
+
+from eegbench.report import wording
+from eegbench.report.grouping import by_condition, by_method, grouped
+from eegbench.results.cells import Cell
+
+# Okabe and Ito's colours, which the colour-blind can tell apart.
+COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#F0E442"]
+STYLE: Any = {
+    "axes.prop_cycle": cycler(linestyle=["-", "--", ":"]) * cycler(color=COLOURS),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 9,
+    "figure.constrained_layout.use": True,
+    "figure.titlesize": 10,
+    "font.size": 9,
+    "legend.frameon": False,
+    "text.parse_math": False,  # a name may hold dollar signs
+}
+DET_TICKS = np.array([0.1, 1, 5, 20, 50])
+MOST_NAMED_PEOPLE = 20
+
+
+def labelled(panel: Sequence[Cell]) -> Iterator[tuple[str, Cell]]:
+    """Each cell, with as much of its name as tells it from the others."""
+    has_many_methods = len(by_method(panel)) > 1
+    for condition, cells in by_condition(panel).items():
+        for cell in cells:
+            yield f"{wording.method_label(cell)}, " * has_many_methods + condition, cell
+
+
+def bars(panel: Sequence[Cell]) -> Figure:
+    """The accuracy of each method under each condition, with its interval."""
+    figure, axes = _bar_axes(panel)
+    for label, width, places, cells in _bar_groups(panel):
+        values = [cell.values["accuracy"] for cell in cells]
+        axes.bar(places, values, width, yerr=_error_bars(cells), label=label, ecolor="0.3")
+    _mark_chance(axes, panel)
+    figure.legend(loc="outside lower center", ncols=4)
+    return figure
+
+
+def drop(panel: Sequence[Cell]) -> Figure:
+    """How far each method falls below its own result under the first condition."""
+    first, *_ = by_condition(panel)
+    figure, axes = _bar_axes(panel)
+    for label, width, places, cells in _bar_groups(panel):
+        if cells[0] in by_condition(panel)[first]:
+            values = [cells[0].values["accuracy"] - cell.values["accuracy"] for cell in cells]
+            axes.bar(places, values, width, label=label)
+    axes.set(ylabel=f"Points of {_title(panel)} below {first}", xlim=(0.5, None))
+    figure.legend(loc="outside lower center", ncols=4)
+    return figure
+
+
+def window_length(panel: Sequence[Cell]) -> Figure:
+    figure = Figure(figsize=(6.5, 4))
+    axes = figure.subplots()
+
+    def line(cell: Cell) -> str:
+        overlap = cell.record.protocol_settings.get("test_overlap", 0)
+        return f"{wording.method_label(cell)}, {overlap:.0%} overlap"
+
+    for label, cells in grouped(panel, line).items():
+        cells = sorted(cells, key=lambda cell: cell.record.protocol_settings["window"])
+        seconds = [cell.record.protocol_settings["window"] for cell in cells]
+        values = [cell.values["accuracy"] for cell in cells]
+        axes.errorbar(seconds, values, _error_bars(cells), marker="o", capsize=3, label=label)
+    axes.set_xlabel("Window (s)")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    _mark_chance(axes, panel)
+    figure.legend(loc="outside lower center", ncols=3)
+    return figure
+
+
+def confusion(panel: Sequence[Cell]) -> Figure:
+    """The first fold's matrix of each cell, with rows that sum to 100."""
+    figure, grid = _grid(len(panel), 3.0)
+    for axes, (label, cell) in zip(grid, labelled(panel), strict=True):
+        tally = cell.summaries[0].tally
+        matrix = tally.confusion_matrix()
+        shares = 100 * matrix / np.maximum(matrix.sum(axis=1, keepdims=True), 1)
+        image = axes.imshow(shares, cmap="Blues", vmin=0, vmax=100)
+        axes.set(title=label, xlabel="Predicted", ylabel="True")
+        if len(matrix) <= MOST_NAMED_PEOPLE:
+            axes.set_xticks(range(len(matrix)), tally.classes, rotation=90, fontsize=6)
+            axes.set_yticks(range(len(matrix)), tally.classes, fontsize=6)
+    figure.colorbar(image, ax=grid, label="% of the row", shrink=0.7)
+    return figure
+
+
+def curves(panel: Sequence[Cell]) -> Figure:
+    """CMC to rank 10, and DET on normal-deviate axes, averaged over folds and seeds."""
+    figure = Figure(figsize=(9, 4.4))
+    cmc_axes, det_axes = figure.subplots(1, 2)
+    accepted = np.geomspace(5e-4, 0.6, 80)
+    for label, cell in labelled(panel):
+        tallies = [summary.tally for summary in cell.summaries]
+        cmcs = [tally.cmc for tally in tallies if tally.cmc]
+        dets = [np.array(tally.det)[::-1].T for tally in tallies if tally.det]
+        if not cmcs:
+            continue
+        n_ranks = min(10, *map(len, cmcs))
+        mean_cmc = 100 * np.mean([cmc[:n_ranks] for cmc in cmcs], axis=0)
+        cmc_axes.plot(range(1, n_ranks + 1), mean_cmc, marker="o", markersize=3, label=label)
+        rejected = np.mean([np.interp(accepted, *det) for det in dets], axis=0)
+        det_axes.plot(ndtri(accepted), ndtri(rejected.clip(1e-5, 1 - 1e-5)))
+    gallery = f"Rank, among {panel[0].n_classes:.3g} people"
+    cmc_axes.set(title="CMC", xlabel=gallery, ylabel="Identified (%)")
+    cmc_axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    limits, ticks = ndtri(accepted[[0, -1]]), ndtri(DET_TICKS / 100)
+    det_axes.plot(limits, limits, color="0.8", linestyle="-", linewidth=0.8, zorder=0)
+    det_axes.set(title="DET", xlabel="False acceptance (%)", ylabel="False rejection (%)")
+    det_axes.set_xticks(ticks, [f"{tick:g}" for tick in DET_TICKS])
+    det_axes.set_yticks(ticks, [f"{tick:g}" for tick in DET_TICKS])
+    det_axes.set(xlim=limits, ylim=(limits[0], ndtri(0.95)))
+    figure.legend(loc="outside lower center", ncols=3)
+    return figure
+
+
+def tsne(panel: Sequence[Cell]) -> Figure:
+    """The first fold's test windows, with a colour and a shape for each person."""
+    figure, grid = _grid(len(panel), 5.5)
+    for axes, (label, cell) in zip(grid, labelled(panel), strict=True):
+        summary = cell.summaries[0]
+        points, classes = (np.array(summary.views["tsne"][name]) for name in ("points", "classes"))
+        for index, name in enumerate(summary.tally.classes):
+            colour, marker = colormaps["tab10"](index % 10), "os^Dv"[index // 10 % 5]
+            x, y = points[classes == index].T
+            axes.scatter(x, y, s=10, color=colour, marker=marker, label=name)
+        axes.set(title=f"t-SNE: {label}", xticks=[], yticks=[])
+        if len(summary.tally.classes) <= 30:
+            axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize=6)
+    return figure
+
+
+def _grid(n_plots: int, inches: float) -> tuple[Figure, list[Axes]]:
+    n_columns = min(n_plots, 4)
+    n_rows = ceil(n_plots / n_columns)
+    figure = Figure(figsize=(max(6, inches * n_columns + 0.8), inches * n_rows + 0.4))
+    return figure, [figure.add_subplot(n_rows, n_columns, n + 1) for n in range(n_plots)]
+
+
+def _bar_axes(panel: Sequence[Cell]) -> tuple[Figure, Axes]:
+    conditions = list(by_condition(panel))
+    figure = Figure(figsize=(max(6.5, 1.4 * len(conditions)), 4))
+    axes = figure.subplots()
+    axes.set_xticks(range(len(conditions)), conditions)
+    return figure, axes
+
+
+def _bar_groups(panel: Sequence[Cell]) -> Iterator[tuple[str, float, list[float], list[Cell]]]:
+    """For each method: its name, and the width, the places and the cells of its bars."""
+    methods = by_method(panel)
+    column_of = {cell: n for n, own in enumerate(by_condition(panel).values()) for cell in own}
+    width = 0.8 / len(methods)
+    for index, (label, cells) in enumerate(methods.items()):
+        yield label, width, [column_of[cell] - 0.4 + (index + 0.5) * width for cell in cells], cells
+
+
+def _error_bars(cells: Sequence[Cell]) -> np.ndarray:
+    values = np.array([cell.values["accuracy"] for cell in cells])
+    bounds = [cell.intervals.get("accuracy", (v, v)) for cell, v in zip(cells, values, strict=True)]
+    return np.abs(np.array(bounds).T - values)
+
+
+def _mark_chance(axes: Axes, panel: Sequence[Cell]) -> None:
+    for index, level in enumerate(sorted({round(cell.chance_accuracy, 1) for cell in panel})):
+        axes.axhline(level, color="0.4", linestyle=":", label=None if index else "chance")
+    axes.set(ylim=(0, 102), ylabel=f"{_title(panel)} (%), with 95% interval")
+
+
+def _title(panel: Sequence[Cell]) -> str:
+    return wording.METRIC_TITLES[wording.headline_metrics(panel)[0]]

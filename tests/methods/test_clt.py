@@ -1,0 +1,132 @@
+import numpy as np
+import pytest
+import scipy.signal
+import torch
+from scipy.special import softmax
+from scipy.stats import entropy
+from torch.nn import functional
+
+from eegbench.bench.job import fit
+from eegbench.datamodules.datamodule import Batch
+from eegbench.datamodules.windows import windows_of
+from eegbench.methods.classifier import Stage
+from eegbench.methods.clt import welch
+from eegbench.methods.contrastive import Pairs, alignment_loss, nt_xent
+from eegbench.networks.clt import CltNetwork, SpectralAttention
+from eegbench.networks.electrode_attention import ElectrodeAttention
+from eegbench.protocols.seen_people import OtherRun
+from tests.helpers import job_of, small_corpus
+
+
+@pytest.fixture(autouse=True)
+def _seeded():
+    torch.manual_seed(0)
+
+
+def training_windows(**changes):
+    job, split = job_of(small_corpus(), "clt", OtherRun(), **changes)
+    return job, split, windows_of(job.signal, split.train, split.train.labels)
+
+
+@pytest.mark.parametrize("n_times", [125, 375])
+def test_the_spectrum_is_scipys(n_times):
+    signal = torch.randn(2, 3, n_times)
+    _, expected = scipy.signal.welch(signal.numpy(), 125, nperseg=125, return_onesided=False)
+    assert welch(signal, 125, 125).numpy() == pytest.approx(expected[..., :63], abs=1e-6)
+
+
+def test_each_bands_spectrum_peaks_in_its_band_whatever_the_gain():
+    job, split, train = training_windows()
+    module, signal = fit(job, split, "cpu").module, torch.tensor(train.array())
+    spectra = module.log_spectra(signal)
+    assert spectra.shape[1:] == (5, 4, 63)
+    peaks = spectra.mean(dim=(0, 2)).argmax(dim=-1).numpy()
+    assert np.searchsorted([0.5, 4, 8, 13, 30, 40], peaks).tolist() == [1, 2, 3, 4, 5]
+    torch.testing.assert_close(module.log_spectra(8 * signal), spectra)
+
+
+@pytest.mark.parametrize("n_nodes", [3, 90])
+def test_electrode_attention_equals_the_formula_in_outputs_and_gradients(n_nodes):
+    layer = ElectrodeAttention(2, 7).double()
+    nodes = torch.randn(3, 2, n_nodes, 7, dtype=torch.double, requires_grad=True)
+    outputs = []
+    for band in range(2):
+        own = nodes[:, band]
+        pairs = torch.cat(torch.broadcast_tensors(own[:, :, None], own[:, None]), dim=-1)
+        weight = torch.cat([layer.receiver[band], layer.sender[band]])
+        alpha = (functional.leaky_relu(pairs @ weight, 0.2) @ layer.score[band]).softmax(dim=-1)
+        outputs.append(own + alpha @ own @ layer.sender[band])
+    plain, fast = torch.stack(outputs, dim=1), layer(nodes)
+    torch.testing.assert_close(fast, plain)
+    leaves = (nodes, *layer.parameters())
+    torch.testing.assert_close(*(torch.autograd.grad(y.sin().sum(), leaves) for y in (fast, plain)))
+
+
+def test_spectral_attention_is_a_gate_that_is_open_at_zero():
+    block, spectra = SpectralAttention(64, 0.0), torch.randn(2, 64, 63, 5)
+    assert sum(p.numel() for p in block.parameters()) == 2 * 64 * 16 * 36 + 2 * 16 + 64
+    assert (block(spectra) / spectra).sub(1).abs().lt(1).all()
+    for parameter in block.logit[5].parameters():
+        torch.nn.init.zeros_(parameter)
+    torch.testing.assert_close(block(spectra), spectra)
+
+
+def test_a_patch_is_8_electrodes_by_9_bins_with_all_bands():
+    spectra = torch.randn(1, 61, 63, 5)
+    patches = CltNetwork(5, 61, 63, 2, layers=1, spectral_blocks=0).patches(spectra)
+    assert patches.shape == (1, 8 * 7, 8 * 9 * 5)
+    assert patches[0, 2 * 7 + 3].equal(spectra[0, 16:24, 27:36].flatten())
+
+
+def test_the_losses_follow_their_formulas():
+    projections = torch.randn(6, 5, dtype=torch.double)
+    z = projections.numpy()
+
+    def likeness(i, j):
+        return np.exp(z[i] @ z[j] / np.linalg.norm(z[i]) / np.linalg.norm(z[j]) / 0.5)
+
+    terms = [
+        -np.log(likeness(i, (i + 3) % 6) / sum(likeness(i, k) for k in range(6) if k != i))
+        for i in range(6)
+    ]
+    assert nt_xent(projections, 0.5) == pytest.approx(np.mean(terms))
+    p = softmax(z, axis=1)
+    expected = sum(entropy(p[i], p[i + 3]) + entropy(p[i + 3], p[i]) for i in (0, 2)) / 6
+    assert alignment_loss(projections, torch.tensor([True, False, True])) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("across", [True, False])
+def test_a_batch_holds_one_pair_for_every_person(across):
+    *_, train = training_windows()
+    batches = list(Pairs(train, 99, across, seed=0))
+    assert len(batches) == len(train) // 8
+    for first, second in (batch.reshape(2, -1) for batch in batches):
+        assert sorted(train.labels[first]) == [0, 1, 2, 3]
+        assert (train.labels[first] == train.labels[second]).all()
+        assert (first != second).all()
+        assert ((train.states[first] != train.states[second]) == across).all()
+
+
+@pytest.mark.parametrize("across", [True, False])
+def test_the_alignment_loss_counts_only_across_states(across):
+    job, split, train = training_windows()
+    module = fit(job, split, "cpu").module.eval()
+    module.stage = Stage("contrast", 1)
+    pairs = train[next(iter(Pairs(train, 4, across, seed=0)))]
+    batch = Batch(*map(torch.tensor, (pairs.array(), pairs.labels, pairs.states)))
+    contrast = nt_xent(module.head(module.embed(batch.signal)), 0.5)
+    assert (module.loss(batch) > contrast) == across
+
+
+def test_the_classifier_stage_leaves_the_encoder_frozen():
+    before, after = (fit(*training_windows(classifier_epochs=n)[:2], "cpu").fitted for n in (0, 2))
+    changed = {name for name in before if not np.array_equal(before[name], after[name])}
+    assert changed == {"network.final_layer.weight", "network.final_layer.bias"}
+
+
+def test_the_one_state_ablation_trains_on_half_of_the_windows():
+    steps = [
+        fit(*training_windows(contrast=False, one_state=one, steps=None, epochs=1)[:2], "cpu")
+        for one in (False, True)
+    ]
+    assert [method.history[-1]["step"] for method in steps] == [17, 8]

@@ -5,14 +5,17 @@ from pathlib import Path
 
 from eegbench.datasets.base import Dataset
 from eegbench.datasets.built_in import DATASETS
+from eegbench.datasets.moabb_bridge import dataset as moabb
 from eegbench.datasets.own import folder
 from eegbench.errors import InputError, unknown_name
 
 
 def find_dataset(name: str, data_dir: Path) -> Dataset:
-    """The data set that a user names: a registered one, else a folder. No file is opened."""
+    """The data set that a user names: a registered one, one of MOABB's, else a folder."""
     if name in DATASETS:
         return DATASETS[name](data_dir / name)
+    if name.startswith(moabb.PREFIX):
+        return moabb.Moabb(name, data_dir)
     if not name.strip():
         raise InputError("--dataset names nothing. Give a data set's name, or a folder.")
     path = Path(os.path.expanduser(name))  # noqa: PTH111 - Path's raises for an unknown user
@@ -30,4 +33,4 @@ def find_dataset(name: str, data_dir: Path) -> Dataset:
 def reader_versions() -> dict[str, int]:
     """Today's version of every reader, by the names that `Dataset.versions` uses."""
     registered = {name: dataset.version for name, dataset in DATASETS.items()}
-    return registered | {folder.READER: folder.Folder.version}
+    return registered | {folder.READER: folder.Folder.version, moabb.READER: moabb.Moabb.version}

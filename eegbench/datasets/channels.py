@@ -71,14 +71,16 @@ def choose_channels(labels: Sequence[str], kinds: Mapping[int, str] | None = Non
     else:
         usable = set(unplaced)
     kept: dict[int, str] = {}
+    taken: set[str] = set()
     for index, label in candidates.items():
         name = placed.get(index, label)
         if index in unplaced and index not in usable and index not in kinds:
             reasons[index] = "not a known electrode"
-        elif name.casefold() in map(str.casefold, kept.values()):
+        elif name.casefold() in taken:
             reasons[index] = f"a second {name}"
         else:
             kept[index] = name
+            taken.add(name.casefold())
     left_out = {labels[i].strip() or f"column {i + 1}": reasons[i] for i in sorted(reasons)}
     return Choice(kept, left_out)
 

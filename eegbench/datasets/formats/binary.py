@@ -48,14 +48,16 @@ def read_binary(files: Sequence[Path], kinds: Mapping[str, str]) -> Contents:
     return contents
 
 
-def from_raw(raw: Any, where: Path | str, kinds: Mapping[str, str] | None = None) -> Contents:
+def from_raw(
+    raw: Any, where: Path | str, kinds: Mapping[str, str], *, with_triggers: bool = True
+) -> Contents:
     """The EEG and the events of an MNE recording."""
     labels, types, sfreq = raw.ch_names, raw.get_channel_types(), float(raw.info["sfreq"])
-    choice = choose_channels(labels, _stated_kinds(raw, kinds or {}))
+    choice = choose_channels(labels, _stated_kinds(raw, kinds))
     require_eeg(where, choice)
     require_within_limits(where, len(choice.kept), int(raw.n_times), sfreq)
     rows = list(choice.kept)
-    triggers = [index for index, kind in enumerate(types) if kind == "stim"]
+    triggers = [index for index, kind in enumerate(types) if kind == "stim" and with_triggers]
     signal = np.empty((len(rows), raw.n_times), dtype=np.float32)
     codes = np.empty((len(triggers), raw.n_times), dtype=np.int64)
     step = max(1, VALUES_PER_READ // len(labels))

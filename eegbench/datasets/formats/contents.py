@@ -4,6 +4,7 @@ import itertools
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,8 @@ from eegbench.errors import InputError
 
 PLAUSIBLE_UV = (0.1, 10_000.0)  # of the median channel's spread; unfiltered drift reaches mV
 SHORTEST_STRETCH_SECONDS = 0.25
+SHORTEST_DROPOUT_SECONDS = 0.4
+ONLY_NAN = "only NaN"
 LEFT_OUT = "channels left out"
 _BAD = re.compile(r"bad(?![a-z])", re.I)
 _BREAK = re.compile(r"(bad |edge )?boundary$|edge$|new segment", re.I)
@@ -66,43 +69,19 @@ def to_recording(
     contents: Contents, name: str, person: str = "", day: str = "1", run: str = "1", state: str = ""
 ) -> Recording:
     """Cut out what is missing or marked as bad, and note all that is odd. Uses up `contents`."""
-    signal, sfreq, notes = contents.signal, contents.sfreq, list(contents.notes)
-    channels, left_out = contents.channels, dict(contents.left_out)
-    n_samples = signal.shape[1]
-    has_values = np.array([np.isfinite(row).any() for row in signal])
-    if has_values.any() and not has_values.all():
-        left_out |= dict.fromkeys(np.array(channels)[~has_values].tolist(), "only NaN")
-        channels, signal = tuple(np.array(channels)[has_values].tolist()), signal[has_values]
-    if left_out:
-        notes.append(_left_out_note(left_out))
-
+    sfreq, n_samples, notes = contents.sfreq, contents.signal.shape[1], contents.notes
+    _drop_empty_channels(contents)
+    if contents.left_out:
+        notes.append(_left_out_note(contents.left_out))
     is_usable = np.ones(n_samples, dtype=bool)
-    gappy = []
-    for channel, row in zip(channels, signal, strict=True):
-        if not (is_finite := np.isfinite(row)).all():
-            gappy.append(channel)
-            is_usable &= is_finite
-            row[~is_finite] = 0
-    if gappy:
-        notes.append(
-            f"left out {count(int((~is_usable).sum()), 'sample')} with missing values (NaN) in "
-            f"{listed(gappy)}, the first at {np.argmin(is_usable) / sfreq:g} s"
-        )
-    breaks, events, n_usable = set(contents.breaks), [], is_usable.sum()
-    for event in sorted(contents.events):
-        start, stop = (min(max(round(time * sfreq), 0), n_samples) for time in event[:2])
-        if marks_bad_signal(event.label):
-            breaks.add(start)
-            # The duration of a boundary is that of signal which is already gone.
-            if not _BREAK.match(event.label):
-                is_usable[start:stop] = False
-        elif event.stop >= 0 and event.start <= n_samples / sfreq:
-            events.append(event)
-    if n_bad := n_usable - is_usable.sum():
-        notes.append(f"left out {n_bad / sfreq:g} s that are annotated as bad")
-    if outside := sum(not marks_bad_signal(e.label) for e in contents.events) - len(events):
+    _cut_missing(contents, is_usable)
+    _cut_bad(contents, is_usable)
+    _cut_dropouts(contents, is_usable)
+    proper = [event for event in sorted(contents.events) if not marks_bad_signal(event.label)]
+    events = [event for event in proper if event.stop >= 0 and event.start <= n_samples / sfreq]
+    if outside := len(proper) - len(events):
         notes.append(f"left out {count(outside, 'event')} outside the signal; is it truncated?")
-    stretches = _stretches(is_usable, breaks, sfreq, notes)
+    stretches = _stretches(is_usable, contents.breaks, sfreq, notes)
     if not stretches:
         raise InputError(
             f"{name} has no usable signal: {'; '.join(notes)}. Repair it, or move it away."
@@ -114,22 +93,21 @@ def to_recording(
         day=day,
         run=run,
         state=state,
-        channels=channels,
+        channels=contents.channels,
         sfreq=sfreq,
         n_samples=n_samples,
         segments=() if is_whole else tuple((a / sfreq, b / sfreq) for a, b in stretches),
         events=tuple(events),
         rest_states=(state,) if is_rest(state) else (),
-        notes=(*notes, *_unit_notes(spreads(signal, stretches))),
+        notes=(*notes, *_unit_notes(contents.signal, is_usable)),
     )
-    return Recording(info, signal)
+    return Recording(info, contents.signal)
 
 
-def spreads(signal: np.ndarray, stretches: Sequence[tuple[int, int]]) -> np.ndarray:
-    """Each channel's standard deviation over the stretches."""
-    return np.array(
-        [np.concatenate([row[a:b] for a, b in stretches]).std(dtype=np.float64) for row in signal]
-    )
+def spread(row: np.ndarray) -> float:
+    """The standard deviation of a channel's values, without those that are missing."""
+    is_finite = np.isfinite(row)
+    return float(row[is_finite].std(dtype=np.float64)) if is_finite.any() else 0.0
 
 
 def code_events(codes: np.ndarray, sfreq: float) -> list[Event]:
@@ -150,6 +128,60 @@ def _left_out_note(left_out: dict[str, str]) -> str:
     return f"{LEFT_OUT}: {'; '.join(groups)}"
 
 
+def _drop_empty_channels(contents: Contents) -> None:
+    has_values = [bool(np.isfinite(row).any()) for row in contents.signal]
+    if any(has_values) and not all(has_values):
+        for label, is_kept in zip(contents.labels, has_values, strict=True):
+            contents.left_out |= {} if is_kept else {label: ONLY_NAN}
+        contents.channels = tuple(compress(contents.channels, has_values))
+        contents.labels = tuple(compress(contents.labels, has_values))
+        contents.signal = contents.signal[has_values]
+
+
+def _cut_missing(contents: Contents, is_usable: np.ndarray) -> None:
+    affected = []
+    for channel, row in zip(contents.channels, contents.signal, strict=True):
+        if not (is_finite := np.isfinite(row)).all():
+            affected.append(channel)
+            is_usable &= is_finite
+            row[~is_finite] = 0
+    if affected:
+        contents.notes.append(
+            f"left out {count(int((~is_usable).sum()), 'sample')} with missing values (NaN) in "
+            f"{listed(affected)}, the first at {np.argmin(is_usable) / contents.sfreq:g} s"
+        )
+
+
+def _cut_bad(contents: Contents, is_usable: np.ndarray) -> None:
+    n_before = is_usable.sum()
+    for event in contents.events:
+        if marks_bad_signal(event.label):
+            start, stop = (
+                min(max(round(t * contents.sfreq), 0), len(is_usable)) for t in event[:2]
+            )
+            contents.breaks.append(start)
+            # The duration of a boundary is that of signal which is already gone.
+            if not _BREAK.match(event.label):
+                is_usable[start:stop] = False
+    if n_cut := n_before - is_usable.sum():
+        contents.notes.append(f"left out {n_cut / contents.sfreq:g} s that are annotated as bad")
+
+
+def _cut_dropouts(contents: Contents, is_usable: np.ndarray) -> None:
+    """Where all channels keep their values. Such padding differs between people, and names them."""
+    is_held = np.ones(len(is_usable) - 1, dtype=bool)
+    for row in contents.signal:
+        is_held &= row[1:] == row[:-1]
+    if is_held.all():  # that is told as flat channels
+        return
+    n_before = is_usable.sum()
+    runs = np.flatnonzero(np.diff(is_held, prepend=False, append=False)).reshape(-1, 2)
+    for first, last in runs[runs[:, 1] - runs[:, 0] >= SHORTEST_DROPOUT_SECONDS * contents.sfreq]:
+        is_usable[first : last + 1] = False
+    if seconds := (n_before - is_usable.sum()) / contents.sfreq:
+        contents.notes.append(f"left out {seconds:g} s of padding or dropout, where nothing varies")
+
+
 def _stretches(
     is_usable: np.ndarray, breaks: Iterable[int], sfreq: float, notes: list[str]
 ) -> list[tuple[int, int]]:
@@ -166,9 +198,9 @@ def _stretches(
     return kept
 
 
-def _unit_notes(spread: np.ndarray) -> list[str]:
-    live = spread[spread > 0]
-    if not len(live) or PLAUSIBLE_UV[0] <= (typical := np.median(live)) <= PLAUSIBLE_UV[1]:
+def _unit_notes(signal: np.ndarray, is_usable: np.ndarray) -> list[str]:
+    live = [found for row in signal if (found := spread(row[is_usable]))]
+    if not live or PLAUSIBLE_UV[0] <= (typical := np.median(live)) <= PLAUSIBLE_UV[1]:
         return []
     return [
         f"implausible units: the median channel varies by {typical:.3g} µV, where EEG has about "

@@ -45,7 +45,8 @@ def lines_of(text: str) -> list[str]:
 
 def clean(cell: str) -> str:
     """Without the spaces and invisible marks that copying leaves."""
-    return unicodedata.normalize("NFC", re.sub("[\u200b\u200e\u200f\ufeff]", "", cell)).strip()
+    visible = re.sub("[\u200b\u200e\u200f\ufeff]", "", cell.replace("\u00a0", " "))
+    return unicodedata.normalize("NFC", visible).strip()
 
 
 def cells_of(line: str, delimiter: str) -> list[str]:

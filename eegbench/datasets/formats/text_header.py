@@ -12,6 +12,7 @@ from eegbench.errors import InputError
 HEAD_BYTES = 2**18
 MOST_LINES = 300
 WHITESPACE = " "
+COMMENT = re.compile(r"%|#(?![A-Z/0]+[!?]|N/A|###)")  # not a spreadsheet's error, as #DIV/0!
 _NUMBER = re.compile(r"[-+\u2212]?(\d[\d.,'\u2019\s]*|[.,]\d+)(e[-+]?\d+)?|nan|[-+]?inf", re.I)
 _RATE = re.compile(
     r"(?<![a-z])(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|sfreq|srate|fs|^\W*rate)\s*"
@@ -110,47 +111,55 @@ def _find_header(path: Path) -> TextHeader | None:
     delimiter = _delimiter(lines)
     rows = {number: _cells(line, delimiter) for number, line in enumerate(lines)}
     rows = {number: cells for number, cells in rows.items() if cells}
-    numeric = [number for number, cells in rows.items() if _is_samples(cells)]
+    # A line such as `rate,256` above the header has numbers too.
+    numeric = [n for n, cells in rows.items() if _is_samples(cells) and not _RATE.search(lines[n])]
     if not numeric:
         return None
-    # A line such as `rate,256` above the header has numbers too, but no row like it follows.
-    following = dict(zip(rows, list(rows)[1:], strict=False))
-    widths = sorted(len(rows[number]) for number in numeric)
-    width = widths[len(widths) // 2]
-    first = next(
-        (
-            number
-            for number in numeric
-            if 2 * len(rows[number]) > width
-            and following.get(number, number) in numeric
-            and not _RATE.search(lines[number])
-        ),
-        numeric[-1],
-    )
-    above = [number for number in rows if number < first]
-    named = [number for number in above if len(rows[number]) >= width]
-    named = [number for number in named if not _RATE.search(lines[number])]
-    units: list[str] = []
-    if len(named) > 1 and all(not cell or _is_unit(cell) for cell in rows[named[-1]]):
-        units = [cell.strip("()[]") for cell in rows[named.pop()]]
-    comments = [lines[number] for number in above if [number] != named[-1:]]
-    names = rows[named[-1]] if named else []
-    if names:
-        names = [names[0].lstrip("#% "), *names[1:]]
+    width = sorted(len(rows[number]) for number in numeric)[len(numeric) // 2]
+    named = [
+        number
+        for number, cells in rows.items()
+        if number < numeric[len(numeric) // 2]
+        and _could_be_header(cells, width)
+        and not _RATE.search(lines[number])
+    ]
+    # Of several lines of words, the header is the first that names electrodes, or else the last.
+    placed = [n for n in named if any(standard_name(_label_and_unit(c)[0]) for c in rows[n])]
+    plain = [number for number in named if lines[number].lstrip('"')[0] not in "#%"]
+    candidates = [n for n in placed if n in plain][:1] or plain[-1:] or placed[-1:] or named[-1:]
+    line = candidates[0] if candidates else None
+    names, units, first = [], [], numeric[0]
+    if line is not None:
+        names = [rows[line][0].lstrip("#% "), *rows[line][1:]]
         names = names[1:] if delimiter == WHITESPACE and not names[0] else names
-    names = names or _old_openbci_labels(comments, width)
-    pairs = [_label_and_unit(name) for name in names]
+        below = [n for n in rows if n > line and not COMMENT.match(lines[n].lstrip('"'))]
+        if _is_units_row(rows[below[0]]):
+            units = [cell.strip("()[]-") for cell in rows[below.pop(0)]]
+        first = below[0]
+    comments = [lines[number] for number in rows if number < first and number != line]
+    pairs = [_label_and_unit(name) for name in names or _old_openbci_labels(comments, width)]
     units += [""] * (len(pairs) - len(units))
-    samples = [cell for number in numeric if number >= first for cell in rows[number]]
     return TextHeader(
         encoding=encoding,
         delimiter=delimiter,
         n_lines=first,
         labels=[label for label, _ in pairs],
-        units=[own or below for (_, own), below in zip(pairs, units, strict=False)],
-        decimal=_decimal_mark(samples),
+        units=[own or under for (_, own), under in zip(pairs, units, strict=False)],
+        decimal=_decimal_mark([cell for n in numeric if n >= first for cell in rows[n]]),
         comments=comments,
     )
+
+
+def _could_be_header(cells: list[str], width: int) -> bool:
+    n_words = sum(bool(re.search(r"[^\W\d_]", cell)) and not cell[0].isdigit() for cell in cells)
+    is_words = 2 * n_words > sum(map(bool, cells)) and not _is_samples(cells)
+    return len(cells) >= width and is_words and not _is_units_row(cells)
+
+
+def _is_units_row(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell not in ("", "-")]
+    in_brackets = all(cell[0] in "([" and not re.search(r"\d", cell) for cell in filled)
+    return in_brackets or 2 * sum(map(_is_unit, filled)) >= len(filled)
 
 
 def _is_unit(text: str) -> bool:

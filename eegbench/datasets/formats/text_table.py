@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from eegbench.datasets.formats.text_header import WHITESPACE, TextHeader
+from eegbench.datasets.formats.text_header import COMMENT, WHITESPACE, TextHeader
 from eegbench.errors import InputError
 
 MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
@@ -48,7 +48,7 @@ def read_table(path: Path, header: TextHeader) -> pd.DataFrame:
         raise _too_many_cells(path, has_more.idxmax())
     table = table.iloc[:, :n_columns]
     if not pd.api.types.is_numeric_dtype(table[0]):
-        table = table[~table[0].astype(str).str.startswith(("#", "%"))]
+        table = table[~table[0].astype(str).str.match(COMMENT.pattern, na=False)]
     return table
 
 

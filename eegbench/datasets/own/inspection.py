@@ -6,7 +6,7 @@ from typing import Any
 
 from eegbench.datasets.catalogue import flat_channel_notes
 from eegbench.datasets.formats import read_file
-from eegbench.datasets.formats.contents import LEFT_OUT, Contents, spreads, to_recording
+from eegbench.datasets.formats.contents import LEFT_OUT, ONLY_NAN, Contents, spread, to_recording
 from eegbench.datasets.own import bids
 from eegbench.datasets.own.listing import portable
 
@@ -25,23 +25,22 @@ def read_alone(path: Path, sfreq: float | None = None, unit: str | None = None) 
 
 def inspect_recording(path: Path, sfreq: float | None, unit: str | None) -> dict[str, Any]:
     contents = read_alone(path, sfreq, unit)
+    spreads = dict(zip(contents.channels, map(spread, contents.signal), strict=True))
     recording = to_recording(contents, portable(str(path)))
     info = recording.info
-    labels = dict(zip(contents.channels, contents.labels, strict=True))
-    empty = [name for name in contents.channels if name not in info.channels]
-    warnings = [note for note in info.notes if empty or not note.startswith(LEFT_OUT)]
+    warnings = [note for note in info.notes if ONLY_NAN in note or not note.startswith(LEFT_OUT)]
     warnings += flat_channel_notes(recording)
     if max(stop - start for start, stop in info.stretches) < DEFAULT_WINDOW_SECONDS:
         warnings.append(f"shorter than the usual window of {DEFAULT_WINDOW_SECONDS:g} s")
     return {
         "file": info.name,
         "channels": list(info.channels),
-        "labels": [labels[name] for name in info.channels],
+        "labels": list(contents.labels),
         "sfreq": info.sfreq,
         "n_samples": info.n_samples,
         "seconds": info.seconds,
-        "std_uv": spreads(recording.signal, info.stretch_samples).tolist(),
-        "left_out": contents.left_out | {labels[name]: "only NaN" for name in empty},
+        "std_uv": [spreads[name] for name in info.channels],
+        "left_out": contents.left_out,
         "segments": [list(stretch) for stretch in info.stretches],
         "event_counts": dict(Counter(event.label for event in info.events)),
         "events": [event._asdict() for event in info.events],

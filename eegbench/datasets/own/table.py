@@ -25,6 +25,7 @@ COLUMNS = {
     "unit": ("unit", "units"),
 }
 SEARCH_DEPTH = 4
+_SPOILT = re.compile(r"^#([A-Z/0]+[!?]|N/A|#+)$|[\x00-\x1f]")  # as #REF!, or a line break
 
 
 def list_table(table: Path) -> Listing:
@@ -54,6 +55,12 @@ def list_table(table: Path) -> Listing:
         entry.state = states.setdefault(entry.state.casefold(), entry.state)
     if unused := [name for i, name in enumerate(header) if name and i not in positions.values()]:
         listing.notes.append(f"columns of {TABLE} that are not used: {listed(unused)}")
+    people = {entry.person for entry in listing.entries}
+    listing.notes += [
+        f"{person} and {person.lstrip('0')} count as two people; did a spreadsheet drop the zeros?"
+        for person in sorted(people)
+        if person.startswith("0") and person.lstrip("0") in people
+    ]
     used = {table, *(file for entry in listing.entries for file in entry.files)}
     unlisted = [
         name_in(root, path)
@@ -92,6 +99,13 @@ def _entry(table: Path, row: Row, positions: dict[str, int], n_columns: int) -> 
     cells = dict.fromkeys(COLUMNS, "") | {
         name: row.cells[index] for name, index in positions.items() if index < len(row.cells)
     }
+    for name, cell in cells.items():
+        if _SPOILT.search(cell):
+            raise InputError(f"{where}: {cell!r} cannot be the {name}. Correct that cell.")
+        if name != "person" and cell.lower() in ("n/a", "na", "nan", "null", "-"):
+            cells[name] = ""
+        elif name in ("day", "run"):
+            cells[name] = re.sub(r"^(\d+)[.,]0+$", r"\1", cell)
     for name in ("file", "person"):
         if not cells[name]:
             raise InputError(f"{where} names no {name}. Fill it in, or remove the row.")

@@ -39,7 +39,8 @@ def read_binary(files: Sequence[Path], kinds: Mapping[str, str]) -> Contents:
     for message in dict.fromkeys(str(warning.message) for warning in caught):
         if message.startswith("Invalid tag"):
             raise InputError(f"{path} is truncated. Copy or export it again.")
-        if found := re.match(r"Omitted (\d+) annotation", message):
+        # After a pause, `_mark_pauses` has brought back the events that MNE omitted.
+        if (found := re.match(r"Omitted (\d+) annotation", message)) and not contents.breaks:
             contents.notes.append(f"events outside the signal are left out ({found[1]})")
         elif message.startswith("Number of records from the header"):
             contents.notes.append("its header gives another length than it has; all of it is read")

@@ -9,7 +9,10 @@ from eegbench.datasets.formats.limits import LOWEST_SFREQ
 from eegbench.errors import InputError
 
 SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
-USUAL_RATES = (100, 125, 128, 160, 200, 220, 250, 256, 300, 500, 512, 600, 1000, 1024, 2000, 2048)
+USUAL_RATES = (
+    *(100, 125, 128, 160, 200, 220, 250, 256, 300, 500, 512, 600),
+    *(1000, 1024, 1200, 2000, 2048, 2400, 2500, 4096, 5000),
+)
 RATE_TOLERANCE = 0.02
 LEAST_GAP_IN_JITTER_SECONDS = 0.1
 MILLISECONDS_SINCE_1973 = 1e11

@@ -11,6 +11,7 @@ from eegbench.errors import InputError
 
 HEAD_BYTES = 2**18
 MOST_LINES = 300
+FEWEST_ROWS_OF_A_SIGNAL = 20
 WHITESPACE = " "
 COMMENT = re.compile(r"%|#(?![A-Z/0]+[!?]|N/A|###)")  # not a spreadsheet's error, as #DIV/0!
 _NUMBER = re.compile(r"[-+\u2212]?(\d[\d.,'\u2019\s]*|[.,]\d+)(e[-+]?\d+)?|nan|[-+]?inf", re.I)
@@ -55,8 +56,14 @@ def holds_signal(path: Path) -> bool:
     if header is None:
         first = _head(path)[0][0]
         return any(standard_name(cell) for d in DELIMITERS for cell in cells_of(first, d)[1:])
-    is_event_list = "onset" in map(str.lower, header.labels)
-    return not is_event_list and (not header.labels or bool(choose_channels(header.labels).kept))
+    labels = [label.lower() for label in header.labels]
+    kept = choose_channels(header.labels).kept.values()
+    if any(map(standard_name, kept)):
+        return True
+    is_long = len(_head(path)[0]) - header.n_lines >= FEWEST_ROWS_OF_A_SIGNAL
+    is_timed = any("time" in label for label in labels) or any(map(_RATE.search, header.comments))
+    is_like_eeg = any(name[-1].isdigit() for name in kept) or (bool(kept) and is_timed)
+    return is_long and "onset" not in labels and (is_like_eeg or not labels)
 
 
 def read_header(path: Path) -> TextHeader:

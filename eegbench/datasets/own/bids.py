@@ -46,10 +46,13 @@ def list_bids(root: Path) -> Listing:
     for path in unused:
         if suffix_of(path) in HEADER_OF:
             files_of(path)  # says which header is missing
-    listing = in_order(entries, str(root))
-    listing.entries = [
-        entry for own in by_person(listing.entries) for entry in _by_clock(own, listing.notes)
-    ]
+    listing = Listing()
+    for own in by_person(entries):
+        by_name = in_order(own, str(root))
+        by_clock = _by_clock(by_name.entries)
+        chosen = by_clock or by_name
+        listing.entries += chosen.entries
+        listing.notes += [note for note in chosen.notes if note not in listing.notes]
     if bare := [name_in(root, path) for path in unused if path.name.endswith("_eeg.json")]:
         listing.notes.append(f"sidecars whose recording is missing: {listed(bare)}")
     if others := [name_in(root, p) for p in unused if suffix_of(p) not in (".json", ".tsv")]:
@@ -133,14 +136,15 @@ def _entry(root: Path, path: Path) -> Entry:
     )
 
 
-def _by_clock(own: list[Entry], notes: list[str]) -> list[Entry]:
+def _by_clock(own: list[Entry]) -> Listing | None:
     """A person's recordings by their acq_time, if all have one. Sessions of one date are a day."""
     times = {entry.name: time for entry in own if (time := _acquired(entry.files[0]))}
     sessions_at = {(times.get(entry.name), entry.day) for entry in own}
     # One moment for two sessions is a placeholder, left by anonymising.
     if len(times) < len(own) or len(sessions_at) > len(set(times.values())):
-        return own
+        return None
     own = sorted(own, key=lambda entry: times[entry.name])
+    notes: list[str] = []
     began = {entry.day: times[entry.name].date() for entry in reversed(own)}
     for entry in own:
         first = next(other.day for other in own if began[other.day] == began[entry.day])
@@ -148,7 +152,7 @@ def _by_clock(own: list[Entry], notes: list[str]) -> list[Entry]:
             note = f"sub-{entry.person}: ses-{entry.day} has the date of ses-{first}: one day"
             notes += [note] * (note not in notes)
             entry.day = first
-    return own
+    return Listing(own, notes)
 
 
 def _acquired(path: Path) -> datetime | None:

@@ -1,0 +1,62 @@
+"""Small recordings in the formats that users bring."""
+
+import struct
+
+import mne
+import numpy as np
+import pandas as pd
+
+CHANNELS = ("C3", "Cz", "C4")
+SFREQ = 128
+
+
+def noise(seed=0, n_channels=3, seconds=4.0, sfreq=SFREQ):
+    """In microvolts, with two decimals, so that text holds it exactly."""
+    return np.random.default_rng(seed).normal(0, 20, (n_channels, round(seconds * sfreq))).round(2)
+
+
+def make_raw(signal=None, channels=CHANNELS, sfreq=SFREQ, types="eeg", events=()):
+    signal = noise(n_channels=len(channels), sfreq=sfreq) if signal is None else signal
+    info = mne.create_info(list(channels), sfreq, types)
+    scales = [[1 if kind == "stim" else 1e-6] for kind in info.get_channel_types()]
+    raw = mne.io.RawArray(signal * scales, info, verbose="error")
+    if events:
+        raw.set_annotations(mne.Annotations(*zip(*events, strict=True)))
+    return raw
+
+
+def save(raw, path):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if path.name.endswith((".fif", ".fif.gz")):
+        raw.save(path, overwrite=True, verbose="error")
+    elif path.suffix == ".gdf":
+        _save_gdf(raw, path)
+    else:
+        raw.export(path, overwrite=True, verbose="error")
+    return path
+
+
+def frame(signal=None, channels=CHANNELS, sfreq=SFREQ):
+    signal = noise(n_channels=len(channels), sfreq=sfreq) if signal is None else signal
+    columns = dict(zip(channels, signal, strict=True))
+    return pd.DataFrame({"time": np.arange(signal.shape[1]) / sfreq} | columns)
+
+
+def save_csv(path, seed=0, seconds=2.0, channels=CHANNELS, sfreq=SFREQ):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    frame(noise(seed, len(channels), seconds, sfreq), channels, sfreq).to_csv(path, index=False)
+    return path
+
+
+def _save_gdf(raw, path):
+    """GDF 1.25, which no library writes: records of one second, in steps of 0.01 microvolts."""
+    n, rate = len(raw.ch_names), int(raw.info["sfreq"])
+    records = np.rint(raw.get_data() * 1e8).astype("<i2").reshape(n, -1, rate).swapaxes(0, 1)
+    header = b"GDF 1.25" + b"X X".ljust(160) + b"2024010112000000"
+    header += struct.pack("<q44xqIII", 256 * (n + 1), len(records), 1, 1, n)
+    header += b"".join(name.encode().ljust(16) for name in raw.ch_names)
+    header += b" " * 80 * n + b"uV".ljust(8) * n
+    for code, value in [("d", -300), ("d", 300), ("q", -30000), ("q", 30000)]:
+        header += struct.pack(f"<{n}{code}", *[value] * n)
+    header += b" " * 80 * n + struct.pack(f"<{2 * n}i", *[rate] * n, *[3] * n) + bytes(32 * n)
+    path.write_bytes(header + records.tobytes() + b"\1" + rate.to_bytes(3, "little") + bytes(4))

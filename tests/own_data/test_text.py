@@ -1,0 +1,157 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from eegbench.datasets.formats import read_file
+from eegbench.errors import InputError
+from tests.own_data.recordings import CHANNELS, SFREQ, frame, noise
+
+SIGNAL = [*noise(), [0], [1500], [0]]
+TABLE = frame(SIGNAL)
+CLEAN = TABLE.to_csv(index=False, lineterminator="\n", float_format="%.7f")
+HEADER, *ROWS = CLEAN.splitlines()
+UNTIMED = TABLE.drop(columns="time").to_csv(index=False, lineterminator="\n")
+MOMENTS = pd.Timestamp("2024-03-05 23:59:58") + pd.to_timedelta(TABLE.time, unit="s")
+
+
+@pytest.fixture
+def read(tmp_path):
+    def write_and_read(content, **options):
+        if isinstance(content, pd.DataFrame):
+            content = content.to_csv(index=False)
+        path = tmp_path / "signal.csv"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return read_file(path, **options)
+
+    return write_and_read
+
+
+def lines(*parts):
+    return "\n".join(parts) + "\n"
+
+
+SAVED = {
+    "clean": CLEAN,
+    "semicolons and decimal commas": TABLE.to_csv(index=False, sep=";", decimal=","),
+    "quoted decimal commas": TABLE.to_csv(index=False, decimal=","),
+    "thousands": TABLE.to_csv(index=False, sep=";", float_format="{:,.7f}".format).translate(
+        str.maketrans(".,", ",.")
+    ),
+    "tabs in UTF-16": CLEAN.replace(",", "\t").encode("utf-16"),
+    "spaces": CLEAN.replace(",", "  "),
+    "byte-order mark and Windows line ends": CLEAN.replace("\n", "\r\n").encode("utf-8-sig"),
+    "Windows code page": f"Größe, µV\n{CLEAN}".encode("cp1252"),
+    "old Mac line ends": CLEAN.replace("\n", "\r"),
+    "letter case and padding": lines("TIME , c3, CZ ,c4", *ROWS),
+    "title": lines("sep=,", "My study,,,", "Person,7,,", ",,,", HEADER, *ROWS),
+    "empty rows": lines("", HEADER, "", *ROWS[:9], ",,,", "", *ROWS[9:], ",,,"),
+    "empty columns": CLEAN.replace("\n", ",,\n"),
+    "index column": TABLE.to_csv(),
+    "header as a comment": f"# {CLEAN}",
+    "comment among the rows": lines(HEADER, *ROWS[:9], "# checked", *ROWS[9:]),
+    "row of units": lines(HEADER, "s,uV,uV,µV", *ROWS),
+    "units in the header": (TABLE * [1e3, 1e-6, 1e-3, 1]).set_axis(
+        ["Time (ms)", "C3 [V]", "Cz_mV", "C4 (µV)"], axis=1
+    ),
+    "unit in a comment": "# unit: V\n" + (TABLE * [1, 1e-6, 1e-6, 1e-6]).to_csv(index=False),
+    "rate in a comment": f"# sfreq: {SFREQ}\n{UNTIMED}",
+    "rate in a title": f"Sampling rate,{SFREQ} Hz\n{UNTIMED}",
+    "rounded times": TABLE.assign(time=TABLE.time.round(3)),
+    "seconds since 1970": TABLE.assign(time=TABLE.time + 1.7e9),
+    "whole milliseconds since 1970": TABLE.assign(time=(TABLE.time * 1e3 + 1.7e12).round()),
+    "dates with times": TABLE.assign(time=MOMENTS),
+    "times of day over midnight": TABLE.assign(time=MOMENTS.dt.strftime("%d/%m/%Y %H:%M:%S.%f")),
+    "whole seconds": TABLE.assign(time=MOMENTS.dt.strftime("%H:%M:%S")),
+}
+
+
+@pytest.mark.parametrize("form", SAVED)
+def test_a_table_gives_the_same_however_it_is_saved(read, form):
+    contents = read(SAVED[form])
+    assert (contents.channels, contents.sfreq, contents.breaks) == (CHANNELS, SFREQ, [])
+    np.testing.assert_allclose(contents.signal, SIGNAL, rtol=1e-6)
+
+
+REFUSED = {
+    "no rate": (UNTIMED, "gives no rate"),
+    "no header": (lines(*ROWS), "no header"),
+    "no rows": (lines(HEADER), "no rows of numbers"),
+    "a word": (lines(HEADER, *ROWS[:2], "0.02,1,oops,3", *ROWS[3:]), "line 4: 'oops'.* Cz"),
+    "an error first": (lines(HEADER, "#DIV/0!,1,2,3", *ROWS[1:]), "line 2: '#DIV/0!'"),
+    "a long row": (lines(HEADER, *ROWS[:400], "4,1,2,3,4,5,6", *ROWS[401:]), "line 402 has more"),
+    "commas for both": (CLEAN.replace(".", ","), "semicolons"),
+    "two rates": (f"# sfreq: 200\n{CLEAN}", "stated as 200 Hz, but its times give 128"),
+    "an unclear rate": (f"# sfreq: 1.000\n{UNTIMED}", "not a clear rate"),
+    "backwards": (lines(HEADER, *ROWS[::-1]), "not in time order"),
+    "times that count": (TABLE.assign(time=TABLE.index), "milliseconds or sample numbers"),
+    "no EEG": (TABLE.set_axis(["time", "EOG", "ECG", "AUX"], axis=1), "no EEG channel"),
+    "a workbook": (b"PK\x03\x04" + bytes(99), "Save it as CSV"),
+}
+
+
+@pytest.mark.parametrize("fault", REFUSED)
+def test_a_fault_is_named(read, fault):
+    content, cause = REFUSED[fault]
+    with pytest.raises(InputError, match=f"signal.csv.*{cause}"):
+        read(content)
+
+
+def test_the_caller_may_state_the_rate_and_the_unit(read):
+    contents = read(TABLE.assign(time=TABLE.index), sfreq=200, unit="mV")
+    assert contents.sfreq == 200
+    np.testing.assert_allclose(contents.signal, SIGNAL * 1000, rtol=1e-6)
+
+
+def test_dropped_samples_are_breaks(read):
+    contents = read(TABLE.drop([100, *range(300, 400)]))
+    assert (contents.sfreq, contents.breaks) == (SFREQ, [100, 299])
+    assert "missing in 2 places, first at line 102" in contents.notes[0]
+
+
+def test_rows_of_nan_without_times_are_a_break(read):
+    table = TABLE.drop(columns="time")
+    table.iloc[200:250] = np.nan
+    contents = read(table, sfreq=SFREQ)
+    assert contents.breaks == [200]
+    assert "50 rows" in contents.notes[0]
+
+
+def test_a_last_row_that_is_cut_short_is_named_and_left_out(read):
+    contents = read(CLEAN[:-20])
+    np.testing.assert_allclose(contents.signal, SIGNAL[:, :-1], rtol=1e-6)
+    assert contents.notes[0].startswith("truncated")
+
+
+def test_muse_jitter_is_no_gap_but_a_lost_second_is(read):
+    signal = noise(n_channels=5, seconds=12, sfreq=256)
+    table = frame(signal, ["TP9", "AF7", "AF8", "TP10", "Right AUX"], 256)
+    delays = np.random.default_rng(0).uniform(0, 0.03, len(table) // 12).repeat(12)
+    table["time"] = (table.time + 149958 + delays).round(3)
+    table["Marker0"] = np.where(table.index == 512, 2, 0)
+    contents = read(table.rename(columns={"time": "timestamps"}).drop(range(1200, 1456)))
+    assert contents.channels == ("TP9", "AF7", "AF8", "TP10")
+    assert (contents.sfreq, contents.breaks) == (256, [1200])
+    assert contents.events == [(2, 2 + 1 / 256, "2")]
+    np.testing.assert_allclose(contents.signal[:, :1200], signal[:4, :1200], rtol=1e-6)
+
+
+def test_an_event_in_a_row_of_its_own_is_no_sample(read):
+    header = "TimeStamp,RAW_C3,RAW_Cz,RAW_C4,Elements"
+    contents = read(lines(header, *ROWS[:128], "0.995,,,,blink", *ROWS[128:]))
+    assert (contents.events, contents.breaks) == ([(1, 1, "blink")], [])
+    np.testing.assert_allclose(contents.signal, SIGNAL, rtol=1e-6)
+
+
+@pytest.mark.parametrize("has_header", [True, False])
+def test_openbci_has_its_stated_rate_and_breaks_where_its_counter_skips(read, has_header):
+    top = ["%OpenBCI Raw EEG Data", "%Number of channels = 3", "%Sample Rate = 250.0 Hz"]
+    names = "Sample Index, EXG Channel 0, EXG Channel 1, EXG Channel 2, Accel Channel 0, Timestamp"
+    rows = [
+        f"{index % 256}, {a}, {b}, {c}, 0.04, {1557936053329 + index // 5 * 20}"
+        for index, (a, b, c) in enumerate(SIGNAL.T)
+        if index != 300
+    ]
+    contents = read(lines(*top, *[names] * has_header, *rows))
+    assert contents.channels == tuple(f"EXG Channel {number}" for number in range(3))
+    assert (contents.sfreq, contents.breaks) == (250, [300])
+    np.testing.assert_allclose(contents.signal, np.delete(SIGNAL, 300, axis=1), rtol=1e-6)

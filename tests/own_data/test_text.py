@@ -6,7 +6,7 @@ from eegbench.datasets.formats import read_file
 from eegbench.errors import InputError
 from tests.own_data.recordings import CHANNELS, SFREQ, frame, noise
 
-SIGNAL = [*noise(), [0], [1500], [0]]
+SIGNAL = noise() + np.array([[0], [1500], [0]])
 TABLE = frame(SIGNAL)
 CLEAN = TABLE.to_csv(index=False, lineterminator="\n", float_format="%.7f")
 HEADER, *ROWS = CLEAN.splitlines()

@@ -1,5 +1,6 @@
 """Getting data ready where there is a network, for runs where there is none."""
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -55,5 +56,6 @@ def _fetch(downloads: Downloads) -> None:
     missing = {dataset: files for dataset, files in downloads.items() if files}
     for dataset, files in missing.items():
         n_bytes = sum(file.n_bytes for file in files)
-        say(f"{dataset.name}: {count(len(files), 'file')} to download, about {size(n_bytes)}.")
+        folder = os.path.commonpath([file.path.absolute().parent for file in files])
+        say(f"{dataset.name}: {count(len(files), 'file')}, about {size(n_bytes)}, into {folder}")
     fetch(missing)

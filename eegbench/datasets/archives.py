@@ -1,5 +1,6 @@
 """Zip and tar files: checked before they are trusted, and unpacked into the cache."""
 
+import gzip
 import re
 import shutil
 import tarfile
@@ -45,7 +46,7 @@ def members(archive: Path) -> Iterator[list[Member]]:
         else:
             with tarfile.open(archive) as tarred:
                 yield [_tar_member(tarred, entry) for entry in tarred if not entry.isdir()]
-    except (zipfile.BadZipFile, tarfile.TarError, zlib.error, EOFError):
+    except (zipfile.BadZipFile, tarfile.TarError, gzip.BadGzipFile, zlib.error, EOFError):
         raise BadArchiveError("the archive is damaged or incomplete") from None
     except (NotImplementedError, RuntimeError):
         raise BadArchiveError("the archive is encrypted or packed in an unknown way") from None

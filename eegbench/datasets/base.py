@@ -74,6 +74,10 @@ class Dataset(ABC):
         """The complete facts of a source, if they are known without reading it."""
         return None
 
+    def remarks(self) -> Sequence[str]:
+        """Notes that belong to no one recording."""
+        return ()
+
     def people_to_fetch(self, n_people: int | None) -> Sequence[str]:
         """The first people of the whole data set."""
         return self.outline.people[:n_people] if self.outline else ()

@@ -26,15 +26,15 @@ class BciIv2b(GrazDataset):
     cue_delay = 750
     days_of_part = {"T": ("1", "2", "3"), "E": ("4", "5")}
     has_runs = False
-    note_on_first_day = (
-        "C3, Cz and C4 are bipolar and placed for this person, unlike other data sets' channels",
-    )
     outline = Outline(
         people=tuple(f"B{number:02d}" for number in range(1, 10)),
         channels=("C3", "Cz", "C4"),
         sfreq=SFREQ,
         runs=tuple(Run(day, "1", "IMA", 1500, imagery=True) for day in "12345"),
     )
+
+    def remarks(self) -> list[str]:
+        return [f"{self.name}: C3, Cz and C4 are bipolar, and placed differently for each person"]
 
     def gdf_stem(self, person: str, day: str, part: str) -> str:
         return f"{person}0{day}{part}"

@@ -62,6 +62,11 @@ class Combined(Dataset):
             info = replace(info, name=f"{part}/{info.name}", channels=deap.CHANNELS, group=part)
             yield Recording(info, recording.signal[rows])
 
+    def remarks(self) -> list[str]:
+        swaps = ", ".join(f"{own} for {name}" for name, own in UCI_SUBSTITUTES.items())
+        inherited = [remark for part in self.parts.values() for remark in part.remarks()]
+        return [*inherited, f"{self.name}: the people of {UciEeg.name} have {swaps}"]
+
     def downloads(self, people: Sequence[str]) -> list[Download]:
         if not self.parts[deap.Deap.name].sources():
             return []  # the others would be of no use

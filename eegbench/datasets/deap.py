@@ -49,6 +49,9 @@ class Deap(PublicDataset):
             if (paths := files.get(f"{person}.mat") or files.get(f"{person}.dat"))
         ]
 
+    def remarks(self) -> list[str]:
+        return [f"{self.name}: the trials are in the order of the videos, not of their viewing"]
+
     def how_to_get(self) -> str:
         return (
             f"DEAP needs a signed agreement, so it cannot be downloaded. Apply at "

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from eegbench.datasets.base import Outline, Run
 from eegbench.datasets.download import Download
-from eegbench.datasets.eeglab import read_eeglab, with_companions
+from eegbench.datasets.eeglab import fullest_copy, read_eeglab
 from eegbench.datasets.public import Files, PublicDataset
 from eegbench.datasets.recording import Recording, RecordingInfo, Source
 from eegbench.errors import InputError
@@ -70,7 +70,7 @@ class Ds004902(PublicDataset):
                             ("run", str(run)),
                             ("state", f"{sleep}-{eyes}"),
                         )
-                        paths = with_companions(files[name][0], "eeg.fdt")
+                        paths = fullest_copy(files[name], "eeg.fdt")
                         sources.append(Source(f"{folder}/{name}", person, paths, details))
         return sources
 
@@ -81,7 +81,7 @@ class Ds004902(PublicDataset):
             for sleep in SESSION_OF_SLEEP:
                 for eyes in TASK_OF_EYES if person in PEOPLE_WITH_EYES_CLOSED else ["EO"]:
                     folder, name = _place(person, sleep, eyes)
-                    if name in files and files[name][0].with_suffix(".fdt").is_file():
+                    if len(fullest_copy(files.get(name, []), "eeg.fdt")) > 1:
                         continue
                     # The header comes last, so a broken-off download leaves no half recording.
                     missing.append((f"{folder}/{name.removesuffix('.set')}.fdt", 39_500_000))

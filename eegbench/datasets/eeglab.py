@@ -19,11 +19,13 @@ class EeglabSignal(NamedTuple):
     notes: tuple[str, ...]
 
 
-def with_companions(header: Path, *endings: str) -> tuple[Path, ...]:
-    """A BIDS `_eeg.set` file, and those of its companions that lie beside it."""
-    stem = header.name.removesuffix("eeg.set")
-    beside = (header.with_name(stem + ending) for ending in endings)
-    return (header, *(path for path in beside if path.is_file()))
+def fullest_copy(headers: Sequence[Path], *endings: str) -> tuple[Path, ...]:
+    """Of the copies of a BIDS `_eeg.set` file, the one with the most companions, and those."""
+    copies = []
+    for header in headers:
+        beside = [header.with_name(header.name.replace("eeg.set", ending)) for ending in endings]
+        copies.append((header, *filter(Path.is_file, beside)))
+    return max(copies, key=len, default=())
 
 
 def read_eeglab(header: Path, channels: Sequence[str]) -> EeglabSignal:

@@ -11,7 +11,7 @@ import numpy as np
 from eegbench.console import count
 from eegbench.datasets.base import Outline, Run
 from eegbench.datasets.download import Download, download
-from eegbench.datasets.eeglab import read_eeglab, with_companions
+from eegbench.datasets.eeglab import fullest_copy, read_eeglab
 from eegbench.datasets.erp_core_events import read_events
 from eegbench.datasets.public import Files, PublicDataset
 from eegbench.datasets.recording import Recording, RecordingInfo, Source
@@ -60,7 +60,7 @@ class ErpCore(PublicDataset):
             Source(f"{_stem(person, task)}eeg.set", person, paths, (("task", task),))
             for person in PEOPLE
             for task in SECONDS_OF_TASK
-            if (paths := _fullest_copy(files, person, task))
+            if (paths := _recording_files(files, person, task))
         ]
 
     def downloads(self, people: Sequence[str]) -> list[Download]:
@@ -70,7 +70,7 @@ class ErpCore(PublicDataset):
             Download(url, path, n_bytes)
             for person in people
             for task, seconds in SECONDS_OF_TASK.items()
-            if len(_fullest_copy(files, person, task)) <= len(COMPANIONS)
+            if len(_recording_files(files, person, task)) <= len(COMPANIONS)
             # The header comes last, so a broken-off download leaves no half recording.
             for ending, n_bytes in [
                 ("eeg.fdt", seconds * BYTES_PER_SECOND),
@@ -82,6 +82,9 @@ class ErpCore(PublicDataset):
         if missing and MANIFEST not in files:
             missing.insert(0, Download(url, root / MANIFEST, 500_000))
         return missing
+
+    def remarks(self) -> list[str]:
+        return [f"{self.name}: the tasks are in a fixed order, which need not be that of recording"]
 
     def fetch(self, wanted: Download) -> None:
         download(wanted if wanted.path.name == MANIFEST else self._as_listed(wanted))
@@ -137,12 +140,12 @@ def _stem(person: str, task: str) -> str:
     return f"{person}/eeg/{person}_task-{task}_"
 
 
-def _fullest_copy(files: Files, person: str, task: str) -> tuple[Path, ...]:
+def _recording_files(files: Files, person: str, task: str) -> tuple[Path, ...]:
     """One copy of a recording. The flanker task is published twice, as ERN and as LRP."""
-    copies = [
-        with_companions(header, *COMPANIONS)
+    headers = [
+        header
         for alias in (("ERN", "LRP") if task == "ERN" else (task,))
         for session in ("", f"ses-{alias}_")
         for header in files.get(f"{person}_{session}task-{alias}_eeg.set", [])
     ]
-    return max(copies, key=len, default=())
+    return fullest_copy(headers, *COMPANIONS)

@@ -31,7 +31,6 @@ class GrazDataset(PublicDataset):
     """The days in a person's training (T) and evaluation (E) MAT file."""
     has_runs: bool
     """Whether a recording is a run. If not, it is a whole session."""
-    note_on_first_day: tuple[str, ...] = ()
 
     @abstractmethod
     def gdf_stem(self, person: str, day: str, part: str) -> str:
@@ -104,7 +103,7 @@ class GrazDataset(PublicDataset):
             for trial in block.trials
             if any(start <= trial.cue <= stop - IMAGERY_SAMPLES for start, stop in stretches)
         ]
-        notes = list(self.note_on_first_day if day == "1" else ())
+        notes = []
         if n_cut := len(block.trials) - len(whole):
             notes.append(f"left out {count(n_cut, 'trial')} cut short by a gap or the end")
         if n_marked := sum(trial.has_artefact for trial in whole):

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from eegbench.datasets.bci_iv_2a import BciIv2a
 from eegbench.datasets.bci_iv_2b import BciIv2b
+from eegbench.datasets.corpus import open_corpus
 from eegbench.errors import InputError
 from tests.public.reading import place, recordings
 from tests.tiny import bci_iv_2a, bci_iv_2b
@@ -51,7 +52,7 @@ def test_2b_is_a_recording_a_day_with_cues_3_s_into_each_trial(published, data):
         (27, 31, "left_hand"),
     )
     assert_array_equal(days[3].signal, bci_iv_2b.signal("B02", 4)[:3, bci_iv_2b.EYES_SAMPLES :])
-    assert "bipolar" in days[0].info.notes[0]
+    assert "bipolar" in open_corpus(BciIv2b(data), 1).notes[0]
 
 
 def test_the_gaps_in_2b_gdf_files_are_breaks(published, data):

@@ -20,6 +20,8 @@ def test_people_come_evenly_from_the_three_sources(combined):
     assert groups == {"s01": "deap", "S001": "eegmmidb", "co2a0000364": "uci-eeg", "s02": "deap"}
     assert corpus.channels == deap.CHANNELS
     assert corpus.is_partial
+    assert "order of the videos" in corpus.notes[0]
+    assert "AF1 for AF3" in corpus.notes[1]
     assert set(combined.versions()) == {"combined", "deap", "eegmmidb", "uci-eeg"}
     sizes = Counter(combined.outline.groups)
     assert sizes == {"deap": 32, "eegmmidb": 109, "uci-eeg": 122}

@@ -90,3 +90,9 @@ def test_a_missing_companion_is_named_and_fetched(own_copy, name, message):
     wanted = [file.path for file in own_copy.downloads(["sub-02"])]
     assert own_copy.root / name in wanted
     assert own_copy.root / HEADER not in wanted
+
+
+def test_a_stray_header_does_not_hide_the_whole_copy(own_copy):
+    header = own_copy.root / HEADER
+    (own_copy.root / header.name).write_bytes(header.read_bytes())
+    assert own_copy.sources()[0].files == (header, header.with_suffix(".fdt"))

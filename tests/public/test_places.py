@@ -4,6 +4,7 @@ import tarfile
 
 import pytest
 
+from eegbench import environment
 from eegbench.datasets import find_dataset, public
 from eegbench.errors import InputError
 from tests.public.reading import files_in, place, recordings
@@ -98,3 +99,4 @@ def test_beside_a_read_only_folder_downloads_go_to_the_cache(published, data, cl
     finished = cli("download", "bci-iv-2b", "--data-dir", data, "--people", 2)
     assert finished.out.startswith("bci-iv-2b: 2 people")
     assert files_in(data) == ["B01E.mat", "B01T.mat"]
+    assert str(environment.cache_dir() / "downloads") in finished.err

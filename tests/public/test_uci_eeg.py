@@ -74,3 +74,9 @@ def test_a_damaged_trial_is_named(data, damage, message):
     made(data / f"{PERSON}.rd.000.gz").write_bytes(damage(text))
     with pytest.raises(InputError, match=rf"rd\.000\.gz.*{message}"):
         recordings(UciEeg(data), PERSON)
+
+
+def test_the_older_tar_of_tarballs_is_read(dataset, data):
+    tarballs = {f"./{PERSON}.tar.gz": tarred(tiny.trial_files(PERSON))}
+    made(data / "eeg_full.tar").write_bytes(tarred(tarballs, "w"))
+    assert recordings(UciEeg(data), PERSON)[0].info == recordings(dataset, PERSON)[0].info

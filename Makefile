@@ -12,7 +12,7 @@ bench: $(INSTALLED)
 	if [ $$code -le 1 ]; then $(BIN)/eegbench report "$(OUT)" || exit $$?; fi; exit $$code
 
 test: $(INSTALLED)
-	$(BIN)/pytest
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses=2 --dist=loadfile
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

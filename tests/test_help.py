@@ -18,7 +18,9 @@ def test_help_imports_no_numerical_library():
     assert not modules & {*HEAVY, "numpy", "pydantic"}
 
 
-@pytest.mark.parametrize("arguments", [["list", "--json"], ["run", "--dry-run", "--device", "cpu"]])
+@pytest.mark.parametrize(
+    "arguments", [["list", "--json"], ["run", "clt", "--dry-run", "--device", "cpu"]]
+)
 def test_names_and_plans_need_no_heavy_library(arguments):
     assert not imported_by(*arguments) & HEAVY
 

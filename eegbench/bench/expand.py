@@ -14,14 +14,22 @@ from eegbench.bench.files import (
     find_benchmark,
     read_benchmark,
 )
-from eegbench.bench.profiles import Profile, find_profile
+from eegbench.bench.profiles import Profile
 from eegbench.bench.request import Request
+from eegbench.bench.resolve import (
+    belonging_to,
+    card_of,
+    check_benchmark,
+    condition_name,
+    protocol_and_matching,
+    protocol_of,
+)
 from eegbench.bench.scoring import Matching
 from eegbench.datasets import DATASETS, find_dataset
 from eegbench.datasets.base import Dataset
 from eegbench.errors import InputError, unknown_name
 from eegbench.methods.card import Card
-from eegbench.methods.registry import all_cards, find_card
+from eegbench.methods.registry import all_cards
 from eegbench.protocols import find_protocol
 from eegbench.protocols.base import Protocol
 from eegbench.settings import Settings
@@ -54,7 +62,7 @@ def expand(request: Request, profile: Profile) -> list[Wanted]:
     benchmarks = [read_benchmark(path) for path in paths]
     for path, benchmark in zip(paths, benchmarks, strict=True):
         try:
-            _check(benchmark)
+            check_benchmark(benchmark)
             if sum(other.name == benchmark.name for other in benchmarks) > 1:
                 raise InputError(f"Another benchmark is named {benchmark.name} too. Rename one.")
         except InputError as error:
@@ -76,78 +84,11 @@ def expand(request: Request, profile: Profile) -> list[Wanted]:
     return cells
 
 
-def _check(benchmark: Benchmark) -> None:
-    """Check the whole file, whatever part of it is asked for."""
-    for name, values in benchmark.methods.items():
-        _card_of(name).checked(values, name)
-    _require_distinct("table", [table.name for table in benchmark.tables])
-    for table in benchmark.tables:
-        for name in table.methods or ():
-            _card_of(name)
-            if "/" in name and name not in benchmark.methods:
-                raise unknown_name("variant", name, [*benchmark.methods, *all_cards()])
-        for condition in table.conditions:
-            protocol = _protocol_of(benchmark, table, condition)
-            for name in condition.by_profile:
-                find_profile(name)
-            for values in ({}, *condition.by_profile.values()):
-                _protocol_and_matching(protocol, table.settings | condition.settings | values)
-            for name in condition.datasets or ():
-                if table.datasets is not None and name not in table.datasets:
-                    raise unknown_name(f"data set of table {table.name}", name, table.datasets)
-        _require_distinct(
-            f"condition of table {table.name}",
-            [
-                f"{_condition_name(table, condition)} on {dataset}"
-                for condition in table.conditions
-                for dataset in condition.datasets or table.datasets or ["every data set"]
-            ],
-        )
-
-
-def _require_distinct(kind: str, names: Sequence[str]) -> None:
-    for name in names:
-        if names.count(name) > 1:
-            raise InputError(f"More than one {kind} is named {name}. Give each a name of its own.")
-
-
-def _card_of(method: str) -> type[Card]:
-    return find_card(method.partition("/")[0])
-
-
-def _protocol_of(benchmark: Benchmark, table: Table, condition: Condition) -> type[Protocol]:
-    name = condition.protocol or table.protocol
-    if name is None:
-        raise InputError(f"Table {table.name} names no protocol. Add one to it or its conditions.")
-    return find_protocol(name, benchmark.task)
-
-
-def _condition_name(table: Table, condition: Condition) -> str:
-    return condition.name or condition.protocol or table.protocol or ""
-
-
-def _protocol_and_matching(
-    protocol: type[Protocol], values: Mapping[str, Any]
-) -> tuple[Protocol, Matching]:
-    known = [*protocol.model_fields, *Matching.model_fields]
-    for name in values:
-        if name not in known:
-            raise unknown_name(f"setting of {protocol.name}", name, known)
-    return (
-        protocol.checked(_belonging_to(protocol, values), protocol.name),
-        Matching.checked(_belonging_to(Matching, values), "matching"),
-    )
-
-
-def _belonging_to(owner: type[Settings], values: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in values.items() if name in owner.model_fields}
-
-
 class _Expander:
     def __init__(self, request: Request, profile: Profile) -> None:
         self.request, self.profile = request, profile
         self.datasets: dict[str, Dataset] = {}
-        self.named = [self._dataset(name) for name in dict.fromkeys(request.datasets)]
+        self.named = list(dict.fromkeys(map(self._dataset, request.datasets)))
         self.known_settings: set[str] = set()
 
     def cells(self, benchmark: Benchmark, table: Table) -> Iterator[Wanted]:
@@ -162,7 +103,7 @@ class _Expander:
         for (column, condition), method in product(enumerate(table.conditions), methods):
             if (
                 request.protocols
-                and _protocol_of(benchmark, table, condition).name not in request.protocols
+                and protocol_of(benchmark, table, condition).name not in request.protocols
             ):
                 continue
             row = listed.index(method) if method in listed else len(listed)
@@ -196,7 +137,14 @@ class _Expander:
 
     def _dataset(self, name: str) -> Dataset:
         if name not in self.datasets:
-            self.datasets[name] = find_dataset(name, self.request.data_dir)
+            found = find_dataset(name, self.request.data_dir)
+            same = next((d for d in self.datasets.values() if d.name == found.name), found)
+            if same.root.resolve() != found.root.resolve():
+                raise InputError(
+                    f"{same.root} and {found.root} would both be shown as {found.name}. "
+                    f"Rename one of the folders."
+                )
+            self.datasets[name] = same
         return self.datasets[name]
 
     def _datasets_of(
@@ -220,8 +168,8 @@ class _Expander:
         dataset: Dataset,
         order: tuple[int, int, int],
     ) -> Wanted:
-        profile, card = self.profile.name, _card_of(method)
-        kind = _protocol_of(benchmark, table, condition)
+        profile, card = self.profile.name, card_of(method)
+        kind = protocol_of(benchmark, table, condition)
         of_file = benchmark.methods.get(card.name, {}) | benchmark.methods.get(method, {})
         of_table = (
             dict(kind.budgets.get(profile, {}))
@@ -231,9 +179,9 @@ class _Expander:
         )
 
         def resolve(changes: Mapping[str, Any]) -> tuple[Card, Protocol, Matching]:
-            values = card.budget(profile) | of_file | _belonging_to(card, changes)
+            values = card.budget(profile) | of_file | belonging_to(card, changes)
             others = {name: v for name, v in changes.items() if name not in card.model_fields}
-            return card.checked(values, method), *_protocol_and_matching(kind, of_table | others)
+            return card.checked(values, method), *protocol_and_matching(kind, of_table | others)
 
         changes = self._changes(card, kind)
         resolved = resolve(changes)
@@ -247,12 +195,12 @@ class _Expander:
         return Wanted(
             benchmark=benchmark,
             table=table,
-            condition=_condition_name(table, condition),
+            condition=condition_name(table, condition),
             method=method,
             dataset=dataset,
             channels=tuple(channels) if channels else None,
             settings=settings,
-            given_settings={n: values[n] for n in [*of_file, *_belonging_to(card, overrides)]},
+            given_settings={n: values[n] for n in [*of_file, *belonging_to(card, overrides)]},
             protocol=protocol,
             matching=matching,
             overrides=overrides,

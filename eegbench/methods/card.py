@@ -36,7 +36,7 @@ class NetworkCard(Card):
     is_random = True
     budgets = {
         "cpu": {"batch_size": 32, "schedule": "cosine", "patience": None, "mixed_precision": True},
-        "smoke": {"steps": 3, "batch_size": 16},
+        "smoke": {"steps": 3, "batch_size": 8},
     }
 
     optimizer: Literal["adam", "adamw"] = "adamw"

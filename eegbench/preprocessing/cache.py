@@ -111,7 +111,8 @@ class Signal:
 def signal_for(corpus: Corpus, settings: Preprocessing, used: Collection[int]) -> Signal:
     """The signal that holds the `used` recordings.
 
-    It holds all others too, so that protocols share one file; but not with ICA, which is slow.
+    It holds all others too, so that protocols share one file; but not for slow, real ICA.
     """
-    recordings = sorted(used if settings.ica else range(len(corpus.recordings)))
+    is_slow = settings.ica and not corpus.dataset.is_synthetic
+    recordings = sorted(used if is_slow else range(len(corpus.recordings)))
     return Signal(corpus, settings.recipe(corpus.sfreq), recordings)

@@ -100,3 +100,9 @@ def test_a_users_benchmark_shares_a_fit_between_its_conditions(cli):
 @pytest.mark.parametrize("command", ["status", "results", "report"])
 def test_a_folder_without_results(cli, command):
     assert_refused(cli(command, "runs"), "runs holds no results")
+
+
+def test_two_folders_of_one_name_are_not_taken_for_one(cli):
+    for parent in "ab":
+        Path(parent, "lab", "P1").mkdir(parents=True)
+    assert_refused(cli("run", "--dataset", "a/lab", "--dataset", "b/lab"), "both be shown as lab")

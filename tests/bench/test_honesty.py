@@ -41,7 +41,10 @@ def test_changing_test_data_changes_nothing_fitted(arrays, name):
     [
         ("tangent-space", {}),
         ("band-power", {}),
-        ("gct-eegnet", {"steps": 150, "learning_rate": 0.02, "dropout": 0, "patience": None}),
+        (
+            "gct-eegnet",
+            {"steps": 150, "batch_size": 16, "learning_rate": 0.02, "dropout": 0, "patience": None},
+        ),
     ],
 )
 def test_shuffled_labels_give_chance(name, changes):
@@ -96,7 +99,7 @@ def test_preprocessing_changes_only_with_its_version():
 
 
 def test_the_trainer_changes_only_with_its_version():
-    changes = {"steps": 40, "schedule": "cosine", "learning_rate": 0.01}
+    changes = {"steps": 40, "batch_size": 16, "schedule": "cosine", "learning_rate": 0.01}
     history = fit(*job_of(small_corpus(), "gct-eegnet", OtherRun(), **changes), "cpu").history
     losses = [history[-2][name] for name in ("train_loss", "validation_loss")]
     assert (TRAINER_VERSION, *losses) == pytest.approx((1, 1.12828, 1.07543), rel=1e-3)

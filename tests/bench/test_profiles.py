@@ -46,6 +46,6 @@ def test_absent_data_and_impossible_rungs_are_shown_with_their_reason(cli, array
 
 
 def test_a_dry_run_plans_the_whole_paper_without_data_and_writes_nothing(cli):
-    finished = cli("run", "etst", "--profile", "paper", "--dry-run", "--protocol", "other-state")
-    assert "etst, eegmmidb, EO+EC>PHY, seed 4: 2 evaluations" in finished.out
+    finished = cli("run", "etst", "--profile", "paper", "--dry-run", "--method", "etst/no-position")
+    assert "etst/no-position, eegmmidb, EO+EC>PHY, seed 4: 2 evaluations" in finished.out
     assert not Path("runs").exists()

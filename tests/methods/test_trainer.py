@@ -10,7 +10,9 @@ from tests.helpers import job_of, small_corpus
 
 
 def fitted(protocol=None, **changes):
-    job, split = job_of(small_corpus(), "gct-eegnet", protocol or OtherRun(), **changes)
+    job, split = job_of(
+        small_corpus(), "gct-eegnet", protocol or OtherRun(), batch_size=16, **changes
+    )
     return fit(job, split, "cpu"), windows_of(job.signal, split.validation, split.train.labels)
 
 

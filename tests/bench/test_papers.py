@@ -1,0 +1,93 @@
+"""The benchmark files cover the papers."""
+
+import os
+import re
+from pathlib import Path
+
+import pytest
+from matplotlib.image import imread
+
+from eegbench.bench.corpora import Corpora
+from eegbench.bench.expand import expand
+from eegbench.bench.plan import make_plan
+from eegbench.bench.profiles import PAPER, SMOKE
+from eegbench.bench.request import Request
+from eegbench.bench.run import run
+from eegbench.methods.registry import all_cards
+from eegbench.report.published import KEY_COLUMNS, all_published
+from eegbench.report.rows import rows
+from eegbench.report.write import write_report
+from eegbench.results.cells import read_cells
+
+PAPERS = ("etst", "gct-eegnet", "clt")
+
+
+@pytest.fixture(scope="module")
+def smoke(tmp_path_factory):
+    """The whole smoke run. CI names the store that `make bench` filled, and so does it once."""
+    out = Path(os.environ.get("SMOKE_STORE") or tmp_path_factory.mktemp("smoke"))
+    assert run(Request(profile="smoke", out=out, device="cpu")).n_failed == 0
+    return out, read_cells(out)
+
+
+def test_every_published_number_has_one_of_ours_beside_it(smoke):
+    ours = {
+        (row["benchmark"], *(row[name] for name in KEY_COLUMNS[1:])): row["published"]
+        for row in rows(smoke[1])
+        if row["published"] is not None
+    }
+    assert ours == {
+        key: float(found.value)
+        for key, found in all_published().items()
+        if key[0] in PAPERS and not found.note.startswith("quoted")
+    }
+
+
+def test_every_method_runs_on_every_rung(smoke):
+    ladder = [cell for cell in smoke[1] if cell.place.benchmark == "ladder"]
+    assert len(ladder) == 6 * len(all_cards())
+    assert {cell.state for cell in smoke[1]} == {"done"}
+
+
+def test_the_audit_flags_the_papers_own_protocols(smoke):
+    flags = {
+        (c.place.benchmark, c.place.table, c.place.condition): set(c.flags)
+        for c in smoke[1]
+        if c.place.method == c.place.benchmark and c.place.dataset == "eegmmidb"
+    }
+    assert {"shared-samples", "adapts-to-test"} <= flags["etst", "1", "PHY"]
+    assert not {"same-recording", "adapts-to-test"} & flags["etst", "1", "PHY by run"]
+    assert {"same-recording", "adapts-to-test"} <= flags["clt", "1", "EO"]
+    assert "same-recording" in flags["clt", "2, other reading", "EO+EC>PHY"]
+    assert "chosen-on-test" in flags["gct-eegnet", "2", "validation on training people"]
+    assert flags["gct-eegnet", "3", "all states"] == {"same-recording", "same-day", "synthetic"}
+
+
+def test_every_figure_is_drawn(smoke):
+    out, cells = smoke
+    links = re.findall(r"!\[(.+)\]\((.+)\)", write_report(cells, out).read_text())
+    assert len({kind for kind, _ in links}) == 8
+    assert all(imread(out / path).std() > 0.03 for _, path in links)
+
+
+def planned(benchmark, profile, **request):
+    request = Request([benchmark], **request)
+    cells = expand(request, profile)
+    corpora = Corpora(request, profile, may_download=False)
+    return make_plan(cells, corpora, request.seeds, {cell.dataset for cell in cells})
+
+
+def test_cells_that_share_a_training_share_a_job():
+    plan = planned("gct-eegnet", SMOKE, methods=["gct-eegnet"], datasets=["combined"])
+    job_of = {question: key for key, job in plan.jobs.items() for question in job.evaluations}
+    full = [record for record in plan.records if len(record.place.channels) == 32]
+    assert len({record.place.table for record in full}) == 7
+    assert len({job_of[question] for record in full for question in record.questions}) == 1
+
+
+def test_the_paper_profile_plans_the_full_experiment():
+    plan = planned("gct-eegnet", PAPER, methods=["gct-eegnet"], datasets=["uci-eeg"])
+    record = next(record for record in plan.records if record.place.condition == "all states")
+    assert (len(record.place.people), len(record.questions)) == (122, 10)
+    assert (record.method_settings["batch_size"], record.method_settings["epochs"]) == (500, 100)
+    assert len(plan.jobs) == 10 + 2

@@ -11,6 +11,7 @@ methods:
 tables:
   - name: imagery
     methods: [band-power, tangent-space]
+    datasets: [bci-iv-2a, bci-iv-2b, eegmmidb]
     conditions:
       - protocol: same-day
       - protocol: other-day

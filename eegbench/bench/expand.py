@@ -27,6 +27,7 @@ from eegbench.bench.resolve import (
 from eegbench.bench.scoring import Matching
 from eegbench.datasets import DATASETS, find_dataset
 from eegbench.datasets.base import Dataset
+from eegbench.datasets.synthetic import Synthetic
 from eegbench.errors import InputError, unknown_name
 from eegbench.methods.card import Card
 from eegbench.methods.registry import all_cards
@@ -154,8 +155,9 @@ class _Expander:
             return self.named
         names = condition.datasets or table.datasets
         if names is None:
-            is_real = self.profile.has_real_data
-            names = [name for name, kind in DATASETS.items() if kind.is_synthetic != is_real]
+            names = [name for name, kind in DATASETS.items() if not kind.is_synthetic]
+        if benchmark.open and not self.profile.has_real_data:
+            names = list(dict.fromkeys(Synthetic.name if n in DATASETS else n for n in names))
         found = [self._dataset(name) for name in names]
         return [dataset for dataset in found if not self.named or dataset in self.named]
 

@@ -49,7 +49,7 @@ class Table(_Strict):
     methods: list[Name] | None = None
     """None stands for every registered method."""
     datasets: list[Name] | None = None
-    """None stands for every real data set, and under `smoke` for `synthetic`."""
+    """None stands for every public data set."""
     protocol: Name | None = None
     settings: Values = {}
     figures: list[Figure] = []
@@ -66,7 +66,8 @@ class Benchmark(_Strict):
     seeds: int = Field(1, ge=1)
     """Under the `paper` profile."""
     open: bool = False
-    """Whether --method and --dataset may name any, and not only choose among those listed."""
+    """Whether --method and --dataset may name any, and not only choose among those listed.
+    Under `smoke`, `synthetic` then takes the place of all public data sets."""
     methods: dict[Name, Values] = {}
     """Settings by method, and by `method/variant`, which adds to its method's."""
     channels: dict[Name, list[Name]] = {}

@@ -8,7 +8,7 @@ from eegbench import console
 from eegbench.bench import machine
 from eegbench.bench.corpora import Corpora
 from eegbench.bench.execute import Executor
-from eegbench.bench.expand import Wanted, expand
+from eegbench.bench.expand import expand
 from eegbench.bench.job import Job
 from eegbench.bench.plan import Plan, make_plan
 from eegbench.bench.profiles import CPU, PAPER, SMOKE, Profile, find_profile
@@ -56,7 +56,7 @@ def run(request: Request, *, dry_run: bool = False) -> Outcome:
             return Outcome(plan, profile, why)
         fetch(downloads)
 
-    _require_data(cells, corpora, request)
+    corpora.require_data(cells)
     plan = make_plan(cells, corpora, request.seeds)
     jobs = _announce(plan, executor, {})
     executor.store.save_cells(plan.records)
@@ -92,19 +92,6 @@ def fetch(downloads: Downloads) -> None:
             for file in files:
                 dataset.fetch(file)
                 done(1)
-
-
-def _require_data(cells: Sequence[Wanted], corpora: Corpora, request: Request) -> None:
-    """A run goes on without a data set, unless it was asked for by name or is the only one."""
-    absent = {
-        cell.dataset: None for cell in cells if corpora.open(cell.dataset, cell.channels) is None
-    }
-    for dataset in absent:
-        message = f"No recording of {dataset.name} is in {dataset.root}. {dataset.how_to_get()}"
-        if request.datasets or all(cell.dataset in absent for cell in cells):
-            raise InputError(message)
-    if absent:
-        say(f"Not on disk, and so not run: {', '.join(dataset.name for dataset in absent)}.")
 
 
 def _announce(plan: Plan, executor: Executor, downloads: Downloads) -> list[Job]:

@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -14,12 +13,6 @@ from eegbench.datasets.channels import standard_name
 from eegbench.datasets.recording import RecordingInfo, Source
 from eegbench.errors import InputError, unknown_name
 from eegbench.hashing import digest
-
-
-@runtime_checkable
-class _HasRemarks(Protocol):
-    def remarks(self) -> Sequence[str]:
-        """Notes that belong to no one recording, such as the files that were ignored."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +84,7 @@ def open_corpus(
     recordings = tuple(info for infos in described for info in infos)
     if not recordings:
         raise InputError(f"No recording of {dataset.name} is on disk. {dataset.how_to_get()}")
-    notes = list(dataset.remarks()) if isinstance(dataset, _HasRemarks) else []
+    notes = list(dataset.remarks())
     notes += _duplicate_notes(recordings) + _recording_notes(recordings)
     if channels is None:
         picked = _shared_channels(recordings)

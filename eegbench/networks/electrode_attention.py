@@ -30,7 +30,9 @@ class ElectrodeAttention(nn.Module):
         # LeakyReLU(s) = 0.6 s + 0.4 |s|, and what depends on i alone cancels in the softmax.
         linear = (other * score[:, :, None]).sum(dim=-1)[:, :, None]
         with torch.autocast(nodes.device.type, enabled=False):
-            graphs = (part.flatten(0, 1).to(score.dtype) for part in (own, other, score))
+            graphs = (
+                part.to(score.dtype).contiguous().flatten(0, 1) for part in (own, other, score)
+            )
             kinked = _WeightedAbsoluteSums.apply(*graphs).unflatten(0, nodes.shape[:2])
         return ((1 + NEGATIVE_SLOPE) / 2 * linear + (1 - NEGATIVE_SLOPE) / 2 * kinked).softmax(-1)
 

@@ -64,7 +64,7 @@ class PlvGcnnCard(_BetaPhase, _Network):
     title = "Graph network on phase-locking values (reimplementation)"
     reference = WANG_2019
     target = "eegbench.methods.plv_gcnn:PlvGcnn"
-    budgets = {"cpu": {"steps": 1000}}
+    budgets = {"cpu": {"steps": 1000, "learning_rate": 3e-3}}
 
     optimizer: Literal["adam", "adamw"] = "adam"
     sample_nodes: bool = Field(False, description="a node is its samples, not its row of the graph")
@@ -75,14 +75,14 @@ class AitstCard(_Transformer):
     title = "Transformer over time patches and channels in turn (approximation)"
     reference = "Cai et al. 2023, Pattern Recognition Letters 174"
     target = "eegbench.methods.aitst:Aitst"
-    budgets = {"cpu": {"steps": 500, "learning_rate": 3e-3, "layers": 2, "width": 64, "heads": 4}}
+    budgets = {"cpu": {"steps": 1000, "learning_rate": 3e-3, "layers": 2, "width": 64, "heads": 4}}
 
     lowpass: PositiveFloat | None = 40.0
     sfreq: float | None = Field(125.0, ge=16, le=10_000)
 
 
 class _TimeTransformer(_Transformer):
-    budgets = {"cpu": {"steps": 500, "learning_rate": 3e-3, "layers": 2}}
+    budgets = {"cpu": {"steps": 1000, "learning_rate": 3e-3, "layers": 2}}
 
     layers: PositiveInt = 4
     width: PositiveInt = 160
@@ -106,4 +106,4 @@ class EaTransformerCard(_TimeTransformer):
     title = "Transformer with evolving attention (reimplementation)"
     reference = "Wang et al., ICML 2021"
     target = "eegbench.methods.time_transformers:EaTransformer"
-    budgets = {"cpu": {"heads": 4}}
+    budgets = {"cpu": {"steps": 600, "heads": 4}}

@@ -12,9 +12,10 @@ class CltCard(TransformerCard):
     target = "eegbench.methods.clt:Clt"
     budgets = {
         "cpu": {
-            "steps": 500,
+            "steps": 800,
             "batch_size": 64,
-            "learning_rate": 1e-3,
+            "learning_rate": 5e-4,
+            "weight_decay": 0.02,
             "classifier_learning_rate": 1e-2,
             "spectral_blocks": 2,
             "layers": 2,

@@ -74,11 +74,16 @@ def expand(request: Request, profile: Profile) -> list[Wanted]:
             raise unknown_name("method", name, {*variants, *all_cards()})
     for name in request.protocols:
         find_protocol(name)
+    tables = [table.name for benchmark in benchmarks for table in benchmark.tables]
+    for name in request.tables:
+        if name not in tables:
+            raise unknown_name("table", name, tables)
     expander = _Expander(request, profile)
     cells = [
         cell
         for benchmark in benchmarks
         for table in benchmark.tables
+        if not request.tables or table.name in request.tables
         for cell in expander.cells(benchmark, table)
     ]
     expander.require_all_used(cells, [benchmark.name for benchmark in benchmarks])
@@ -116,6 +121,7 @@ class _Expander:
         """A name that chooses nothing is a mistake, and must not pass in silence."""
         request = self.request
         unused = [
+            *(f"--table {n}" for n in request.tables if all(n != c.table.name for c in cells)),
             *(f"--method {n}" for n in request.methods if all(n != c.method for c in cells)),
             *(f"--dataset {d.name}" for d in self.named if all(d != c.dataset for c in cells)),
             *(

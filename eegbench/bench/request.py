@@ -17,6 +17,7 @@ class Request:
     data_dir: Path = field(default_factory=environment.data_dir)
     out: Path = Path("runs")
     offline: bool = False
+    tables: Sequence[str] = ()
     methods: Sequence[str] = ()
     datasets: Sequence[str] = ()
     protocols: Sequence[str] = ()

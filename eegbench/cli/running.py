@@ -25,6 +25,7 @@ DataDir = Annotated[
     Option(metavar="DIR", help="Holds the data sets. Default: $EEGBENCH_DATA, or ~/eegbench-data."),
 ]
 Offline = Annotated[bool, Option("--offline", help="Use only the data on disk.")]
+Tables = Annotated[list[str] | None, Option(metavar="T", help="Only this table. Repeatable.")]
 Methods = Annotated[list[str] | None, Option(metavar="M", help="Only this method. Repeatable.")]
 Datasets = Annotated[list[str] | None, Option(metavar="D", help="Only this data set. Repeatable.")]
 Protocols = Annotated[list[str] | None, Option(metavar="P", help="Only this protocol. Repeatable.")]
@@ -48,6 +49,7 @@ def run(
     out: Annotated[Path, Option(metavar="DIR", help="The result store.")] = Path("runs"),
     offline: Offline = False,
     dry_run: Annotated[bool, Option("--dry-run", help="List the jobs, and do none.")] = False,
+    table: Tables = None,
     method: Methods = None,
     dataset: Datasets = None,
     protocol: Protocols = None,
@@ -80,6 +82,7 @@ def run(
         data_dir=(data_dir or environment.data_dir()).expanduser(),
         out=out.expanduser(),
         offline=offline,
+        tables=table or (),
         methods=method or (),
         datasets=dataset or (),
         protocols=protocol or (),

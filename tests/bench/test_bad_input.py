@@ -35,6 +35,7 @@ def assert_refused(finished, message):
     [
         ("lader", "Did you mean ladder?"),
         ("nowhere.yaml", "nowhere.yaml does not exist"),
+        ("clt --table figure-4", "Did you mean figure 4"),
         ("--method ETSD", "Did you mean etst"),
         ("--dataset eegmidb", "Did you mean eegmmidb?"),
         ("--protocol other_run", "Did you mean other-run"),

@@ -60,7 +60,7 @@ def _draw(kind: str, panel: list[Cell], path: Path) -> None:
     with matplotlib.rc_context(plots.STYLE):
         figure = draw(panel)
         first = panel[0]
-        title = f"{first.place.benchmark}, {wording.table_name(first)}\n{wording.data(first)}"
+        title = f"{wording.title(first)}\n{wording.data(first)}"
         figure.suptitle(title + ", STALE" * any(cell.is_stale for cell in panel))
         with atomic_write(path) as file:
             figure.savefig(file, format="png", dpi=DOTS_PER_INCH, metadata={"Software": None})

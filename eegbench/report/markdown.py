@@ -112,6 +112,7 @@ def _overview(cells: list[Cell]) -> str:
     ]
     for title, describe in [
         ("People", wording.people),
+        ("Channels", lambda cell: str(len(cell.place.channels))),
         (f"Chance {wording.METRIC_TITLES[metrics[0]]}", wording.chance),
         ("Shortcuts left", _shortcuts),
     ]:

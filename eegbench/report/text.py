@@ -2,10 +2,9 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from itertools import groupby
 
-from eegbench.console import count
 from eegbench.report import wording
+from eegbench.report.grouping import by_condition, panels
 from eegbench.report.published import published
 from eegbench.results.cells import Cell
 
@@ -22,33 +21,25 @@ def columns(rows: Iterable[Sequence[str]]) -> str:
 
 def results_table(cells: Sequence[Cell]) -> str:
     """Each cell's headline numbers, under a heading for its table and data."""
-    present = [cell for cell in cells if cell.state != "no data"]
-    return "\n\n".join(
-        f"{heading}\n{_block(list(group))}" for heading, group in groupby(present, _heading)
-    )
+    return "\n\n".join(map(_block, panels(cells)))
 
 
-def _block(cells: list[Cell]) -> str:
-    metrics = wording.headline_metrics(cells)
+def _block(panel: list[Cell]) -> str:
+    metrics = wording.headline_metrics(panel)
     titles = [wording.METRIC_TITLES[name] for name in metrics]
     rows = [["condition", "method", *titles, "published", "chance", "people", "flags"]]
-    for cell in cells:
-        row = [cell.place.condition, wording.method_label(cell)]
-        if cell.values:
-            printed = published(cell, metrics[0])
-            row += [wording.value(cell, name) for name in metrics]
-            row += [printed.value if printed else "", wording.chance(cell), wording.people(cell)]
-            row.append(" ".join(cell.flags))
-        else:
-            row.append(f"{cell.state}: {cell.reason}")
-        rows.append(row)
-    return columns(rows)
-
-
-def _heading(cell: Cell) -> str:
-    place = cell.place
-    data = f"{place.dataset} ({count(len(place.people), 'person', 'people')})"
-    return f"{place.benchmark}, {wording.table_name(cell)}: {data}, profile {place.profile}"
+    for condition, cells in by_condition(panel).items():
+        for cell in cells:
+            row = [condition, wording.method_label(cell)]
+            if cell.values:
+                printed = published(cell, metrics[0])
+                row += [wording.value(cell, name) for name in metrics]
+                row += [printed.value if printed else "", wording.chance(cell)]
+                row += [wording.people(cell), " ".join(cell.flags)]
+            else:
+                row.append(f"{cell.state}: {cell.reason}")
+            rows.append(row)
+    return f"{wording.title(panel[0])}. {wording.data(panel[0])}\n{columns(rows)}"
 
 
 def status_table(cells: Sequence[Cell]) -> str:

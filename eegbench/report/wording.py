@@ -81,6 +81,11 @@ def table_name(cell: Cell) -> str:
     return f"Table {name}" if name[0].isdigit() else name[0].upper() + name[1:]
 
 
+def title(cell: Cell) -> str:
+    place = cell.place
+    return place.benchmark + f", {table_name(cell)}" * (place.table != place.benchmark)
+
+
 def data(cell: Cell) -> str:
     """Which data and budget a number stands on."""
     place = cell.place

@@ -119,7 +119,11 @@ def read_benchmark(path: Path) -> Benchmark:
         fields = yaml.load(path.read_bytes(), _Loader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise InputError(f"{path}, line {line}: {error.problem}. Mend the YAML there.") from None
+        # Quoted as Python would, so that a tab or a non-breaking space shows.
+        text = b"".join(path.read_bytes().splitlines()[line - 1 : line]).decode(errors="replace")
+        raise InputError(
+            f"{path}, line {line}: {error.problem}. Mend the YAML at or above {text[:80]!r}."
+        ) from None
     except (yaml.YAMLError, ValueError):
         raise InputError(f"{path} is not YAML text. Save it as UTF-8.") from None
     if not isinstance(fields, dict):

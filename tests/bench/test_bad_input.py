@@ -76,6 +76,7 @@ def test_a_wrong_option(cli, arguments, message):
         ("imagined", "closed", "More than one condition"),
         ("    protocol: other-state\n", "", "names no protocol"),
         ("name: mine", "name: mine\nname: ours", "line 3: name is given twice"),
+        ("  - name: 1", "\t- name: 1", r"'\t- name: 1'"),
         ("[EO]}", "[EO}", "line 10"),
         ("name: mine", "name: !!python/object/apply:os.getcwd []", "line 2"),
         (BENCHMARK, "", "is no benchmark"),

@@ -58,6 +58,8 @@ class Clt(Classifier):
             self.context.n_classes,
             electrode_attention=settings.electrode_attention,
             spectral_blocks=settings.spectral_blocks,
+            patch_electrodes=settings.patch_electrodes,
+            patch_bins=settings.patch_bins,
             layers=settings.layers,
             heads=settings.heads,
             width=settings.width,

@@ -9,7 +9,6 @@ from eegbench.networks.electrode_attention import ElectrodeAttention
 from eegbench.networks.transformer import encoder
 
 KERNEL = 6
-PATCH_ELECTRODES, PATCH_BINS = 8, 9
 
 
 class SpectralAttention(nn.Module):
@@ -48,6 +47,8 @@ class CltNetwork(nn.Module):
         *,
         electrode_attention: bool = True,
         spectral_blocks: int = 8,
+        patch_electrodes: int = 8,
+        patch_bins: int = 9,
         layers: int = 8,
         heads: int = 16,
         width: int = 128,
@@ -60,9 +61,11 @@ class CltNetwork(nn.Module):
         self.spectral_attention = nn.Sequential(
             *(SpectralAttention(n_chans, dropout) for _ in range(spectral_blocks))
         )
-        self.padding = (0, 0, 0, -n_bins % PATCH_BINS, 0, -n_chans % PATCH_ELECTRODES)
-        n_patches = -(-n_chans // PATCH_ELECTRODES) * -(-n_bins // PATCH_BINS)
-        self.project = nn.Linear(PATCH_ELECTRODES * PATCH_BINS * n_bands, width)
+        patch_electrodes, patch_bins = min(patch_electrodes, n_chans), min(patch_bins, n_bins)
+        self.patch_shape = (patch_electrodes, patch_bins)
+        self.padding = (0, 0, 0, -n_bins % patch_bins, 0, -n_chans % patch_electrodes)
+        n_patches = -(-n_chans // patch_electrodes) * -(-n_bins // patch_bins)
+        self.project = nn.Linear(patch_electrodes * patch_bins * n_bands, width)
         self.class_token = nn.Parameter(0.02 * torch.randn(1, 1, width))
         self.positions = nn.Parameter(0.02 * torch.randn(1 + n_patches, width))
         self.transformer = encoder(layers, width, heads, 4 * width, dropout)
@@ -71,7 +74,8 @@ class CltNetwork(nn.Module):
     def patches(self, spectra: Tensor) -> Tensor:
         """(batch, electrodes, bins, bands) -> (batch, patches, values)."""
         padded = functional.pad(spectra, self.padding)
-        grid = padded.unflatten(2, (-1, PATCH_BINS)).unflatten(1, (-1, PATCH_ELECTRODES))
+        n_electrodes, n_bins = self.patch_shape
+        grid = padded.unflatten(2, (-1, n_bins)).unflatten(1, (-1, n_electrodes))
         return grid.transpose(2, 3).flatten(3).flatten(1, 2)
 
     def embed(self, spectra: Tensor) -> Tensor:

@@ -12,12 +12,14 @@ class CltCard(TransformerCard):
     target = "eegbench.methods.clt:Clt"
     budgets = {
         "cpu": {
-            "steps": 800,
+            "steps": 500,
             "batch_size": 64,
             "learning_rate": 5e-4,
             "weight_decay": 0.02,
             "classifier_learning_rate": 1e-2,
             "spectral_blocks": 2,
+            "patch_electrodes": 64,
+            "patch_bins": 21,
             "layers": 2,
             "heads": 8,
         },
@@ -33,6 +35,8 @@ class CltCard(TransformerCard):
     )
     electrode_attention: bool = True
     spectral_blocks: int = Field(8, ge=0)
+    patch_electrodes: int = Field(8, ge=1, description="at most")
+    patch_bins: int = Field(9, ge=1, description="at most")
     heads: int = Field(16, ge=1)
 
     optimizer: Literal["adam", "adamw"] = "adam"

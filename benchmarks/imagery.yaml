@@ -10,10 +10,10 @@ methods:
 
 tables:
   - name: imagery
-    methods: [band-power, tangent-space]
     datasets: [bci-iv-2a, bci-iv-2b, eegmmidb]
     conditions:
       - protocol: same-day
       - protocol: other-day
       - protocol: new-person
       - protocol: new-person-calibrated
+      - protocol: other-dataset

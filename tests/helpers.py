@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from eegbench.bench.job import Evaluation, Job
-from eegbench.bench.scoring import Matching
+from eegbench.bench.scoring import Scoring
 from eegbench.datasets.base import Dataset, Outline, Run
 from eegbench.datasets.corpus import open_corpus
 from eegbench.datasets.recording import Recording, RecordingInfo, Source
@@ -62,7 +62,7 @@ def job_of(corpus, name, protocol, **changes):
     card = find_card(name)
     settings = card.checked(card.budget("smoke") | changes, name)
     everything = frozenset(range(len(corpus.recordings)))
-    evaluation = Evaluation("", protocol, 0, 0, Matching(), everything)
+    evaluation = Evaluation("", protocol, 0, 0, Scoring(), everything)
     return Job("", "", corpus, settings, 0, None, {"": evaluation}), evaluation.split(corpus)
 
 

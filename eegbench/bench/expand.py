@@ -3,13 +3,14 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import Any, get_args
 
+from eegbench.bench.choosing import DatasetChooser
 from eegbench.bench.files import (
-    FIGURES_WITH_VIEWS,
     Benchmark,
     Condition,
     Table,
+    View,
     built_in,
     find_benchmark,
     read_benchmark,
@@ -21,15 +22,17 @@ from eegbench.bench.resolve import (
     card_of,
     check_benchmark,
     condition_name,
-    protocol_and_matching,
+    methods_of,
+    protocol_and_scoring,
     protocol_of,
+    settings_of,
+    spellings_of,
 )
-from eegbench.bench.scoring import Matching
-from eegbench.datasets import DATASETS, find_dataset
+from eegbench.bench.scoring import Scoring
 from eegbench.datasets.base import Dataset
-from eegbench.datasets.synthetic import Synthetic
+from eegbench.datasets.pair import sides_of
 from eegbench.errors import InputError, unknown_name
-from eegbench.methods.card import Card
+from eegbench.methods.card import Card, NetworkCard
 from eegbench.methods.registry import all_cards
 from eegbench.protocols import find_protocol
 from eegbench.protocols.base import Protocol
@@ -49,13 +52,13 @@ class Wanted:
     settings: Card
     given_settings: dict[str, Any]
     protocol: Protocol
-    matching: Matching
+    scoring: Scoring
     overrides: dict[str, Any]
     order: tuple[int, int, int]
 
     @property
     def views(self) -> tuple[str, ...]:
-        return tuple(figure for figure in FIGURES_WITH_VIEWS if figure in self.table.figures)
+        return tuple(figure for figure in get_args(View) if figure in self.table.figures)
 
 
 def expand(request: Request, profile: Profile) -> list[Wanted]:
@@ -93,13 +96,12 @@ def expand(request: Request, profile: Profile) -> list[Wanted]:
 class _Expander:
     def __init__(self, request: Request, profile: Profile) -> None:
         self.request, self.profile = request, profile
-        self.datasets: dict[str, Dataset] = {}
-        self.named = list(dict.fromkeys(map(self._dataset, request.datasets)))
+        self.datasets = DatasetChooser(request, profile)
         self.known_settings: set[str] = set()
 
     def cells(self, benchmark: Benchmark, table: Table) -> Iterator[Wanted]:
         request = self.request
-        listed = table.methods or list(all_cards())
+        listed = methods_of(benchmark, table)
         methods = [name for name in listed if not request.methods or name in request.methods]
         if benchmark.open:
             usable = [
@@ -107,23 +109,25 @@ class _Expander:
             ]
             methods = list(dict.fromkeys([*methods, *usable]))
         for (column, condition), method in product(enumerate(table.conditions), methods):
-            if (
-                request.protocols
-                and protocol_of(benchmark, table, condition).name not in request.protocols
-            ):
+            kind = protocol_of(benchmark, table, condition)
+            if request.protocols and kind.name not in request.protocols:
+                continue
+            if condition.methods is not None and method not in condition.methods:
                 continue
             row = listed.index(method) if method in listed else len(listed)
             order = (benchmark.tables.index(table), column, row)
-            for dataset in self._datasets_of(benchmark, table, condition):
+            names = condition.datasets or table.datasets
+            for dataset in self.datasets.choose(benchmark, names, takes_pair=kind.takes_pair):
                 yield self._cell(benchmark, table, condition, method, dataset, order)
 
     def require_all_used(self, cells: Sequence[Wanted], benchmarks: Sequence[str]) -> None:
         """A name that chooses nothing is a mistake, and must not pass in silence."""
         request = self.request
+        used = {dataset for cell in cells for dataset in (cell.dataset, *sides_of(cell.dataset))}
         unused = [
             *(f"--table {n}" for n in request.tables if all(n != c.table.name for c in cells)),
             *(f"--method {n}" for n in request.methods if all(n != c.method for c in cells)),
-            *(f"--dataset {d.name}" for d in self.named if all(d != c.dataset for c in cells)),
+            *(f"--dataset {d.name}" for d in self.datasets.named if d not in used),
             *(
                 f"--protocol {name}"
                 for name in request.protocols
@@ -142,31 +146,6 @@ class _Expander:
                 ]
                 raise unknown_name("setting", name, same_form)
 
-    def _dataset(self, name: str) -> Dataset:
-        if name not in self.datasets:
-            found = find_dataset(name, self.request.data_dir)
-            same = next((d for d in self.datasets.values() if d.name == found.name), found)
-            if same.root.resolve() != found.root.resolve():
-                raise InputError(
-                    f"{same.root} and {found.root} would both be shown as {found.name}. "
-                    f"Rename one of the folders."
-                )
-            self.datasets[name] = same
-        return self.datasets[name]
-
-    def _datasets_of(
-        self, benchmark: Benchmark, table: Table, condition: Condition
-    ) -> list[Dataset]:
-        if self.named and benchmark.open:
-            return self.named
-        names = condition.datasets or table.datasets
-        if names is None:
-            names = [name for name, kind in DATASETS.items() if not kind.is_synthetic]
-        if benchmark.open and not self.profile.has_real_data:
-            names = list(dict.fromkeys(Synthetic.name if n in DATASETS else n for n in names))
-        found = [self._dataset(name) for name in names]
-        return [dataset for dataset in found if not self.named or dataset in self.named]
-
     def _cell(
         self,
         benchmark: Benchmark,
@@ -178,24 +157,27 @@ class _Expander:
     ) -> Wanted:
         profile, card = self.profile.name, card_of(method)
         kind = protocol_of(benchmark, table, condition)
-        of_file = benchmark.methods.get(card.name, {}) | benchmark.methods.get(method, {})
-        of_table = (
-            dict(kind.budgets.get(profile, {}))
-            | table.settings
-            | condition.settings
-            | condition.by_profile.get(profile, {})
-        )
+        of_method = benchmark.methods.get(card.name, {}) | benchmark.methods.get(method, {})
+        of_column = _spelt(table.method_settings | condition.method_settings, spellings_of(card))
+        of_file = belonging_to(card, of_method) | of_column
+        is_network = issubclass(card, NetworkCard)
+        of_table = {
+            **kind.budgets.get(profile, {}),
+            **(kind.network_budgets.get(profile, {}) if is_network else {}),
+            **settings_of(table, condition, profile),
+            **belonging_to(Scoring, of_method),
+        }
 
-        def resolve(changes: Mapping[str, Any]) -> tuple[Card, Protocol, Matching]:
+        def resolve(changes: Mapping[str, Any]) -> tuple[Card, Protocol, Scoring]:
             values = card.budget(profile) | of_file | belonging_to(card, changes)
             others = {name: v for name, v in changes.items() if name not in card.model_fields}
-            return card.checked(values, method), *protocol_and_matching(kind, of_table | others)
+            return card.checked(values, method), *protocol_and_scoring(kind, of_table | others)
 
         changes = self._changes(card, kind)
         resolved = resolve(changes)
         plain = _values(resolve({})) if changes else {}
         values = _values(resolved)
-        settings, protocol, matching = resolved
+        settings, protocol, scoring = resolved
         overrides = {name: values[name] for name in sorted(changes) if values[name] != plain[name]}
         channels = (
             self.request.channels or condition.channels or benchmark.channels.get(dataset.name)
@@ -210,19 +192,21 @@ class _Expander:
             settings=settings,
             given_settings={n: values[n] for n in [*of_file, *belonging_to(card, overrides)]},
             protocol=protocol,
-            matching=matching,
+            scoring=scoring,
             overrides=overrides,
             order=order,
         )
 
     def _changes(self, card: type[Card], protocol: type[Protocol]) -> dict[str, Any]:
         """The user's settings that concern a cell. `method.name` concerns one method, and wins."""
-        names = [*card.model_fields, *protocol.model_fields, *Matching.model_fields]
-        spellings = {name: name for name in names}
-        spellings |= {f"{card.name}.{name}": name for name in card.model_fields}
+        spellings = {name: name for name in [*protocol.model_fields, *Scoring.model_fields]}
+        spellings |= spellings_of(card)
         self.known_settings.update(spellings)
-        given = self.request.settings
-        return {name: given[spelling] for spelling, name in spellings.items() if spelling in given}
+        return _spelt(self.request.settings, spellings)
+
+
+def _spelt(given: Mapping[str, Any], spellings: Mapping[str, str]) -> dict[str, Any]:
+    return {name: given[spelling] for spelling, name in spellings.items() if spelling in given}
 
 
 def _values(groups: Sequence[Settings]) -> dict[str, Any]:

@@ -14,11 +14,21 @@ from eegbench.protocols.base import Task
 FORMAT = 1
 Name = Annotated[str, StringConstraints(min_length=1, strip_whitespace=True)]
 Values = dict[str, Any]
-Figure = Literal[
-    "bars", "drop", "window-length", "confusion", "curves", "tsne", "attention", "band-weights"
+View = Literal["tsne", "latents", "attention", "band-weights"]
+"""The figures that need more than scores, so that the job must look at the fitted method."""
+Figure = Literal["bars", "drop", "window-length", "confusion", "curves", View]
+Metric = Literal[
+    "crr",
+    "eer",
+    "accuracy",
+    "balanced_accuracy",
+    "kappa",
+    "f1",
+    "weighted_f1",
+    "parameters",
+    "latent_size",
+    "inference_ms",
 ]
-# These need more than scores, so the job must look at the fitted method.
-FIGURES_WITH_VIEWS = ("tsne", "attention", "band-weights")
 
 
 class _Strict(BaseModel):
@@ -30,14 +40,18 @@ class _Strict(BaseModel):
 class Condition(_Strict):
     """A column of a table."""
 
-    name: Name | None = None
+    name: str | None = None
     """By default, the protocol's."""
     protocol: Name | None = None
     """By default, the table's."""
     settings: Values = {}
-    """Of the protocol and of matching. They add to the table's."""
+    """Of the protocol and of scoring. They add to the table's."""
+    method_settings: Values = {}
+    """For every method that has them, or as `method.name` for one. They add to the table's."""
     by_profile: dict[str, Values] = {}
     """Settings that replace those under a profile."""
+    methods: list[Name] | None = None
+    """Those of the table's that have this condition."""
     datasets: list[Name] | None = None
     """Those of the table's that have this condition."""
     channels: list[Name] | None = None
@@ -47,11 +61,15 @@ class Table(_Strict):
     name: Name
     title: str = ""
     methods: list[Name] | None = None
-    """None stands for every registered method."""
+    """None stands for every method that is made for the benchmark's task."""
     datasets: list[Name] | None = None
     """None stands for every public data set."""
     protocol: Name | None = None
     settings: Values = {}
+    method_settings: Values = {}
+    by_profile: dict[str, Values] = {}
+    metrics: dict[Name, Metric] = {}
+    """In place of the usual ones: the paper's name for each, and ours."""
     figures: list[Figure] = []
     conditions: list[Condition] = Field(min_length=1)
 
@@ -69,7 +87,8 @@ class Benchmark(_Strict):
     """Whether --method and --dataset may name any, and not only choose among those listed.
     Under `smoke`, `synthetic` then takes the place of all public data sets."""
     methods: dict[Name, Values] = {}
-    """Settings by method, and by `method/variant`, which adds to its method's."""
+    """Settings by method, and by `method/variant`, which adds to its method's. They may
+    include settings of scoring."""
     channels: dict[Name, list[Name]] = {}
     """By data set, unless a condition names its own."""
     tables: list[Table] = Field(min_length=1)

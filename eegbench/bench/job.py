@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from eegbench.bench import machine
-from eegbench.bench.scoring import Matching, class_scores, matched_scores, open_set_threshold
+from eegbench.bench.evaluate import adapted, has_epochs, inference_ms, scores_of, view
+from eegbench.bench.scoring import Scoring, open_set_threshold
 from eegbench.datamodules.windows import windows_of
 from eegbench.datasets.corpus import Corpus
 from eegbench.methods.base import Context, Method
@@ -16,8 +17,9 @@ from eegbench.methods.card import Card
 from eegbench.methods.registry import make_method
 from eegbench.metrics.tally import tally
 from eegbench.preprocessing.cache import Signal, signal_for
-from eegbench.protocols.audit import audit
+from eegbench.protocols.audit import FLAGS, audit
 from eegbench.protocols.base import Protocol
+from eegbench.protocols.cutting import owners_of
 from eegbench.protocols.split import Split
 from eegbench.results.records import Code, Summary
 from eegbench.results.store import Store
@@ -31,7 +33,7 @@ class Evaluation:
     protocol: Protocol
     seed: int
     fold: int
-    matching: Matching
+    scoring: Scoring
     recordings: frozenset[int]
     views: tuple[str, ...] = ()
 
@@ -63,64 +65,61 @@ def fit(job: Job, split: Split, device: str) -> Method:
         job.corpus.channels, signal.sfreq, train.n_times, len(classes), job.seed, device
     )
     method = make_method(job.settings, context)
+    if hasattr(method, "epochs") and any(e.scoring.epoch_rule for e in job.evaluations.values()):
+        method.epochs = []
     method.fit(train, windows_of(signal, split.validation, classes))
     return method
 
 
 def run_job(job: Job, evaluations: Sequence[Evaluation], store: Store, device: str) -> None:
-    signal = job.signal
-    signal.load()  # not a part of the fit's time
+    job.signal.load()  # not a part of the fit's time
     started = time.perf_counter()
     method = fit(job, evaluations[0].split(job.corpus), device)
     facts = {"seconds": round(time.perf_counter() - started, 2)} | method.facts()
     for evaluation in evaluations:
-        split = evaluation.split(job.corpus)
-        classes, test = split.gallery.labels, split.test
-        scores = _score(method, signal, split, evaluation.matching)
-        truth = np.searchsorted(classes, test.label)
-        owners = np.array([info.person for info in job.corpus.recordings])[test.recording]
-        threshold = None
-        if evaluation.matching.open_set:
-            threshold = open_set_threshold(method, signal, split, evaluation.matching)
-        summary = Summary(
-            question=evaluation.question,
-            code=job.code,
-            method=job.settings.name,
-            settings=job.settings.in_force(),
-            seed=job.seed,
-            flags=audit(split, job.corpus.recordings, fits_whole_recordings=job.settings.ica),
-            n_train=len(split.train),
-            n_test=len(test),
-            tally=tally(scores, truth, owners, classes, threshold),
-            views={name: _view(name, method, signal, split) for name in evaluation.views},
-            fit=facts,
-            origin=machine.origin(device),
-        )
-        arrays = {
-            "scores": scores,
-            "truth": truth,
-            "classes": np.array(classes),
-            "person": owners,
-            "recording": np.array([info.name for info in job.corpus.recordings])[test.recording],
-            "start": test.start,
-        }
-        store.save_summary(summary, arrays)
+        store.save_summary(*_answer(job, evaluation, method, facts))
 
 
-def _score(method: Method, signal: Signal, split: Split, matching: Matching) -> np.ndarray:
-    probes = windows_of(signal, split.test)
-    if method.has_scores and split.enrol is None and not matching.in_force():
-        return class_scores(method, probes)
-    gallery = split.gallery
-    return matched_scores(method, windows_of(signal, gallery), gallery.codes, probes, matching)
-
-
-def _view(name: str, method: Method, signal: Signal, split: Split) -> dict[str, Any]:
-    from eegbench.methods.views import VIEWS, Seen  # imports torch
-
-    seen = Seen(
-        windows_of(signal, split.train, split.train.labels),
-        windows_of(signal, split.validation, split.train.labels),
-        windows_of(signal, split.test, split.gallery.labels),
+def _answer(
+    job: Job, evaluation: Evaluation, method: Method, facts: dict[str, Any]
+) -> tuple[Summary, dict[str, np.ndarray]]:
+    signal, recordings, scoring = job.signal, job.corpus.recordings, evaluation.scoring
+    split = evaluation.split(job.corpus)
+    flags = audit(split, recordings, job.settings.fits_whole_recordings)
+    if scoring.adapt:
+        method = adapted(method, signal, split)
+        flags.append("seen-people")
+    if scoring.epoch_rule == "best-test" and has_epochs(method):
+        flags.append("chosen-on-test")
+    if scoring.timed_runs:
+        example = windows_of(signal, split.test[:1])
+        facts = facts | {"inference_ms": inference_ms(method, example, scoring.timed_runs)}
+    by_epoch = scores_of(method, signal, split, scoring)
+    # Epochs are pooled: the accuracy of all their rows together is the mean of theirs.
+    scores = np.concatenate(list(by_epoch))
+    classes, rows = split.gallery.labels, np.tile(np.arange(len(split.test)), len(by_epoch))
+    test = split.test[rows]
+    truth, owners = np.searchsorted(classes, test.label), owners_of(recordings, test)
+    threshold = open_set_threshold(method, signal, split, scoring) if scoring.open_set else None
+    summary = Summary(
+        question=evaluation.question,
+        code=job.code,
+        method=job.settings.name,
+        settings=job.settings.in_force(),
+        seed=job.seed,
+        flags=[flag for flag in FLAGS if flag in flags],
+        n_train=len(split.train),
+        n_test=len(split.test),
+        tally=tally(scores, truth, owners, classes, threshold),
+        views={name: view(name, method, signal, split) for name in evaluation.views},
+        fit=facts,
+        origin=machine.origin(method.context.device),
     )
-    return VIEWS[name](method, seen)
+    return summary, {
+        "scores": scores,
+        "truth": truth,
+        "classes": np.array(classes),
+        "person": owners,
+        "recording": np.array([info.name for info in recordings])[test.recording],
+        "start": test.start,
+    }

@@ -44,23 +44,37 @@ def make_plan(
     plan, profile = Plan(), corpora.profile
     folds_of, notes_of = _Splitter().folds, cache(_notes)
     for cell in cells:
-        corpus = corpora.open(cell.dataset, cell.channels, foreseen=cell.dataset in foreseen)
+        corpus, outcome = _open(cell, corpora, foreseen)
         known = _describe(cell, corpus, profile.name)
         for seed in dict.fromkeys(
             seeds or range(cell.benchmark.seeds if profile.has_all_seeds else 1)
         ):
-            outcome: dict[str, Any] = {"state": "no data", "reason": "the data set is not on disk"}
-            if corpus is not None:
+            own = outcome
+            if corpus is not None and not outcome:
                 try:
                     folds = folds_of(corpus, cell.protocol, seed)
                 except UnsupportedError as error:
-                    outcome = {"state": "unsupported", "reason": str(error)}
+                    own = {"state": "unsupported", "reason": str(error)}
                 else:
                     questions = _add_jobs(plan, cell, corpus, folds[: profile.max_folds], seed)
                     notes = notes_of(corpus, cell.protocol.window)
-                    outcome = {"state": "planned", "questions": questions, "notes": notes}
-            plan.records.append(CellRecord(seed=seed, **known, **outcome))
+                    own = {"state": "planned", "questions": questions, "notes": notes}
+            plan.records.append(CellRecord(seed=seed, **known, **own))
     return plan
+
+
+def _open(
+    cell: Wanted, corpora: Corpora, foreseen: Collection[Dataset]
+) -> tuple[Corpus | None, dict[str, Any]]:
+    """The cell's corpus; and its state and the reason, if no seed of it can run."""
+    try:
+        corpus = corpora.open(cell.dataset, cell.channels, foreseen)
+    except UnsupportedError as error:
+        return None, {"state": "unsupported", "reason": str(error)}
+    if corpus is None:
+        return None, {"state": "no data", "reason": "the data set is not on disk"}
+    obstacle = cell.settings.obstacle(cell.benchmark.task, corpus.channels)
+    return corpus, {"state": "not run", "reason": obstacle} if obstacle else {}
 
 
 class _Splitter:
@@ -100,10 +114,11 @@ def _add_jobs(plan: Plan, cell: Wanted, corpus: Corpus, folds: list[_Fold], seed
     settings = cell.settings
     fit_seed = seed if settings.is_random else 0
     resolved = settings.in_force() | {"sfreq": settings.sfreq or corpus.sfreq}
+    resolved |= settings.contents()
     questions = []
     for index, fold in enumerate(folds):
         fit = digest(settings.name, resolved, corpus.channels, fit_seed, fold.fitted_on)
-        question = digest(fit, fold.scored_on, cell.matching.in_force(), *cell.views)
+        question = digest(fit, fold.scored_on, cell.scoring.in_force(), *cell.views)
         key = digest(fit, corpus.key)
         if key not in plan.jobs:
             title = f"{cell.method}, {corpus.dataset.name}, {cell.condition}"
@@ -113,7 +128,7 @@ def _add_jobs(plan: Plan, cell: Wanted, corpus: Corpus, folds: list[_Fold], seed
         plan.jobs[key].evaluations.setdefault(
             question,
             Evaluation(
-                question, cell.protocol, seed, index, cell.matching, fold.recordings, cell.views
+                question, cell.protocol, seed, index, cell.scoring, fold.recordings, cell.views
             ),
         )
         questions.append(question)
@@ -124,7 +139,7 @@ def _describe(cell: Wanted, corpus: Corpus | None, profile: str) -> dict[str, An
     """The fields of a cell's record that its seeds share."""
     dataset = corpus.dataset if corpus else cell.dataset
     method_settings = cell.settings.in_force()
-    protocol_settings = cell.protocol.in_force() | cell.matching.in_force()
+    protocol_settings = cell.protocol.in_force() | cell.scoring.in_force()
     flags = {"synthetic": dataset.is_synthetic, "partial-data": corpus and corpus.is_partial}
     return {
         "place": Place(
@@ -146,6 +161,7 @@ def _describe(cell: Wanted, corpus: Corpus | None, profile: str) -> dict[str, An
             paper=cell.benchmark.paper,
             order=cell.order,
             figures=list(cell.table.figures),
+            metrics=dict(cell.table.metrics),
             dataset_credit=". ".join(filter(None, [dataset.credit, dataset.licence])),
         ),
         "inputs": digest(corpus and corpus.key, method_settings, protocol_settings),

@@ -40,6 +40,7 @@ def prepare(request: Request) -> list[Signal]:
     corpora = Corpora(request, profile, may_download=may_download)
     _fetch(corpora.downloads(cell.dataset for cell in cells))
     corpora.require_data(cells)
+    corpora.fetch_weights(cells)
     jobs = make_plan(cells, corpora, request.seeds).jobs.values()
     signals = list({signal.key: signal for signal in (job.signal for job in jobs)}.values())
     missing = [signal for signal in signals if not signal.is_cached]

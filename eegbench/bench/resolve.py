@@ -1,11 +1,12 @@
 """What the names and settings in a benchmark file stand for, and whether all of them exist."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from eegbench.bench.files import Benchmark, Condition, Table
 from eegbench.bench.profiles import find_profile
-from eegbench.bench.scoring import Matching
+from eegbench.bench.scoring import Scoring
 from eegbench.errors import InputError, unknown_name
 from eegbench.methods.card import Card
 from eegbench.methods.registry import all_cards, find_card
@@ -18,40 +19,70 @@ def check_benchmark(benchmark: Benchmark) -> None:
     """Check the whole file, whatever part of it is asked for."""
     for name, values in benchmark.methods.items():
         card = card_of(name)
-        card.checked(benchmark.methods.get(card.name, {}) | values, name)
+        values = benchmark.methods.get(card.name, {}) | values
+        card.checked({n: v for n, v in values.items() if n not in Scoring.model_fields}, name)
+        Scoring.checked(belonging_to(Scoring, values), name)
     _require_distinct("table", [table.name for table in benchmark.tables])
     for table in benchmark.tables:
-        for name in table.methods or ():
-            card_of(name)
+        listed = methods_of(benchmark, table)
+        spellings = {spelling for name in listed for spelling in spellings_of(card_of(name))}
+        for name in listed:
             if "/" in name and name not in benchmark.methods:
                 raise unknown_name("variant", name, [*benchmark.methods, *all_cards()])
         for condition in table.conditions:
             protocol = protocol_of(benchmark, table, condition)
-            for name in condition.by_profile:
-                find_profile(name)
-            for values in ({}, *condition.by_profile.values()):
-                protocol_and_matching(protocol, table.settings | condition.settings | values)
+            profiles = [find_profile(name).name for name in table.by_profile | condition.by_profile]
+            for profile in ("", *profiles):
+                protocol_and_scoring(protocol, settings_of(table, condition, profile))
+            for name in table.method_settings | condition.method_settings:
+                if name not in spellings:
+                    raise unknown_name(f"method setting of table {table.name}", name, spellings)
+            for name in condition.methods or ():
+                if name not in listed:
+                    raise unknown_name(f"method of table {table.name}", name, listed)
             for name in condition.datasets or ():
                 if table.datasets is not None and name not in table.datasets:
                     raise unknown_name(f"data set of table {table.name}", name, table.datasets)
         _require_distinct(
             f"condition of table {table.name}",
             [
-                f"{condition_name(table, condition)} on {dataset}"
+                f"{condition_name(table, condition)} on {dataset} for {method}"
                 for condition in table.conditions
+                for method in condition.methods or listed
                 for dataset in condition.datasets or table.datasets or ["every data set"]
             ],
         )
 
 
 def _require_distinct(kind: str, names: Sequence[str]) -> None:
-    for name in names:
-        if names.count(name) > 1:
+    for name, n_times in Counter(names).items():
+        if n_times > 1:
             raise InputError(f"More than one {kind} is named {name}. Give each a name of its own.")
 
 
 def card_of(method: str) -> type[Card]:
     return find_card(method.partition("/")[0])
+
+
+def methods_of(benchmark: Benchmark, table: Table) -> list[str]:
+    cards = all_cards().values()
+    return table.methods or [card.name for card in cards if benchmark.task in card.ladders]
+
+
+def spellings_of(card: type[Card]) -> dict[str, str]:
+    """The setting that each spelling means. `method.name` comes last, as it wins."""
+    names = list(card.model_fields)
+    return {name: name for name in names} | {f"{card.name}.{name}": name for name in names}
+
+
+def settings_of(table: Table, condition: Condition, profile: str) -> dict[str, Any]:
+    """A column's settings of the protocol and of scoring."""
+    return (
+        table.settings
+        | condition.settings
+        | table.by_profile.get(profile, {})
+        | condition.by_profile.get(profile, {})
+    )
 
 
 def protocol_of(benchmark: Benchmark, table: Table, condition: Condition) -> type[Protocol]:
@@ -62,19 +93,21 @@ def protocol_of(benchmark: Benchmark, table: Table, condition: Condition) -> typ
 
 
 def condition_name(table: Table, condition: Condition) -> str:
-    return condition.name or condition.protocol or table.protocol or ""
+    if condition.name is not None:
+        return condition.name.strip()
+    return condition.protocol or table.protocol or ""
 
 
-def protocol_and_matching(
+def protocol_and_scoring(
     protocol: type[Protocol], values: Mapping[str, Any]
-) -> tuple[Protocol, Matching]:
-    known = [*protocol.model_fields, *Matching.model_fields]
+) -> tuple[Protocol, Scoring]:
+    known = [*protocol.model_fields, *Scoring.model_fields]
     for name in values:
         if name not in known:
             raise unknown_name(f"setting of {protocol.name}", name, known)
     return (
         protocol.checked(belonging_to(protocol, values), protocol.name),
-        Matching.checked(belonging_to(Matching, values), "matching"),
+        Scoring.checked(belonging_to(Scoring, values), "scoring"),
     )
 
 

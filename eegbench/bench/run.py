@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from eegbench import console
 from eegbench.bench import machine
-from eegbench.bench.corpora import Corpora
+from eegbench.bench.corpora import Corpora, single
 from eegbench.bench.execute import Executor
 from eegbench.bench.expand import expand
 from eegbench.bench.job import Job
@@ -46,7 +46,7 @@ def run(request: Request, *, dry_run: bool = False) -> Outcome:
     may_download = not request.is_offline and (request.profile is not None or profile is PAPER)
     corpora = Corpora(request, profile, may_download=may_download)
     executor = Executor(Store(request.out), device, keep_stale=request.keep_stale)
-    datasets = list(dict.fromkeys(cell.dataset for cell in cells))
+    datasets = single(cell.dataset for cell in cells)
     downloads = corpora.downloads(datasets)
     if dry_run or downloads:
         absent = [dataset for dataset in datasets if dry_run and not dataset.sources()]
@@ -57,6 +57,7 @@ def run(request: Request, *, dry_run: bool = False) -> Outcome:
         fetch(downloads)
 
     corpora.require_data(cells)
+    corpora.fetch_weights(cells)
     plan = make_plan(cells, corpora, request.seeds)
     jobs = _announce(plan, executor, {})
     executor.store.save_cells(plan.records)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from eegbench import console
 from eegbench.datamodules.windows import Windows, windows_of
@@ -19,8 +19,8 @@ from eegbench.settings import Settings
 WINDOWS_AT_ONCE = 1024
 
 
-class Matching(Settings):
-    """How embeddings are compared. Setting any of these replaces a method's class scores."""
+class Scoring(Settings):
+    """How a fitted method is scored. Cells that differ only in these share a fit."""
 
     gallery: Literal["means", "windows"] | None = Field(
         None, description="a person's mean embedding (the default), or their closest window"
@@ -35,6 +35,34 @@ class Matching(Settings):
         description="also allow the answer nobody, with the threshold that lets this percentage "
         "of strangers in on validation data",
     )
+    trees: int | None = Field(
+        None, ge=1, description="in place of matching, fit XGBoost to the gallery's embeddings"
+    )
+    latent: Literal["residual"] | None = Field(
+        None, description="of a split latent, take this half as the embedding"
+    )
+    adapt: bool = Field(False, description="first tune the method's adapter on the gallery")
+    epoch_rule: Literal["lowest-loss", "late-mean", "best-test"] | None = Field(
+        None,
+        description="in place of a network's final weights: the epoch of lowest training loss, "
+        "the mean over the last fifth of the epochs, or the best on the test data",
+    )
+    timed_runs: int | None = Field(
+        None, ge=1, description="measure inference_ms as the mean of this many runs on one example"
+    )
+
+    @property
+    def uses_embeddings(self) -> bool:
+        """Whether embeddings replace the method's class scores."""
+        return any([self.gallery, self.similarity, self.open_set, self.trees, self.latent])
+
+    @model_validator(mode="after")
+    def _one_way(self) -> "Scoring":
+        if self.trees and (self.gallery or self.similarity or self.open_set):
+            raise ValueError("trees replaces gallery, similarity and open_set")
+        if self.epoch_rule and (self.open_set or self.adapt):
+            raise ValueError("epoch_rule goes with neither open_set nor adapt")
+        return self
 
 
 def class_scores(method: Method, probes: Windows) -> np.ndarray:
@@ -48,16 +76,16 @@ def class_scores(method: Method, probes: Windows) -> np.ndarray:
 
 
 def matched_scores(
-    method: Method, gallery: Windows, owners: np.ndarray, probes: Windows, matching: Matching
+    method: Method, gallery: Windows, owners: np.ndarray, probes: Windows, scoring: Scoring
 ) -> np.ndarray:
     """(probes, people), as similarities. `owners` is the person of each gallery window, from 0."""
-    if not method.has_embedding:
-        raise NotImplementedError("this protocol needs embeddings, and the method has no `embed`")
+    embed = embedding_of(method, scoring)
+    if scoring.trees:
+        return _boosted_scores(embed, gallery, owners, probes, scoring.trees)
     galleries = [
-        _outputs(method.embed, gallery[owners == person], "embed")
-        for person in range(owners.max() + 1)
+        _outputs(embed, gallery[owners == person], "embed") for person in range(owners.max() + 1)
     ]
-    if matching.gallery == "windows":
+    if scoring.gallery == "windows":
         references = [np.concatenate(list(parts)) for parts in galleries]
     else:
         counts = np.bincount(owners)
@@ -65,25 +93,59 @@ def matched_scores(
             sum(part.sum(axis=0, keepdims=True) for part in parts) / count
             for parts, count in zip(galleries, counts, strict=True)
         ]
-    similarity = SIMILARITIES[matching.similarity or "cosine"]
+    similarity = SIMILARITIES[scoring.similarity or "cosine"]
     return np.concatenate(
         [
             np.column_stack([similarity(part, own).max(axis=1) for own in references])
-            for part in _outputs(method.embed, probes, "embed")
+            for part in _outputs(embed, probes, "embed")
         ]
     )
 
 
-def open_set_threshold(method: Method, signal: Signal, split: Split, matching: Matching) -> float:
+def embedding_of(method: Method, scoring: Scoring) -> Callable[[Windows], np.ndarray]:
+    if not method.has_embedding:
+        raise NotImplementedError("this protocol needs embeddings, and the method has no `embed`")
+    if scoring.latent is None:
+        return method.embed
+    if not hasattr(method, "residual"):
+        raise NotImplementedError("the method has no residual latent; set latent=none")
+    return method.residual
+
+
+def _boosted_scores(
+    embed: Callable[[Windows], np.ndarray],
+    gallery: Windows,
+    owners: np.ndarray,
+    probes: Windows,
+    trees: int,
+) -> np.ndarray:
+    """XGBoost, fitted on as many windows of each class as the rarest has."""
+    from xgboost import XGBClassifier
+
+    random, counts = np.random.default_rng(0), np.bincount(owners)
+    drawn = [random.permutation(np.flatnonzero(owners == own)) for own in range(len(counts))]
+    kept = np.sort(np.concatenate([own[: counts.min()] for own in drawn]))
+    parts = [part.astype(np.float32) for part in _outputs(embed, gallery[kept], "embed")]
+    forest = XGBClassifier(
+        n_estimators=trees, learning_rate=0.3, max_depth=6, tree_method="hist", max_bin=100
+    ).fit(np.concatenate(parts), owners[kept])
+    margins = np.concatenate(
+        [forest.predict(part, output_margin=True) for part in _outputs(embed, probes, "embed")]
+    ).astype(np.float64)
+    # For two classes it gives only their difference.
+    return log_odds(np.column_stack([-margins, margins]) / 2 if margins.ndim == 1 else margins)
+
+
+def open_set_threshold(method: Method, signal: Signal, split: Split, scoring: Scoring) -> float:
     """Match validation windows against a gallery of as many training people as the test has."""
     people = split.validation.labels[: len(split.gallery.labels)]
     if len(people) < 2:
         raise ValueError("open_set needs validation windows of two people to set its threshold")
     gallery, probes = split.train.of_labels(people), split.validation.of_labels(people)
     scores = matched_scores(
-        method, windows_of(signal, gallery), gallery.codes, windows_of(signal, probes), matching
+        method, windows_of(signal, gallery), gallery.codes, windows_of(signal, probes), scoring
     )
-    return stranger_threshold(scores, probes.codes, (matching.open_set or 0) / 100)
+    return stranger_threshold(scores, probes.codes, (scoring.open_set or 0) / 100)
 
 
 def _outputs(

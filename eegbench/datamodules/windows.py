@@ -6,8 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from eegbench.datamodules.corrections import corrected
 from eegbench.preprocessing.cache import Signal
-from eegbench.protocols.split import EPSILON_SECONDS, Spans
+from eegbench.protocols.cutting import states_of
+from eegbench.protocols.split import Spans
 
 SAMPLES_PER_CHUNK = 2**22
 
@@ -54,15 +56,13 @@ def windows_of(signal: Signal, spans: Spans, classes: Sequence[str] | None = Non
     labels = states = np.full(len(spans), -1)
     if classes is not None:
         labels = np.searchsorted(classes, spans.label)
-        states = np.unique(_state_names(signal, spans), return_inverse=True)[1]
-    return Windows(signal.load(), signal.first_rows(spans), signal.n_times(spans), labels, states)
-
-
-def _state_names(signal: Signal, spans: Spans) -> list[str]:
-    names: list[str] = []
-    for index, where in spans.by_recording().items():
-        stages = signal.corpus.recordings[index].timeline
-        begins = [stage.start for stage in stages]
-        inside = np.searchsorted(begins, spans.start[where] + EPSILON_SECONDS) - 1
-        names += [stages[stage].label for stage in inside]
-    return names
+        states = np.unique(states_of(signal.corpus.recordings, spans), return_inverse=True)[1]
+    windows = Windows(
+        signal.load(), signal.first_rows(spans), signal.n_times(spans), labels, states
+    )
+    if not len(spans) or (spans.baseline is None and not spans.is_aligned):
+        return windows
+    # Overlapping windows are corrected differently, so each needs samples of its own.
+    samples = corrected(windows.array().mT, spans, signal)
+    rows = windows.n_times * np.arange(len(windows))
+    return replace(windows, signal=samples.reshape(-1, samples.shape[-1]), rows=rows)

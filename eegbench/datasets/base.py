@@ -22,6 +22,8 @@ class Run(NamedTuple):
     seconds: float
     imagery: bool = False
     """Whether it holds trials of imagined left and right hand movement."""
+    codes: tuple[int, ...] = ()
+    """The codes of its events, in a typical order that repeats."""
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,12 @@ class Dataset(ABC):
     @abstractmethod
     def read(self, source: Source) -> Iterator[Recording]:
         """Read the recordings of a source in time order, or raise an InputError."""
+
+    def sources_of_first(self, n_people: int | None) -> list[Source]:
+        """Of the first people on disk, or with None of all."""
+        on_disk = self.sources()
+        people = set(list(dict.fromkeys(source.person for source in on_disk))[:n_people])
+        return [source for source in on_disk if source.person in people]
 
     def known_infos(self, source: Source) -> list[RecordingInfo] | None:
         """The complete facts of a source, if they are known without reading it."""

@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+EYE_CHANNELS = ("HEOG", "VEOG")
+"""A reader may offer these. They are used only where a run names them."""
 _ROWS = {
     row.lower(): row
     for row in """N Fp AFp AF AFF F FFT FFC FT FC FTT FCC T C TTP CCP TP CP TPP CPP P PPO PO POO

@@ -9,9 +9,9 @@ import numpy as np
 
 from eegbench.datasets.base import Dataset
 from eegbench.datasets.catalogue import describe, read_source, source_digest
-from eegbench.datasets.channels import standard_name
+from eegbench.datasets.channels import EYE_CHANNELS, standard_name
 from eegbench.datasets.recording import RecordingInfo, Source
-from eegbench.errors import InputError, unknown_name
+from eegbench.errors import InputError, UnsupportedError, unknown_name
 from eegbench.hashing import digest
 
 
@@ -77,9 +77,7 @@ def open_corpus(
     dataset: Dataset, n_people: int | None = None, channels: Sequence[str] | None = None
 ) -> Corpus:
     """Take the first `n_people` on disk, and the named channels or all that they share."""
-    on_disk = dataset.sources()
-    people = set(list(dict.fromkeys(source.person for source in on_disk))[:n_people])
-    chosen = [source for source in on_disk if source.person in people]
+    chosen = dataset.sources_of_first(n_people)
     described = describe(dataset, chosen)
     recordings = tuple(info for infos in described for info in infos)
     if not recordings:
@@ -87,8 +85,8 @@ def open_corpus(
     notes = list(dataset.remarks())
     notes += _duplicate_notes(recordings) + _recording_notes(recordings)
     if channels is None:
-        picked = _shared_channels(recordings)
-        kept = {name.casefold() for name in picked}
+        picked = tuple(name for name in _shared_channels(recordings) if name not in EYE_CHANNELS)
+        kept = {name.casefold() for name in (*picked, *EYE_CHANNELS)}
         others = {n for info in recordings for n in info.channels if n.casefold() not in kept}
         if others:
             notes.append(f"left out, as not in every recording: {', '.join(sorted(others))}")
@@ -140,6 +138,8 @@ def _shared_channels(recordings: Sequence[RecordingInfo]) -> tuple[str, ...]:
     for info in recordings:
         own = set(_folded(info))
         if not any(name.casefold() in own for name in shared):
+            if info.origin != recordings[0].origin:
+                raise UnsupportedError("the two data sets share no channel")
             raise InputError(
                 f"{info.name} has no channel that all recordings before it have: it has "
                 f"{', '.join(info.channels[:8])}, and they have {', '.join(shared[:8])}. "

@@ -10,9 +10,10 @@ import numpy as np
 
 from eegbench.console import count
 from eegbench.datasets.base import Outline, Run
+from eegbench.datasets.channels import EYE_CHANNELS
 from eegbench.datasets.download import Download, download
 from eegbench.datasets.eeglab import fullest_copy, read_eeglab
-from eegbench.datasets.erp_core_events import read_events
+from eegbench.datasets.erp_core_events import TYPICAL_CODES, read_events
 from eegbench.datasets.public import Files, PublicDataset
 from eegbench.datasets.recording import Recording, RecordingInfo, Source
 from eegbench.errors import InputError
@@ -21,6 +22,7 @@ CHANNELS = tuple(
     """Fp1 F3 F7 FC3 C3 C5 P3 P7 P9 PO7 PO3 O1 Oz Pz CPz Fp2 Fz F4 F8 FC4 FCz Cz C4 C6 P4 P8 P10
     PO8 PO4 O2""".split()
 )
+EYE_ELECTRODES = ("HEOG_left", "HEOG_right", "VEOG_lower")
 REFERENCE = [CHANNELS.index("P9"), CHANNELS.index("P10")]
 PEOPLE = tuple(f"sub-{number:03d}" for number in range(1, 41))
 SFREQ = 1024.0
@@ -49,9 +51,12 @@ class ErpCore(PublicDataset):
     )
     outline = Outline(
         people=PEOPLE,
-        channels=CHANNELS,
+        channels=CHANNELS + EYE_CHANNELS,
         sfreq=SFREQ,
-        runs=tuple(Run("1", task, task, seconds) for task, seconds in SECONDS_OF_TASK.items()),
+        runs=tuple(
+            Run("1", task, task, seconds, codes=TYPICAL_CODES[task])
+            for task, seconds in SECONDS_OF_TASK.items()
+        ),
     )
 
     def sources(self) -> list[Source]:
@@ -91,7 +96,9 @@ class ErpCore(PublicDataset):
 
     def read(self, source: Source) -> Iterator[Recording]:
         header, task = source.files[0], dict(source.details)["task"]
-        signal, sfreq, segments, cut_short = read_eeglab(header, CHANNELS)
+        stored, sfreq, segments, cut_short = read_eeglab(header, CHANNELS + EYE_ELECTRODES)
+        signal, (left, right, lower) = stored[: len(CHANNELS)], stored[len(CHANNELS) :]
+        eyes = [left - right, lower - signal[CHANNELS.index("Fp2")]]
         table = header.with_name(header.name.replace("eeg.set", "events.tsv"))
         if table not in source.files:
             raise InputError(
@@ -112,14 +119,14 @@ class ErpCore(PublicDataset):
             day="1",
             run=task,
             state=task,
-            channels=CHANNELS,
+            channels=CHANNELS + EYE_CHANNELS,
             sfreq=sfreq,
             n_samples=signal.shape[1],
             segments=segments,
             events=tuple(events),
             notes=tuple(notes),
         )
-        yield Recording(info, signal)
+        yield Recording(info, np.vstack([signal, *eyes]))
 
     def _as_listed(self, wanted: Download) -> Download:
         manifest = self.files()[MANIFEST][0]

@@ -42,6 +42,14 @@ RESPONSES = {task: _by_code(correct=[201], error=[202]) for task in STIMULI} | {
         error_right=[211, 221],
     ),
 }
+TYPICAL_CODES = {
+    "N170": (1, 201, 41, 201, 101, 201),
+    "MMN": (80, 80, 80, 70),
+    "N2pc": (121, 201, 211, 201, 111, 201),
+    "N400": (111, 211, 201, 121, 221, 201),
+    "P3": (11, 201, 12, 201, 13, 201),
+    "ERN": (21, 121, 12, 212, 22, 122),
+}
 
 
 def read_events(path: Path, task: str, sfreq: float, seconds: float) -> tuple[list[Event], int]:

@@ -39,6 +39,8 @@ class RecordingInfo:
     """The states that count as rest; `other-state` trains on them."""
     group: str = ""
     """A trait of the person, such as a diagnosis."""
+    origin: str = ""
+    """In a pair of data sets, the one that it comes from."""
     notes: tuple[str, ...] = ()
     """What the reader left out or found odd. They are shown, and stored with each result."""
     source_digest: str = ""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import cycle, islice
+from itertools import count, cycle, islice
 from pathlib import Path
 
 from eegbench.datasets.base import Dataset, Outline, Run
@@ -14,6 +14,7 @@ STAND_IN_PEOPLE = 4
 STAND_IN_PEOPLE_PER_GROUP = 2
 STAND_IN_SECONDS = 12.0
 STAND_IN_RUNS_PER_STATE = 2
+SECONDS_BETWEEN_EVENTS = 0.5
 
 
 class Synthetic(Dataset):
@@ -63,7 +64,7 @@ class Synthetic(Dataset):
             sfreq=outline.sfreq,
             n_samples=round(run.seconds * outline.sfreq),
             segments=tuple((start, stop) for start, stop, _ in stages if outline.has_breaks),
-            events=imagery_cues(source.name, run.seconds) if run.imagery else (),
+            events=imagery_cues(source.name, run.seconds) if run.imagery else _coded_events(run),
             stages=stages,
             rest_states=outline.rest_states,
             group=outline.groups[outline.people.index(source.person)] if outline.groups else "",
@@ -87,6 +88,14 @@ def _stages(outline: Outline, run: Run) -> tuple[Event, ...]:
     length = outline.stage_seconds
     labels = islice(cycle(outline.stages), int(run.seconds // length))
     return tuple(Event(i * length, (i + 1) * length, label) for i, label in enumerate(labels))
+
+
+def _coded_events(run: Run) -> tuple[Event, ...]:
+    codes = islice(cycle(run.codes), int(run.seconds / SECONDS_BETWEEN_EVENTS) - 1)
+    times = (place * SECONDS_BETWEEN_EVENTS for place in count(1))
+    return tuple(
+        Event(time, time, f"code/{code}") for code, time in zip(codes, times, strict=False)
+    )
 
 
 def stand_in(dataset: Dataset, *, tiny: bool, n_people: int | None = None) -> Synthetic:

@@ -1,11 +1,12 @@
 """A card registers a method: its name, where its code is, and its settings. It imports no torch."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Literal
 
 from pydantic import Field, PositiveFloat, model_validator
 
 from eegbench.preprocessing.settings import Preprocessing
+from eegbench.protocols.base import Task
 
 BandEdges = tuple[PositiveFloat, ...]
 
@@ -18,6 +19,8 @@ class Card(Preprocessing):
     reference: ClassVar[str] = ""
     target: ClassVar[str]
     """`module:Class`, a `Method` or a `Classifier`."""
+    ladders: ClassVar[tuple[Task, ...]] = ("identification",)
+    """The ladders that run it unasked."""
     is_random: ClassVar[bool] = False
     """Whether the seed changes the fit. If not, all seeds share one job."""
     budgets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
@@ -30,6 +33,17 @@ class Card(Preprocessing):
         for card in reversed(cls.__mro__):
             merged |= vars(card).get("budgets", {}).get(profile, {})
         return merged
+
+    def obstacle(self, task: Task, channels: Sequence[str]) -> str:
+        """Why the method cannot run here, if it cannot."""
+        return ""
+
+    def fetch(self) -> None:
+        """Download what the method needs besides recordings."""
+
+    def contents(self) -> dict[str, str]:
+        """For each setting that names a file, a digest of it. That stands for it in a key."""
+        return {}
 
 
 class NetworkCard(Card):

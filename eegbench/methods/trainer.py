@@ -6,7 +6,7 @@ import signal
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -25,16 +25,23 @@ MOST_VALIDATIONS = 4  # in a stage without early stopping, where they only draw 
 HISTORY_POINTS = 50
 
 
+class Epoch(NamedTuple):
+    train_loss: float
+    fitted: dict[str, np.ndarray]
+
+
 class TrainedModule(Method):
     def __init__(self, module_class: type[Classifier], settings: Any, context: Context) -> None:
         torch.manual_seed(context.seed)
         self.module = module_class(settings, context)
         self.history: list[dict[str, Any]] = []
+        self.epochs: list[Epoch] | None = None
+        """If it is a list when `fit` begins, every epoch of the last stage is kept in it."""
         super().__init__(settings, context)
 
     @property
     def fitted(self) -> dict[str, np.ndarray]:
-        return {name: value.cpu().numpy() for name, value in self.module.state_dict().items()}
+        return _arrays_of(self.module)
 
     @fitted.setter
     def fitted(self, arrays: dict[str, np.ndarray]) -> None:
@@ -69,7 +76,7 @@ class TrainedModule(Method):
             "parameters": sum(parameter.numel() for parameter in self.module.parameters()),
             "precision": self._precision(),
             "history": self.history[::-stride][::-1],
-        }
+        } | getattr(self.module, "facts", {})
 
     def apply(
         self, function: Callable[[torch.Tensor], torch.Tensor], windows: Windows
@@ -91,6 +98,8 @@ class TrainedModule(Method):
             return
         n_epochs = math.ceil(n_steps / per_epoch)
         device = torch.device(self.context.device)
+        if self.epochs:
+            self.epochs = []
         self.module.stage = stage
         self.module.train()
         with console.progress(f"Training ({stage.name})", n_steps) as done, _quiet_lightning():
@@ -105,7 +114,7 @@ class TrainedModule(Method):
                     1 if stage.patience else math.ceil(n_epochs / MOST_VALIDATIONS)
                 ),
                 num_sanity_val_steps=0,
-                callbacks=[_Watch(stage, self.history, done)],
+                callbacks=[_Watch(stage, self.history, self.epochs, done)],
                 # A job is one process, even inside a Slurm allocation.
                 plugins=[LightningEnvironment()],
                 logger=False,
@@ -131,6 +140,10 @@ class TrainedModule(Method):
         return "bf16-mixed" if self.settings.mixed_precision and is_native else "32-true"
 
 
+def _arrays_of(module: LightningModule) -> dict[str, np.ndarray]:
+    return {name: value.cpu().numpy().copy() for name, value in module.state_dict().items()}
+
+
 class _Watch(Callback):
     """Shows progress, keeps the curves, and stops early with the best weights.
 
@@ -138,9 +151,13 @@ class _Watch(Callback):
     """
 
     def __init__(
-        self, stage: Stage, history: list[dict[str, Any]], done: Callable[[float], None]
+        self,
+        stage: Stage,
+        history: list[dict[str, Any]],
+        epochs: list[Epoch] | None,
+        done: Callable[[float], None],
     ) -> None:
-        self.stage, self.history, self.done = stage, history, done
+        self.stage, self.history, self.epochs, self.done = stage, history, epochs, done
         self.best_loss, self.best_epoch = math.inf, 0
         self.best_weights: dict[str, torch.Tensor] = {}
 
@@ -157,6 +174,8 @@ class _Watch(Callback):
             )
         rounded = {name: round(value, 5) for name, value in values.items()}
         self.history.append({"stage": self.stage.name, "step": trainer.global_step} | rounded)
+        if self.epochs is not None:
+            self.epochs.append(Epoch(values["train_loss"], _arrays_of(pl_module)))
         if self.stage.patience is None or "validation_loss" not in values:
             return
         if values["validation_loss"] < self.best_loss:

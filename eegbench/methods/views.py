@@ -1,5 +1,6 @@
 """What figures show of a fitted method, as JSON values small enough to commit."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from eegbench.datamodules.windows import Windows
 from eegbench.methods.base import Method
 from eegbench.methods.clt import Clt
 from eegbench.methods.gct_eegnet import GctEegnet
+from eegbench.methods.split_latent import SplitLatent
 from eegbench.methods.trainer import TrainedModule
 from eegbench.networks.electrode_attention import ElectrodeAttention
 
@@ -24,16 +26,28 @@ class Seen(NamedTuple):
     train: Windows
     validation: Windows
     test: Windows
+    test_states: Sequence[str] = ()
+    """The names that the test windows' states count."""
 
 
 def tsne(method: Method, seen: Seen) -> dict[str, Any]:
     """The test people's embeddings, in two dimensions."""
-    from sklearn.manifold import TSNE
-
     windows = _evenly(seen.test, MOST_WINDOWS)
-    layout = TSNE(perplexity=min(30, len(windows) / 3), metric="cosine", random_state=0)
-    points = layout.fit_transform(method.embed(windows))
-    return {"points": _rounded(points, 1), "classes": windows.labels.tolist()}
+    return {"points": _laid_out(method.embed(windows)), "classes": windows.labels.tolist()}
+
+
+def latents(method: Method, seen: Seen) -> dict[str, Any]:
+    """The same of both halves of a split latent, with each window's state."""
+    if not isinstance(method, SplitLatent):
+        raise ValueError("the figure `latents` needs a method with a split latent, as gc-vase")
+    windows = _evenly(seen.test, MOST_WINDOWS)
+    return {
+        "subject": _laid_out(method.embed(windows)),
+        "residual": _laid_out(method.residual(windows)),
+        "classes": windows.labels.tolist(),
+        "states": windows.states.tolist(),
+        "state_names": list(seen.test_states),
+    }
 
 
 def attention(method: Method, seen: Seen) -> dict[str, Any]:
@@ -91,7 +105,14 @@ def shap_values(
     )
 
 
-VIEWS = {"tsne": tsne, "attention": attention, "band-weights": band_weights}
+VIEWS = {"tsne": tsne, "latents": latents, "attention": attention, "band-weights": band_weights}
+
+
+def _laid_out(embeddings: np.ndarray) -> Any:
+    from sklearn.manifold import TSNE
+
+    layout = TSNE(perplexity=min(30, len(embeddings) / 3), metric="cosine", random_state=0)
+    return _rounded(layout.fit_transform(embeddings), 1)
 
 
 def _evenly(windows: Windows, at_most: int) -> Windows:

@@ -35,6 +35,11 @@ def f1(counts: Counts) -> np.ndarray:
     return _mean_ratio(counts, 2 * hits, 2 * hits + counts.misses + counts.false_alarms)
 
 
+def weighted_f1(counts: Counts) -> np.ndarray:
+    """Each class's F1, weighted by how often the class occurs."""
+    return f1(counts._replace(copies=counts.copies * (counts.hits + counts.misses)))
+
+
 def kappa(counts: Counts) -> np.ndarray:
     """Cohen's (observed - expected) / (1 - expected) agreement."""
     actual, predicted = counts.hits + counts.misses, counts.hits + counts.false_alarms

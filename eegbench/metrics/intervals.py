@@ -16,7 +16,18 @@ Seeds = Sequence[Sequence[Tally]]
 def pooled(seeds: Seeds) -> dict[str, float]:
     """Each metric's mean over the folds, weighted by their people, and then over the seeds."""
     people = people_of(seeds)
-    by_seed = [_over_folds(folds, people, np.ones(len(people))) for folds in seeds]
+    return _over_seeds(seeds, people, np.ones(len(people)))
+
+
+def by_person(seeds: Seeds) -> dict[str, dict[str, float]]:
+    """The same, of each person's test data alone."""
+    people = people_of(seeds)
+    alone = zip(people, np.eye(len(people)), strict=True)
+    return {person: _over_seeds(seeds, people, weights) for person, weights in alone}
+
+
+def _over_seeds(seeds: Seeds, people: list[str], weights: np.ndarray) -> dict[str, float]:
+    by_seed = [_over_folds(folds, people, weights) for folds in seeds]
     return {name: float(np.mean([seed[name] for seed in by_seed])) for name in by_seed[0]}
 
 

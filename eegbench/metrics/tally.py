@@ -25,6 +25,7 @@ AGREEMENTS = {
     "balanced_accuracy": classification.balanced_accuracy,
     "kappa": classification.kappa,
     "f1": classification.f1,
+    "weighted_f1": classification.weighted_f1,
 }
 
 

@@ -30,7 +30,7 @@ class Signal:
     n_rows: int = field(init=False, default=0)
 
     def __post_init__(self) -> None:
-        self.sfreq = self.settings.sfreq or self.corpus.sfreq
+        self.sfreq = self.settings.row_rate(self.corpus.sfreq)
         self.edges = {}
         for index in self.recordings:
             info = self.corpus.recordings[index]

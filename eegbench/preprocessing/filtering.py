@@ -7,7 +7,7 @@ from itertools import pairwise
 import mne
 import numpy as np
 from scipy.fft import next_fast_len
-from scipy.signal import butter, hilbert, resample_poly, sosfiltfilt
+from scipy.signal import butter, hilbert, resample_poly, sosfilt, sosfiltfilt
 
 BUTTERWORTH_ORDER = 4
 
@@ -25,6 +25,32 @@ def band_pass(
         # An electrode's offset can be 1,000 times the EEG, and the stop band lets 0.2% through.
         signal -= np.median(signal, axis=1, keepdims=True)
     return mne.filter.filter_data(signal, sfreq, highpass, lowpass, copy=False, verbose="error")
+
+
+def butterworth(
+    signal: np.ndarray,
+    sfreq: float,
+    band: tuple[float | None, float | None],
+    order: int,
+    *,
+    causal: bool,
+) -> np.ndarray:
+    """Run forwards only, or else forwards and backwards, which doubles the slope."""
+    highpass, lowpass = band
+    lowpass = lowpass if lowpass and lowpass < sfreq / 2 else None
+    if not (highpass or lowpass):
+        return signal
+    kind = "bandpass" if highpass and lowpass else "highpass" if highpass else "lowpass"
+    edges = (highpass, lowpass) if kind == "bandpass" else highpass or lowpass
+    sections = butter(order, edges, kind, fs=sfreq, output="sos")
+    # An electrode's offset would ring through the first seconds.
+    offset = np.median(signal, axis=1, keepdims=True).astype(np.float64)
+    if causal:
+        filtered = sosfilt(sections, signal - offset)
+    else:
+        padding = min(signal.shape[1] - 1, round(sfreq / (highpass or 1)))
+        filtered = sosfiltfilt(sections, signal - offset, padtype="even", padlen=padding)
+    return filtered if highpass else filtered + offset
 
 
 def filter_bank(signal: np.ndarray, sfreq: float, edges: Sequence[float]) -> np.ndarray:

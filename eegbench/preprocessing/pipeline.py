@@ -1,20 +1,25 @@
 """One recording, from raw to what a method asked for."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from eegbench import environment
+from eegbench.datasets.channels import EYE_CHANNELS
 from eegbench.datasets.recording import RecordingInfo
 from eegbench.files import atomic_write
 from eegbench.hashing import digest
 from eegbench.preprocessing import VERSION
 from eegbench.preprocessing.filtering import (
     band_pass,
+    butterworth,
     filter_bank,
     resample,
     with_hilbert_transform,
 )
 from eegbench.preprocessing.ica import cleaning_matrix
 from eegbench.preprocessing.settings import Recipe
+from eegbench.preprocessing.standardising import running_standardised, spectrogram, z_scored
 
 ICA_HIGHPASS_HZ = 1.0  # slower drift spoils the fit
 
@@ -27,12 +32,43 @@ def preprocess(
     if settings.ica:
         matrix = _cached_cleaning_matrix(stretches, info.sfreq, channels)
         stretches = [matrix @ stretch for stretch in stretches]
-    return [_shape(stretch, info.sfreq, settings) for stretch in stretches]
+    if info.state in (settings.average_reference or ()):
+        is_scalp = ~np.isin(channels, EYE_CHANNELS)
+        stretches = [own - is_scalp[:, None] * own[is_scalp].mean(axis=0) for own in stretches]
+    stretches = [_shape(stretch, info.sfreq, settings) for stretch in stretches]
+    if settings.running_standardisation:
+        stretches = _across_breaks(running_standardised, stretches)
+    return _spectrograms(stretches, info, settings) if settings.spectrogram else stretches
+
+
+def _across_breaks(
+    scale: Callable[[np.ndarray], np.ndarray], stretches: list[np.ndarray]
+) -> list[np.ndarray]:
+    """Scaling each stretch on its own would take a trial's amplitude away."""
+    edges = np.cumsum([stretch.shape[-1] for stretch in stretches])
+    return np.split(scale(np.concatenate(stretches, axis=-1)), edges[:-1], axis=-1)
+
+
+def _spectrograms(
+    stretches: list[np.ndarray], info: RecordingInfo, settings: Recipe
+) -> list[np.ndarray]:
+    rate = settings.row_rate(info.sfreq)
+    lengths = [round((stop - start) * rate / info.sfreq) for start, stop in info.stretch_samples]
+    images = list(map(spectrogram, _across_breaks(z_scored, stretches), lengths))
+    # All bins of a channel share one scale, which keeps the spectrum's shape.
+    return _across_breaks(
+        lambda joined: z_scored(joined.reshape(len(joined), -1)).reshape(-1, joined.shape[-1]),
+        images,
+    )
 
 
 def _shape(stretch: np.ndarray, sfreq: float, settings: Recipe) -> np.ndarray:
     target = settings.sfreq or sfreq
-    filtered = band_pass(stretch, sfreq, settings.highpass, settings.lowpass)
+    band = settings.highpass, settings.lowpass
+    if settings.butterworth:
+        filtered = butterworth(stretch, sfreq, band, settings.butterworth, causal=settings.causal)
+    else:
+        filtered = band_pass(stretch, sfreq, *band)
     stretch = resample(filtered, sfreq, target)
     if settings.band_edges:
         stretch = filter_bank(stretch, target, settings.band_edges)

@@ -7,6 +7,9 @@ from pydantic import Field, model_validator
 
 from eegbench.settings import Settings
 
+SPECTROGRAM_HOP = 16
+SPECTROGRAM_BINS = 64
+
 
 class Preprocessing(Settings):
     highpass: float | None = Field(None, gt=0, description="Hz")
@@ -25,6 +28,10 @@ class Preprocessing(Settings):
             raise ValueError("band_edges must rise, and stay below half of sfreq")
         return self
 
+    @property
+    def fits_whole_recordings(self) -> bool:
+        return self.ica or getattr(self, "spectrogram", False)
+
     def recipe(self, data_sfreq: float) -> "Recipe":
         """What decides the signal, without a subclass's other settings, and with the rate."""
         values = {name: getattr(self, name) for name in Recipe.model_fields if hasattr(self, name)}
@@ -32,8 +39,17 @@ class Preprocessing(Settings):
 
 
 class Recipe(Preprocessing):
-    """With the steps that change the signal's shape. A card that wants one declares its name."""
+    """With the steps that few methods want. A card that wants one declares its name."""
 
+    average_reference: tuple[str, ...] | None = None
+    """The states whose recordings are referred to the mean of the scalp channels."""
+    butterworth: int | None = None
+    """The order of a Butterworth filter, in place of the FIR filter."""
+    causal: bool = False
+    """Run that filter forwards only."""
+    running_standardisation: bool = False
+    spectrogram: bool = False
+    """Frequency bins take the place of each channel, and frames that of samples."""
     band_edges: tuple[float, ...] | None = None
     """Part the signal into the bands between these frequencies: (bands x channels) rows."""
     analytic: bool = False
@@ -41,4 +57,9 @@ class Recipe(Preprocessing):
 
     @property
     def rows_per_channel(self) -> int:
-        return (len(self.band_edges) - 1 if self.band_edges else 1) * (1 + self.analytic)
+        n_bands = len(self.band_edges) - 1 if self.band_edges else 1
+        return n_bands * (1 + self.analytic) * (SPECTROGRAM_BINS if self.spectrogram else 1)
+
+    def row_rate(self, data_sfreq: float) -> float:
+        """Samples, or frames, in a second."""
+        return (self.sfreq or data_sfreq) / (SPECTROGRAM_HOP if self.spectrogram else 1)

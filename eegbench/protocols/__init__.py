@@ -4,13 +4,21 @@ from typing import get_args
 
 from eegbench.errors import unknown_name
 from eegbench.protocols.base import Protocol, Task
-from eegbench.protocols.imagery import LastDay, NewPerson, NewPersonCalibrated, SameDay
+from eegbench.protocols.imagery import (
+    LastDay,
+    NewPerson,
+    NewPersonCalibrated,
+    OtherDataset,
+    SameDay,
+)
+from eegbench.protocols.probed_people import ProbedPeople
 from eegbench.protocols.seen_people import LaterTime, OtherDay, OtherRun, OtherState, RandomWindows
 from eegbench.protocols.unseen_people import UnseenPeople
 
 RUNGS: list[type[Protocol]] = [
     *(RandomWindows, LaterTime, OtherRun, OtherState, OtherDay, UnseenPeople),
-    *(SameDay, LastDay, NewPerson, NewPersonCalibrated),
+    ProbedPeople,
+    *(SameDay, LastDay, NewPerson, NewPersonCalibrated, OtherDataset),
 ]
 PROTOCOLS = {
     task: {rung.name: rung for rung in RUNGS if rung.task == task} for task in get_args(Task)

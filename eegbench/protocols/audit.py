@@ -14,7 +14,7 @@ FLAGS = {
     "so the placing of the cap can give them away.",
     "seen-people": "The method was trained on the people that it is tested on.",
     "duplicate-signal": "One signal is filed under two names.",
-    "chosen-on-test": "The windows that are scored also chose when training stopped.",
+    "chosen-on-test": "The windows that are scored also chose the epoch that counts.",
     "adapts-to-test": "Something was fitted on unlabelled test data.",
     "synthetic": "The EEG is simulated. The score says nothing about real people.",
     "partial-data": "Only a part of the data set was used.",
@@ -45,7 +45,7 @@ def audit(split: Split, recordings: Recordings, fits_whole_recordings: bool = Fa
         "seen-people": is_shared(people, [split.train, split.validation]),
         "duplicate-signal": len(set(used)) < len(used),
         "chosen-on-test": is_validation,
-        "adapts-to-test": fits_whole_recordings and is_shared(signals, parts),
+        "adapts-to-test": test.is_aligned or (fits_whole_recordings and is_shared(signals, parts)),
     }
     return [flag for flag, is_found in found.items() if is_found]
 

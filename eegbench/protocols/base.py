@@ -25,6 +25,10 @@ class Protocol(Settings, ABC):
     summary: ClassVar[str]
     budgets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
     """By profile, the settings that differ from the defaults."""
+    network_budgets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
+    """More of them, for methods that train a network."""
+    takes_pair: ClassVar[bool] = False
+    """Whether it needs two data sets, as `trained>tested`."""
 
     window: float = Field(1.0, ge=0.1, le=60, description="seconds in an example")
     states: tuple[str, ...] | None = Field(None, description="use only these states")

@@ -39,6 +39,32 @@ def _pieces(info: RecordingInfo, states: Collection[str] | None) -> Iterator[tup
                 yield max(first, start), min(last, stop)
 
 
+def states_of(recordings: Recordings, spans: Spans) -> np.ndarray:
+    """The name of each example's state."""
+    if spans.state is not None:
+        return spans.state
+    names: list[str] = []
+    for index, where in spans.by_recording().items():
+        stages = recordings[index].timeline
+        begins = [stage.start for stage in stages]
+        inside = np.searchsorted(begins, spans.start[where] + EPSILON_SECONDS) - 1
+        names += [stages[stage].label for stage in inside]
+    return np.array(names, str)
+
+
+def owners_of(recordings: Recordings, spans: Spans) -> np.ndarray:
+    """The person of each example."""
+    return np.array([info.person for info in recordings])[spans.recording]
+
+
+def is_unbroken(info: RecordingInfo, start: float, seconds: float) -> bool:
+    """Whether a span lies whole within one stretch."""
+    return any(
+        first - EPSILON_SECONDS <= start <= last - seconds + EPSILON_SECONDS
+        for first, last in info.stretches
+    )
+
+
 def last_share(spans: Spans, share: float) -> Spans:
     """The last windows of each recording."""
     is_late = np.zeros(len(spans), dtype=bool)

@@ -1,14 +1,15 @@
 """The imagery ladder: left or right hand? An example is one trial, from its cue."""
 
 from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from eegbench.errors import UnsupportedError
 from eegbench.protocols.base import Protocol, require_people
-from eegbench.protocols.cutting import Recordings, by_person
-from eegbench.protocols.split import EPSILON_SECONDS, Spans, Split
+from eegbench.protocols.cutting import Recordings, by_person, is_unbroken, owners_of
+from eegbench.protocols.split import Spans, Split
 
 CLASSES = ["left_hand", "right_hand"]
 EVENTS_NAMED = 12
@@ -21,6 +22,9 @@ class Imagery(Protocol):
     delay: float = Field(0.0, description="seconds from the cue to the trial's start")
     left_events: tuple[str, ...] = Field(("left_hand", "left"), min_length=1)
     right_events: tuple[str, ...] = Field(("right_hand", "right"), min_length=1)
+    align: bool = Field(
+        False, description="whiten each person's day by the mean covariance of its trials"
+    )
 
     @model_validator(mode="after")
     def _hands_differ(self) -> "Imagery":
@@ -53,11 +57,11 @@ class Imagery(Protocol):
             for event in recordings[index].events
             if (hand := hand_of.get(_plain(event.label)))
             for start in [event.start + self.delay]
-            for first, last in recordings[index].stretches
-            if first - EPSILON_SECONDS <= start <= last - self.window + EPSILON_SECONDS
+            if is_unbroken(recordings[index], start, self.window)
         }
         recording, starts, hands = zip(*sorted(found), strict=True) if found else ((), (), ())
-        return Spans(np.array(recording, int), np.array(starts), self.window, np.array(hands, str))
+        spans = Spans(np.array(recording, int), np.array(starts), self.window, np.array(hands, str))
+        return replace(spans, is_aligned=self.align)
 
     def fold(
         self, recordings: Recordings, train: Spans, test: Spans, random: np.random.Generator
@@ -127,6 +131,7 @@ class LastDay(Imagery):
 class NewPerson(Imagery):
     name = "new-person"
     summary = "a person not trained on"
+    network_budgets = {"cpu": {"folds": 3}}
 
     folds: int | None = Field(None, ge=2, description="of people; none leaves one out")
 
@@ -137,7 +142,7 @@ class NewPerson(Imagery):
         self, recordings: Recordings, usable: list[int], random: np.random.Generator
     ) -> list[Split]:
         trials = self.trials(recordings, usable)
-        owners = np.array([info.person for info in recordings])[trials.recording]
+        owners = owners_of(recordings, trials)
         people = list(dict.fromkeys(owners.tolist()))
         require_people(len(people), 2, "trials")
         is_calibration = np.zeros(len(trials), dtype=bool)
@@ -165,3 +170,30 @@ class NewPersonCalibrated(NewPerson):
 
     def n_calibration_trials(self) -> int:
         return self.calibration_trials
+
+
+class OtherDataset(Imagery):
+    name = "other-dataset"
+    summary = "the people of one data set, trained on another, on the channels that both have"
+    takes_pair = True
+
+    train_days: tuple[str, ...] | None = Field(None, description="none takes all")
+    test_days: tuple[str, ...] | None = Field(None, description="none takes all")
+
+    def divide(
+        self, recordings: Recordings, usable: list[int], random: np.random.Generator
+    ) -> list[Split]:
+        origins = list(dict.fromkeys(info.origin for info in recordings))
+        if len(origins) != 2:
+            raise UnsupportedError("it needs two data sets; name another with --dataset")
+        sides = []
+        for origin, days in zip(origins, (self.train_days, self.test_days), strict=True):
+            own = [index for index in usable if recordings[index].origin == origin]
+            if missing := sorted(set(days or ()) - {recordings[index].day for index in own}):
+                raise UnsupportedError(f"{origin} has no trials on day {missing[0]}")
+            on_days = [index for index in own if not days or recordings[index].day in days]
+            sides.append(self.trials(recordings, on_days))
+        folds = self.fold(recordings, sides[0], sides[1], random)
+        if not folds:
+            raise UnsupportedError("it needs trials of both hands in both data sets")
+        return folds

@@ -1,7 +1,7 @@
 """A split is time spans, so it does not depend on a method's rate or filter."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ from eegbench.hashing import digest
 
 # Times come from sums of floats, and two that are closer than this are the same.
 EPSILON_SECONDS = 1e-6
+BASELINE_SECONDS = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,12 +23,25 @@ class Spans:
     seconds: float
     label: np.ndarray
     """The right answer for each example: in identification, the person."""
+    state: np.ndarray | None = None
+    """Each example's state, where an event decides it and not the recording."""
+    baseline: np.ndarray | None = None
+    """Seconds from each example's start to the stretch whose mean is subtracted from it."""
+    is_aligned: bool = False
+    """Whether the examples of each person and day are whitened by their mean covariance."""
 
     def __len__(self) -> int:
         return len(self.start)
 
-    def __getitem__(self, mask: np.ndarray) -> "Spans":
-        return Spans(self.recording[mask], self.start[mask], self.seconds, self.label[mask])
+    def __getitem__(self, mask: np.ndarray | slice) -> "Spans":
+        return replace(
+            self,
+            recording=self.recording[mask],
+            start=self.start[mask],
+            label=self.label[mask],
+            state=None if self.state is None else self.state[mask],
+            baseline=None if self.baseline is None else self.baseline[mask],
+        )
 
     @property
     def stop(self) -> np.ndarray:
@@ -80,6 +94,8 @@ class Spans:
             self.seconds,
             self.labels,
             self.codes.astype("<i4").tobytes(),
+            *(extra.tolist() for extra in (self.state, self.baseline) if extra is not None),
+            *["aligned"] * self.is_aligned,
         )
 
 

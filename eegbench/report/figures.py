@@ -54,6 +54,7 @@ def _draw(kind: str, panel: list[Cell], path: Path) -> None:
         "confusion": plots.confusion,
         "curves": plots.curves,
         "tsne": plots.tsne,
+        "latents": plots.latents,
         "attention": scalp_maps.attention,
         "band-weights": scalp_maps.band_weights,
     }[kind]

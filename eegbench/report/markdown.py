@@ -23,6 +23,7 @@ INTRODUCTION = (
     "a fraction. Brackets hold 95% intervals from resampling people. Compare numbers only within "
     "one table and condition."
 )
+PERSONAL = ("accuracy", "balanced_accuracy", "kappa")
 RUN_FLAGS = ("synthetic", "partial-data", "stale")
 
 
@@ -87,8 +88,9 @@ def _panel(cells: list[Cell]) -> Iterator[str]:
             yield _published_notes(scored)
         for kind, path in figure_paths(scored).items():
             yield f"![{kind}]({path})"
-        details = _details(scored)
-        yield f"<details><summary>Intervals, sizes and flags</summary>\n\n{details}\n\n</details>"
+        yield _folded("Intervals, sizes and flags", _details(scored))
+        if personal := [cell for cell in scored if _is_told_by_person(cell)]:
+            yield _folded("Accuracy / balanced accuracy / kappa, by person", _by_person(personal))
     lines = []
     for condition, own in by_condition(cells).items():
         lacking = grouped((cell for cell in own if cell.reason), lambda c: (c.state, c.reason))
@@ -99,9 +101,36 @@ def _panel(cells: list[Cell]) -> Iterator[str]:
         yield "\n".join(lines)
 
 
+def _folded(title: str, content: str) -> str:
+    return f"<details><summary>{title}</summary>\n\n{content}\n\n</details>"
+
+
+def _is_told_by_person(cell: Cell) -> bool:
+    """Where people are the classes, one person has no kappa."""
+    return set(PERSONAL) <= set(cell.values) and "crr" not in cell.values
+
+
+def _by_person(cells: list[Cell]) -> str:
+    people = sorted({person for cell in cells for person in cell.people})
+    rows = [
+        [
+            condition,
+            wording.method_label(cell),
+            *(
+                " / ".join(wording.number(own[name], name) for name in PERSONAL if name in own)
+                for own in (cell.by_person.get(person, {}) for person in people)
+            ),
+        ]
+        for condition, column in by_condition(cells).items()
+        for cell in column
+    ]
+    return _grid(["Condition", "Method", *people], rows)
+
+
 def _overview(cells: list[Cell]) -> str:
     """Methods by conditions, with what each condition leaves to go by beneath."""
     conditions, metrics = by_condition(cells), wording.headline_metrics(cells)
+    titles = [wording.metric_title(cells[0], name) for name in metrics]
     rows = [
         [label]
         + [
@@ -113,13 +142,13 @@ def _overview(cells: list[Cell]) -> str:
     for title, describe in [
         ("People", wording.people),
         ("Channels", lambda cell: str(len(cell.place.channels))),
-        (f"Chance {wording.METRIC_TITLES[metrics[0]]}", wording.chance),
+        (f"Chance {titles[0]}", lambda cell: wording.chance(cell, metrics[0])),
         ("Shortcuts left", _shortcuts),
     ]:
-        rows.append(
-            [title, *(" or ".join(dict.fromkeys(map(describe, c))) for c in conditions.values())]
-        )
-    return _grid([" / ".join(map(wording.METRIC_TITLES.__getitem__, metrics)), *conditions], rows)
+        fields = [" or ".join(dict.fromkeys(map(describe, c))) for c in conditions.values()]
+        if any(fields):
+            rows.append([title, *fields])
+    return _grid([" / ".join(titles), *conditions], rows)
 
 
 def _shortcuts(cell: Cell) -> str:
@@ -128,8 +157,9 @@ def _shortcuts(cell: Cell) -> str:
 
 def _headline(cell: Cell, metrics: list[str]) -> str:
     ours = " / ".join(wording.value(cell, name) for name in metrics if name in cell.values)
-    printed = [found.value for name in metrics if (found := published(cell, name))]
-    return ours + f" (published {' / '.join(printed)})" * bool(printed) + " STALE" * cell.is_stale
+    found = [published(cell, name) for name in metrics]
+    printed = " / ".join(own.value if own else "-" for own in found).rstrip(" /-")
+    return ours + f" (published {printed})" * bool(printed) + " STALE" * cell.is_stale
 
 
 def _published_notes(cells: list[Cell]) -> str:
@@ -137,10 +167,11 @@ def _published_notes(cells: list[Cell]) -> str:
     for cell in cells:
         for metric in cell.values:
             if (found := published(cell, metric)) and found.note:
-                notes.setdefault((metric, found.note), []).append(cell.place.method)
+                title = wording.metric_title(cell, metric)
+                notes.setdefault((title, found.note), []).append(cell.place.method)
     sentences = [
-        f"Published {wording.METRIC_TITLES[metric]} of {', '.join(dict.fromkeys(methods))}: {note}."
-        for (metric, note), methods in notes.items()
+        f"Published {title} of {', '.join(dict.fromkeys(methods))}: {note}."
+        for (title, note), methods in notes.items()
     ]
     if cells[0].place.profile != "paper" or "partial-data" in cells[0].flags:
         differs = "Published numbers are for all people and the paper's budget; ours are not."
@@ -149,8 +180,9 @@ def _published_notes(cells: list[Cell]) -> str:
 
 
 def _details(cells: list[Cell]) -> str:
-    metrics = list(dict.fromkeys([*wording.headline_metrics(cells), "balanced_accuracy", "kappa"]))
-    titles = [wording.METRIC_TITLES[name] for name in metrics]
+    more = [name for name in ("balanced_accuracy", "kappa") if name in cells[0].values]
+    metrics = list(dict.fromkeys([*wording.headline_metrics(cells), *more]))
+    titles = [wording.metric_title(cells[0], name) for name in metrics]
     sizes = ["People", "Classes", "Channels", "Training examples", "Seeds"]
     rows = [
         [

@@ -135,19 +135,41 @@ def tsne(panel: Sequence[Cell]) -> Figure:
     figure, grid = _grid(len(panel), 5.5)
     for axes, (label, cell) in zip(grid, labelled(panel), strict=True):
         summary = cell.summaries[0]
-        points, classes = (np.array(summary.views["tsne"][name]) for name in ("points", "classes"))
-        for index, name in enumerate(summary.tally.classes):
-            colour, marker = colormaps["tab10"](index % 10), "os^Dv"[index // 10 % 5]
-            x, y = points[classes == index].T
-            axes.scatter(x, y, s=10, color=colour, marker=marker, label=name)
-        axes.set(title=f"t-SNE: {label}", xticks=[], yticks=[])
-        if len(summary.tally.classes) <= 30:
-            axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize=6)
+        view = summary.views["tsne"]
+        _scatter(axes, view["points"], view["classes"], summary.tally.classes)
+        axes.set_title(f"t-SNE: {label}")
     return figure
 
 
-def _grid(n_plots: int, inches: float) -> tuple[Figure, list[Axes]]:
-    n_columns = min(n_plots, 4)
+def latents(panel: Sequence[Cell]) -> Figure:
+    """t-SNE of each half of a split latent, coloured by person and then by state."""
+    figure, grid = _grid(4 * len(panel), 4.6, most_columns=2)
+    plots = iter(grid)
+    for label, cell in labelled(panel):
+        summary = cell.summaries[0]
+        view = summary.views["latents"]
+        for half in ("subject", "residual"):
+            for by, codes, names in [
+                ("person", view["classes"], summary.tally.classes),
+                ("state", view["states"], view["state_names"]),
+            ]:
+                _scatter(axes := next(plots), view[half], codes, names)
+                axes.set_title(f"{label}: {half} latent, by {by}")
+    return figure
+
+
+def _scatter(axes: Axes, points: list[list[float]], codes: list[int], names: list[str]) -> None:
+    for index, name in enumerate(names):
+        colour, marker = colormaps["tab10"](index % 10), "os^Dv"[index // 10 % 5]
+        x, y = np.array(points)[np.equal(codes, index)].T
+        axes.scatter(x, y, s=10, color=colour, marker=marker, label=name)
+    axes.set(xticks=[], yticks=[])
+    if len(names) <= 30:
+        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize=6)
+
+
+def _grid(n_plots: int, inches: float, most_columns: int = 4) -> tuple[Figure, list[Axes]]:
+    n_columns = min(n_plots, most_columns)
     n_rows = ceil(n_plots / n_columns)
     figure = Figure(figsize=(max(6, inches * n_columns + 0.8), inches * n_rows + 0.4))
     return figure, [figure.add_subplot(n_rows, n_columns, n + 1) for n in range(n_plots)]
@@ -183,4 +205,4 @@ def _mark_chance(axes: Axes, panel: Sequence[Cell]) -> None:
 
 
 def _title(panel: Sequence[Cell]) -> str:
-    return wording.METRIC_TITLES[wording.headline_metrics(panel)[0]]
+    return wording.metric_title(panel[0], wording.headline_metrics(panel)[0])

@@ -26,7 +26,7 @@ def results_table(cells: Sequence[Cell]) -> str:
 
 def _block(panel: list[Cell]) -> str:
     metrics = wording.headline_metrics(panel)
-    titles = [wording.METRIC_TITLES[name] for name in metrics]
+    titles = [wording.metric_title(panel[0], name) for name in metrics]
     rows = [["condition", "method", *titles, "published", "chance", "people", "flags"]]
     for condition, cells in by_condition(panel).items():
         for cell in cells:
@@ -34,7 +34,7 @@ def _block(panel: list[Cell]) -> str:
             if cell.values:
                 printed = published(cell, metrics[0])
                 row += [wording.value(cell, name) for name in metrics]
-                row += [printed.value if printed else "", wording.chance(cell)]
+                row += [printed.value if printed else "", wording.chance(cell, metrics[0])]
                 row += [wording.people(cell), " ".join(cell.flags)]
             else:
                 row.append(f"{cell.state}: {cell.reason}")
@@ -44,7 +44,7 @@ def _block(panel: list[Cell]) -> str:
 
 def status_table(cells: Sequence[Cell]) -> str:
     """How many cells of each benchmark are in which state, then what failed and why."""
-    states = ("done", "stale", "failed", "missing", "unsupported", "no data")
+    states = ("done", "stale", "failed", "missing", "unsupported", "not run", "no data")
     tallies: dict[tuple[str, str], Counter[str]] = {}
     for cell in cells:
         tallies.setdefault((cell.place.benchmark, cell.place.profile), Counter())[cell.state] += 1

@@ -17,11 +17,20 @@ METRIC_TITLES = {
     "open_set_crr": "open-set CRR",
     "false_alarm_rate": "strangers let in",
     "parameters": "parameters",
+    "weighted_f1": "Weighted F1",
+    "latent_size": "latent size",
+    "inference_ms": "ms for one example",
 }
+
+
+def metric_title(cell: Cell, metric: str) -> str:
+    return METRIC_TITLES[cell.meaning(metric)]
 
 
 def headline_metrics(cells: Sequence[Cell]) -> list[str]:
     """The metrics that a table of these cells shows first: the paper's, if it has some."""
+    if own := cells[0].record.layout.metrics:
+        return list(own)
     present = {metric for cell in cells for metric in cell.values}
     printed = {metric for cell in cells for metric in cell.values if published(cell, metric)}
     first = "crr" if "crr" in present and "accuracy" not in printed else "accuracy"
@@ -31,20 +40,20 @@ def headline_metrics(cells: Sequence[Cell]) -> list[str]:
 
 
 def number(value: float, metric: str) -> str:
-    if metric == "parameters":
+    if metric in ("parameters", "latent_size"):
         return f"{value:,.0f}"
-    digits = 3 if metric in FRACTIONS else 2 if metric == "eer" else 1
+    digits = 3 if metric in FRACTIONS else 2 if metric in ("eer", "inference_ms") else 1
     return f"{round(value, digits) + 0.0:.{digits}f}"  # adding zero turns -0.0 into 0.0
 
 
 def value(cell: Cell, metric: str) -> str:
-    return number(cell.values[metric], metric) if metric in cell.values else ""
+    return number(cell.values[metric], cell.meaning(metric)) if metric in cell.values else ""
 
 
 def value_with_interval(cell: Cell, metric: str) -> str:
     if metric not in cell.values or metric not in cell.intervals:
         return value(cell, metric)
-    low, high = (number(bound, metric) for bound in cell.intervals[metric])
+    low, high = (number(bound, cell.meaning(metric)) for bound in cell.intervals[metric])
     return f"{value(cell, metric)} ({low} to {high})"
 
 
@@ -72,8 +81,9 @@ def people(cell: Cell) -> str:
     return str(tested) if tested == at_hand else f"{tested} of {at_hand}"
 
 
-def chance(cell: Cell) -> str:
-    return number(cell.chance_accuracy, "accuracy")
+def chance(cell: Cell, metric: str) -> str:
+    level = cell.chance(metric)
+    return "" if level is None else number(level, cell.meaning(metric))
 
 
 def table_name(cell: Cell) -> str:

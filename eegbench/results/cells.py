@@ -5,15 +5,19 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from statistics import fmean
+from typing import TypeVar
 
 from eegbench.errors import InputError
-from eegbench.metrics.intervals import Seeds, intervals, people_of, pooled
+from eegbench.metrics.intervals import Seeds, by_person, intervals, people_of, pooled
 from eegbench.protocols.audit import FLAGS
 from eegbench.results.records import CellRecord, Failure, Place, Summary
 from eegbench.results.store import Store
 from eegbench.results.versions import has_current_defaults, is_current
 
 FRACTIONS = ("kappa",)  # every other rate is in percent
+FACTS = ("parameters", "latent_size", "inference_ms")
+ON_REQUEST = ("weighted_f1", "latent_size")
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,19 +84,35 @@ class Cell:
         if not self.seeds:
             return {}
         values = {name: value * _unit(name) for name, value in pooled(self._tallies).items()}
-        if all("parameters" in summary.fit for summary in self.summaries):
-            values["parameters"] = fmean(summary.fit["parameters"] for summary in self.summaries)
-        return values
+        for name in FACTS:
+            if all(name in summary.fit for summary in self.summaries):
+                values[name] = fmean(summary.fit[name] for summary in self.summaries)
+        return self._as_shown(values)
 
     @cached_property
     def intervals(self) -> dict[str, tuple[float, float]]:
+        bounds = intervals(self._tallies).items()
+        return self._as_shown({n: (low * _unit(n), high * _unit(n)) for n, (low, high) in bounds})
+
+    @cached_property
+    def by_person(self) -> dict[str, dict[str, float]]:
+        """Each tested person's own metrics. They mean something where people are not classes."""
         return {
-            name: (low * _unit(name), high * _unit(name))
-            for name, (low, high) in intervals(self._tallies).items()
+            person: self._as_shown({name: value * _unit(name) for name, value in own.items()})
+            for person, own in by_person(self._tallies).items()
         }
+
+    def meaning(self, metric: str) -> str:
+        """Our name for what the cell's table calls a metric."""
+        return self.record.layout.metrics.get(metric, metric)
+
+    def _as_shown(self, found: dict[str, Value]) -> dict[str, Value]:
+        shown = self.record.layout.metrics or {n: n for n in found if n not in ON_REQUEST}
+        return {name: found[ours] for name, ours in shown.items() if ours in found}
 
     def chance(self, metric: str) -> float | None:
         """What guessing at random gives, where that is one number."""
+        metric = self.meaning(metric)
         if metric in ("crr", "accuracy", "balanced_accuracy", "f1"):
             return self.chance_accuracy
         return {"kappa": 0.0, "eer": 50.0}.get(metric)

@@ -96,6 +96,8 @@ class Layout(BaseModel):
     """The places of the table, the condition and the method in their lists."""
     dataset_credit: str
     figures: list[str] = []
+    metrics: dict[str, str] = {}
+    """If the table has metrics of its own: its name for each, and ours."""
 
 
 class CellRecord(Record):
@@ -104,7 +106,7 @@ class CellRecord(Record):
     place: Place
     seed: int
     layout: Layout
-    state: Literal["planned", "unsupported", "no data"]
+    state: Literal["planned", "unsupported", "not run", "no data"]
     reason: str = ""
     questions: list[str] = []
     """One for each fold."""

@@ -7,7 +7,7 @@ import pytest
 
 from eegbench import preprocessing
 from eegbench.bench.job import fit
-from eegbench.bench.scoring import Matching, class_scores, matched_scores
+from eegbench.bench.scoring import Scoring, class_scores, matched_scores
 from eegbench.datamodules.windows import windows_of
 from eegbench.datasets.corpus import open_corpus
 from eegbench.datasets.synthetic import Synthetic
@@ -74,7 +74,7 @@ def test_matching_in_parts_equals_the_plain_way(gallery, monkeypatch):
         [max(-np.linalg.norm(probe - reference) for reference in own) for own in references]
         for probe in method.embed(probes)
     ]
-    matching = Matching(gallery=gallery, similarity="euclidean")
+    matching = Scoring(gallery=gallery, similarity="euclidean")
     scores = matched_scores(method, enrol, owners, probes, matching)
     assert scores == pytest.approx(np.array(expected), rel=1e-4)
 

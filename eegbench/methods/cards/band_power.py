@@ -8,6 +8,7 @@ class BandPowerCard(Card):
     title = "Log power spectrum, and shrinkage LDA"
     reference = "After La Rocca et al. 2014, IEEE TBME 61(9):2406"
     target = "eegbench.methods.band_power:BandPower"
+    ladders = ("identification", "imagery")
     budgets = {"smoke": {"five_bands": True}}
 
     highpass: PositiveFloat | None = 1.0

@@ -8,6 +8,7 @@ class TangentSpaceCard(Card):
     title = "Covariances in the tangent space, and logistic regression"
     reference = "Barachant, Bonnet, Congedo, Jutten 2012, IEEE TBME 59(4):920"
     target = "eegbench.methods.tangent_space:TangentSpace"
+    ladders = ("identification", "imagery")
     budgets = {"smoke": {"reference_windows": 16}}
 
     highpass: PositiveFloat | None = 1.0

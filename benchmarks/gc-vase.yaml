@@ -1,0 +1,127 @@
+format: 1
+name: gc-vase
+title: GC-VASE (Mishra, Samin, Etemad and Hashemi 2025)
+paper: gc-vase
+seeds: 3
+
+channels:
+  erp-core: [Fp1, F3, F7, FC3, C3, C5, P3, P7, PO7, PO3, O1, Oz, Pz, CPz, Fp2, Fz, F4, F8, FC4,
+             FCz, Cz, C4, C6, P4, P8, PO8, PO4, O2, HEOG, VEOG]
+  sleep-edf-20: [Fpz-Cz]
+
+methods:
+  gc-vase/released-code: {network: conv, depth: 0, variational: false}
+  gc-vase/no-gcnn: {edges: false}
+  gc-vase/no-contrast: {contrast: false}
+  gc-vase/no-split: {split: false, swap: false}
+  gc-vase/not-variational: {variational: false}
+  gc-vase/adapted: {adapt: true}
+  gc-vase/1-graph-layer: {graph_layers: 1}
+  gc-vase/2-graph-layers: {graph_layers: 2}
+  cslp-ae/2-halvings: {depth: 2}
+
+tables:
+  - &erp
+    name: "1"
+    title: who, and which of 12 classes of event, from each half of the latent
+    methods: [cslp-ae, slp-ae, c-ae, ae, gc-vase, gc-vase/released-code, tangent-space, band-power]
+    datasets: [erp-core]
+    protocol: probed-people
+    settings: &epochs
+      components: [ERN, LRP, MMN, N2pc, N400, P3]
+      test_people: [sub-005, sub-014, sub-015, sub-020, sub-022, sub-023, sub-026, sub-029]
+      validation_people: [sub-004, sub-007, sub-027, sub-033]
+      trees: 300
+    by_profile:
+      smoke: {test_people: [sub-003, sub-004], validation_people: null, trees: 2}
+    metrics: &metrics {balanced_accuracy: balanced_accuracy, f1: weighted_f1, latent_size: latent_size}
+    conditions:
+      - &subject {name: subject from subject latent}
+      - name: subject from residual latent
+        methods: &split [cslp-ae, slp-ae, c-ae, ae, gc-vase, gc-vase/released-code]
+        settings: &residual {latent: residual}
+      - &task
+        name: task from residual latent
+        methods: *split
+        settings: &task-settings {latent: residual, target: state}
+      - &task-from-subject {name: task from subject latent, settings: {target: state}}
+      - &strict {name: subject by recording, settings: {probes: by-recording}}
+
+  - <<: *erp
+    name: 1, scalp only
+    title: without the two eye channels
+    methods: [gc-vase]
+    conditions:
+      - <<: *subject
+        channels: &scalp [Fp1, F3, F7, FC3, C3, C5, P3, P7, PO7, PO3, O1, Oz, Pz, CPz, Fp2, Fz, F4,
+                          F8, FC4, FCz, Cz, C4, C6, P4, P8, PO8, PO4, O2]
+      - {<<: *task, methods: null, channels: *scalp}
+      - {<<: *strict, channels: *scalp}
+
+  - <<: *erp
+    name: "2"
+    title: ablations
+    methods: [gc-vase, gc-vase/no-gcnn, gc-vase/no-contrast, gc-vase/no-split]
+    conditions: [*subject, *strict]
+
+  - <<: *erp
+    name: "3"
+    title: who, within one paradigm
+    methods: [gc-vase]
+    metrics: {balanced_accuracy: balanced_accuracy, closed_set_accuracy: accuracy}
+    conditions:
+      - {name: N400, settings: {test_components: [N400]}}
+      - {name: P3, settings: {test_components: [P3]}}
+      - {name: ERN, settings: {test_components: [ERN]}}
+      - {name: N2pc, settings: {test_components: [N2pc]}}
+      - {name: N170, settings: {test_components: [N170]}}
+      - {name: MMN, settings: {test_components: [MMN]}}
+      - {name: average, settings: {test_components: [N400, P3, ERN, N2pc, N170, MMN]}}
+
+  - name: "4"
+    title: who, and which stage of sleep
+    methods: [cnn, labram, cslp-ae, gc-vase, band-power]
+    datasets: [sleep-edf-20]
+    protocol: probed-people
+    settings: {window: 30, trees: 300}
+    by_profile: {smoke: {trees: 2}}
+    method_settings:
+      spectrogram: true
+      cnn.sfreq: 128
+      cslp-ae.sfreq: 128
+      gc-vase.sfreq: 128
+      cnn.highpass: null
+      cslp-ae.highpass: null
+      gc-vase.highpass: null
+    metrics: *metrics
+    conditions:
+      - *subject
+      - {name: subject from residual latent, methods: &both [cslp-ae, gc-vase], settings: *residual}
+      - {<<: *task, methods: *both}
+      - *task-from-subject
+      - {<<: *strict, name: subject by night}
+
+  - <<: *erp
+    name: text
+    title: the adapter, tuned on 70% of the test people's epochs; and no sampling or KL term
+    methods: [gc-vase, gc-vase/adapted, gc-vase/not-variational]
+    conditions:
+      - {<<: *subject, methods: [gc-vase/not-variational]}
+      - {<<: *subject, methods: [gc-vase/adapted], settings: &held-out {probes: random-share}}
+      - {name: a random 30%, methods: &adapter [gc-vase, gc-vase/adapted], settings: *held-out}
+      - {name: the last 30% of each recording, methods: *adapter, settings: {probes: last-share}}
+
+  - <<: *erp
+    name: text, depth
+    title: more graph layers, and more convolutions
+    methods: [gc-vase/1-graph-layer, gc-vase/2-graph-layers, gc-vase, gc-vase/released-code,
+              cslp-ae/2-halvings, cslp-ae]
+    conditions: [*subject, {<<: *task, methods: null}]
+
+  - <<: *erp
+    name: figure 2
+    title: t-SNE of both latents of the test people
+    methods: [gc-vase]
+    figures: [latents]
+    conditions:
+      - {name: a random 30%, settings: *held-out}

@@ -1,0 +1,75 @@
+"""Two data sets as one, named `trained>tested`."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from eegbench.datasets.base import Dataset
+from eegbench.datasets.recording import Recording, RecordingInfo, Source
+from eegbench.errors import InputError
+
+SIGN = ">"
+
+
+class Pair(Dataset):
+    """People and recordings carry their data set's name, as two folders may both have a `01`."""
+
+    def __init__(self, trained: Dataset, tested: Dataset) -> None:
+        super().__init__(tested.root)
+        if trained.name == tested.name:
+            raise InputError(f"Both sides of {SIGN} are named {tested.name}. Name two data sets.")
+        self.sides = (trained, tested)
+        self.name = self.title = f"{trained.name}{SIGN}{tested.name}"
+        self.credit = ". ".join(side.credit for side in self.sides if side.credit)
+        self.licence = "; ".join(f"{s.name}: {s.licence}" for s in self.sides if s.licence)
+        self.is_synthetic = trained.is_synthetic or tested.is_synthetic
+
+    def sources(self) -> list[Source]:
+        return self.sources_of_first(None)
+
+    def sources_of_first(self, n_people: int | None) -> list[Source]:
+        """That many people of each side; nobody, unless both are there."""
+        found = [
+            [
+                replace(own, name=f"{side.name}/{own.name}", person=f"{side.name}/{own.person}")
+                for own in side.sources_of_first(n_people)
+            ]
+            for side in self.sides
+        ]
+        return found[0] + found[1] if all(found) else []
+
+    def known_infos(self, source: Source) -> list[RecordingInfo] | None:
+        side, own = self._in_its_side(source)
+        infos = side.known_infos(own)
+        return infos and [_labelled(info, side) for info in infos]
+
+    def read(self, source: Source) -> Iterator[Recording]:
+        side, own = self._in_its_side(source)
+        for recording in side.read(own):
+            yield Recording(_labelled(recording.info, side), recording.signal)
+
+    def remarks(self) -> list[str]:
+        return [remark for side in self.sides for remark in side.remarks()]
+
+    def is_complete(self, sources: Sequence[Source]) -> bool:
+        placed = list(map(self._in_its_side, sources))
+        return all(
+            side.is_complete([own for owner, own in placed if owner is side]) for side in self.sides
+        )
+
+    def versions(self) -> dict[str, int]:
+        return self.sides[0].versions() | self.sides[1].versions()
+
+    def _in_its_side(self, source: Source) -> tuple[Dataset, Source]:
+        side = next(side for side in self.sides if source.name.startswith(f"{side.name}/"))
+        cut = len(side.name) + 1
+        return side, replace(source, name=source.name[cut:], person=source.person[cut:])
+
+
+def sides_of(dataset: Dataset) -> tuple[Dataset, ...]:
+    """The two of a pair, or the data set itself."""
+    return dataset.sides if isinstance(dataset, Pair) else (dataset,)
+
+
+def _labelled(info: RecordingInfo, side: Dataset) -> RecordingInfo:
+    name, person = f"{side.name}/{info.name}", f"{side.name}/{info.person}"
+    return replace(info, name=name, person=person, origin=side.name)

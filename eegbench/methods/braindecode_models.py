@@ -4,10 +4,10 @@ import warnings
 from typing import Any
 
 import torch
-from braindecode import models
 from torch import Tensor, nn
 
 from eegbench.methods.imagery import ImageryClassifier
+from eegbench.networks.quiet_braindecode import models
 
 
 class BraindecodeModel(ImageryClassifier):

@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 import torch
-from braindecode.models import Labram as LabramNetwork
-from braindecode.models.labram import LABRAM_CHANNEL_ORDER
 from safetensors.torch import load_file
 
 from eegbench.datamodules.windows import Windows
 from eegbench.errors import InputError
 from eegbench.methods.base import Context, Method
 from eegbench.methods.weights import find_weights
+from eegbench.networks.quiet_braindecode import models
 
 PATCH = 200
 UNIT_MICROVOLTS = 100
@@ -25,7 +24,7 @@ class Labram(Method):
         super().__init__(settings, context)
         # A bipolar channel goes by its first electrode.
         names = [name.partition("-")[0].upper() for name in context.channels]
-        known = {name.upper() for name in LABRAM_CHANNEL_ORDER}
+        known = {name.upper() for name in models.labram.LABRAM_CHANNEL_ORDER}
         if unknown := [
             own for own, n in zip(context.channels, names, strict=True) if n not in known
         ]:
@@ -68,7 +67,7 @@ def _pretrained(path: Path, n_chans: int, n_patches: int) -> torch.nn.Module:
         state["temporal_embedding"] = state["temporal_embedding"][:, : n_patches + 1]
     except Exception as error:
         raise InputError(f"{path} holds no weights of LaBraM that can be read. {REMEDY}") from error
-    network = LabramNetwork(
+    network = models.Labram(
         n_chans=n_chans,
         n_times=n_patches * PATCH,
         n_outputs=0,

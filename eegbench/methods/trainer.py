@@ -82,7 +82,8 @@ class TrainedModule(Method):
         self, function: Callable[[torch.Tensor], torch.Tensor], windows: Windows
     ) -> np.ndarray:
         """Run a function of the module over windows, in float32."""
-        self.module.to(self.context.device).eval()
+        if self.module.training or self.module.device.type != self.context.device.split(":")[0]:
+            self.module.to(self.context.device).eval()  # slow enough to show in inference_ms
         with torch.no_grad():
             outputs = [
                 function(torch.from_numpy(chunk.array()).contiguous().to(self.context.device))

@@ -1,7 +1,6 @@
 """Finding pretrained weights: in a user's folder, or as a model of the Hugging Face Hub."""
 
 import re
-from contextlib import suppress
 from pathlib import Path
 
 from eegbench import console
@@ -32,18 +31,23 @@ def fetch_weights(source: str) -> None:
     """Download them if need be. If that fails, the run goes on without."""
     if find_weights(source) is not None:
         return
+    try:
+        _download(source)
+    except Exception as error:  # the library's errors have no common base
+        cause = str(error).partition("\n")[0]
+        console.say(f"The weights {source} could not be downloaded: {cause}")
+
+
+def _download(source: str) -> None:
     from huggingface_hub import hf_hub_download
     from huggingface_hub.errors import EntryNotFoundError, LocalEntryNotFoundError
 
-    try:
-        for name in FILE_NAMES:
-            with suppress(EntryNotFoundError):
-                try:
-                    hf_hub_download(source, name)
-                except LocalEntryNotFoundError as error:  # the hub did not answer
-                    raise ConnectionError(error) from None
-                return
-        cause = f"it has no {' or '.join(FILE_NAMES)}"
-    except Exception as error:  # the library's errors have no common base
-        cause = str(error).partition("\n")[0]
-    console.say(f"The weights {source} could not be downloaded: {cause}")
+    for name in FILE_NAMES:
+        try:
+            hf_hub_download(source, name)
+        except LocalEntryNotFoundError:  # the hub did not answer
+            raise
+        except EntryNotFoundError:
+            continue
+        return
+    raise FileNotFoundError(f"it has no {' or '.join(FILE_NAMES)}")

@@ -10,6 +10,7 @@ from eegbench.networks.transformer import SelfAttention, feed_forward
 WINDOW = 8
 KERNEL_SECONDS, POOL_SECONDS, STRIDE_SECONDS = 0.1, 0.3, 0.06  # 25, 75 and 15 at 250 Hz
 POWER_FLOOR = 1e-6
+FAST_HEAD, FAST_SOFTMAX = 8, 16
 
 
 class WindowAttention(SelfAttention):
@@ -27,10 +28,14 @@ class WindowAttention(SelfAttention):
     def forward(self, tokens: Tensor) -> Tensor:
         n_batch, n_tokens, width = tokens.shape
         windows = tokens.roll(-self.shift, 1).reshape(-1, WINDOW, width)
-        query, key, value = self.split_heads(windows)
+        # Zeros that change nothing: on a CPU, products and a softmax this small take a slow path.
+        head = width // self.heads
+        padding = (0, max(0, FAST_HEAD - head))
+        query, key, value = (functional.pad(part, padding) for part in self.split_heads(windows))
         logits = (query @ key.mT * width**-0.5).unflatten(0, (n_batch, -1))
-        logits = logits + self._bias(n_tokens // WINDOW)
-        mixed = self.join_heads(logits.flatten(0, 1).softmax(dim=-1) @ value)
+        logits = (logits + self._bias(n_tokens // WINDOW)).flatten(0, 1)
+        weights = functional.pad(logits, (0, FAST_SOFTMAX - WINDOW), value=-torch.inf).softmax(-1)
+        mixed = self.join_heads((weights[..., :WINDOW] @ value)[..., :head])
         return mixed.reshape(tokens.shape).roll(self.shift, 1)
 
     def _bias(self, n_windows: int) -> Tensor:

@@ -18,6 +18,7 @@ def _isolated(tmp_path_factory):
         patch.setenv("EEGBENCH_OFFLINE", "1")
         patch.setenv("EEGBENCH_CACHE", str(home / "cache"))
         patch.setenv("EEGBENCH_DATA", str(home / "data"))
+        patch.setenv("HF_HUB_CACHE", str(home / "hub"))
         patch.setenv("MNE_DATA", str(home / "mne_data"))
         patch.setenv("_MNE_FAKE_HOME_DIR", str(home))
         yield

@@ -58,6 +58,20 @@ class Arrays(Dataset):
         yield Recording(replace(facts, name=source.name), signal)
 
 
+def write_labram_weights(folder):
+    """braindecode's LaBraM with one layer and random weights, as a hub's model holds it."""
+    import torch
+    from safetensors.torch import save_file
+
+    from eegbench.networks.quiet_braindecode import models
+
+    torch.manual_seed(0)
+    network = models.Labram(n_chans=128, n_times=3000, n_outputs=0, num_layers=1)
+    folder.mkdir(parents=True, exist_ok=True)
+    save_file(network.state_dict(), folder / "model.safetensors")
+    return network.eval()
+
+
 def job_of(corpus, name, protocol, **changes):
     card = find_card(name)
     settings = card.checked(card.budget("smoke") | changes, name)

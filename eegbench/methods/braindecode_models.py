@@ -15,6 +15,7 @@ class BraindecodeModel(ImageryClassifier):
         n_chans, n_times, n_outputs = self.context.shape
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # that kernels shrink; `facts` has them
+            warnings.simplefilter("ignore", DeprecationWarning)  # EEGNet's, of its own default
             return getattr(models, self.settings.model)(
                 n_chans=n_chans, n_times=n_times, n_outputs=n_outputs, sfreq=self.context.sfreq
             )

@@ -63,8 +63,9 @@ class Tally:
         np.add.at(misses, (person, true), count * (true != predicted))
         np.add.at(false_alarms, (person, predicted), count * (true != predicted))
         # In identification a person drawn twice is two classes, each with that person's probes.
-        has_class = hits + misses > 0
-        copies = weights @ has_class / np.maximum(has_class.sum(axis=0), 1)
+        copies = weights @ (hits + misses > 0)
+        if not self.is_identification:
+            copies = np.minimum(copies, 1)
         each = np.where(copies > 0, copies, 1)
         counts = Counts(
             weights @ hits / each, weights @ misses / each, weights @ false_alarms, copies

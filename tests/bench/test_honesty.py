@@ -21,7 +21,7 @@ from eegbench.results.versions import EVALUATION_VERSION
 from tests.helpers import csv_rows, job_of, small_corpus
 
 
-@pytest.mark.parametrize("name", all_cards())
+@pytest.mark.parametrize("name", sorted(set(all_cards()) - {"labram"}))  # which fits nothing
 def test_changing_test_data_changes_nothing_fitted(arrays, name):
     def fitted():
         return fit(*job_of(open_corpus(arrays), name, OtherRun()), "cpu").fitted

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -18,8 +19,6 @@ from eegbench.report.published import KEY_COLUMNS, all_published
 from eegbench.report.rows import rows
 from eegbench.report.write import write_report
 from eegbench.results.cells import read_cells
-
-PAPERS = ("etst", "gct-eegnet", "clt")
 
 
 @pytest.fixture(scope="module")
@@ -39,14 +38,24 @@ def test_every_published_number_has_one_of_ours_beside_it(smoke):
     assert ours == {
         key: float(found.value)
         for key, found in all_published().items()
-        if key[0] in PAPERS and not found.note.startswith("quoted")
+        if not found.note.startswith("quoted") and key[2] != "labram"
     }
 
 
+def test_labram_without_weights_says_why_it_is_not_run(smoke):
+    cells = [cell for cell in smoke[1] if cell.place.method == "labram"]
+    assert {cell.state for cell in cells} == {"not run"}
+    assert all("--set weights=FOLDER" in cell.reason for cell in cells)
+
+
 def test_every_method_runs_on_every_rung(smoke):
-    ladder = [cell for cell in smoke[1] if cell.place.benchmark == "ladder"]
-    assert len(ladder) == 6 * len(all_cards())
-    assert {cell.state for cell in smoke[1]} == {"done"}
+    for benchmark, task, n_rungs in [("ladder", "identification", 6), ("imagery", "imagery", 5)]:
+        rungs = Counter(c.place.method for c in smoke[1] if c.place.benchmark == benchmark)
+        assert rungs == {
+            name: n_rungs for name, card in all_cards().items() if task in card.ladders
+        }
+    lacking = {(c.place.method, c.place.protocol) for c in smoke[1] if c.state != "done"}
+    assert all(method == "labram" or rung == "other-dataset" for method, rung in lacking)
 
 
 def test_the_audit_flags_the_papers_own_protocols(smoke):
@@ -63,10 +72,19 @@ def test_the_audit_flags_the_papers_own_protocols(smoke):
     assert flags["gct-eegnet", "3", "all states"] == {"same-recording", "same-day", "synthetic"}
 
 
+def test_the_audit_flags_the_shortcuts_of_gc_vase_and_mcl_swt(smoke):
+    flags = {(c.place.method, c.place.table, c.place.condition): set(c.flags) for c in smoke[1]}
+    assert "shared-samples" in flags["gc-vase", "1", "subject from subject latent"]
+    assert flags["gc-vase", "1", "subject by recording"] == {"same-day", "synthetic"}
+    assert flags["gc-vase", "4", "subject by night"] == {"synthetic"}
+    assert flags["mcl-swt", "2", "4-38 Hz; best test epoch"] == {"chosen-on-test", "synthetic"}
+    assert flags["mcl-swt", "2", "4-38 Hz; epoch of lowest training loss"] == {"synthetic"}
+
+
 def test_every_figure_is_drawn(smoke):
     out, cells = smoke
     links = re.findall(r"!\[(.+)\]\((.+)\)", write_report(cells, out).read_text())
-    assert len({kind for kind, _ in links}) == 8
+    assert len({kind for kind, _ in links}) == 9
     assert all(imread(out / path).std() > 0.03 for _, path in links)
 
 
@@ -83,6 +101,11 @@ def test_cells_that_share_a_training_share_a_job():
     full = [record for record in plan.records if len(record.place.channels) == 32]
     assert len({record.place.table for record in full}) == 7
     assert len({job_of[question] for record in full for question in record.questions}) == 1
+
+
+def test_the_three_rules_for_the_epoch_come_from_one_training():
+    plan = planned("mcl-swt", SMOKE, methods=["mcl-swt"], tables=["2"])
+    assert [len(job.evaluations) for job in plan.jobs.values()] == [3] * 4
 
 
 def test_the_paper_profile_plans_the_full_experiment():

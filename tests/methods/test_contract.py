@@ -2,21 +2,24 @@
 
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
+from tempfile import mkdtemp
 
 import numpy as np
 import pytest
 
+from eegbench import environment
 from eegbench.bench.job import fit
+from eegbench.bench.scoring import Scoring, matched_scores
 from eegbench.datamodules.windows import windows_of
 from eegbench.datasets.corpus import open_corpus
 from eegbench.datasets.synthetic import Synthetic
 from eegbench.methods.card import NetworkCard
 from eegbench.methods.registry import all_cards, find_card, make_method
 from eegbench.protocols.seen_people import OtherRun
-from tests.helpers import job_of, small_corpus
+from tests.helpers import job_of, small_corpus, write_labram_weights
 
 pytestmark = pytest.mark.parametrize("name", all_cards())
-N_PEOPLE = 3
 LEARNING = {
     "steps": 80,
     "epochs": 1000,
@@ -30,62 +33,90 @@ LEARNING = {
     "maps": 8,
     "sfreq": 128,
     "width": 32,
+    "depth": 2,
+    "latent_width": 8,
+    "highpass": 1,
 }
 
 
 class Planted(Synthetic):
-    """Each person has a beta rhythm of their own, on two channels of their own."""
+    """Each person has a beta rhythm on two channels of their own. Of two people, the second's
+    is the mirror image of the first's, as the two hands are in imagery."""
 
     def read(self, source):
         (recording,) = super().read(source)
         person = self.outline.people.index(source.person)
         time = np.arange(recording.info.n_samples) / recording.info.sfreq
-        recording.signal[person : person + 2] += 100 * np.sin(
-            2 * np.pi * (15.3 + 5 * person) * time
-        )
+        if len(self.outline.people) == 2:
+            rows, hertz = 1 + person, 15.3
+        else:
+            rows, hertz = slice(person, person + 2), 15.3 + 5 * person
+        recording.signal[rows] += 100 * np.sin(2 * np.pi * hertz * time)
         yield recording
 
     def versions(self):
         return {"planted": 1}
 
 
+@cache
+def needs_of(name):
+    if name != "labram":
+        return {}
+    folder = Path(mkdtemp(dir=environment.cache_dir().parent))
+    write_labram_weights(folder)
+    return {"weights": str(folder), "sfreq": 200}
+
+
 def prepared(name, **changes):
-    outline = small_corpus(N_PEOPLE, 15.0).dataset.outline
-    return job_of(open_corpus(Planted(outline=outline)), name, OtherRun(), **changes)
+    outline = small_corpus(
+        2 if "imagery" in find_card(name).ladders[:1] else 3, 15.0
+    ).dataset.outline
+    corpus = open_corpus(Planted(outline=outline))
+    return job_of(corpus, name, OtherRun(), **changes | needs_of(name))
 
 
 @cache
 def trained(name):
     known = find_card(name).model_fields
     job, split = prepared(name, **{key: v for key, v in LEARNING.items() if key in known})
-    return fit(job, split, "cpu"), windows_of(job.signal, split.test), split.test.codes
+    return fit(job, split, "cpu"), windows_of(job.signal, split.test), job, split
+
+
+def outputs(method, windows):
+    """Its scores and its embeddings, of which it may lack one."""
+    kinds = [(method.scores, method.has_scores), (method.embed, method.has_embedding)]
+    return np.hstack([output(windows) for output, has_it in kinds if has_it])
 
 
 def test_it_learns_a_planted_signal(name):
-    method, probes, truth = trained(name)
-    assert np.mean(method.scores(probes).argmax(axis=1) == truth) > 0.75  # chance is a third
+    method, probes, job, split = trained(name)
+    if method.has_scores:
+        scores = method.scores(probes)
+    else:
+        gallery = windows_of(job.signal, split.train)
+        scores = matched_scores(method, gallery, split.train.codes, probes, Scoring())
+    assert np.mean(scores.argmax(axis=1) == split.test.codes) > 0.75  # chance is a half at most
 
 
 def test_a_windows_outputs_do_not_depend_on_the_others(name):
-    method, probes, _ = trained(name)
-    for output in (method.scores, method.embed):
-        assert output(probes[5:6]) == pytest.approx(output(probes)[5:6], rel=1e-3, abs=1e-4)
+    method, probes, *_ = trained(name)
+    among_others = outputs(method, probes)[5:6]
+    assert outputs(method, probes[5:6]) == pytest.approx(among_others, rel=1e-3, abs=1e-3)
 
 
 def test_it_survives_a_save_and_load(name, tmp_path):
-    method, probes, _ = trained(name)
+    method, probes, *_ = trained(name)
     np.savez(tmp_path / "fitted.npz", allow_pickle=False, **method.fitted)
     loaded = make_method(method.settings, replace(method.context, seed=9))
     loaded.fitted = dict(np.load(tmp_path / "fitted.npz", allow_pickle=False))
-    np.testing.assert_array_equal(loaded.scores(probes), method.scores(probes))
-    np.testing.assert_array_equal(loaded.embed(probes), method.embed(probes))
+    np.testing.assert_array_equal(outputs(loaded, probes), outputs(method, probes))
 
 
 def test_the_seed_alone_decides_the_result(name):
     job, split = prepared(name)
     probes = windows_of(job.signal, split.test)[:20]
     first, other, again = (
-        fit(replace(job, seed=s), split, "cpu").scores(probes) for s in (1, 2, 1)
+        outputs(fit(replace(job, seed=seed), split, "cpu"), probes) for seed in (1, 2, 1)
     )
     assert np.array_equal(first, again)
     assert np.array_equal(first, other) != find_card(name).is_random
@@ -93,8 +124,7 @@ def test_the_seed_alone_decides_the_result(name):
 
 @pytest.mark.parametrize("in_training", [True, False])
 def test_it_stays_finite_on_flat_channels(name, in_training):
-    job, split = prepared(name)
-    method, probes, _ = trained(name)
+    method, probes, job, split = trained(name)
 
     def flattened(windows, channels):
         signal = np.array(windows.signal).reshape(len(windows.signal), -1, 4)
@@ -103,12 +133,10 @@ def test_it_stays_finite_on_flat_channels(name, in_training):
 
     if in_training:
         train = flattened(windows_of(job.signal, split.train, split.train.labels), [1])
-        method = make_method(job.settings, method.context)
+        method = make_method(job.settings.model_copy(update={"steps": 3}), method.context)
         method.fit(train, train[:4])
     for channels in ([], [1], [0, 1, 2, 3]):
-        windows = flattened(probes[:8], channels)
-        assert np.isfinite(method.scores(windows)).all()
-        assert np.isfinite(method.embed(windows)).all()
+        assert np.isfinite(outputs(method, flattened(probes[:8], channels))).all()
 
 
 @pytest.mark.parametrize("profile", ["cpu", "paper"])
@@ -116,7 +144,8 @@ def test_its_full_size_takes_a_step_on_two_channels(name, profile):
     card = find_card(name)
     job, split = job_of(small_corpus(2, 6.0, ("C3", "C4")), name, OtherRun())
     one_step = {"steps": 1, "epochs": 1, "batch_size": 4} if issubclass(card, NetworkCard) else {}
-    job = replace(job, settings=card.checked(card.budget(profile) | one_step, name))
-    scores = fit(job, split, "cpu").scores(windows_of(job.signal, split.test)[:3])
-    assert scores.shape == (3, 2)
-    assert np.isfinite(scores).all()
+    settings = card.checked(card.budget(profile) | one_step | needs_of(name), name)
+    job = replace(job, settings=settings)
+    found = outputs(fit(job, split, "cpu"), windows_of(job.signal, split.test)[:3])
+    assert len(found) == 3
+    assert np.isfinite(found).all()

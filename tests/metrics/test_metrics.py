@@ -52,6 +52,7 @@ def test_metrics_equal_scikit_learns(seed, decimals, is_one_absent):
             "balanced_accuracy": reference.balanced_accuracy_score(truth, predicted),
             "kappa": reference.cohen_kappa_score(truth, predicted),
             "f1": reference.f1_score(truth, predicted, labels=np.unique(truth), average="macro"),
+            "weighted_f1": reference.f1_score(truth, predicted, average="weighted"),
             "eer": reference_eer(scores, truth),
         }
     )
@@ -117,8 +118,23 @@ def test_a_person_drawn_twice_counts_as_their_probes_twice():
 def test_classes_that_are_not_people_get_no_crr():
     scores, truth = draw(0, n_classes=2)
     values = tally(scores, truth, np.array(list("AB") * 100), ["left", "right"]).metrics()
-    assert set(values) == {"accuracy", "balanced_accuracy", "kappa", "f1"}
+    assert set(values) == {"accuracy", "balanced_accuracy", "kappa", "f1", "weighted_f1"}
     assert values["kappa"] == pytest.approx(reference.cohen_kappa_score(truth, scores.argmax(1)))
+
+
+@given(seeds, st.lists(st.integers(0, 3), min_size=4, max_size=4).filter(any))
+def test_a_resample_of_people_is_scikit_learns_sample_weight(seed, weights):
+    scores, truth = draw(seed, n_classes=3)
+    person = np.random.default_rng(seed).integers(4, size=len(truth))
+    found = tally(scores, truth, np.array(list("ABCD"))[person], ["x", "y", "z"])
+    values = found.metrics(np.array(weights, float))
+    pair, weight = (truth, scores.argmax(axis=1)), np.array(weights)[person]
+    assert (values["kappa"], values["f1"]) == pytest.approx(
+        (
+            reference.cohen_kappa_score(*pair, sample_weight=weight),
+            reference.f1_score(*pair, sample_weight=weight, average="macro"),
+        )
+    )
 
 
 def test_folds_are_pooled_by_their_people_and_seeds_evenly():

@@ -1,11 +1,15 @@
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
+from sklearn import metrics
 
 from eegbench.datasets.recording import Event
 from eegbench.errors import InputError, UnsupportedError
 from eegbench.protocols import find_protocol
 from eegbench.protocols.audit import audit
+from eegbench.results.cells import read_cells
+from eegbench.results.store import Store
 from tests.helpers import csv_rows, info
 
 
@@ -67,3 +71,41 @@ def test_the_lateralised_rhythm_of_synthetic_eeg_is_found(cli):
     (row,) = csv_rows(cli, metric="accuracy")
     assert float(row["ci_low"]) > float(row["chance"]) == 50
     assert not csv_rows(cli, metric="crr")
+
+
+def test_aligning_is_flagged():
+    assert audit(splits("new-person", align=True)[0], RECORDINGS) == ["adapts-to-test"]
+
+
+def test_another_data_set_is_tested_on_the_days_that_are_named():
+    both = [replace(r, origin="tested" if r.person == "C" else "trained") for r in RECORDINGS]
+    (fold,) = splits("other-dataset", both, train_days="1", test_days="2")
+    assert (fold.train.recordings, fold.test.recordings) == ({0, 2}, {5})
+    with pytest.raises(UnsupportedError, match="tested has no trials on day 3"):
+        splits("other-dataset", both, test_days="3")
+    with pytest.raises(UnsupportedError, match="two data sets"):
+        splits("other-dataset")
+
+
+def test_two_data_sets_are_run_in_both_directions_on_the_channels_they_share(cli):
+    arguments = ["--dataset", "bci-iv-2a", "--dataset", "bci-iv-2b", "--method", "tangent-space"]
+    assert cli("run", "imagery", *arguments, "--protocol", "other-dataset").code == 0
+    assert {row["dataset"]: row["channels"] for row in csv_rows(cli)} == {
+        "bci-iv-2a>bci-iv-2b": "C3;Cz;C4",
+        "bci-iv-2b>bci-iv-2a": "C3;Cz;C4",
+    }
+
+
+def test_each_persons_scores_are_scikit_learns(cli):
+    arguments = ["--dataset", "synthetic", "--profile", "cpu", "--method", "band-power"]
+    cli("run", "imagery", *arguments, "--protocol", "new-person", "--set", "folds=2")
+    (cell,) = read_cells(Path("runs"))
+    arrays = Store(Path("runs")).arrays(cell.summaries[0])
+    for person in set(arrays["person"]):
+        own = arrays["person"] == person
+        pair = arrays["truth"][own], arrays["scores"][own].argmax(axis=1)
+        found = cell.by_person[person]
+        assert found["kappa"] == pytest.approx(metrics.cohen_kappa_score(*pair))
+        assert found["balanced_accuracy"] == pytest.approx(
+            100 * metrics.balanced_accuracy_score(*pair)
+        )

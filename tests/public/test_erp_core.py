@@ -20,13 +20,16 @@ def tasks(dataset):
     return {recording.info.state: recording for recording in recordings(dataset, "sub-001")}
 
 
-def test_the_eeg_is_referenced_to_p9_and_p10_without_the_eye_channels(tasks):
+def test_the_eeg_is_referenced_to_p9_and_p10_and_the_eye_channels_are_bipolar(tasks):
     assert list(tasks) == ["N170", "MMN", "N2pc", "N400", "P3", "ERN"]  # LRP is ERN again
     for task, recording in tasks.items():
         raw = dict(zip(tiny.STORED_CHANNELS, tiny.signal("sub-001", task), strict=True))
-        assert recording.signal.shape == (30, 6 * 1024)
+        assert recording.signal.shape == (32, 6 * 1024)
         fp2 = recording.signal[recording.info.channels.index("Fp2")]
         assert_allclose(fp2, raw["FP2"] - (raw["P9"] + raw["P10"]) / 2, atol=0.01)
+        assert recording.info.channels[-2:] == ("HEOG", "VEOG")
+        eyes = [raw["HEOG_left"] - raw["HEOG_right"], raw["VEOG_lower"] - raw["FP2"]]
+        assert_allclose(recording.signal[-2:], eyes, atol=0.01)
 
 
 def test_codes_mean_what_their_task_says_and_strays_are_counted(tasks):

@@ -1,0 +1,119 @@
+import numpy as np
+import pytest
+import torch
+from torch.distributions import Normal
+from torch.distributions import kl_divergence as torch_kl
+from torch.nn import functional
+from xgboost import XGBClassifier
+
+from eegbench.bench.job import fit
+from eegbench.bench.scoring import Scoring, matched_scores
+from eegbench.datamodules.datamodule import Batch
+from eegbench.datamodules.windows import windows_of
+from eegbench.methods.base import Context
+from eegbench.methods.electrode_graph import bin_graph, electrode_graph
+from eegbench.methods.pair_sets import PairSets
+from eegbench.methods.registry import find_card, make_method
+from eegbench.methods.split_latent import group_contrast, kl_divergence
+from eegbench.networks.graph_coder import GraphLayers
+from eegbench.protocols.seen_people import OtherRun
+from eegbench.protocols.unseen_people import UnseenPeople
+from tests.helpers import job_of, small_corpus
+
+
+def trained(name, **changes):
+    job, split = job_of(small_corpus(), name, OtherRun(), **changes)
+    return fit(job, split, "cpu"), windows_of(job.signal, split.train, split.train.labels)
+
+
+def test_the_contrastive_loss_is_the_mean_of_row_and_column_cross_entropy():
+    latents, targets, terms = torch.randn(2, 3, 5, 7), torch.arange(5), []
+    for first, second in zip(*latents, strict=True):
+        logits = 14.29 * functional.cosine_similarity(first[:, None], second[None], dim=-1)
+        terms += [functional.cross_entropy(own, targets) for own in (logits, logits.T)]
+    torch.testing.assert_close(group_contrast(latents, 14.29), torch.stack(terms).mean())
+
+
+def test_the_kl_term_is_torchs():
+    mean, log_variance = torch.randn(2, 4, 6)
+    expected = torch_kl(Normal(mean, (log_variance / 2).exp()), Normal(0, 1)).mean()
+    torch.testing.assert_close(kl_divergence(mean, log_variance), expected)
+
+
+def test_pairs_share_a_person_and_then_a_state():
+    _, train = trained("ae")
+    sampler = PairSets(train, 16, 0, has_pairs=True, has_singles=False)
+    for batch in sampler:
+        by_person, by_state = batch.reshape(2, 2, 8)
+        for labels, size in [(train.labels[by_person], 4), (train.states[by_state], 2)]:
+            assert np.array_equal(*labels)
+            assert all(len(set(group)) == size for group in labels[0].reshape(-1, size))
+        assert (by_person[0] != by_person[1]).all()
+
+
+def test_the_swap_takes_the_shared_half_from_the_partner():
+    method, train = trained("slp-ae")
+    module, drawn = method.module, train[next(iter(method.module.batches))]
+    signal = torch.from_numpy(drawn.array())
+    x = module.inputs(signal).unflatten(0, (2, 2, -1))
+    expected = 0
+    for is_state_set, (a, b) in enumerate(x):
+        for own, partner in [(a, b), (b, a)]:
+            s, t = module.network.encode(own).mean.chunk(2, dim=1)
+            partner_s, partner_t = module.network.encode(partner).mean.chunk(2, dim=1)
+            halves = (s, partner_t) if is_state_set else (partner_s, t)
+            expected += functional.mse_loss(module.network.decode(*halves), own) / 2
+    torch.testing.assert_close(module.loss(Batch(signal, None, None)), expected, rtol=1e-4, atol=0)
+
+
+def test_a_graph_layer_is_kipf_and_wellings():
+    links = torch.tensor([[0.0, 1, 0], [1, 0, 1], [0, 1, 0]])
+    graph, features = GraphLayers(links, 4, 1), torch.randn(3, 4)
+    root = torch.diag(torch.tensor([2.0, 3, 2]) ** -0.5)
+    h, layer = features + graph.nodes, graph.layers[0]
+    mixed = root @ (links + torch.eye(3)) @ root @ h @ layer.weight.T + layer.bias
+    torch.testing.assert_close(graph(features), h + mixed.relu())
+
+
+def test_the_graphs_link_neighbours():
+    names = np.array("Cz FCz CPz C1 C2 Oz O1 O2 POz Iz F7 HEOG EXG1".split())
+    links = electrode_graph(names.tolist())
+    assert np.array_equal(links, links.T)
+    assert set(names[links[5] > 0]) == {"O1", "O2", "POz", "Iz"}
+    assert [set(names[row > 0]) for row in links[-2:]] == [{"F7"}, set()]
+    assert np.argwhere(np.triu(bin_graph(2, 3))).tolist() == [[0, 1], [1, 2], [3, 4], [4, 5]]
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "size"),
+    [("gc-vase", {}, 1024), ("cslp-ae", {}, 1024), ("cslp-ae", {"depth": 0}, 16_384)],
+)
+def test_the_latents_have_the_papers_size(name, changes, size):
+    method = make_method(find_card(name)(**changes), Context(("C3", "C4"), 256, 256, 2))
+    assert method.module.embed(torch.randn(1, 2, 256)).shape == (1, size)
+    assert method.facts()["latent_size"] == size
+
+
+def test_adapting_leaves_the_backbone_unchanged():
+    method, train = trained("gc-vase", learning_rate=1e-2)
+    before, embedded = method.fitted, method.embed(train[:8])
+    adapted = method.adapted(train[::2])
+    np.testing.assert_equal(method.fitted, before)
+    np.testing.assert_equal({n: a for n, a in adapted.fitted.items() if "adapter" not in n}, before)
+    assert not np.allclose(adapted.embed(train[:8]), embedded, atol=1e-3)
+
+
+def test_the_adapter_starts_as_the_identity():
+    method, train = trained("gc-vase", adapter_epochs=0)
+    np.testing.assert_array_equal(method.adapted(train).embed(train[:8]), method.embed(train[:8]))
+
+
+@pytest.mark.parametrize("n_people", [4, 6])
+def test_the_trees_are_xgboosts(n_people):
+    job, split = job_of(small_corpus(n_people), "band-power", UnseenPeople(folds=2))
+    method = fit(job, split, "cpu")
+    enrol, probes = (windows_of(job.signal, part) for part in (split.enrol, split.test))
+    forest = XGBClassifier(n_estimators=5, max_bin=100).fit(method.embed(enrol), split.enrol.codes)
+    scores = matched_scores(method, enrol, split.enrol.codes, probes, Scoring(trees=5))
+    expected = forest.predict_proba(method.embed(probes))
+    assert 1 / (1 + np.exp(-scores)) == pytest.approx(expected, abs=1e-5)

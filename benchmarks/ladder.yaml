@@ -4,10 +4,10 @@ title: "The ladder: who is this?"
 open: true
 seeds: 3
 
-# A window has no baseline to subtract, as an ERP epoch has, so the filter must remove the drift.
+# These are made for epochs that an event aligns. docs/papers/gc-vase.md says why windows need more.
 methods:
-  gc-vase: &steady {highpass: 1}
-  cslp-ae: *steady
+  cslp-ae: &steady {highpass: 8, norm: layer, mean_token: true, depth: 1}
+  gc-vase: {<<: *steady, norm: batch}
   slp-ae: *steady
   c-ae: *steady
   ae: *steady

@@ -15,7 +15,7 @@ def electrode_graph(channels: Sequence[str]) -> np.ndarray:
     """Each electrode and its four nearest. A channel with no known place has no neighbour."""
     places = standard_montage().get_positions()["ch_pos"]
     placed = np.flatnonzero([name in places for name in channels])
-    points = np.array([places[channels[index]] for index in placed]).reshape(-1, 3)
+    points = np.array([places[name] for name in channels if name in places]).reshape(-1, 3)
     nearest = cdist(points, points).argsort(axis=1, kind="stable")[:, 1 : NEAREST + 1]
     links = np.zeros((len(channels),) * 2, dtype=np.float32)
     links[placed[:, None], placed[nearest]] = 1

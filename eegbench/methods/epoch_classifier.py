@@ -12,6 +12,7 @@ from eegbench.datamodules.windows import Windows
 from eegbench.methods.base import Context
 from eegbench.methods.classifier import FLAT_MICROVOLTS, Classifier
 from eegbench.networks.conv_coder import CnnNetwork
+from eegbench.networks.split_latent import replace_instance_norms
 
 FINAL_RATE_SHARE = 0.1
 FEWEST_TOKENS = 2  # an instance norm over one token gives a constant
@@ -25,6 +26,8 @@ class EpochClassifier(Classifier):
         super().__init__(settings, context)
         self.register_buffer("mean", torch.zeros(self.n_rows, context.n_times))
         self.register_buffer("spread", torch.ones(self.n_rows, context.n_times))
+        if settings.norm != "instance":
+            replace_instance_norms(self.network, settings.norm)
 
     @property
     def n_rows(self) -> int:
@@ -36,12 +39,16 @@ class EpochClassifier(Classifier):
         return max(FEWEST_TOKENS, math.ceil(self.context.n_times / self.settings.samples_per_token))
 
     @property
+    def n_embedded_tokens(self) -> int:
+        return 1 if self.settings.mean_token else self.n_tokens
+
+    @property
     def n_padded(self) -> int:
         return self.n_tokens * self.settings.samples_per_token
 
     @property
     def facts(self) -> dict[str, Any]:
-        return {"latent_size": self.n_tokens * self.settings.embedding_width}
+        return {"latent_size": self.n_embedded_tokens * self.settings.embedding_width}
 
     def prepare(self, train: Windows) -> None:
         """Each channel and time is z-scored across the training examples."""
@@ -69,7 +76,7 @@ class Cnn(EpochClassifier):
         settings = self.settings
         return CnnNetwork(
             self.n_rows,
-            self.n_padded,
+            self.n_embedded_tokens,
             self.context.n_classes,
             width=settings.width,
             latent=settings.latent_width,

@@ -66,6 +66,10 @@ class SplitAutoencoder(EpochClassifier):
         if not len(self.network.adapter):
             super().prepare(train)
 
+    def on_train_start(self) -> None:
+        if len(self.network.adapter):
+            self.network.eval()  # or batch norms would go on learning
+
     def stages(self, train: Windows) -> list[Stage]:
         settings = self.settings
         self.batches = PairSets(
@@ -111,6 +115,8 @@ class SplitAutoencoder(EpochClassifier):
 
     def _spaces(self, mean: Tensor) -> list[Tensor]:
         """The flattened subject and residual latents. Without the split, each is the whole."""
+        if self.settings.mean_token:
+            mean = mean.mean(dim=-1, keepdim=True)
         halves = mean.chunk(2, dim=1) if self.settings.split else (mean, mean)
         return [half.flatten(1) for half in halves]
 

@@ -25,11 +25,13 @@ class CnnNetwork(nn.Module):
     """That encoder, one head and a linear classifier."""
 
     def __init__(
-        self, n_chans: int, n_times: int, n_outputs: int, *, width: int, latent: int, depth: int
+        self, n_chans: int, n_tokens: int, n_outputs: int, *, width: int, latent: int, depth: int
     ) -> None:
+        """The head's output is averaged down to `n_tokens`."""
         super().__init__()
-        self.encoder = conv_encoder(n_chans, width, depth).append(Block(width, latent, width))
-        self.final_layer = nn.Linear(latent * (n_times >> depth), n_outputs)
+        head = [Block(width, latent, width), nn.AdaptiveAvgPool1d(n_tokens)]
+        self.encoder = conv_encoder(n_chans, width, depth).extend(nn.Sequential(*head))
+        self.final_layer = nn.Linear(latent * n_tokens, n_outputs)
 
     def embed(self, signal: Tensor) -> Tensor:
         return self.encoder(signal).flatten(1)

@@ -15,6 +15,16 @@ def instance_norm(width: int) -> nn.Module:
     return nn.GroupNorm(width, width)
 
 
+def replace_instance_norms(network: nn.Module, kind: str) -> None:
+    """By `layer` or `batch` norms, which keep a feature's mean over time."""
+    for parent in list(network.modules()):
+        for name, child in parent.named_children():
+            if isinstance(child, nn.GroupNorm):
+                width = child.num_channels
+                norm = nn.BatchNorm1d(width) if kind == "batch" else nn.GroupNorm(1, width)
+                parent.add_module(name, norm)
+
+
 class Unit(nn.Sequential):
     def __init__(self, n_in: int, n_out: int, kernel: int) -> None:
         convolution = nn.Conv1d(n_in, n_out, kernel, padding=kernel // 2, bias=False)

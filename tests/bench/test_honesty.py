@@ -23,8 +23,10 @@ from tests.helpers import csv_rows, job_of, small_corpus
 
 @pytest.mark.parametrize("name", sorted(set(all_cards()) - {"labram"}))  # which fits nothing
 def test_changing_test_data_changes_nothing_fitted(arrays, name):
+    n_people = 2 if name == "mcl-swt" else None  # its mirror exchanges two classes
+
     def fitted():
-        return fit(*job_of(open_corpus(arrays), name, OtherRun()), "cpu").fitted
+        return fit(*job_of(open_corpus(arrays, n_people), name, OtherRun()), "cpu").fitted
 
     def spoil(run):
         arrays.write("P0", run, 100 * np.load(arrays.root / "P0" / f"{run}.npy")[::-1])

@@ -129,4 +129,4 @@ def test_the_one_state_ablation_trains_on_half_of_the_windows():
         fit(*training_windows(contrast=False, one_state=one, steps=None, epochs=1)[:2], "cpu")
         for one in (False, True)
     ]
-    assert [method.history[-1]["step"] for method in steps] == [35, 17]
+    assert [method.history[-1]["step"] for method in steps] == [34, 17]

@@ -37,25 +37,37 @@ LEARNING = {
     "latent_width": 8,
     "highpass": 1,
 }
+OWN_LEARNING = {
+    "eegnet": {"steps": 400},  # its batch norms move a hundredth a step
+    "deep-convnet": {"steps": 60},
+} | {name: {"steps": 20} for name in ("ae", "c-ae", "slp-ae", "cslp-ae", "cnn")}
 
 
 class Planted(Synthetic):
     """Each person has a beta rhythm on two channels of their own. Of two people, the second's
     is the mirror image of the first's, as the two hands are in imagery."""
 
+    hertz, step = 15.3, 5
+
     def read(self, source):
         (recording,) = super().read(source)
         person = self.outline.people.index(source.person)
         time = np.arange(recording.info.n_samples) / recording.info.sfreq
         if len(self.outline.people) == 2:
-            rows, hertz = 1 + person, 15.3
+            rows, hertz = 1 + person, self.hertz
         else:
-            rows, hertz = slice(person, person + 2), 15.3 + 5 * person
+            rows, hertz = slice(person, person + 2), self.hertz + self.step * person
         recording.signal[rows] += 100 * np.sin(2 * np.pi * hertz * time)
         yield recording
 
     def versions(self):
-        return {"planted": 1}
+        return {type(self).__name__: 1}
+
+
+class Evoked(Planted):
+    """In the same phase in every window, for the networks that are made for evoked responses."""
+
+    hertz, step = 16, 4
 
 
 @cache
@@ -71,14 +83,18 @@ def prepared(name, **changes):
     outline = small_corpus(
         2 if "imagery" in find_card(name).ladders[:1] else 3, 15.0
     ).dataset.outline
-    corpus = open_corpus(Planted(outline=outline))
-    return job_of(corpus, name, OtherRun(), **changes | needs_of(name))
+    kind = Evoked if "latent_width" in find_card(name).model_fields else Planted
+    corpus = open_corpus(kind(outline=outline))
+    # In a shorter window braindecode leaves Deep ConvNet no pooling.
+    protocol = OtherRun(window=3, test_overlap=0.5) if name == "deep-convnet" else OtherRun()
+    return job_of(corpus, name, protocol, **changes | needs_of(name))
 
 
 @cache
 def trained(name):
     known = find_card(name).model_fields
-    job, split = prepared(name, **{key: v for key, v in LEARNING.items() if key in known})
+    changes = {key: value for key, value in LEARNING.items() if key in known}
+    job, split = prepared(name, **changes | OWN_LEARNING.get(name, {}))
     return fit(job, split, "cpu"), windows_of(job.signal, split.test), job, split
 
 

@@ -94,13 +94,21 @@ def test_the_latents_have_the_papers_size(name, changes, size):
     assert method.facts()["latent_size"] == size
 
 
-def test_adapting_leaves_the_backbone_unchanged():
-    method, train = trained("gc-vase", learning_rate=1e-2)
+@pytest.mark.parametrize("norm", ["instance", "batch"])
+def test_adapting_leaves_the_backbone_unchanged(norm):
+    method, train = trained("gc-vase", learning_rate=1e-2, norm=norm)
     before, embedded = method.fitted, method.embed(train[:8])
     adapted = method.adapted(train[::2])
     np.testing.assert_equal(method.fitted, before)
     np.testing.assert_equal({n: a for n, a in adapted.fitted.items() if "adapter" not in n}, before)
     assert not np.allclose(adapted.embed(train[:8]), embedded, atol=1e-3)
+
+
+@pytest.mark.parametrize("norm", ["instance", "layer", "batch"])
+def test_only_the_instance_norm_gives_every_window_the_same_mean_token(norm):
+    method, train = trained("cslp-ae", norm=norm, depth=1)
+    means = method.embed(train[::20]).reshape(-1, 2, method.module.n_tokens).mean(axis=-1)
+    assert np.allclose(means, means[0], atol=1e-5) == (norm == "instance")
 
 
 def test_the_adapter_starts_as_the_identity():

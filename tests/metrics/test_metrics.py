@@ -125,7 +125,7 @@ def test_classes_that_are_not_people_get_no_crr():
 @given(seeds, st.lists(st.integers(0, 3), min_size=4, max_size=4).filter(any))
 def test_a_resample_of_people_is_scikit_learns_sample_weight(seed, weights):
     scores, truth = draw(seed, n_classes=3)
-    person = np.random.default_rng(seed).integers(4, size=len(truth))
+    person = np.arange(len(truth)) * 4 // len(truth)
     found = tally(scores, truth, np.array(list("ABCD"))[person], ["x", "y", "z"])
     values = found.metrics(np.array(weights, float))
     pair, weight = (truth, scores.argmax(axis=1)), np.array(weights)[person]

@@ -88,4 +88,4 @@ def test_a_file_that_changes_during_a_run_stops_it(root):
 
 
 def test_the_key_of_the_synthetic_data_stays_as_stored_results_have_it():
-    assert open_corpus(Synthetic(Path())).key == "3b0fcad49ec5e01d14bc388b"
+    assert open_corpus(Synthetic(Path())).key == "d485a1c725469d051b4451d6"

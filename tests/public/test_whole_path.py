@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from eegbench.datasets import DATASETS, find_dataset
+from eegbench.datasets.channels import EYE_CHANNELS
 from eegbench.datasets.corpus import open_corpus
 from eegbench.datasets.synthetic import stand_in
 from eegbench.preprocessing.cache import Signal
@@ -58,7 +59,8 @@ def test_the_ladder_and_the_data_module_run_from_a_tiny_copy(published, server, 
 
     module = EegDataModule.open(name, "random-windows", data_dir=data, people=2, batch_size=8)
     batch = next(iter(module.train_dataloader()))
-    assert batch.signal.shape[:2] == (8, len(DATASETS[name].outline.channels))
+    scalp = set(DATASETS[name].outline.channels) - set(EYE_CHANNELS)
+    assert batch.signal.shape[:2] == (8, len(scalp))
     assert 1 < batch.signal.std(dim=-1).median() < 100  # microvolts
 
     real = open_corpus(find_dataset(name, data), n_people).recordings

@@ -53,7 +53,7 @@ class SwtCard(ImageryCard):
     title = "Sliding-window transformer"
     reference = "Luo, Mao, Shi, Shi, Wang, Lu, Hei"
     target = "eegbench.methods.swt:Swt"
-    budgets = {"cpu": {"steps": 400, "learning_rate": 1e-3}, "smoke": {"sfreq": 100}}
+    budgets = {"cpu": {"sfreq": 80, "steps": 400, "learning_rate": 1e-3}, "smoke": {"sfreq": 100}}
 
     blocks: int = Field(1, ge=0)
     heads: PositiveInt = 8

@@ -11,13 +11,7 @@ NORSKOV_2023 = "Nørskov, Zahid, Mørup 2023, NeurIPS 36"
 
 class _Epochs(NetworkCard):
     budgets = {
-        "cpu": {
-            "sfreq": 128,
-            "steps": 600,
-            "learning_rate": 2e-3,
-            "width": 64,
-            "latent_width": 16,
-        },
+        "cpu": {"sfreq": 128, "steps": 600, "learning_rate": 1e-3, "width": 32, "latent_width": 16},
         "smoke": {"width": 8, "latent_width": 2},
     }
 
@@ -40,6 +34,16 @@ class _Epochs(NetworkCard):
     depth: int = Field(
         4, ge=0, le=8, description="transformer layers; in `conv` also halvings of the length"
     )
+    norm: Literal["instance", "layer", "batch"] = Field(
+        "instance", description="instance removes all that lasts through a window"
+    )
+    mean_token: bool = Field(False, description="embed as the mean token, in place of all tokens")
+
+    @model_validator(mode="after")
+    def _mean_token_varies(self) -> "_Epochs":
+        if self.mean_token and self.norm == "instance":
+            raise ValueError("mean_token needs norm=layer or norm=batch")
+        return self
 
     @property
     def samples_per_token(self) -> int:
@@ -112,6 +116,7 @@ class GcVaseCard(CslpAeCard):
     name = "gc-vase"
     title = "Graph variational autoencoder with a split latent"
     reference = "Mishra, Samin, Etemad, Hashemi, ICASSP 2025"
+    budgets = {"cpu": {"steps": 1000, "learning_rate": 1e-2}}
 
     network: Literal["conv", "graph"] = "graph"
     variational: bool = True

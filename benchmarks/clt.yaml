@@ -31,14 +31,22 @@ tables:
     protocol: later-time
     settings: {gap: 0}
     conditions:
-      - &eo {name: EO, datasets: [eegmmidb], settings: {states: [EO], test_overlap: 0.5}}
-      - &ec {name: EC, datasets: [eegmmidb], settings: {states: [EC], test_overlap: 0.5}}
-      - &phy {name: PHY, datasets: [eegmmidb], settings: {states: [PHY], test_overlap: 0.5}}
-      - &ima {name: IMA, datasets: [eegmmidb], settings: {states: [IMA], test_overlap: 0.5}}
-      - {name: NS-EO, datasets: [ds004902], settings: {states: [NS-EO], overlap: 0}}
-      - {name: NS-EC, datasets: [ds004902], settings: {states: [NS-EC], overlap: 0}}
-      - {name: SD-EO, datasets: [ds004902], settings: {states: [SD-EO], overlap: 0}}
-      - {name: SD-EC, datasets: [ds004902], settings: {states: [SD-EC], overlap: 0}}
+      - &eo
+        name: EO
+        datasets: [eegmmidb]
+        settings: {states: [EO], test_overlap: 0.5}
+        strict: {benchmark: ladder, table: ladder, condition: other-run}
+      - &ec {<<: *eo, name: EC, settings: {states: [EC], test_overlap: 0.5}}
+      - &phy {<<: *eo, name: PHY, settings: {states: [PHY], test_overlap: 0.5}}
+      - &ima {<<: *eo, name: IMA, settings: {states: [IMA], test_overlap: 0.5}}
+      - &ns-eo
+        name: NS-EO
+        datasets: [ds004902]
+        settings: {states: [NS-EO], overlap: 0}
+        strict: {benchmark: ladder, table: ladder, condition: other-day}
+      - {<<: *ns-eo, name: NS-EC, settings: {states: [NS-EC], overlap: 0}}
+      - {<<: *ns-eo, name: SD-EO, settings: {states: [SD-EO], overlap: 0}}
+      - {<<: *ns-eo, name: SD-EC, settings: {states: [SD-EC], overlap: 0}}
 
   - &across
     name: "2"
@@ -52,25 +60,29 @@ tables:
         name: EO+EC>PHY
         datasets: [eegmmidb]
         settings: &phy-settings {train_states: [EO, EC], test_states: [PHY], test_overlap: 0.5}
+        strict: {}
       - &to-ima
         name: EO+EC>IMA
         datasets: [eegmmidb]
         settings: &ima-settings {train_states: [EO, EC], test_states: [IMA], test_overlap: 0.5}
+        strict: {}
       - &to-sd
         name: NS-EO+NS-EC>SD-EO
         datasets: [ds004902]
         settings: {train_states: [NS-EO, NS-EC], test_states: [SD-EO], overlap: 0}
+        strict: {}
       - name: NS-EO+NS-EC>SD-EC
         datasets: [ds004902]
         settings: {train_states: [NS-EO, NS-EC], test_states: [SD-EC], overlap: 0}
+        strict: {}
 
   - <<: *across
     name: 2, other reading
     title: the people are enrolled from the first tenth of the test recordings
     methods: [clt]
     conditions:
-      - {<<: *to-phy, settings: {<<: *phy-settings, enrol_share: 0.1}}
-      - {<<: *to-ima, settings: {<<: *ima-settings, enrol_share: 0.1}}
+      - {<<: *to-phy, settings: {<<: *phy-settings, enrol_share: 0.1}, strict: {table: "2"}}
+      - {<<: *to-ima, settings: {<<: *ima-settings, enrol_share: 0.1}, strict: {table: "2"}}
 
   - <<: *across
     name: "3"

@@ -28,10 +28,10 @@ tables:
     settings: {test_overlap: 0.5}
     # The paper's split, then the strict ones. There is only one run of EO and of EC.
     conditions:
-      - {name: EO, settings: {states: [EO]}}
-      - {name: EC, settings: {states: [EC]}}
-      - {name: PHY, settings: {states: [PHY]}}
-      - {name: IMA, settings: {states: [IMA]}}
+      - {name: EO, settings: {states: [EO]}, strict: {condition: EO by time}}
+      - {name: EC, settings: {states: [EC]}, strict: {condition: EC by time}}
+      - {name: PHY, settings: {states: [PHY]}, strict: {condition: PHY by run}}
+      - {name: IMA, settings: {states: [IMA]}, strict: {condition: IMA by run}}
       - {name: EO by time, protocol: later-time, settings: {states: [EO]}}
       - {name: EC by time, protocol: later-time, settings: {states: [EC]}}
       - {name: PHY by time, protocol: later-time, settings: {states: [PHY]}}
@@ -47,8 +47,8 @@ tables:
     protocol: other-state
     settings: {train_states: [EO, EC], test_overlap: 0.5}
     conditions:
-      - {name: EO+EC>PHY, settings: {test_states: [PHY]}}
-      - {name: EO+EC>IMA, settings: {test_states: [IMA]}}
+      - {name: EO+EC>PHY, settings: {test_states: [PHY]}, strict: {}}
+      - {name: EO+EC>IMA, settings: {test_states: [IMA]}, strict: {}}
 
   - name: "3"
     title: all states mixed
@@ -56,7 +56,7 @@ tables:
     datasets: [eegmmidb]
     settings: {test_overlap: 0.5}
     conditions:
-      - {name: all states, protocol: random-windows}
+      - {name: all states, protocol: random-windows, strict: {condition: all states by run}}
       - {name: all states by time, protocol: later-time}
       - {name: all states by run, protocol: other-run}
 
@@ -95,4 +95,4 @@ tables:
     title: the one point of Figure 3 that the paper quotes
     figures: []
     conditions:
-      - {name: EO+EC>PHY+IMA; 5 s windows; 80% overlap, settings: *longest}
+      - {name: EO+EC>PHY+IMA; 5 s windows; 80% overlap, settings: *longest, strict: {}}

@@ -36,16 +36,34 @@ tables:
       smoke: {test_people: [sub-003, sub-004], validation_people: null, trees: 2}
     metrics: &metrics {balanced_accuracy: balanced_accuracy, f1: weighted_f1, latent_size: latent_size}
     conditions:
-      - &subject {name: subject from subject latent}
-      - name: subject from residual latent
+      - &subject {name: subject from subject latent, strict: {condition: subject by recording}}
+      - &subject-from-residual
+        name: subject from residual latent
         methods: &split [cslp-ae, slp-ae, c-ae, ae, gc-vase, gc-vase/released-code]
-        settings: &residual {latent: residual}
+        settings: {latent: residual}
+        strict: {condition: subject from residual latent by recording}
       - &task
         name: task from residual latent
         methods: *split
-        settings: &task-settings {latent: residual, target: state}
-      - &task-from-subject {name: task from subject latent, settings: {target: state}}
+        settings: {latent: residual, target: state}
+        strict: {condition: task from residual latent by time}
+      - &task-from-subject
+        name: task from subject latent
+        settings: {target: state}
+        strict: {condition: task from subject latent by time}
       - &strict {name: subject by recording, settings: {probes: by-recording}}
+      - &strict-residual
+        name: subject from residual latent by recording
+        methods: *split
+        settings: {latent: residual, probes: by-recording}
+      # A class of event occurs in one recording only.
+      - &strict-task
+        name: task from residual latent by time
+        methods: *split
+        settings: {latent: residual, target: state, probes: last-share}
+      - &strict-task-from-subject
+        name: task from subject latent by time
+        settings: {target: state, probes: last-share}
 
   - <<: *erp
     name: 1, scalp only
@@ -55,7 +73,7 @@ tables:
       - <<: *subject
         channels: &scalp [Fp1, F3, F7, FC3, C3, C5, P3, P7, PO7, PO3, O1, Oz, Pz, CPz, Fp2, Fz, F4,
                           F8, FC4, FCz, Cz, C4, C6, P4, P8, PO8, PO4, O2]
-      - {<<: *task, methods: null, channels: *scalp}
+      - {<<: *task, methods: null, channels: *scalp, strict: null}
       - {<<: *strict, channels: *scalp}
 
   - <<: *erp
@@ -70,13 +88,22 @@ tables:
     methods: [gc-vase]
     metrics: {balanced_accuracy: balanced_accuracy, closed_set_accuracy: accuracy}
     conditions:
-      - {name: N400, settings: {test_components: [N400]}}
-      - {name: P3, settings: {test_components: [P3]}}
-      - {name: ERN, settings: {test_components: [ERN]}}
-      - {name: N2pc, settings: {test_components: [N2pc]}}
-      - {name: N170, settings: {test_components: [N170]}}
-      - {name: MMN, settings: {test_components: [MMN]}}
-      - {name: average, settings: {test_components: [N400, P3, ERN, N2pc, N170, MMN]}}
+      - {name: N400, settings: {test_components: [N400]}, strict: {condition: N400 by time}}
+      - {name: P3, settings: {test_components: [P3]}, strict: {condition: P3 by time}}
+      - {name: ERN, settings: {test_components: [ERN]}, strict: {condition: ERN by time}}
+      - {name: N2pc, settings: {test_components: [N2pc]}, strict: {condition: N2pc by time}}
+      - {name: N170, settings: {test_components: [N170]}, strict: {condition: N170 by time}}
+      - {name: MMN, settings: {test_components: [MMN]}, strict: {condition: MMN by time}}
+      - name: average
+        settings: {test_components: &six [N400, P3, ERN, N2pc, N170, MMN]}
+        strict: {condition: average by time}
+      - {name: N400 by time, settings: {test_components: [N400], probes: last-share}}
+      - {name: P3 by time, settings: {test_components: [P3], probes: last-share}}
+      - {name: ERN by time, settings: {test_components: [ERN], probes: last-share}}
+      - {name: N2pc by time, settings: {test_components: [N2pc], probes: last-share}}
+      - {name: N170 by time, settings: {test_components: [N170], probes: last-share}}
+      - {name: MMN by time, settings: {test_components: [MMN], probes: last-share}}
+      - {name: average by time, settings: {test_components: *six, probes: last-share}}
 
   - name: "4"
     title: who, and which stage of sleep
@@ -95,11 +122,14 @@ tables:
       gc-vase.highpass: null
     metrics: *metrics
     conditions:
-      - *subject
-      - {name: subject from residual latent, methods: &both [cslp-ae, gc-vase], settings: *residual}
+      - {<<: *subject, strict: {condition: subject by night}}
+      - {<<: *subject-from-residual, methods: &both [cslp-ae, gc-vase]}
       - {<<: *task, methods: *both}
       - *task-from-subject
       - {<<: *strict, name: subject by night}
+      - {<<: *strict-residual, methods: *both}
+      - {<<: *strict-task, methods: *both}
+      - *strict-task-from-subject
 
   - <<: *erp
     name: text
@@ -107,7 +137,11 @@ tables:
     methods: [gc-vase, gc-vase/adapted, gc-vase/not-variational]
     conditions:
       - {<<: *subject, methods: [gc-vase/not-variational]}
-      - {<<: *subject, methods: [gc-vase/adapted], settings: &held-out {probes: random-share}}
+      - {<<: *strict, methods: [gc-vase/not-variational]}
+      - <<: *subject
+        methods: [gc-vase/adapted]
+        settings: &held-out {probes: random-share}
+        strict: {condition: the last 30% of each recording}
       - {name: a random 30%, methods: &adapter [gc-vase, gc-vase/adapted], settings: *held-out}
       - {name: the last 30% of each recording, methods: *adapter, settings: {probes: last-share}}
 
@@ -116,7 +150,7 @@ tables:
     title: more graph layers, and more convolutions
     methods: [gc-vase/1-graph-layer, gc-vase/2-graph-layers, gc-vase, gc-vase/released-code,
               cslp-ae/2-halvings, cslp-ae]
-    conditions: [*subject, {<<: *task, methods: null}]
+    conditions: [{<<: *subject, strict: null}, {<<: *task, methods: null, strict: null}]
 
   - <<: *erp
     name: figure 2

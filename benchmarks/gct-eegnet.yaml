@@ -43,6 +43,12 @@ tables:
         protocol: unseen-people
         settings: {folds: 10, random_probes: 40, score_on: validation}
         by_profile: &fewer-folds {cpu: {folds: 2}}
+        strict: {condition: unseen people by run}
+      - name: unseen people by run
+        datasets: [deap, eegmmidb]
+        protocol: unseen-people
+        settings: {folds: 10, gallery: windows}
+        by_profile: *fewer-folds
 
   - name: "3"
     title: across states, and among unseen people
@@ -51,18 +57,24 @@ tables:
     protocol: other-state
     settings: &matching {overlap: 0, validation: random, gallery: windows, similarity: cosine}
     conditions:
-      - {name: LL+HH>LH+HL, datasets: [deap], settings: {train_states: [LL, HH], test_states: [LH, HL]}}
-      - {name: LL+HL>LH+HH, datasets: [deap], settings: {train_states: [LL, HL], test_states: [LH, HH]}}
-      - {name: LL+LH>HL+HH, datasets: [deap], settings: {train_states: [LL, LH], test_states: [HL, HH]}}
-      - {name: HH+HL>LL+LH, datasets: [deap], settings: {train_states: [HH, HL], test_states: [LL, LH]}}
-      - {name: HH+LH>LL+HL, datasets: [deap], settings: {train_states: [HH, LH], test_states: [LL, HL]}}
-      - {name: LH+HL>LL+HH, datasets: [deap], settings: {train_states: [LH, HL], test_states: [LL, HH]}}
+      - &deap
+        name: LL+HH>LH+HL
+        datasets: [deap]
+        settings: {train_states: [LL, HH], test_states: [LH, HL]}
+        strict: {}
+      - {<<: *deap, name: LL+HL>LH+HH, settings: {train_states: [LL, HL], test_states: [LH, HH]}}
+      - {<<: *deap, name: LL+LH>HL+HH, settings: {train_states: [LL, LH], test_states: [HL, HH]}}
+      - {<<: *deap, name: HH+HL>LL+LH, settings: {train_states: [HH, HL], test_states: [LL, LH]}}
+      - {<<: *deap, name: HH+LH>LL+HL, settings: {train_states: [HH, LH], test_states: [LL, HL]}}
+      - {<<: *deap, name: LH+HL>LL+HH, settings: {train_states: [LH, HL], test_states: [LL, HH]}}
       - name: EO+EC>PHY+IMA
         datasets: [eegmmidb]
         settings: {train_states: [EO, EC], test_states: [PHY, IMA]}
+        strict: {}
       - name: PHY+IMA>EO+EC
         datasets: [eegmmidb]
         settings: {train_states: [PHY, IMA], test_states: [EO, EC]}
+        strict: {}
       - name: alcoholic>control
         datasets: [uci-eeg]
         protocol: unseen-people
@@ -76,8 +88,12 @@ tables:
         protocol: unseen-people
         settings: &folds {folds: 10, random_probes: 40}
         by_profile: *fewer-folds
+        strict: {table: "3", condition: all states by run}
       # The strict counterpart, from the same fit: enrol from one recording, probe with another.
-      - {<<: *unseen, name: all states by run, datasets: [deap, eegmmidb], settings: {folds: 10}}
+      - <<: *unseen
+        name: all states by run
+        datasets: [deap, eegmmidb]
+        settings: {folds: 10}
 
   - name: "4"
     title: results and sizes

@@ -10,6 +10,7 @@ methods:
 
 tables:
   - name: imagery
+    figures: [ladder]
     datasets: [bci-iv-2a, bci-iv-2b, eegmmidb]
     conditions:
       - protocol: same-day

@@ -17,6 +17,7 @@ methods:
 
 tables:
   - name: ladder
+    figures: [ladder]
     conditions:
       - protocol: random-windows
       - protocol: later-time

@@ -41,52 +41,64 @@ tables:
         datasets: [bci-iv-2a>bci-iv-2b]
         method_settings: {highpass: null}
         settings: {<<: &to-2b {train_days: ["1"], test_days: ["4", "5"]}, epoch_rule: late-mean}
+        strict: {}
       - name: 0-38 Hz; epoch of lowest training loss
         datasets: [bci-iv-2a>bci-iv-2b]
         method_settings: {highpass: null}
         settings: {<<: *to-2b, epoch_rule: lowest-loss}
+        strict: {}
       - name: 0-38 Hz; best test epoch
         datasets: [bci-iv-2a>bci-iv-2b]
         method_settings: {highpass: null}
         settings: {<<: *to-2b, epoch_rule: best-test}
+        strict: {condition: 0-38 Hz; epoch of lowest training loss}
       - name: 4-38 Hz; mean of epochs 401-500
         datasets: [bci-iv-2a>bci-iv-2b]
         method_settings: {highpass: 4}
         settings: {<<: *to-2b, epoch_rule: late-mean}
+        strict: {}
       - &to-2b-headline
         name: 4-38 Hz; epoch of lowest training loss
         datasets: [bci-iv-2a>bci-iv-2b]
         method_settings: {highpass: 4}
         settings: {<<: *to-2b, epoch_rule: lowest-loss}
+        strict: {}
       - name: 4-38 Hz; best test epoch
         datasets: [bci-iv-2a>bci-iv-2b]
         method_settings: {highpass: 4}
         settings: {<<: *to-2b, epoch_rule: best-test}
+        strict: {condition: 4-38 Hz; epoch of lowest training loss}
       - name: 0-38 Hz; mean of epochs 401-500
         datasets: [bci-iv-2b>bci-iv-2a]
         method_settings: {highpass: null}
         settings: {<<: &to-2a {train_days: ["3"], test_days: ["2"]}, epoch_rule: late-mean}
+        strict: {}
       - name: 0-38 Hz; epoch of lowest training loss
         datasets: [bci-iv-2b>bci-iv-2a]
         method_settings: {highpass: null}
         settings: {<<: *to-2a, epoch_rule: lowest-loss}
+        strict: {}
       - name: 0-38 Hz; best test epoch
         datasets: [bci-iv-2b>bci-iv-2a]
         method_settings: {highpass: null}
         settings: {<<: *to-2a, epoch_rule: best-test}
+        strict: {condition: 0-38 Hz; epoch of lowest training loss}
       - name: 4-38 Hz; mean of epochs 401-500
         datasets: [bci-iv-2b>bci-iv-2a]
         method_settings: {highpass: 4}
         settings: {<<: *to-2a, epoch_rule: late-mean}
+        strict: {}
       - &to-2a-headline
         name: 4-38 Hz; epoch of lowest training loss
         datasets: [bci-iv-2b>bci-iv-2a]
         method_settings: {highpass: 4}
         settings: {<<: *to-2a, epoch_rule: lowest-loss}
+        strict: {}
       - name: 4-38 Hz; best test epoch
         datasets: [bci-iv-2b>bci-iv-2a]
         method_settings: {highpass: 4}
         settings: {<<: *to-2a, epoch_rule: best-test}
+        strict: {condition: 4-38 Hz; epoch of lowest training loss}
 
   - <<: *across
     name: 2, mirror for all

@@ -27,6 +27,7 @@ from eegbench.bench.resolve import (
     protocol_of,
     settings_of,
     spellings_of,
+    strict_of,
 )
 from eegbench.bench.scoring import Scoring
 from eegbench.datasets.base import Dataset
@@ -55,6 +56,8 @@ class Wanted:
     scoring: Scoring
     overrides: dict[str, Any]
     order: tuple[int, int, int]
+    strict: tuple[str, str, str] | None
+    options: dict[str, str]
 
     @property
     def views(self) -> tuple[str, ...]:
@@ -195,6 +198,8 @@ class _Expander:
             scoring=scoring,
             overrides=overrides,
             order=order,
+            strict=strict_of(benchmark, table, condition),
+            options=self.request.data_options,
         )
 
     def _changes(self, card: type[Card], protocol: type[Protocol]) -> dict[str, Any]:

@@ -16,7 +16,7 @@ Name = Annotated[str, StringConstraints(min_length=1, strip_whitespace=True)]
 Values = dict[str, Any]
 View = Literal["tsne", "latents", "attention", "band-weights"]
 """The figures that need more than scores, so that the job must look at the fitted method."""
-Figure = Literal["bars", "drop", "window-length", "confusion", "curves", View]
+Figure = Literal["ladder", "bars", "drop", "window-length", "confusion", "curves", View]
 Metric = Literal[
     "crr",
     "eer",
@@ -37,6 +37,14 @@ class _Strict(BaseModel):
     )
 
 
+class Counterpart(_Strict):
+    """Names a column. What is left out is the same as in the column that names it."""
+
+    benchmark: Name | None = None
+    table: Name | None = None
+    condition: Name | None = None
+
+
 class Condition(_Strict):
     """A column of a table."""
 
@@ -55,6 +63,8 @@ class Condition(_Strict):
     datasets: list[Name] | None = None
     """Those of the table's that have this condition."""
     channels: list[Name] | None = None
+    strict: Counterpart | None = None
+    """The column that asks the same of test data that is really new; `{}` if this one does."""
 
 
 class Table(_Strict):
@@ -167,7 +177,7 @@ def _explain(error: ValidationError) -> str:
         model: Any = Benchmark
         for step in parents:
             if isinstance(step, str):
-                (model,) = get_args(model.model_fields[step].annotation)
+                model = get_args(model.model_fields[step].annotation)[0]
         return str(unknown_name("key", str(last), model.model_fields))
     if problem["type"] == "missing":
         return f"{where} is missing. Add it" + (

@@ -56,9 +56,8 @@ def make_plan(
                 except UnsupportedError as error:
                     own = {"state": "unsupported", "reason": str(error)}
                 else:
-                    questions = _add_jobs(plan, cell, corpus, folds[: profile.max_folds], seed)
-                    notes = notes_of(corpus, cell.protocol.window)
-                    own = {"state": "planned", "questions": questions, "notes": notes}
+                    own = _add_jobs(plan, cell, corpus, folds[: profile.max_folds], seed)
+                    own |= {"state": "planned", "notes": notes_of(corpus, cell.protocol.window)}
             plan.records.append(CellRecord(seed=seed, **known, **own))
     return plan
 
@@ -109,13 +108,15 @@ def _folds(corpus: Corpus, splits: list[Split]) -> list[_Fold]:
     return folds
 
 
-def _add_jobs(plan: Plan, cell: Wanted, corpus: Corpus, folds: list[_Fold], seed: int) -> list[str]:
-    """Add a cell's evaluations to the jobs that fit what they need, and return their questions."""
+def _add_jobs(
+    plan: Plan, cell: Wanted, corpus: Corpus, folds: list[_Fold], seed: int
+) -> dict[str, Any]:
+    """Add a cell's evaluations to the jobs that fit what they need, and return the keys of both."""
     settings = cell.settings
     fit_seed = seed if settings.is_random else 0
     resolved = settings.in_force() | {"sfreq": settings.sfreq or corpus.sfreq}
     resolved |= settings.contents()
-    questions = []
+    questions, jobs = [], []
     for index, fold in enumerate(folds):
         fit = digest(settings.name, resolved, corpus.channels, fit_seed, fold.fitted_on)
         question = digest(fit, fold.scored_on, cell.scoring.in_force(), *cell.views)
@@ -132,7 +133,8 @@ def _add_jobs(plan: Plan, cell: Wanted, corpus: Corpus, folds: list[_Fold], seed
             ),
         )
         questions.append(question)
-    return questions
+        jobs.append(key)
+    return {"questions": questions, "jobs": jobs}
 
 
 def _describe(cell: Wanted, corpus: Corpus | None, profile: str) -> dict[str, Any]:
@@ -162,9 +164,11 @@ def _describe(cell: Wanted, corpus: Corpus | None, profile: str) -> dict[str, An
             order=cell.order,
             figures=list(cell.table.figures),
             metrics=dict(cell.table.metrics),
+            strict=cell.strict,
             dataset_credit=". ".join(filter(None, [dataset.credit, dataset.licence])),
         ),
         "inputs": digest(corpus and corpus.key, method_settings, protocol_settings),
+        "options": cell.options,
         "given_settings": cell.given_settings,
         "method_settings": method_settings,
         "protocol_settings": protocol_settings,

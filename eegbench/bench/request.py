@@ -29,5 +29,11 @@ class Request:
     device: str | None = None
 
     @property
+    def data_options(self) -> dict[str, str]:
+        """The options that chose a part of the data, as they are typed."""
+        options = {"people": str(self.people or ""), "channels": ",".join(self.channels or ())}
+        return {name: text for name, text in options.items() if text}
+
+    @property
     def is_offline(self) -> bool:
         return self.offline or environment.is_offline()

@@ -43,6 +43,7 @@ def check_benchmark(benchmark: Benchmark) -> None:
             for name in condition.datasets or ():
                 if table.datasets is not None and name not in table.datasets:
                     raise unknown_name(f"data set of table {table.name}", name, table.datasets)
+            _require_counterpart(benchmark, strict_of(benchmark, table, condition))
         _require_distinct(
             f"condition of table {table.name}",
             [
@@ -52,6 +53,29 @@ def check_benchmark(benchmark: Benchmark) -> None:
                 for dataset in condition.datasets or table.datasets or ["every data set"]
             ],
         )
+
+
+def _require_counterpart(benchmark: Benchmark, strict: tuple[str, str, str] | None) -> None:
+    if strict is None or strict[0] != benchmark.name:
+        return
+    tables = {table.name: table for table in benchmark.tables}
+    if (table := tables.get(strict[1])) is None:
+        raise unknown_name("table of a strict counterpart", strict[1], tables)
+    conditions = [condition_name(table, condition) for condition in table.conditions]
+    if strict[2] not in conditions:
+        raise unknown_name(f"strict counterpart in table {table.name}", strict[2], conditions)
+
+
+def strict_of(
+    benchmark: Benchmark, table: Table, condition: Condition
+) -> tuple[str, str, str] | None:
+    if (strict := condition.strict) is None:
+        return None
+    return (
+        strict.benchmark or benchmark.name,
+        strict.table or table.name,
+        strict.condition or condition_name(table, condition),
+    )
 
 
 def _require_distinct(kind: str, names: Sequence[str]) -> None:

@@ -5,7 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from eegbench.metrics.tally import Tally
+from eegbench.metrics.tally import AGREEMENTS, Tally
 
 RESAMPLES = 2000
 LEVEL = 0.95
@@ -16,19 +16,27 @@ Seeds = Sequence[Sequence[Tally]]
 def pooled(seeds: Seeds) -> dict[str, float]:
     """Each metric's mean over the folds, weighted by their people, and then over the seeds."""
     people = people_of(seeds)
-    return _over_seeds(seeds, people, np.ones(len(people)))
+    by_seed = _stacked([_over_folds(folds, people, np.ones(len(people))) for folds in seeds])
+    return {name: float(values.mean()) for name, values in by_seed.items()}
 
 
-def by_person(seeds: Seeds) -> dict[str, dict[str, float]]:
-    """The same, of each person's test data alone."""
+def by_person(seeds: Seeds) -> dict[str, np.ndarray]:
+    """Each metric of each person's test data alone: (seeds, people). NaN where there was none.
+
+    A person's EER is the mean of their two error rates at everybody's threshold.
+    """
     people = people_of(seeds)
-    alone = zip(people, np.eye(len(people)), strict=True)
-    return {person: _over_seeds(seeds, people, weights) for person, weights in alone}
+    alone = np.eye(len(people))
+    found = _stacked([_over_folds(folds, people, alone, shared_thresholds=True) for folds in seeds])
+    if seeds[0][0].is_identification:  # one person is one class, so these say nothing of them
+        return {n: v for n, v in found.items() if n == "accuracy" or n not in AGREEMENTS}
+    return found
 
 
-def _over_seeds(seeds: Seeds, people: list[str], weights: np.ndarray) -> dict[str, float]:
-    by_seed = [_over_folds(folds, people, weights) for folds in seeds]
-    return {name: float(np.mean([seed[name] for seed in by_seed])) for name in by_seed[0]}
+def _stacked(parts: Sequence[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    """The metrics that every part has."""
+    shared = [name for name in parts[0] if all(name in part for part in parts)]
+    return {name: np.array([part[name] for part in parts]) for name in shared}
 
 
 def intervals(seeds: Seeds) -> dict[str, tuple[float, float]]:
@@ -61,14 +69,16 @@ def _resample(random: np.random.Generator, n_items: int) -> np.ndarray:
 
 
 def _over_folds(
-    folds: Sequence[Tally], people: list[str], weights: np.ndarray
+    folds: Sequence[Tally], people: list[str], weights: np.ndarray, shared_thresholds: bool = False
 ) -> dict[str, np.ndarray]:
     own = [weights[..., np.searchsorted(people, fold.people)] for fold in folds]
     sizes = np.array([fold_weights.sum(axis=-1) for fold_weights in own])
-    values = [fold.metrics(fold_weights) for fold, fold_weights in zip(folds, own, strict=True)]
+    values = [
+        fold.metrics(fold_weights, shared_thresholds=shared_thresholds)
+        for fold, fold_weights in zip(folds, own, strict=True)
+    ]
     means = {}
-    for name in values[0]:
-        stacked = np.array([fold[name] for fold in values])
+    for name, stacked in _stacked(values).items():
         counted = sizes * np.isfinite(stacked)
         with np.errstate(invalid="ignore"):
             means[name] = (np.nan_to_num(stacked) * counted).sum(axis=0) / counted.sum(axis=0)

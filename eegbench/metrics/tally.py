@@ -9,9 +9,9 @@ from eegbench.metrics.classification import Counts
 from eegbench.metrics.identification import cmc
 from eegbench.metrics.open_set import open_set_outcomes
 from eegbench.metrics.verification import (
+    at_crossing,
     count_errors,
     det_curve,
-    equal_error_rate,
     genuine_and_impostor,
 )
 
@@ -20,6 +20,10 @@ DET_POINTS = 64
 # Errors are kept by person where FRR - FAR has these values: densely around the equal error.
 _STEPS = np.geomspace(0.001, 0.7, 14)
 KEPT_EXCESSES = np.concatenate([[-1], -_STEPS[::-1], [0], _STEPS, [1]])
+ACCEPTANCE_RATES = {"frr_at_far_1": 0.01, "frr_at_far_0.1": 0.001}
+# They are also kept around those rates, as a resample of people moves the threshold.
+KEPT_ACCEPTANCES = np.outer([*ACCEPTANCE_RATES.values()], 2 ** np.linspace(-3, 1.5, 10)).ravel()
+FEWEST_FALSE_ACCEPTANCES = 30  # Doddington's rule: with fewer, a rate is not known within 30%
 AGREEMENTS = {
     "accuracy": classification.accuracy,
     "balanced_accuracy": classification.balanced_accuracy,
@@ -39,7 +43,7 @@ class Tally:
     det: list[list[float]] | None = None
     """Points of false acceptance and false rejection rate."""
     false_acceptances: list[list[int]] | None = None
-    """Of each person's probes, at thresholds that include both sides of the equal error."""
+    """Of each person's probes, at thresholds that include both sides of each reported one."""
     false_rejections: list[list[int]] | None = None
     outcomes: dict[str, list[int]] = field(default_factory=dict)
     """For any further rate, how many of each person's probes count towards it."""
@@ -54,8 +58,13 @@ class Tally:
         np.add.at(matrix, (true, predicted), count)
         return matrix
 
-    def metrics(self, weights: np.ndarray | None = None) -> dict[str, np.ndarray]:
-        """Every metric, with each person counted `weights` (..., people) times."""
+    def metrics(
+        self, weights: np.ndarray | None = None, *, shared_thresholds: bool = False
+    ) -> dict[str, np.ndarray]:
+        """Every metric, with each person counted `weights` (..., people) times.
+
+        With `shared_thresholds`, errors are counted at the thresholds of all people together.
+        """
         weights = np.ones(len(self.people)) if weights is None else weights
         person, true, predicted, count = np.array(self.confusion).T
         hits, misses, false_alarms = np.zeros((3, len(self.people), len(self.classes)))
@@ -76,10 +85,23 @@ class Tally:
             values |= {name: weights @ np.array(n) / n_probes for name, n in self.outcomes.items()}
             if not self.is_identification:
                 return values
-            accepted = weights @ np.array(self.false_acceptances)
-            rejected = weights @ np.array(self.false_rejections)
-            eer = equal_error_rate(accepted / accepted[..., :1], rejected / rejected[..., -1:])
-        return {"crr": values["accuracy"], "eer": eer} | values
+            errors = self._errors(weights, shared_thresholds)
+        return {"crr": values["accuracy"]} | errors | values
+
+    def _errors(self, weights: np.ndarray, shared_thresholds: bool) -> dict[str, np.ndarray]:
+        acceptances, rejections = np.array(self.false_acceptances), np.array(self.false_rejections)
+
+        def rates(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            accepted, rejected = weights @ acceptances, weights @ rejections
+            return accepted / accepted[..., :1], rejected / rejected[..., -1:]
+
+        own_far, own_frr = rates(weights)
+        far, frr = rates(np.ones(len(self.people))) if shared_thresholds else (own_far, own_frr)
+        return {"eer": at_crossing(frr - far, (own_far + own_frr) / 2)} | {
+            name: at_crossing(rate - far, own_frr)
+            for name, rate in ACCEPTANCE_RATES.items()
+            if rate * acceptances[:, 0].sum() >= FEWEST_FALSE_ACCEPTANCES
+        }
 
 
 def tally(
@@ -101,9 +123,11 @@ def tally(
     genuine, impostor = genuine_and_impostor(scores.astype(np.float64), truth)
     curve = det_curve(genuine, impostor)
     excess = curve.false_rejection - curve.false_acceptance
-    kept = np.searchsorted(excess, KEPT_EXCESSES)
-    before_crossing = np.searchsorted(excess, 0) - 1
-    thresholds = curve.thresholds[np.unique([*kept, before_crossing])]
+    rising = -curve.false_acceptance
+    near = [*np.searchsorted(excess, KEPT_EXCESSES), *np.searchsorted(rising, -KEPT_ACCEPTANCES)]
+    rates = np.array([*ACCEPTANCE_RATES.values()])
+    crossings = np.append(np.searchsorted(rising, -rates), np.searchsorted(excess, 0))
+    thresholds = curve.thresholds[np.unique([*near, *crossings, *(crossings - 1)])]
     errors = [
         count_errors(genuine[person == index], impostor[person == index], thresholds)
         for index in range(len(people))

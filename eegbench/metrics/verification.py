@@ -39,14 +39,14 @@ def det_curve(genuine: np.ndarray, impostor: np.ndarray) -> DetCurve:
     return DetCurve(thresholds, accepted / impostor.size, rejected / genuine.size)
 
 
-def equal_error_rate(false_acceptance: np.ndarray, false_rejection: np.ndarray) -> np.ndarray:
-    """Where a DET curve crosses the diagonal, with straight lines between its points.
+def at_crossing(rising: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The `values` where `rising` reaches zero, with straight lines between a curve's points.
 
     The last axis runs along the curve; leading axes broadcast.
     """
-    excess = false_rejection - false_acceptance
-    after = np.argmax(excess >= 0, axis=-1)[..., None]
+    rising, values = np.broadcast_arrays(rising, values)
+    after = np.argmax(rising >= 0, axis=-1)[..., None]
     around = np.concatenate([after - 1, after], axis=-1)
-    below, above = np.moveaxis(np.take_along_axis(excess, around, axis=-1), -1, 0)
-    low, high = np.moveaxis(np.take_along_axis(false_rejection, around, axis=-1), -1, 0)
+    below, above = np.moveaxis(np.take_along_axis(rising, around, axis=-1), -1, 0)
+    low, high = np.moveaxis(np.take_along_axis(values, around, axis=-1), -1, 0)
     return low + (high - low) * below / (below - above)

@@ -1,11 +1,13 @@
 """Reading a store as cells: folds and seeds pooled, with their state."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from statistics import fmean
 from typing import TypeVar
+
+import numpy as np
 
 from eegbench.errors import InputError
 from eegbench.metrics.intervals import Seeds, by_person, intervals, people_of, pooled
@@ -28,6 +30,8 @@ class Cell:
     n_missing: int
     """Folds, of any seed, that have no result."""
     failures: list[Failure]
+    jobs: dict[str, str]
+    """The job of each question."""
 
     @property
     def place(self) -> Place:
@@ -65,7 +69,7 @@ class Cell:
             found.add("stale")
         return [flag for flag in FLAGS if flag in found]
 
-    @property
+    @cached_property
     def people(self) -> list[str]:
         """Those who were tested."""
         return people_of(self._tallies)
@@ -78,6 +82,11 @@ class Cell:
     @property
     def n_train(self) -> int:
         return round(fmean(summary.n_train for summary in self.summaries))
+
+    @property
+    def training_seconds(self) -> float:
+        """Of one fit, on the hardware that made it."""
+        return fmean(summary.fit["seconds"] for summary in self.summaries)
 
     @cached_property
     def values(self) -> dict[str, float]:
@@ -95,12 +104,21 @@ class Cell:
         return self._as_shown({n: (low * _unit(n), high * _unit(n)) for n, (low, high) in bounds})
 
     @cached_property
+    def by_seed_and_person(self) -> dict[str, np.ndarray]:
+        """(seeds, people) for each metric that one person can have."""
+        return self._as_shown({n: own * _unit(n) for n, own in by_person(self._tallies).items()})
+
+    @cached_property
     def by_person(self) -> dict[str, dict[str, float]]:
-        """Each tested person's own metrics. They mean something where people are not classes."""
-        return {
-            person: self._as_shown({name: value * _unit(name) for name, value in own.items()})
-            for person, own in by_person(self._tallies).items()
-        }
+        found: dict[str, dict[str, float]] = {person: {} for person in self.people}
+        for name, values in self.by_seed_and_person.items():
+            for person, own in zip(self.people, values.T, strict=True):
+                if np.isfinite(own).any():
+                    found[person][name] = float(np.nanmean(own))
+        return found
+
+    def of_seed(self, seed: int) -> "Cell":
+        return replace(self, seeds={seed: self.seeds[seed]})
 
     def meaning(self, metric: str) -> str:
         """Our name for what the cell's table calls a metric."""
@@ -176,7 +194,8 @@ def _cell(store: Store, answers: dict[str, list[str]], records: Sequence[CellRec
         if found and all(found.values()):
             seeds[record.seed] = [summary for summary in found.values() if summary]
     failures = [failure for question in missing if (failure := store.failure(question))]
-    return Cell(records[0], seeds, len(missing), failures)
+    jobs = {q: job for own in records for q, job in zip(own.questions, own.jobs, strict=False)}
+    return Cell(records[0], seeds, len(missing), failures, jobs)
 
 
 def _best(store: Store, keys: list[str]) -> Summary | None:

@@ -98,6 +98,8 @@ class Layout(BaseModel):
     figures: list[str] = []
     metrics: dict[str, str] = {}
     """If the table has metrics of its own: its name for each, and ours."""
+    strict: tuple[str, str, str] | None = None
+    """The benchmark, table and condition that ask the same of test data that is really new."""
 
 
 class CellRecord(Record):
@@ -110,6 +112,10 @@ class CellRecord(Record):
     reason: str = ""
     questions: list[str] = []
     """One for each fold."""
+    jobs: list[str] = []
+    """The job that answers each."""
+    options: dict[str, str] = {}
+    """The run's --people and --channels, if it had them."""
     inputs: str = ""
     """A digest of the data and all settings. Seeds that differ in it are never pooled."""
     given_settings: dict[str, Any] = {}

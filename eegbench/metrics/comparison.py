@@ -1,0 +1,64 @@
+"""Comparing methods on the same people."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from eegbench.metrics.intervals import LEVEL
+
+ROUNDING = 1e-9
+
+
+class Difference(NamedTuple):
+    mean: float
+    low: float
+    high: float
+    p: float
+    n_people: int
+
+
+def paired_difference(first: np.ndarray, second: np.ndarray) -> Difference | None:
+    """Student's paired test of two (seeds, people) arrays. Fewer than two people give none.
+
+    A seed moves all people together, so the spread of each side's seeds is added to that of the
+    people, with Satterthwaite's degrees of freedom.
+    """
+    from scipy.special import stdtr, stdtrit
+
+    is_in_both = np.isfinite(first).all(axis=0) & np.isfinite(second).all(axis=0)
+    first, second = first[:, is_in_both], second[:, is_in_both]
+    differences = first.mean(axis=0) - second.mean(axis=0)
+    if (n_people := len(differences)) < 2:
+        return None
+    mean = float(differences.mean())
+    samples = [x for x in (differences, first.mean(axis=1), second.mean(axis=1)) if len(x) > 1]
+    sizes = np.array(list(map(len, samples)))
+    variances = np.array([sample.var(ddof=1) for sample in samples]) / sizes
+    error = float(np.sqrt(variances.sum()))
+    if error < ROUNDING:  # everybody differs by the same amount: this is the sign test
+        p = 1.0 if abs(mean) < ROUNDING else 2.0 ** (1 - n_people)
+        return Difference(mean, mean, mean, p, n_people)
+    freedom = error**4 / (variances**2 / (sizes - 1)).sum()
+    margin = float(stdtrit(freedom, (1 + LEVEL) / 2)) * error
+    p = 2 * float(stdtr(freedom, -abs(mean) / error))
+    return Difference(mean, mean - margin, mean + margin, p, n_people)
+
+
+def holm(p_values: Sequence[float]) -> np.ndarray:
+    """The p-values of a family of tests, corrected so that any false finding keeps the level."""
+    order = np.argsort(p_values, kind="stable")
+    scaled = np.asarray(p_values, float)[order] * np.arange(len(order), 0, -1)
+    return np.maximum.accumulate(scaled).clip(max=1)[np.argsort(order)]
+
+
+def shared_ranks(beats: np.ndarray) -> list[int]:
+    """Of methods from best to worst, where `beats[i, j]` says that i is clearly better than j.
+
+    A new rank begins only where all above beat all below, so two methods that cannot be told
+    apart always share one.
+    """
+    ranks: list[int] = []
+    for index in range(len(beats)):
+        ranks.append(index + 1 if beats[:index, index:].all() else ranks[-1])
+    return ranks

@@ -8,7 +8,8 @@ INSTALLED := .venv/.installed
 
 # The report is written even if a job failed (exit code 1), and that code is kept.
 bench: $(INSTALLED)
-	@$(BIN)/eegbench run $(if $(PROFILE),--profile "$(PROFILE)") --out "$(OUT)"; code=$$?; \
+	@$(BIN)/eegbench run $(if $(PROFILE),--profile "$(PROFILE)") $(if $(filter-out 0,$(WANDB)),--wandb) \
+	--out "$(OUT)"; code=$$?; \
 	if [ $$code -le 1 ]; then $(BIN)/eegbench report "$(OUT)" || exit $$?; fi; exit $$code
 
 test: $(INSTALLED)

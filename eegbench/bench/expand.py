@@ -10,7 +10,6 @@ from eegbench.bench.files import (
     Benchmark,
     Condition,
     Table,
-    View,
     built_in,
     find_benchmark,
     read_benchmark,
@@ -37,6 +36,7 @@ from eegbench.methods.card import Card, NetworkCard
 from eegbench.methods.registry import all_cards
 from eegbench.protocols import find_protocol
 from eegbench.protocols.base import Protocol
+from eegbench.results.records import View
 from eegbench.settings import Settings
 
 

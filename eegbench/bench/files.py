@@ -10,16 +10,16 @@ from pydantic import BaseModel, ConfigDict, Field, StringConstraints, Validation
 import eegbench
 from eegbench.errors import InputError, unknown_name
 from eegbench.protocols.base import Task
+from eegbench.results.records import Figure
 
 FORMAT = 1
 Name = Annotated[str, StringConstraints(min_length=1, strip_whitespace=True)]
 Values = dict[str, Any]
-View = Literal["tsne", "latents", "attention", "band-weights"]
-"""The figures that need more than scores, so that the job must look at the fitted method."""
-Figure = Literal["ladder", "bars", "drop", "window-length", "confusion", "curves", View]
 Metric = Literal[
     "crr",
     "eer",
+    "frr_at_far_1",
+    "frr_at_far_0.1",
     "accuracy",
     "balanced_accuracy",
     "kappa",

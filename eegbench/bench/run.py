@@ -1,8 +1,10 @@
 """A whole run: choose the profile, plan, download, and do what is missing."""
 
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
+from pathlib import Path
 
 from eegbench import console
 from eegbench.bench import machine
@@ -17,11 +19,14 @@ from eegbench.console import count, say, size
 from eegbench.datasets.base import Dataset
 from eegbench.datasets.download import Download
 from eegbench.errors import InputError
+from eegbench.results.records import CellRecord
 from eegbench.results.store import Store
 
 ASK_ABOVE_BYTES = 2 * 10**9
 NOTES_SHOWN = 20
 Downloads = Mapping[Dataset, Sequence[Download]]
+Observer = Callable[[Path, Sequence[CellRecord]], AbstractContextManager[None]]
+"""Is given the store and the run's cells, and is open while the jobs run."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +38,7 @@ class Outcome:
     n_failed: int = 0
 
 
-def run(request: Request, *, dry_run: bool = False) -> Outcome:
+def run(request: Request, *, dry_run: bool = False, observer: Observer | None = None) -> Outcome:
     device = machine.choose_device(request.device)
     if request.out.exists() and not request.out.is_dir():
         raise InputError(f"--out {request.out} is a file. Name a folder.")
@@ -61,7 +66,8 @@ def run(request: Request, *, dry_run: bool = False) -> Outcome:
     plan = make_plan(cells, corpora, request.seeds)
     jobs = _announce(plan, executor, {})
     executor.store.save_cells(plan.records)
-    return Outcome(plan, profile, why, executor.run(jobs))
+    with observer(request.out, plan.records) if observer else nullcontext():
+        return Outcome(plan, profile, why, executor.run(jobs))
 
 
 def choose_profile(request: Request, device: str) -> tuple[Profile, str]:

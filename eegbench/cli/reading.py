@@ -6,7 +6,9 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
+from eegbench.cli.running import Datasets, Protocols
 from eegbench.console import say
+from eegbench.errors import unknown_name
 
 commands = Typer()
 Folder = Annotated[Path, Argument(metavar="DIR", help="The --out of a run.")]
@@ -27,25 +29,53 @@ def results(
     csv: Annotated[bool, Option("--csv", help="A row for each cell and metric.")] = False,
 ) -> None:
     """Print the stored results."""
-    from eegbench.report.rows import write_csv
+    from eegbench.report.rows import COLUMNS, rows, write_csv
     from eegbench.report.text import results_table
     from eegbench.results.cells import read_cells
 
     cells = read_cells(folder)
     if csv:
-        write_csv(cells, sys.stdout)
+        write_csv(rows(cells), COLUMNS, sys.stdout)
     else:
         print(results_table(cells))
 
 
 @commands.command()
 def report(folder: Folder) -> None:
-    """Write the leaderboard to DIR/README.md."""
-    from eegbench.report.markdown import HOW_TO_GET_DATA
+    """Write the leaderboard to DIR/index.html and DIR/README.md."""
+    from eegbench.report.document import HOW_TO_GET_DATA
     from eegbench.report.write import write_report
     from eegbench.results.cells import read_cells
 
     cells = read_cells(folder)
-    say(f"The leaderboard is in {write_report(cells, folder)}.")
+    write_report(cells, folder)
+    say(f"The leaderboard is in {folder / 'index.html'} and {folder / 'README.md'}.")
     if all("synthetic" in cell.flags for cell in cells):
         say(f"It is from SYNTHETIC data. {HOW_TO_GET_DATA}")
+
+
+@commands.command()
+def compare(
+    folder: Folder,
+    first: Annotated[str, Argument(metavar="A", help="A method, as `results` names it.")],
+    second: Annotated[str, Argument(metavar="B", help="Another.")],
+    dataset: Datasets = None,
+    protocol: Protocols = None,
+    csv: Annotated[bool, Option("--csv", help="A row for each condition and metric.")] = False,
+) -> None:
+    """Test the difference between two methods, paired by person."""
+    from eegbench.report.differences import COLUMNS, differences, differences_table
+    from eegbench.report.rows import write_csv
+    from eegbench.results.cells import read_cells
+
+    cells = read_cells(folder)
+    for kind, names in {"dataset": dataset or [], "protocol": protocol or []}.items():
+        present = {getattr(cell.place, kind) for cell in cells}
+        if unknown := [name for name in names if name not in present]:
+            raise unknown_name(f"{kind} with results", unknown[0], present)
+        cells = [cell for cell in cells if not names or getattr(cell.place, kind) in names]
+    found = differences(cells, first, second)
+    if csv:
+        write_csv(found, COLUMNS, sys.stdout)
+    else:
+        print(differences_table(found))

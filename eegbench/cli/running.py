@@ -65,12 +65,16 @@ def run(
     device: Annotated[
         str | None, Option(metavar="D", help="cpu, cuda or cuda:N. Default: CUDA if there is one.")
     ] = None,
+    wandb: Annotated[
+        bool, Option("--wandb", help="Send results to Weights & Biases as they come.")
+    ] = False,
 ) -> None:
     """Run benchmarks, skipping what is already stored."""
     from eegbench.bench import run as runner
     from eegbench.bench.request import Request
-    from eegbench.report.markdown import HOW_TO_GET_DATA
+    from eegbench.report.document import HOW_TO_GET_DATA
     from eegbench.report.text import results_table
+    from eegbench.report.tracking.following import following
     from eegbench.results.cells import pool
     from eegbench.results.store import Store
 
@@ -94,7 +98,7 @@ def run(
         device=device,
     )
     try:
-        outcome = runner.run(request, dry_run=dry_run)
+        outcome = runner.run(request, dry_run=dry_run, observer=following if wandb else None)
     except KeyboardInterrupt:
         say("Stopped. Finished jobs are kept, and the same command goes on from here.")
         raise typer.Exit(130) from None

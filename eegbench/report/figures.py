@@ -1,6 +1,7 @@
 """The figures that a benchmark's tables ask for, as files beside the leaderboard."""
 
 import re
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -12,56 +13,64 @@ from eegbench.report.grouping import panels
 from eegbench.results.cells import Cell
 
 FOLDER = "figures"
-OWN_FILE = re.compile(r".+-[0-9a-f]{8}\.png")
+OWN_FILE = re.compile(r".+-[0-9a-f]{8}")
 DOTS_PER_INCH = 100
+UNDATED = {".svg": {"Date": None, "Creator": None}, ".pdf": {"CreationDate": None}}
+
+
+def file_stem(panel: Sequence[Cell]) -> str:
+    """A panel's name in files. It has only letters, digits and hyphens."""
+    place = panel[0].place
+    names = dict.fromkeys([place.benchmark, place.table, place.dataset])
+    words = re.sub(r"[^a-z0-9]+", "-", " ".join(names).lower()).strip("-")[:80] or "table"
+    mark = digest(place.benchmark, place.table, place.dataset, place.profile, place.people)[:8]
+    return f"{words}-{mark}"
 
 
 def figure_paths(panel: Sequence[Cell]) -> dict[str, str]:
     """By kind, where a panel's figures lie in the store."""
-    place = panel[0].place
-    words = re.sub(r"[^a-z0-9]+", "-", f"{place.benchmark} {place.table} {place.dataset}".lower())
-    mark = digest(place.benchmark, place.table, place.dataset, place.profile, place.people)[:8]
-    return {
-        kind: f"{FOLDER}/{words.strip('-')[:80]}-{kind}-{mark}.png"
-        for kind in panel[0].record.layout.figures
-    }
+    words, _, mark = file_stem(panel).rpartition("-")
+    return {kind: f"{FOLDER}/{words}-{kind}-{mark}.svg" for kind in panel[0].record.layout.figures}
 
 
-def draw_figures(cells: Sequence[Cell], folder: Path) -> None:
+def draw_figures(cells: Sequence[Cell], folder: Path, suffix: str = ".svg") -> None:
     wanted = {
-        folder / path: (kind, panel)
+        (folder / path).with_suffix(suffix): (kind, panel)
         for panel in panels(cell for cell in cells if cell.values)
         for kind, path in figure_paths(panel).items()
     }
     with console.progress("Drawing", len(wanted)) as done:
         for path, (kind, panel) in wanted.items():
-            _draw(kind, panel, path)
+            draw(kind, panel, path)
             done(1)
-    for path in set((folder / FOLDER).glob("*.png")) - set(wanted):
-        if OWN_FILE.fullmatch(path.name):
+    for path in set((folder / FOLDER).glob(f"*{suffix}")) - set(wanted):
+        if OWN_FILE.fullmatch(path.stem):
             path.unlink()
 
 
-def _draw(kind: str, panel: list[Cell], path: Path) -> None:
+def draw(kind: str, panel: Sequence[Cell], path: Path) -> None:
+    """Write one figure, in the format that its suffix names."""
     import matplotlib
 
-    from eegbench.report import plots, scalp_maps
+    from eegbench.report import ladder_chart, plots, scalp_maps
 
-    draw = {
+    make = {
+        "ladder": ladder_chart.ladder,
         "bars": plots.bars,
         "drop": plots.drop,
         "window-length": plots.window_length,
         "confusion": plots.confusion,
-        "curves": plots.curves,
+        "curves": plots.cmc_and_det,
         "tsne": plots.tsne,
         "latents": plots.latents,
         "attention": scalp_maps.attention,
         "band-weights": scalp_maps.band_weights,
     }[kind]
-    with matplotlib.rc_context(plots.STYLE):
-        figure = draw(panel)
-        first = panel[0]
-        title = f"{wording.title(first)}\n{wording.data(first)}"
+    with matplotlib.rc_context(plots.STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure = make(panel)
+        title = f"{wording.title(panel[0])}\n" * (kind != "ladder") + wording.data(panel[0])
         figure.suptitle(title + ", STALE" * any(cell.is_stale for cell in panel))
         with atomic_write(path) as file:
-            figure.savefig(file, format="png", dpi=DOTS_PER_INCH, metadata={"Software": None})
+            metadata = UNDATED.get(path.suffix)
+            figure.savefig(file, format=path.suffix[1:], dpi=DOTS_PER_INCH, metadata=metadata)

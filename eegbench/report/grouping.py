@@ -1,20 +1,23 @@
 """Which cells may be shown side by side."""
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from statistics import median
 from typing import TypeVar
 
 from eegbench.console import count
 from eegbench.report import wording
 from eegbench.results.cells import Cell
+from eegbench.results.comparing import LOWER_IS_BETTER, ranking_metric
 
 Key = TypeVar("Key", bound=Hashable)
+Item = TypeVar("Item")
 MOST_CHANNELS_NAMED = 8
 
 
-def grouped(cells: Iterable[Cell], key: Callable[[Cell], Key]) -> dict[Key, list[Cell]]:
-    groups: dict[Key, list[Cell]] = {}
-    for cell in cells:
-        groups.setdefault(key(cell), []).append(cell)
+def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
+    groups: dict[Key, list[Item]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
     return groups
 
 
@@ -47,3 +50,17 @@ def by_condition(panel: Sequence[Cell]) -> dict[str, list[Cell]]:
 def by_method(panel: Sequence[Cell]) -> dict[str, list[Cell]]:
     in_order = sorted(panel, key=lambda cell: cell.record.layout.order[2])
     return grouped(in_order, wording.method_label)
+
+
+def hardest(scored: Sequence[Cell], columns: Mapping[str, Sequence[Cell]]) -> str:
+    """The condition with the worst median, among the methods that have most conditions."""
+    methods = by_method(scored).values()
+    judges = {cell for own in methods if len(own) == max(map(len, methods)) for cell in own}
+    metric = ranking_metric(scored[0]) or next(iter(scored[0].values))
+    sign = 1 if scored[0].meaning(metric) in LOWER_IS_BETTER else -1
+    medians = {
+        condition: sign * median(values)
+        for condition, column in reversed(list(columns.items()))
+        if (values := [cell.values[metric] for cell in column if cell in judges])
+    }
+    return max(medians, key=medians.__getitem__)

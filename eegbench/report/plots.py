@@ -12,7 +12,7 @@ from matplotlib.rcsetup import cycler
 from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtri
 
-from eegbench.report import wording
+from eegbench.report import curves, wording
 from eegbench.report.grouping import by_condition, by_method, grouped
 from eegbench.results.cells import Cell
 
@@ -27,9 +27,10 @@ STYLE: Any = {
     "figure.titlesize": 10,
     "font.size": 9,
     "legend.frameon": False,
+    "pdf.fonttype": 42,  # publishers refuse the default, Type 3
+    "svg.hashsalt": "eegbench",  # or its ids are random
     "text.parse_math": False,  # a name may hold dollar signs
 }
-DET_TICKS = np.array([0.1, 1, 5, 20, 50])
 MOST_NAMED_PEOPLE = 20
 
 
@@ -46,7 +47,9 @@ def bars(panel: Sequence[Cell]) -> Figure:
     figure, axes = _bar_axes(panel)
     for label, width, places, cells in _bar_groups(panel):
         values = [cell.values["accuracy"] for cell in cells]
-        axes.bar(places, values, width, yerr=_error_bars(cells), label=label, ecolor="0.3")
+        axes.bar(
+            places, values, width, yerr=error_bars(cells, "accuracy"), label=label, ecolor="0.3"
+        )
     _mark_chance(axes, panel)
     figure.legend(loc="outside lower center", ncols=4)
     return figure
@@ -77,7 +80,9 @@ def window_length(panel: Sequence[Cell]) -> Figure:
         cells = sorted(cells, key=lambda cell: cell.record.protocol_settings["window"])
         seconds = [cell.record.protocol_settings["window"] for cell in cells]
         values = [cell.values["accuracy"] for cell in cells]
-        axes.errorbar(seconds, values, _error_bars(cells), marker="o", capsize=3, label=label)
+        axes.errorbar(
+            seconds, values, error_bars(cells, "accuracy"), marker="o", capsize=3, label=label
+        )
     axes.set_xlabel("Window (s)")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     _mark_chance(axes, panel)
@@ -101,31 +106,24 @@ def confusion(panel: Sequence[Cell]) -> Figure:
     return figure
 
 
-def curves(panel: Sequence[Cell]) -> Figure:
+def cmc_and_det(panel: Sequence[Cell]) -> Figure:
     """CMC to rank 10, and DET on normal-deviate axes, averaged over folds and seeds."""
     figure = Figure(figsize=(9, 4.4))
     cmc_axes, det_axes = figure.subplots(1, 2)
-    accepted = np.geomspace(5e-4, 0.6, 80)
     for label, cell in labelled(panel):
-        tallies = [summary.tally for summary in cell.summaries]
-        cmcs = [tally.cmc for tally in tallies if tally.cmc]
-        dets = [np.array(tally.det)[::-1].T for tally in tallies if tally.det]
-        if not cmcs:
-            continue
-        n_ranks = min(10, *map(len, cmcs))
-        mean_cmc = 100 * np.mean([cmc[:n_ranks] for cmc in cmcs], axis=0)
-        cmc_axes.plot(range(1, n_ranks + 1), mean_cmc, marker="o", markersize=3, label=label)
-        rejected = np.mean([np.interp(accepted, *det) for det in dets], axis=0)
-        det_axes.plot(ndtri(accepted), ndtri(rejected.clip(1e-5, 1 - 1e-5)))
+        if (cmc := curves.cmc(cell)) is not None:
+            cmc_axes.plot(range(1, len(cmc) + 1), 100 * cmc, marker="o", markersize=3, label=label)
+            accepted, rejected = curves.det(cell, 80)
+            det_axes.plot(ndtri(accepted), ndtri(rejected.clip(1e-5, 1 - 1e-5)))
     gallery = f"Rank, among {panel[0].n_classes:.3g} people"
     cmc_axes.set(title="CMC", xlabel=gallery, ylabel="Identified (%)")
     cmc_axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    limits, ticks = ndtri(accepted[[0, -1]]), ndtri(DET_TICKS / 100)
+    limits = ndtri([curves.LOWEST_RATE, curves.HIGHEST_ACCEPTANCE])
     det_axes.plot(limits, limits, color="0.8", linestyle="-", linewidth=0.8, zorder=0)
     det_axes.set(title="DET", xlabel="False acceptance (%)", ylabel="False rejection (%)")
-    det_axes.set_xticks(ticks, [f"{tick:g}" for tick in DET_TICKS])
-    det_axes.set_yticks(ticks, [f"{tick:g}" for tick in DET_TICKS])
-    det_axes.set(xlim=limits, ylim=(limits[0], ndtri(0.95)))
+    for axis in (det_axes.xaxis, det_axes.yaxis):
+        axis.set_ticks(ndtri(curves.DET_TICKS), [f"{100 * tick:g}" for tick in curves.DET_TICKS])
+    det_axes.set(xlim=limits, ylim=(limits[0], ndtri(curves.HIGHEST_REJECTION)))
     figure.legend(loc="outside lower center", ncols=3)
     return figure
 
@@ -192,9 +190,9 @@ def _bar_groups(panel: Sequence[Cell]) -> Iterator[tuple[str, float, list[float]
         yield label, width, [column_of[cell] - 0.4 + (index + 0.5) * width for cell in cells], cells
 
 
-def _error_bars(cells: Sequence[Cell]) -> np.ndarray:
-    values = np.array([cell.values["accuracy"] for cell in cells])
-    bounds = [cell.intervals.get("accuracy", (v, v)) for cell, v in zip(cells, values, strict=True)]
+def error_bars(cells: Sequence[Cell], metric: str) -> np.ndarray:
+    values = np.array([cell.values[metric] for cell in cells])
+    bounds = [cell.intervals.get(metric, (v, v)) for cell, v in zip(cells, values, strict=True)]
     return np.abs(np.array(bounds).T - values)
 
 

@@ -1,17 +1,25 @@
-"""A row for each cell and metric, and those rows as CSV."""
+"""Results as rows, by cell, seed or person, and rows as CSV."""
 
 import csv
 import json
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, TextIO
 
 from eegbench.report.published import published
 from eegbench.results.cells import Cell
 
+PLACE = ("benchmark", "table", "method", "dataset", "protocol", "condition", "profile", "metric")
 COLUMNS = (
-    *("benchmark", "table", "method", "dataset", "protocol", "condition", "profile", "metric"),
+    *PLACE,
     *("value", "ci_low", "ci_high", "chance", "published", "n_people", "n_seeds", "channels"),
     *("settings", "flags", "n_left_out", "n_classes", "n_train", "overrides", "published_note"),
+    "training_seconds",
+)
+SEED_COLUMNS = ("seed", *COLUMNS)
+PERSON_COLUMNS = (
+    *("person", "seed", *PLACE, "value", "chance"),
+    *("n_people", "n_classes", "channels", "overrides", "flags"),
 )
 # A spreadsheet runs a field that starts with one of these as a formula.
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -40,14 +48,30 @@ def rows(cells: Iterable[Cell]) -> Iterator[dict[str, Any]]:
                 "n_train": cell.n_train,
                 "overrides": _json(place.overrides),
                 "published_note": printed.note if printed else "",
+                "training_seconds": cell.training_seconds,
             }
 
 
-def write_csv(cells: Iterable[Cell], file: TextIO) -> None:
-    writer = csv.DictWriter(file, COLUMNS, lineterminator="\n")
-    writer.writeheader()
-    for row in rows(cells):
-        writer.writerow({name: _field(value) for name, value in row.items()})
+def rows_by_seed(cells: Iterable[Cell]) -> Iterator[dict[str, Any]]:
+    for cell in cells:
+        for seed in cell.seeds:
+            yield from ({"seed": seed} | row for row in rows([cell.of_seed(seed)]))
+
+
+def rows_by_person(cells: Iterable[Cell]) -> Iterator[dict[str, Any]]:
+    for cell in cells:
+        for row in rows([cell]):
+            by_seed = cell.by_seed_and_person.get(row["metric"], ())
+            for seed, values in zip(cell.seeds, by_seed, strict=False):
+                for person, value in zip(cell.people, values.tolist(), strict=True):
+                    if not math.isnan(value):
+                        yield row | {"person": person, "seed": seed, "value": value}
+
+
+def write_csv(found: Iterable[dict[str, Any]], columns: Sequence[str], file: TextIO) -> None:
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows([_field(row[name]) for name in columns] for row in found)
 
 
 def _json(values: dict[str, Any]) -> str:

@@ -10,13 +10,15 @@ from eegbench.results.cells import FRACTIONS, Cell
 METRIC_TITLES = {
     "crr": "CRR",
     "eer": "EER",
+    "frr_at_far_1": "FRR at 1% FAR",
+    "frr_at_far_0.1": "FRR at 0.1% FAR",
     "accuracy": "Accuracy",
     "balanced_accuracy": "Balanced accuracy",
     "kappa": "Kappa",
     "f1": "F1",
     "open_set_crr": "open-set CRR",
     "false_alarm_rate": "strangers let in",
-    "parameters": "parameters",
+    "parameters": "Parameters",
     "weighted_f1": "Weighted F1",
     "latent_size": "latent size",
     "inference_ms": "ms for one example",
@@ -42,7 +44,7 @@ def headline_metrics(cells: Sequence[Cell]) -> list[str]:
 def number(value: float, metric: str) -> str:
     if metric in ("parameters", "latent_size"):
         return f"{value:,.0f}"
-    digits = 3 if metric in FRACTIONS else 2 if metric in ("eer", "inference_ms") else 1
+    digits = 3 if metric in FRACTIONS else 2 if metric.startswith(("eer", "frr", "inf")) else 1
     return f"{round(value, digits) + 0.0:.{digits}f}"  # adding zero turns -0.0 into 0.0
 
 
@@ -50,11 +52,9 @@ def value(cell: Cell, metric: str) -> str:
     return number(cell.values[metric], cell.meaning(metric)) if metric in cell.values else ""
 
 
-def value_with_interval(cell: Cell, metric: str) -> str:
-    if metric not in cell.values or metric not in cell.intervals:
-        return value(cell, metric)
-    low, high = (number(bound, cell.meaning(metric)) for bound in cell.intervals[metric])
-    return f"{value(cell, metric)} ({low} to {high})"
+def interval(cell: Cell, metric: str) -> str:
+    bounds = cell.intervals.get(metric, ())
+    return " to ".join(number(bound, cell.meaning(metric)) for bound in bounds)
 
 
 def settings(values: Mapping[str, Any]) -> str:
@@ -67,7 +67,7 @@ def _setting(given: Any) -> str:
         return ",".join(map(_setting, given))
     if given is None or isinstance(given, bool):
         return str(given).lower()
-    return f"{given:g}" if isinstance(given, float) else str(given)
+    return str(given).removesuffix(".0") if isinstance(given, float) else str(given)
 
 
 def method_label(cell: Cell) -> str:
@@ -79,6 +79,17 @@ def people(cell: Cell) -> str:
     """Those tested, and those at hand if the protocol left some out."""
     tested, at_hand = len(cell.people), len(cell.place.people)
     return str(tested) if tested == at_hand else f"{tested} of {at_hand}"
+
+
+def gallery(cell: Cell) -> str:
+    """How many people a window is matched against, if people are the classes."""
+    return f"{cell.n_classes:.4g} people" if cell.summaries[0].tally.is_identification else ""
+
+
+def question(cell: Cell) -> str:
+    title = cell.record.layout.benchmark_title or cell.place.benchmark
+    asked = title.rpartition(": ")[2]
+    return asked[0].upper() + asked[1:]
 
 
 def chance(cell: Cell, metric: str) -> str:

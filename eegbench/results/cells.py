@@ -118,7 +118,7 @@ class Cell:
         return found
 
     def of_seed(self, seed: int) -> "Cell":
-        return replace(self, seeds={seed: self.seeds[seed]})
+        return self if len(self.seeds) == 1 else replace(self, seeds={seed: self.seeds[seed]})
 
     def meaning(self, metric: str) -> str:
         """Our name for what the cell's table calls a metric."""

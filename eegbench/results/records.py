@@ -8,6 +8,9 @@ from eegbench.hashing import digest
 from eegbench.metrics.tally import Tally
 
 FORMAT = 1
+View = Literal["tsne", "latents", "attention", "band-weights"]
+"""The figures that need more than scores, so that the job must look at the fitted method."""
+Figure = Literal["ladder", "bars", "drop", "window-length", "confusion", "curves", View]
 
 
 class Record(BaseModel):
@@ -95,7 +98,7 @@ class Layout(BaseModel):
     order: tuple[int, int, int]
     """The places of the table, the condition and the method in their lists."""
     dataset_credit: str
-    figures: list[str] = []
+    figures: list[Figure] = []
     metrics: dict[str, str] = {}
     """If the table has metrics of its own: its name for each, and ours."""
     strict: tuple[str, str, str] | None = None

@@ -18,8 +18,9 @@ AnyRecord = TypeVar("AnyRecord", bound=Record)
 
 
 class Store:
-    def __init__(self, root: Path) -> None:
-        self.root = root
+    def __init__(self, root: Path, *, strict: bool = False) -> None:
+        """A damaged file is ignored, or if `strict` refused."""
+        self.root, self.strict = root, strict
         self._reported: set[Path] = set()
 
     def summary(self, key: str) -> Summary | None:
@@ -40,10 +41,15 @@ class Store:
         with np.load(path, allow_pickle=False) as arrays:
             return dict(arrays)
 
-    def save_summary(self, summary: Summary, arrays: Mapping[str, np.ndarray]) -> None:
+    def save_summary(self, summary: Summary, arrays: Mapping[str, np.ndarray] | None) -> None:
+        path = self.root / "scores" / f"{summary.key}.npz"
+        if arrays is None:
+            path.unlink(missing_ok=True)  # they would be another result's
+        else:
+            versioned = {"format": np.array(FORMAT), **arrays}
+            with atomic_write(path) as file:
+                np.savez_compressed(file, allow_pickle=False, **versioned)
         # The summary comes last: its presence means that the evaluation is whole.
-        with atomic_write(self.root / "scores" / f"{summary.key}.npz") as file:
-            np.savez_compressed(file, allow_pickle=False, format=np.array(FORMAT), **arrays)
         self._write(self.root / "evaluations" / f"{summary.key}.json", summary)
         self._failure_path(summary.question).unlink(missing_ok=True)
 
@@ -99,6 +105,11 @@ class Store:
         except FileNotFoundError:
             return None
         except (ValueError, ValidationError, KeyError, TypeError):
+            if self.strict:
+                raise InputError(
+                    f"{path} is damaged. Copy the store again, or delete that file and repeat "
+                    f"its run."
+                ) from None
             if path not in self._reported:
                 self._reported.add(path)
                 console.say(f"{path} is damaged, and is ignored. A run will compute it again.")

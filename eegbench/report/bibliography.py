@@ -1,0 +1,55 @@
+"""BibTeX for the data sets, methods and papers behind some results."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from eegbench.datasets.pair import SIGN
+from eegbench.hashing import digest
+from eegbench.methods.registry import all_cards
+from eegbench.report import latex
+from eegbench.results.cells import Cell
+
+REFERENCES = Path(__file__).with_name("references.bib")
+"""Entries are parted by empty lines. `keywords` names the data sets and methods that cite each."""
+
+
+def bibliography(cells: Sequence[Cell]) -> str:
+    used = _used([cell for cell in cells if cell.values])
+    entries, cited = [], set()
+    for entry in REFERENCES.read_text(encoding="utf-8").strip().split("\n\n"):
+        (keywords,) = re.findall(r"keywords = {(.*)}", entry)
+        if names := set(keywords.split(", ")) & set(used):
+            entries.append(entry)
+            cited |= names
+    others = [_misc(name, *own) for name, own in sorted(used.items()) if name not in cited]
+    return "\n\n".join([latex.MARK, *entries, *others]) + "\n"
+
+
+def _used(cells: Sequence[Cell]) -> dict[str, tuple[str, str]]:
+    """By name, a title and whatever credit is recorded."""
+    used = {}
+    for cell in cells:
+        layout = cell.record.layout
+        for name in (cell.place.method.partition("/")[0], layout.paper):
+            if card := all_cards().get(name or ""):
+                used[card.name] = (f"{card.name}: {card.title}", card.reference)
+        if "synthetic" not in cell.flags:
+            for name in cell.place.dataset.split(SIGN):
+                if name not in used or name == cell.place.dataset:
+                    used[name] = (f"Data set {name}", layout.dataset_credit)
+    return used
+
+
+def _misc(name: str, title: str, credit: str) -> str:
+    key = name if re.fullmatch(r"[a-z0-9-]+", name) else f"data-{digest(name)[:8]}"
+    fields = {"key": key, "title": f"{{{_text(title)}}}", "note": _text(credit)}
+    lines = [f"  {field} = {{{text}}}" for field, text in fields.items() if text]
+    return f"@misc{{{key},\n" + ",\n".join(lines) + "\n}"
+
+
+def _text(text: str) -> str:
+    """BibTeX counts braces even after a backslash."""
+    return (
+        latex.escape(text).replace(r"\{", r"\textbraceleft{}").replace(r"\}", r"\textbraceright{}")
+    )

@@ -1,0 +1,87 @@
+"""What a cell opens to."""
+
+import shlex
+from typing import Any
+
+from eegbench.bench.files import built_in
+from eegbench.hashing import digest
+from eegbench.protocols.audit import FLAGS
+from eegbench.report import wording
+from eegbench.report.grid import Field, Grid, fields
+from eegbench.report.published import published
+from eegbench.report.small_charts import charts_of
+from eegbench.results.cells import Cell
+
+
+def anchor(cell: Cell) -> str:
+    return f"cell-{digest(cell.place.model_dump())[:10]}"
+
+
+def command(cell: Cell) -> str:
+    """It may also run other conditions of the table, if they have the same protocol."""
+    place = cell.place
+    is_built_in = place.benchmark in built_in()
+    options = [
+        ("profile", place.profile),
+        *([("table", place.table)] * (place.table != place.benchmark or not is_built_in)),
+        *((name, getattr(place, name)) for name in ("method", "dataset", "protocol")),
+        *cell.record.options.items(),
+        *(("seed", str(seed)) for seed in cell.seeds if list(cell.seeds) != [0]),
+        *(("set", wording.settings({name: value})) for name, value in place.overrides.items()),
+    ]
+    words = [word for name, value in options for word in (f"--{name}", value)]
+    return shlex.join(["eegbench", "run", place.benchmark if is_built_in else "FILE.yaml", *words])
+
+
+def view_of(cell: Cell) -> dict[str, Any]:
+    record = cell.record
+    view: dict[str, Any] = {
+        "cell": cell,
+        "title": ", ".join(filter(None, [wording.method_label(cell), cell.place.condition])),
+        "where": f"{wording.title(cell)}. {wording.data(cell)}",
+        "flags": {flag: FLAGS[flag] for flag in cell.flags},
+        "settings": {
+            "Method": wording.settings(record.method_settings),
+            "Protocol": f"{cell.place.protocol} {wording.settings(record.protocol_settings)}",
+            "Channels": " ".join(cell.place.channels),
+        },
+        "command": command(cell),
+    }
+    if not cell.values:
+        return view
+    origins = {
+        f"{own['hardware']}, commit {own['commit'] or 'unknown'}, eegbench {own['eegbench']}": None
+        for own in (summary.origin for summary in cell.summaries)
+    }
+    view["settings"]["Made on"] = "; ".join(origins)
+    charts = list(charts_of(cell))
+    return view | {"metrics": _metrics(cell), "people": _people(cell), "charts": charts}
+
+
+def _metrics(cell: Cell) -> Grid:
+    rows = [
+        [
+            wording.metric_title(cell, name),
+            wording.value(cell, name),
+            wording.interval(cell, name),
+            wording.chance(cell, name),
+            " ± ".join(filter(None, printed[:2])) if (printed := published(cell, name)) else "",
+        ]
+        for name in _distinct(cell, list(cell.values))
+    ]
+    return Grid.of_text(["Metric", "Ours", "95% interval", "Chance", "Published"], rows)
+
+
+def _people(cell: Cell) -> Grid:
+    names = _distinct(cell, list(cell.by_seed_and_person))
+    rows = [
+        [Field(person)]
+        + [Field(wording.number(own[n], cell.meaning(n)) if n in own else "") for n in names]
+        for person, own in cell.by_person.items()
+    ]
+    return Grid(fields(["Person", *(wording.metric_title(cell, name) for name in names)]), rows)
+
+
+def _distinct(cell: Cell, names: list[str]) -> list[str]:
+    """CRR is the accuracy, which is kept only if a paper prints it under that name."""
+    return [n for n in names if n != "accuracy" or "crr" not in names or published(cell, n)]

@@ -1,0 +1,71 @@
+"""The chart that opens a report: each method along the rungs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from eegbench.report import wording
+from eegbench.report.grouping import by_condition, by_method
+from eegbench.report.plots import COLOURS, error_bars
+from eegbench.results.cells import Cell
+from eegbench.results.comparing import ranking_metric
+
+MARKERS = "osD^vPX*<>h"  # 11 shapes and 7 colours: no two of 77 methods look alike
+LEGIBLE_COLOURS = COLOURS[:7]
+EER_TICKS = [0, 0.1, 0.3, 1, 3, 10, 30, 50]
+SPREAD = 0.5
+
+
+def ladder(panel: Sequence[Cell]) -> Figure:
+    metric = ranking_metric(panel[0]) or wording.headline_metrics(panel)[0]
+    columns, methods = by_condition(panel), by_method(panel)
+    column_of = {cell: n for n, own in enumerate(columns.values()) for cell in own}
+    n_legend_columns = 3 if max(map(len, methods)) <= 20 else 2
+    figure = Figure(figsize=(5.8, 3.9 + 0.21 * -(-len(methods) // n_legend_columns)))
+    axes = figure.subplots()
+    for index, (label, cells) in enumerate(methods.items()):
+        # A rung without a result breaks the line.
+        values, errors = np.full(len(columns), np.nan), np.zeros((2, len(columns)))
+        places = [column_of[cell] for cell in cells]
+        values[places] = [cell.values[metric] for cell in cells]
+        errors[:, places] = error_bars(cells, metric)
+        axes.errorbar(
+            np.arange(len(columns)) + SPREAD * ((index + 0.5) / len(methods) - 0.5),
+            values,
+            errors,
+            label=label,
+            color=LEGIBLE_COLOURS[index % len(LEGIBLE_COLOURS)],
+            marker=MARKERS[index % len(MARKERS)],
+            markersize=5,
+            linestyle="-",
+            linewidth=1.2,
+            elinewidth=0.8,
+        )
+    axes.set_xticks(range(len(columns)), [_label(*column) for column in columns.items()])
+    axes.set_xlim(-0.5, len(columns) - 0.5)
+    _value_axis(axes, panel[0], metric)
+    figure.legend(loc="outside lower center", ncols=n_legend_columns)
+    return figure
+
+
+def _label(condition: str, cells: Sequence[Cell]) -> str:
+    first, _, last = condition.rpartition("-")
+    gallery = wording.gallery(cells[0])
+    return f"{first}-\n" * bool(first) + last + f"\n({gallery})" * bool(gallery)
+
+
+def _value_axis(axes: Axes, cell: Cell, metric: str) -> None:
+    is_error = cell.meaning(metric) == "eer"
+    if is_error:
+        axes.set_yscale("symlog", linthresh=0.1, linscale=0.3)
+        axes.set_yticks(EER_TICKS, [f"{tick:g}" for tick in EER_TICKS])
+        axes.set_ylim(-0.02, 70)
+        axes.minorticks_off()
+    if (chance := cell.chance(metric)) is not None:
+        axes.axhline(chance, color="0.4", linestyle=":", linewidth=1)
+        axes.annotate("chance", (-0.47, chance), va="bottom", color="0.3", fontsize=8)
+    better = "lower" if is_error else "higher"
+    axes.set_ylabel(f"{wording.metric_title(cell, metric)} (%), 95% interval; {better} is better")
+    axes.grid(axis="y", color="0.92")

@@ -1,0 +1,111 @@
+"""Adding one store's results to another. Nothing is written until all of them are checked."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+from zipfile import BadZipFile
+from zlib import error as zlib_error
+
+from eegbench.errors import InputError
+from eegbench.results.checking import scores_fault, summary_fault
+from eegbench.results.records import CellRecord, Summary
+from eegbench.results.store import Store
+
+Side = Literal["ours", "theirs"]
+MOST_CONFLICTS_NAMED = 20
+
+
+@dataclass
+class Merge:
+    records: list[CellRecord] = field(default_factory=list)
+    summaries: dict[str, Summary] = field(default_factory=dict)
+    conflicts: dict[str, None] = field(default_factory=dict)
+    n_incomplete: int = 0
+
+
+def merge(source: Path, target: Path, keep: Side | None = None) -> Merge:
+    if source.resolve() == target.resolve():
+        raise InputError(f"{source} is both the source and the target. Name two stores.")
+    if target.is_file():
+        raise InputError(f"{target} is a file. Name the folder of a store.")
+    theirs, ours = Store(source, strict=True), Store(target)
+    found = _plan(theirs, ours, keep)
+    if found.conflicts and keep is None:
+        named = list(found.conflicts)
+        named[MOST_CONFLICTS_NAMED:] = ["and more"] * (len(named) > MOST_CONFLICTS_NAMED)
+        raise InputError(
+            f"{source} conflicts with {target}, so nothing was merged. Choose with --keep ours "
+            f"({target}) or --keep theirs." + "".join(f"\n  {line}" for line in named)
+        )
+    for summary in found.summaries.values():
+        ours.save_summary(summary, theirs.arrays(summary))
+    ours.save_cells(found.records)
+    return found
+
+
+def _plan(theirs: Store, ours: Store, keep: Side | None) -> Merge:
+    records, answers, found = theirs.cells(), theirs.answers(), Merge()
+    if not records:
+        raise InputError(f"{theirs.root} holds no results. Name the --out of a run.")
+    own_records: dict[str, list[CellRecord]] = {}
+    for own in ours.cells():
+        own_records.setdefault(own.place_key, []).append(own)
+    own_answers = ours.answers()
+    for record in records:
+        known = own_records.get(record.place_key, [])
+        if record.state != "planned":
+            found.records += [record] * (not known and record.state != "no data")
+            continue
+        if not record.questions or not all(question in answers for question in record.questions):
+            found.n_incomplete += 1
+            continue
+        summaries = [_checked(theirs, key, record) for q in record.questions for key in answers[q]]
+        answered = [own for own in known if any(q in own_answers for q in own.questions)]
+        if any(_asks_otherwise(own, record) for own in answered):
+            found.conflicts[f"{_name(record)}: other recordings or settings"] = None
+            if keep != "theirs":
+                continue
+        for summary in summaries:
+            own_summary = ours.summary(summary.key)
+            differs = own_summary is not None and own_summary.tally != summary.tally
+            if differs:
+                found.conflicts[f"{_name(record)}: other scores for the same question"] = None
+            if own_summary is None or (differs and keep == "theirs"):
+                found.summaries[summary.key] = summary
+        if not any(own.seed == record.seed and own.questions == record.questions for own in known):
+            found.records.append(record)
+    return found
+
+
+def _asks_otherwise(own: CellRecord, other: CellRecord) -> bool:
+    return own.inputs != other.inputs or (
+        own.seed == other.seed and own.questions != other.questions
+    )
+
+
+def _checked(store: Store, key: str, record: CellRecord) -> Summary:
+    summary = store.summary(key)
+    fault = "its name is not that of its content"
+    if summary is not None and summary.key == key:
+        fault = summary_fault(summary, record) or _scores_fault(store, summary)
+        if not fault:
+            return summary
+    raise InputError(
+        f"{store.root / 'evaluations' / key}.json is refused: {fault}. Nothing was merged. "
+        f"Copy the store again, or delete that file and repeat its run."
+    )
+
+
+def _scores_fault(store: Store, summary: Summary) -> str:
+    try:
+        arrays = store.arrays(summary)
+        return "" if arrays is None else scores_fault(summary, arrays)
+    except (ValueError, LookupError, TypeError, EOFError, BadZipFile, zlib_error):
+        return "its raw scores cannot be read"
+
+
+def _name(record: CellRecord) -> str:
+    place = record.place
+    parts = (place.benchmark, place.table, place.dataset, place.condition, place.method)
+    changes = (f"{name}={value}" for name, value in place.overrides.items())
+    return ", ".join([*dict.fromkeys(filter(None, parts)), *changes, f"profile {place.profile}"])

@@ -33,6 +33,21 @@ def by_person(seeds: Seeds) -> dict[str, np.ndarray]:
     return found
 
 
+def pseudo_values(seeds: Seeds, among: Sequence[str]) -> dict[str, np.ndarray]:
+    """The jackknife's (seeds, people): they average to each metric, and spread as people move it.
+
+    Unlike a person's own error rates, they allow for the threshold that moves with the people.
+    """
+    people = people_of(seeds)
+    everybody = np.isin(people, among)
+    weights = np.vstack([everybody, everybody - np.eye(len(people))[everybody]])
+    found = _stacked([_over_folds(folds, people, weights) for folds in seeds])
+    return {
+        name: own[:, :1] - (len(among) - 1) * (own[:, 1:] - own[:, 1:].mean(axis=1, keepdims=True))
+        for name, own in found.items()
+    }
+
+
 def _stacked(parts: Sequence[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
     """The metrics that every part has."""
     shared = [name for name in parts[0] if all(name in part for part in parts)]

@@ -13,9 +13,8 @@ from eegbench.results.cells import Cell
 from eegbench.results.comparing import LOWER_IS_BETTER, difference
 
 METHOD = (
-    "The difference is A minus B, averaged over people, with its 95% interval. p is from a paired "
-    "t-test, corrected (Holm) for all rows shown. A person's EER is the mean of their two error "
-    "rates at everybody's threshold."
+    "The difference is A minus B on the people whom both were tested on, with its 95% interval. "
+    "p is from a t-test, paired by person, and corrected (Holm) for all rows shown."
 )
 
 

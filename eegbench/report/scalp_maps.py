@@ -37,6 +37,7 @@ def band_weights(panel: Sequence[Cell]) -> Figure:
         ]:
             axes.barh(bands, values)
             axes.invert_yaxis()
+            axes.set_xticks([0, values.max()], ["0", f"{values.max():.2g}"])
             axes.set_title(title)
         _maps(row, maps, cell, bands, shap, "|SHAP|")
     return figure

@@ -10,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from eegbench.errors import InputError
-from eegbench.metrics.intervals import Seeds, by_person, intervals, people_of, pooled
+from eegbench.metrics.intervals import Seeds, by_person, intervals, people_of, pooled, pseudo_values
 from eegbench.protocols.audit import FLAGS
 from eegbench.results.records import CellRecord, Failure, Place, Summary
 from eegbench.results.store import Store
@@ -116,6 +116,17 @@ class Cell:
                 if np.isfinite(own).any():
                     found[person][name] = float(np.nanmean(own))
         return found
+
+    def pseudo_values(self, people: tuple[str, ...]) -> dict[str, np.ndarray]:
+        """(seeds, people) for each metric, to test differences with."""
+        if people not in self._pseudo_values:
+            found = pseudo_values(self._tallies, people).items()
+            self._pseudo_values[people] = self._as_shown({n: own * _unit(n) for n, own in found})
+        return self._pseudo_values[people]
+
+    @cached_property
+    def _pseudo_values(self) -> dict[tuple[str, ...], dict[str, np.ndarray]]:
+        return {}
 
     def of_seed(self, seed: int) -> "Cell":
         return self if len(self.seeds) == 1 else replace(self, seeds={seed: self.seeds[seed]})

@@ -21,11 +21,12 @@ class Standing(NamedTuple):
 
 def difference(first: Cell, second: Cell, metric: str) -> Difference | None:
     """First minus second, paired by the people whom both were tested on."""
-    if not all(metric in cell.by_seed_and_person for cell in (first, second)):
+    people = tuple(sorted(set(first.people) & set(second.people)))
+    if len(people) < 2:
         return None
-    _, own, other = np.intersect1d(first.people, second.people, return_indices=True)
-    return paired_difference(
-        first.by_seed_and_person[metric][:, own], second.by_seed_and_person[metric][:, other]
+    own, other = (cell.pseudo_values(people) for cell in (first, second))
+    return (
+        paired_difference(own[metric], other[metric]) if metric in own and metric in other else None
     )
 
 

@@ -72,7 +72,7 @@ def _plan(theirs: Store, ours: Store, keep: Side | None) -> Merge:
                 found.conflicts[f"{_name(record)}: other scores for the same question"] = None
             if own_summary is None or (differs and keep == "theirs"):
                 found.summaries[summary.key] = summary
-        if not any(own.seed == record.seed and own.questions == record.questions for own in known):
+        if not any(own.seed == record.seed and not _asks_otherwise(own, record) for own in known):
             found.records.append(record)
     return found
 

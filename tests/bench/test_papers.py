@@ -4,9 +4,9 @@ import os
 import re
 from collections import Counter
 from pathlib import Path
+from typing import get_args
 
 import pytest
-from matplotlib.image import imread
 
 from eegbench.bench.corpora import Corpora
 from eegbench.bench.expand import expand
@@ -15,10 +15,12 @@ from eegbench.bench.profiles import PAPER, SMOKE
 from eegbench.bench.request import Request
 from eegbench.bench.run import run
 from eegbench.methods.registry import all_cards
-from eegbench.report.published import KEY_COLUMNS, all_published
+from eegbench.report.beside import Counterparts
+from eegbench.report.published import KEY_COLUMNS, all_published, published
 from eegbench.report.rows import rows
 from eegbench.report.write import write_report
-from eegbench.results.cells import read_cells
+from eegbench.results.cells import FACTS, read_cells
+from eegbench.results.records import Figure
 
 
 @pytest.fixture(scope="module")
@@ -81,11 +83,25 @@ def test_the_audit_flags_the_shortcuts_of_gc_vase_and_mcl_swt(smoke):
     assert flags["mcl-swt", "2", "4-38 Hz; epoch of lowest training loss"] == {"synthetic"}
 
 
+def test_every_published_score_has_a_strict_counterpart_without_shared_samples(smoke):
+    counterparts = Counterparts(smoke[1])
+    scores = [c for c in smoke[1] if any(published(c, m) for m in set(c.values) - set(FACTS))]
+    lacking = set()
+    for cell in scores:
+        if strict := counterparts.strict(cell):
+            assert not {"shared-samples", "chosen-on-test"} & set(strict.flags)
+        elif cell.record.layout.strict is None or cell.record.layout.strict[0] != "ladder":
+            lacking.add(cell.place.dataset)  # under smoke the ladder has no stand-ins
+    assert lacking == {"uci-eeg", "combined"}  # one recording a person
+
+
 def test_every_figure_is_drawn(smoke):
     out, cells = smoke
-    links = re.findall(r"!\[(.+)\]\((.+)\)", write_report(cells, out).read_text())
-    assert len({kind for kind, _ in links}) == 9
-    assert all(imread(out / path).std() > 0.03 for _, path in links)
+    if not (out / "index.html").exists():
+        write_report(cells, out)
+    links = re.findall(r"!\[(.+)\]\((.+)\)", (out / "README.md").read_text())
+    assert {kind for kind, _ in links} == set(get_args(Figure))
+    assert all('id="axes_1"' in (out / path).read_text() for _, path in links)
 
 
 def planned(benchmark, profile, **request):

@@ -8,7 +8,7 @@ from scipy.special import logit, softmax
 from sklearn import metrics as reference
 
 from eegbench.metrics.identification import cmc, log_odds
-from eegbench.metrics.intervals import intervals, pooled
+from eegbench.metrics.intervals import by_person, intervals, pooled
 from eegbench.metrics.matching import SIMILARITIES
 from eegbench.metrics.tally import tally
 from eegbench.metrics.verification import det_curve, genuine_and_impostor
@@ -78,6 +78,38 @@ def test_det_points_are_the_shares_on_each_side_of_their_threshold(seed):
 def test_eer_survives_any_increasing_rescaling(seed):
     scores, truth = draw(seed)
     assert tally_of(np.exp(3 * scores), truth).metrics() == tally_of(scores, truth).metrics()
+
+
+@given(seeds, st.sampled_from([1, 9]))
+def test_rejections_at_a_fixed_acceptance_lie_on_scikit_learns_roc(seed, decimals):
+    scores, truth = draw(seed, n_classes=11, n_probes=3000)
+    scores = scores.round(decimals)
+    is_own = np.arange(11) == truth[:, None]
+    accepted, hits, _ = reference.roc_curve(is_own.ravel(), scores.ravel())
+    values = tally_of(scores, truth).metrics()
+    assert [values["frr_at_far_1"], values["frr_at_far_0.1"]] == pytest.approx(
+        1 - np.interp([0.01, 0.001], accepted, hits)
+    )
+
+
+def test_a_rate_needs_thirty_false_acceptances_in_every_fold():
+    few, enough = (tally_of(*draw(0, n_probes=n)) for n in (749, 750))
+    rates = [[n for n in pooled(seeds) if "frr" in n] for seeds in ([[enough]], [[enough, few]])]
+    assert rates == [["frr_at_far_1"], []]
+
+
+def test_a_persons_eer_is_their_two_errors_at_everybodys_threshold():
+    scores, truth = draw(0, n_probes=4000, skill=[0.5, 1, 2, 2, 3])
+    found = by_person([[tally_of(scores, truth)]])["eer"][0]
+    eer = reference_eer(scores, truth)
+    genuine, impostor = genuine_and_impostor(scores, truth)
+    threshold = np.quantile(genuine, eer)
+    expected = [
+        (np.mean(genuine[truth == p] < threshold) + np.mean(impostor[truth == p] >= threshold)) / 2
+        for p in range(5)
+    ]
+    assert found == pytest.approx(expected, abs=1e-3)
+    assert np.average(found, weights=np.bincount(truth)) == pytest.approx(eer)
 
 
 def test_perfect_constant_and_inverted_scores():

@@ -9,32 +9,24 @@ import numpy as np
 import pytest
 from sklearn import metrics
 
-from eegbench.report.markdown import escape, leaderboard
+from eegbench.report.document import Document
+from eegbench.report.markdown import escape, markdown
+from eegbench.report.write import WRITERS
 from eegbench.results.cells import read_cells
 from eegbench.results.store import Store
 from tests.helpers import csv_rows
+from tests.report.stores import ODD
 
 COMMITTED = Path(__file__).parents[2] / "leaderboard"
-BENCHMARK = {
-    "format": 1,
-    "name": "=1+1",
-    "title": "<script>alert(1)</script>",
-    "tables": [
-        {
-            "name": "../$x$",
-            "methods": ["band-power"],
-            "datasets": ["synthetic"],
-            "figures": ["bars"],
-            "conditions": [{"name": "a|b $\\frac$ [c](d)", "protocol": "other-day"}],
-        }
-    ],
-}
 
 
 def test_the_committed_leaderboard_is_what_its_results_generate():
-    text = (COMMITTED / "README.md").read_text(encoding="utf-8")
-    assert text == leaderboard(read_cells(COMMITTED)), "run: eegbench report leaderboard"
-    assert all((COMMITTED / path).is_file() for path in re.findall(r"\]\((figures/.+)\)", text))
+    document = Document(read_cells(COMMITTED))
+    for name, write in WRITERS.items():
+        is_current = (COMMITTED / name).read_text(encoding="utf-8") == write(document)
+        assert is_current, "run: eegbench report leaderboard"
+    figures = {COMMITTED / path for panel in document.panels for path in panel.figures.values()}
+    assert figures == set((COMMITTED / "figures").iterdir())
 
 
 def test_the_committed_results_are_real_whole_and_name_no_machines_path():
@@ -65,11 +57,16 @@ def test_reported_numbers_are_scikit_learns_on_the_stored_scores(cli):
 def test_a_report_needs_no_scores_and_no_data_and_is_the_same_each_time(cli, monkeypatch):
     cli("run", "ladder", "--method", "band-power", "--protocol", "other-day")
     assert "SYNTHETIC" in cli("report", "runs").err
-    shutil.copytree("runs", "copy", ignore=shutil.ignore_patterns("scores", "README.md"))
+    shutil.copytree(
+        "runs",
+        "copy",
+        ignore=shutil.ignore_patterns("scores", "README.md", "index.html", "figures"),
+    )
     monkeypatch.setenv("EEGBENCH_CACHE", "nothing")
     cli("report", "copy")
     text = Path("copy/README.md").read_text()
-    assert text == Path("runs/README.md").read_text()
+    for path in [*map(Path("runs").joinpath, WRITERS), *Path("runs/figures").iterdir()]:
+        assert path.read_bytes() == Path("copy", *path.parts[1:]).read_bytes()
     assert "# eegbench leaderboard (SYNTHETIC DATA)" in text
     assert "PROFILE=cpu" in text
 
@@ -79,18 +76,19 @@ def test_other_people_are_another_table(cli):
         cli(
             "run", "ladder", "--method", "band-power", "--protocol", "other-day", "--people", people
         )
-    assert leaderboard(read_cells(Path("runs"))).count("#### ") == 2
+    assert markdown(Document(read_cells(Path("runs")))).count("#### ") == 2
 
 
-def test_a_report_never_replaces_a_users_readme(cli):
-    Path("README.md").write_text("Mine")
+@pytest.mark.parametrize("name", WRITERS)
+def test_a_report_never_replaces_a_users_file(cli, name):
+    Path(name).write_text("Mine")
     cli("run", "ladder", "--method", "band-power", "--protocol", "other-day", "--out", ".")
     finished = cli("report", ".")
-    assert (finished.code, Path("README.md").read_text()) == (2, "Mine")
+    assert (finished.code, Path(name).read_text()) == (2, "Mine")
 
 
 def test_odd_names_stay_text(cli):
-    Path("odd.yaml").write_text(json.dumps(BENCHMARK))
+    Path("odd.yaml").write_text(json.dumps(ODD))
     assert cli("run", "odd.yaml").code == cli("report", "runs").code == 0
     text = Path("runs/README.md").read_text()
     assert "<script>" not in text

@@ -1,0 +1,48 @@
+"""Small stores for the tests of reports."""
+
+import json
+from pathlib import Path
+
+from eegbench.bench.request import Request
+from eegbench.bench.run import run
+
+ODD_NAMES = [
+    "a|b $\\frac$ [c](d)",
+    "a_b & c",
+    "=1+1",
+    "[x] *50% #{ ~^ 脑 é --",
+    "</script><b id=x>",
+]
+ODD = {
+    "format": 1,
+    "name": "=1+1",
+    "title": "<script>alert(1)</script>",
+    "methods": {"band-power/<img src=x>\"' }": {}},
+    "tables": [
+        {
+            "name": "../$x$",
+            "methods": ["band-power", "band-power/<img src=x>\"' }"],
+            "datasets": ["synthetic"],
+            "figures": ["bars"],
+            "conditions": [{"name": name, "protocol": "other-day"} for name in ODD_NAMES],
+        }
+    ],
+}
+CLASSICAL = ("tangent-space", "band-power")
+
+
+def fill(out, benchmark="ladder", **request):
+    chosen = {"profile": "cpu", "methods": CLASSICAL, "datasets": ["synthetic"]} | request
+    return run(Request([benchmark], out=Path(out), device="cpu", **chosen))
+
+
+def fill_odd(out):
+    Path(out).mkdir(parents=True, exist_ok=True)
+    (path := Path(out) / "odd.yaml").write_text(json.dumps(ODD))
+    return fill(out, str(path), methods=())
+
+
+def edit(path, change):
+    fields = json.loads(path.read_text())
+    change(fields)
+    path.write_text(json.dumps(fields))

@@ -1,0 +1,112 @@
+import csv
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pybtex.database import parse_file, parse_string
+
+from eegbench.datasets import DATASETS
+from eegbench.methods.registry import all_cards
+from eegbench.report import latex
+from eegbench.report.bibliography import REFERENCES, bibliography
+from eegbench.report.export import export
+from eegbench.results.cells import read_cells
+from tests.report.stores import fill, fill_odd
+
+
+@pytest.fixture(scope="module")
+def exported(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("export")
+    fill(folder / "runs", protocols=["random-windows"], seeds=[0, 1], methods=["band-power"])
+    fill_odd(folder / "runs")
+    export(read_cells(folder / "runs"), folder / "paper")
+    return folder / "paper"
+
+
+def rows_of(path, **wanted):
+    rows = csv.DictReader(path.read_text(encoding="utf-8").splitlines())
+    return [row for row in rows if all(row[name] == value for name, value in wanted.items())]
+
+
+@pytest.mark.parametrize("metric", ["crr", "eer"])
+def test_people_average_to_their_seed_and_seeds_to_their_cell(exported, metric):
+    (cell,), seeds, people = (
+        rows_of(exported / f"{name}.csv", benchmark="ladder", metric=metric)
+        for name in ("cells", "seeds", "people")
+    )
+    values = np.array([row["value"] for row in people], float).reshape(2, 8)
+    by_seed = [float(row["value"]) for row in seeds]
+    assert values.mean(axis=1) == pytest.approx(by_seed, abs=1e-4)
+    assert np.mean(by_seed) == pytest.approx(float(cell["value"]), abs=1e-4)
+    assert by_seed[0] != by_seed[1]
+
+
+def test_no_field_of_a_csv_file_is_a_formula(exported):
+    for path in exported.glob("*.csv"):
+        fields = {field for row in rows_of(path) for field in row.values()}
+        assert "'=1+1" in fields
+        assert not any(field.startswith("=") for field in fields)
+
+
+def test_a_table_has_intervals_flags_and_the_gallery(exported):
+    text = next(exported.glob("tables/ladder-*.tex")).read_text()
+    (row,) = rows_of(exported / "cells.csv", benchmark="ladder", metric="crr")
+    value, low, high = (f"{float(row[name]):.1f}" for name in ("value", "ci_low", "ci_high"))
+    assert rf"band-power & {value} {{\scriptsize({low} to {high})}}\textsuperscript{{a" in text
+    assert r"\textsuperscript{a}Test windows share samples" in text
+    assert "Gallery & 8 people" in text
+    assert "SYNTHETIC" in text
+
+
+def test_odd_names_stay_text_in_latex():
+    assert latex.escape(r"a_b & c \input{x}") == r"a\_b \& c \textbackslash{}input\{x\}"
+    assert latex.escape("é脑\n\n%") == r"é(U+8111) \%"
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex, with booktabs")
+def test_the_document_compiles(exported):
+    compile_ = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "tables"]
+    for command in (compile_, ["bibtex", "tables"], compile_):
+        finished = subprocess.run(command, cwd=exported, capture_output=True, errors="replace")
+        assert finished.returncode == 0, finished.stdout[-2000:]
+    assert "Rocca" in (exported / "tables.bbl").read_text()
+
+
+def test_figures_are_vector_graphics(exported):
+    figures = [path.read_bytes() for path in exported.glob("figures/*.pdf")]
+    assert len(figures) == 2
+    assert not any(b"/Subtype /Image" in own or b"/Type3" in own for own in figures)
+
+
+def test_references_are_those_used_and_a_users_credit_stays_text(exported):
+    assert list(parse_file(exported / "references.bib").entries) == ["larocca2014"]
+    cell = read_cells(exported.parent / "runs")[0]
+    changes = {
+        "place": cell.place.model_copy(update={"dataset": "my } lab>eegmmidb", "method": "clt/x"}),
+        "layout": cell.record.layout.model_copy(update={"dataset_credit": "A & B }"}),
+        "flags": [],
+    }
+    object.__setattr__(cell, "record", cell.record.model_copy(update=changes))
+    entries = parse_string(bibliography([cell]), "bibtex").entries
+    assert list(entries)[:3] == ["schalk2004", "goldberger2000", "clt"]
+    assert list(entries.values())[3].fields["note"] == r"A \& B \textbraceright{}"
+
+
+def test_the_references_name_what_exists_and_every_public_data_set():
+    entries = parse_file(REFERENCES).entries.values()
+    names = {name for entry in entries for name in re.split(", ", entry.fields["keywords"])}
+    assert set(DATASETS) - {"synthetic"} <= names <= {*DATASETS, *all_cards()}
+
+
+def test_an_export_replaces_only_an_earlier_one(cli, exported):
+    Path("mine").mkdir()
+    Path("mine/references.bib").write_text("Mine")
+    assert cli("export", exported.parent / "runs", "mine").code == 2
+    assert [path.read_text() for path in Path("mine").iterdir()] == ["Mine"]
+    shutil.copytree(exported, "again")
+    assert cli("export", exported.parent / "runs", "again").code == 0
+    for path in [*exported.glob("*/*"), *exported.glob("*.csv")]:
+        assert Path("again", path.relative_to(exported)).read_bytes() == path.read_bytes()

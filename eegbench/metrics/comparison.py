@@ -55,10 +55,11 @@ def holm(p_values: Sequence[float]) -> np.ndarray:
 def shared_ranks(beats: np.ndarray) -> list[int]:
     """Of methods from best to worst, where `beats[i, j]` says that i is clearly better than j.
 
-    A new rank begins only where all above beat all below, so two methods that cannot be told
-    apart always share one.
+    Each shares the rank above it, unless a method of that rank clearly beats it.
     """
-    ranks: list[int] = []
+    ranks, leader = [], 0
     for index in range(len(beats)):
-        ranks.append(index + 1 if beats[:index, index:].all() else ranks[-1])
+        if beats[leader:index, index].any():
+            leader = index
+        ranks.append(leader + 1)
     return ranks

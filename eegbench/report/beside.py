@@ -81,8 +81,8 @@ def lines(cell: Cell, metrics: Sequence[str], counterparts: Counterparts) -> lis
 
 def _where(strict: Cell, cell: Cell) -> str:
     where = strict.place.condition
-    if strict.n_classes != cell.n_classes:
-        where += f"; among {strict.n_classes:.4g}, chance {strict.chance_accuracy:.1f}"
+    if wording.gallery(strict) != wording.gallery(cell):
+        where += f"; among {wording.gallery(strict)}, chance {strict.chance_accuracy:.1f}"
     return where
 
 

@@ -69,7 +69,9 @@ def _metrics(cell: Cell) -> Grid:
         ]
         for name in _distinct(cell, list(cell.values))
     ]
-    return Grid.of_text(["Metric", "Ours", "95% interval", "Chance", "Published"], rows)
+    header = ["Metric", "Ours", "95% interval", "Chance", "Published"]
+    width = len(header) - (not any(row[-1] for row in rows))
+    return Grid.of_text(header[:width], [row[:width] for row in rows])
 
 
 def _people(cell: Cell) -> Grid:

@@ -28,8 +28,8 @@ EXPLANATIONS = (
     "Ranges are 95% intervals from resampling people. Compare numbers only within one table and "
     "condition.",
     "Ranks go by EER, or else by accuracy, paired by person at 5% with Holm's correction. Methods "
-    "that cannot be told apart share a rank, and so do all between them. A cell that chose on test "
-    "data, or whose protocol was changed, has none.",
+    "of one rank cannot be told apart: a method gets a new rank only if one of the rank above "
+    "clearly beats it. A cell that chose on test data, or whose protocol was changed, has none.",
     "The hardest rung is the one with the worst median among the methods that ran on most rungs. "
     "The rungs are not cumulative, and their galleries differ in size.",
     "A difference is ours minus the published number. It is given only where data and budget are "

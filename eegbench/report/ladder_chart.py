@@ -15,6 +15,7 @@ from eegbench.results.comparing import ranking_metric
 MARKERS = "osD^vPX*<>h"  # 11 shapes and 7 colours: no two of 77 methods look alike
 LEGIBLE_COLOURS = COLOURS[:7]
 EER_TICKS = [0, 0.1, 0.3, 1, 3, 10, 30, 50]
+LINEAR_FROM = 3  # lower rates need a logarithmic axis
 SPREAD = 0.5
 
 
@@ -22,8 +23,8 @@ def ladder(panel: Sequence[Cell]) -> Figure:
     metric = ranking_metric(panel[0]) or wording.headline_metrics(panel)[0]
     columns, methods = by_condition(panel), by_method(panel)
     column_of = {cell: n for n, own in enumerate(columns.values()) for cell in own}
-    n_legend_columns = 3 if max(map(len, methods)) <= 20 else 2
-    figure = Figure(figsize=(5.8, 3.9 + 0.21 * -(-len(methods) // n_legend_columns)))
+    n_legend_columns = 3 if max(map(len, methods)) <= 18 else 2
+    figure = Figure(figsize=(5.2, 3.7 + 0.21 * -(-len(methods) // n_legend_columns)))
     axes = figure.subplots()
     for index, (label, cells) in enumerate(methods.items()):
         # A rung without a result breaks the line.
@@ -45,7 +46,7 @@ def ladder(panel: Sequence[Cell]) -> Figure:
         )
     axes.set_xticks(range(len(columns)), [_label(*column) for column in columns.items()])
     axes.set_xlim(-0.5, len(columns) - 0.5)
-    _value_axis(axes, panel[0], metric)
+    _value_axis(axes, panel[0], metric, min(cell.values[metric] for cell in panel))
     figure.legend(loc="outside lower center", ncols=n_legend_columns)
     return figure
 
@@ -56,9 +57,11 @@ def _label(condition: str, cells: Sequence[Cell]) -> str:
     return f"{first}-\n" * bool(first) + last + f"\n({gallery})" * bool(gallery)
 
 
-def _value_axis(axes: Axes, cell: Cell, metric: str) -> None:
+def _value_axis(axes: Axes, cell: Cell, metric: str, lowest: float) -> None:
     is_error = cell.meaning(metric) == "eer"
-    if is_error:
+    if is_error and lowest >= LINEAR_FROM:
+        axes.set_ylim(0, max(54, axes.get_ylim()[1]))
+    elif is_error:
         axes.set_yscale("symlog", linthresh=0.1, linscale=0.3)
         axes.set_yticks(EER_TICKS, [f"{tick:g}" for tick in EER_TICKS])
         axes.set_ylim(-0.02, 70)

@@ -115,7 +115,7 @@ def cmc_and_det(panel: Sequence[Cell]) -> Figure:
             cmc_axes.plot(range(1, len(cmc) + 1), 100 * cmc, marker="o", markersize=3, label=label)
             accepted, rejected = curves.det(cell, 80)
             det_axes.plot(ndtri(accepted), ndtri(rejected.clip(1e-5, 1 - 1e-5)))
-    gallery = f"Rank, among {panel[0].n_classes:.3g} people"
+    gallery = f"Rank, among {wording.gallery(panel[0])}"
     cmc_axes.set(title="CMC", xlabel=gallery, ylabel="Identified (%)")
     cmc_axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     limits = ndtri([curves.LOWEST_RATE, curves.HIGHEST_ACCEPTANCE])

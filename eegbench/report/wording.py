@@ -83,7 +83,10 @@ def people(cell: Cell) -> str:
 
 def gallery(cell: Cell) -> str:
     """How many people a window is matched against, if people are the classes."""
-    return f"{cell.n_classes:.4g} people" if cell.summaries[0].tally.is_identification else ""
+    sizes = [len(own.tally.classes) for own in cell.summaries if own.tally.is_identification]
+    if not sizes:
+        return ""
+    return f"{min(sizes)}-" * (min(sizes) < max(sizes)) + f"{max(sizes)} people"
 
 
 def question(cell: Cell) -> str:

@@ -29,9 +29,11 @@ def test_holm_by_hand():
 
 @given(st.integers(0, 10_000))
 def test_those_who_cannot_be_told_apart_share_a_rank(seed):
-    beats = np.triu(np.random.default_rng(seed).random((6, 6)) < 0.85, 1)
+    beats = np.triu(np.random.default_rng(seed).random((6, 6)) < 0.4, 1)
     ranks = np.array(shared_ranks(beats))
-    assert beats[ranks[:, None] < ranks].all()
+    assert not beats[ranks[:, None] == ranks].any()
+    for first in np.flatnonzero(np.diff(ranks)) + 1:
+        assert beats[ranks == ranks[first - 1], first].any()
     assert shared_ranks(np.triu(np.ones((3, 3), bool), 1)) == [1, 2, 3]
 
 

@@ -19,11 +19,11 @@ class Settings(BaseModel):
     @classmethod
     def _split_lists(cls, value: Any, info: ValidationInfo) -> Any:
         """Let `a,b` stand for a list, as it does on the command line."""
+        if not isinstance(value, str):
+            return value
         annotation = cls.model_fields[info.field_name or ""].annotation
         is_list = tuple in map(get_origin, (annotation, *get_args(annotation)))
-        if is_list and isinstance(value, str):
-            return [item.strip() for item in value.split(",")]
-        return value
+        return [item.strip() for item in value.split(",")] if is_list else value
 
     @classmethod
     def checked(cls, values: Mapping[str, Any], owner: str) -> Self:

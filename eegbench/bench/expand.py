@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Any, get_args
+from typing import Any, NamedTuple, get_args
 
 from eegbench.bench.choosing import DatasetChooser
 from eegbench.bench.files import (
@@ -64,7 +64,30 @@ class Wanted:
         return tuple(figure for figure in get_args(View) if figure in self.table.figures)
 
 
+class _Slot(NamedTuple):
+    """Where a cell stands, before its settings are worked out."""
+
+    benchmark: Benchmark
+    table: Table
+    condition: Condition
+    method: str
+    dataset: Dataset
+    order: tuple[int, int, int]
+
+
 def expand(request: Request, profile: Profile) -> list[Wanted]:
+    benchmarks, expander = _benchmarks(request), _Expander(request, profile)
+    cells = list(map(expander.cell, expander.slots(benchmarks)))
+    expander.require_all_used(cells, [benchmark.name for benchmark in benchmarks])
+    return cells
+
+
+def real_datasets(request: Request, profile: Profile) -> set[Dataset]:
+    slots = _Expander(request, profile).slots(_benchmarks(request))
+    return {slot.dataset for slot in slots if not slot.dataset.is_synthetic}
+
+
+def _benchmarks(request: Request) -> list[Benchmark]:
     paths = dict.fromkeys(map(find_benchmark, request.benchmarks or built_in()))
     benchmarks = [read_benchmark(path) for path in paths]
     for path, benchmark in zip(paths, benchmarks, strict=True):
@@ -84,16 +107,7 @@ def expand(request: Request, profile: Profile) -> list[Wanted]:
     for name in request.tables:
         if name not in tables:
             raise unknown_name("table", name, tables)
-    expander = _Expander(request, profile)
-    cells = [
-        cell
-        for benchmark in benchmarks
-        for table in benchmark.tables
-        if not request.tables or table.name in request.tables
-        for cell in expander.cells(benchmark, table)
-    ]
-    expander.require_all_used(cells, [benchmark.name for benchmark in benchmarks])
-    return cells
+    return benchmarks
 
 
 class _Expander:
@@ -102,7 +116,13 @@ class _Expander:
         self.datasets = DatasetChooser(request, profile)
         self.known_settings: set[str] = set()
 
-    def cells(self, benchmark: Benchmark, table: Table) -> Iterator[Wanted]:
+    def slots(self, benchmarks: Sequence[Benchmark]) -> Iterator[_Slot]:
+        for benchmark in benchmarks:
+            for table in benchmark.tables:
+                if not self.request.tables or table.name in self.request.tables:
+                    yield from self._slots_of(benchmark, table)
+
+    def _slots_of(self, benchmark: Benchmark, table: Table) -> Iterator[_Slot]:
         request = self.request
         listed = methods_of(benchmark, table)
         methods = [name for name in listed if not request.methods or name in request.methods]
@@ -121,7 +141,7 @@ class _Expander:
             order = (benchmark.tables.index(table), column, row)
             names = condition.datasets or table.datasets
             for dataset in self.datasets.choose(benchmark, names, takes_pair=kind.takes_pair):
-                yield self._cell(benchmark, table, condition, method, dataset, order)
+                yield _Slot(benchmark, table, condition, method, dataset, order)
 
     def require_all_used(self, cells: Sequence[Wanted], benchmarks: Sequence[str]) -> None:
         """A name that chooses nothing is a mistake, and must not pass in silence."""
@@ -149,15 +169,8 @@ class _Expander:
                 ]
                 raise unknown_name("setting", name, same_form)
 
-    def _cell(
-        self,
-        benchmark: Benchmark,
-        table: Table,
-        condition: Condition,
-        method: str,
-        dataset: Dataset,
-        order: tuple[int, int, int],
-    ) -> Wanted:
+    def cell(self, slot: _Slot) -> Wanted:
+        benchmark, table, condition, method, dataset, order = slot
         profile, card = self.profile.name, card_of(method)
         kind = protocol_of(benchmark, table, condition)
         of_method = benchmark.methods.get(card.name, {}) | benchmark.methods.get(method, {})

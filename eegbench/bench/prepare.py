@@ -6,7 +6,7 @@ from pathlib import Path
 
 from eegbench.bench import machine
 from eegbench.bench.corpora import Corpora
-from eegbench.bench.expand import expand
+from eegbench.bench.expand import expand, real_datasets
 from eegbench.bench.plan import make_plan
 from eegbench.bench.profiles import CPU, SMOKE
 from eegbench.bench.request import Request
@@ -29,7 +29,7 @@ def prepare(request: Request) -> list[Signal]:
     """Download and preprocess all that a run with these options would read."""
     profile, reason = choose_profile(request, machine.choose_device(request.device))
     is_fallback = request.profile is None and profile is SMOKE
-    if is_fallback and not all(cell.dataset.is_synthetic for cell in expand(request, CPU)):
+    if is_fallback and real_datasets(request, CPU):
         raise InputError(
             f"Without --profile nothing real would be prepared, as {reason}. "
             f"Add the profile of the later run: --profile paper or --profile cpu."

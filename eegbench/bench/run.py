@@ -10,7 +10,7 @@ from eegbench import console
 from eegbench.bench import machine
 from eegbench.bench.corpora import Corpora, single
 from eegbench.bench.execute import Executor
-from eegbench.bench.expand import expand
+from eegbench.bench.expand import expand, real_datasets
 from eegbench.bench.job import Job
 from eegbench.bench.plan import Plan, make_plan
 from eegbench.bench.profiles import CPU, PAPER, SMOKE, Profile, find_profile
@@ -73,7 +73,7 @@ def run(request: Request, *, dry_run: bool = False, observer: Observer | None = 
 def choose_profile(request: Request, device: str) -> tuple[Profile, str]:
     if request.profile is not None:
         return find_profile(request.profile), "as asked"
-    real = {cell.dataset for cell in expand(request, CPU) if not cell.dataset.is_synthetic}
+    real = real_datasets(request, CPU)
     has_data = any(dataset.sources() for dataset in real)
     if device != "cpu" and real and (has_data or not request.is_offline):
         return PAPER, "there is a CUDA GPU"

@@ -92,6 +92,7 @@ def _table(
         r"\begin{table}[htbp]",
         r"\centering\footnotesize",
         rf"\caption{{{escape(_caption(panel, metric, scored))}}}\label{{tab:{label}}}",
+        r"\smallskip",
         rf"\begin{{tabular}}{{{'l' * len(header)}}}",
         *(r"\toprule", _row(header), r"\midrule", *map(_row, body)),
         *(r"\midrule", *map(_row, footer), r"\bottomrule"),

@@ -119,7 +119,7 @@ class Panel:
         metric = self.metrics[0]
         return (
             f"Test data: {cell.record.layout.protocol_summary}.{gallery} "
-            f"Chance {wording.metric_title(cell, metric)} is {wording.chance(cell, metric)}. "
+            f"{wording.metric_title(cell, metric)} by chance: {wording.chance(cell, metric)}. "
             f"Shortcuts left: {_shortcuts(cell) or 'none'}."
         )
 

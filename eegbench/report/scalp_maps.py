@@ -69,9 +69,10 @@ def _maps(
             axes.set(title=band, xlabel=unit, xlim=(0, values.max() or 1))
         return
     info = mne.create_info(channels, 1.0, "eeg").set_montage(montage)
+    limits = values.min(), values.max()  # from zero, attention near its mean of 1 would look flat
     for axes, band, own in zip(grid, bands, values, strict=True):
         image, _ = mne.viz.plot_topomap(
-            own, info, axes=axes, vlim=(0, values.max()), cmap="viridis", contours=0, show=False
+            own, info, axes=axes, vlim=limits, cmap="viridis", contours=0, show=False
         )
         axes.set_title(band)
     row.colorbar(image, ax=list(grid), label=unit, shrink=0.8)

@@ -193,7 +193,7 @@ def pool(store: Store, records: Iterable[CellRecord]) -> list[Cell]:
 def _reading_order(record: CellRecord) -> tuple[object, ...]:
     place, (table, *within_table) = record.place, record.layout.order
     data = (place.dataset, place.profile, -len(place.people), place.people)
-    method = (place.method, str(place.overrides), place.channels)
+    method = (place.method, len(place.overrides), str(place.overrides), place.channels)
     return place.benchmark, table, place.table, data, within_table, method, record.seed
 
 

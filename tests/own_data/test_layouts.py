@@ -236,3 +236,17 @@ def test_how_a_folder_is_found_and_named(tmp_path, monkeypatch):
             find_dataset(name, data)
     with pytest.raises(InputError, match=r"No recording.*x\.csv.*<person>/<files>"):
         find_dataset("copy/ann", data).sources()
+
+
+@pytest.mark.parametrize(
+    ("description", "credit"),
+    [
+        ('\ufeff{"Authors": ["Lab A", "Lab B"], "License": "CC0."}', "Lab A, Lab B. CC0"),
+        ('{"Authors": ["[Unspecified1]"], "License": "n/a", "DatasetDOI": "doi:1"}', "doi:1"),
+        ('{"Authors": ', ""),
+    ],
+)
+def test_the_credit_comes_from_the_description(tmp_path, capsys, description, credit):
+    (tmp_path / "dataset_description.json").write_text(description, encoding="utf-8")
+    assert Folder(tmp_path).credit == credit
+    assert ("will give no credit" in capsys.readouterr().err) == (not credit)

@@ -70,7 +70,7 @@ def test_the_first_screen_has_the_chart_and_the_ranking(visit):
     assert answer.locator("img").evaluate("image => image.naturalWidth") > 0
     expect(answer.locator("table")).to_be_in_viewport(ratio=1)
     expect(answer).to_contain_text("The hardest rung: other-day")
-    expect(answer).to_contain_text("Each gallery holds 8 people. Chance CRR is 12.5.")
+    expect(answer).to_contain_text("Each gallery holds 8 people. CRR by chance: 12.5.")
 
 
 @in_a_browser

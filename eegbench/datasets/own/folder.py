@@ -11,6 +11,7 @@ from eegbench.datasets.formats.companions import find_ignoring_case
 from eegbench.datasets.formats.contents import to_recording
 from eegbench.datasets.formats.limits import require_file_within_limits
 from eegbench.datasets.own import bids
+from eegbench.datasets.own.credit import credit_of
 from eegbench.datasets.own.listing import Listing, portable
 from eegbench.datasets.own.table import TABLE, list_table
 from eegbench.datasets.own.tree import list_tree
@@ -29,6 +30,7 @@ class Folder(Dataset):
         name = portable(self.root.name) or "folder"
         is_taken = name in taken_names or name.startswith("moabb:")
         self.name = f"{name}-folder" if is_taken else name
+        self.credit = credit_of(self.root)
 
     @cached_property
     def _listing(self) -> Listing:

@@ -1,11 +1,12 @@
 """The epochs that GC-VASE cuts from ERP CORE: seven components, with two classes each."""
 
 from collections.abc import Collection, Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from eegbench.datasets.recording import Event
+from eegbench.datasets.recording import Event, RecordingInfo
 from eegbench.protocols.cutting import Recordings, is_unbroken
 from eegbench.protocols.split import Spans
 
@@ -55,13 +56,11 @@ def erp_epochs(
 ) -> Spans:
     """The epochs of these components. An epoch's state is its class, as in `P3 target`."""
     found = sorted(
-        (index, time + kind.start, f"{kind.component} {kind.meaning}", kind.baseline)
+        (index, *epoch)
         for index in indices
-        for kind in CLASSES
-        if kind.component in components
-        and TASK_OF_COMPONENT.get(kind.component, kind.component) == recordings[index].state
-        for time in _times(recordings[index].events, kind)
-        if is_unbroken(recordings[index], time + kind.start, SECONDS)
+        for component in set(components)
+        if TASK_OF_COMPONENT.get(component, component) == recordings[index].state
+        for epoch in _epochs_in(recordings[index], component)
     )
     owners, starts, states, baselines = zip(*found, strict=True) if found else ((),) * 4
     recording = np.array(owners, int)
@@ -69,6 +68,18 @@ def erp_epochs(
     return Spans(
         recording, np.array(starts), SECONDS, people, np.array(states, str), np.array(baselines)
     )
+
+
+@lru_cache(maxsize=512)  # every condition asks again; ERP CORE has 280
+def _epochs_in(recording: RecordingInfo, component: str) -> list[tuple[float, str, float]]:
+    """The start, class and baseline of each."""
+    return [
+        (time + kind.start, f"{component} {kind.meaning}", kind.baseline)
+        for kind in CLASSES
+        if kind.component == component
+        for time in _times(recording.events, kind)
+        if is_unbroken(recording, time + kind.start, SECONDS)
+    ]
 
 
 def _times(events: Sequence[Event], kind: EpochClass) -> Iterator[float]:

@@ -74,6 +74,11 @@ class NetworkCard(Card):
     )
 
 
+def require_whole_heads(width: int, heads: int) -> None:
+    if width % heads:
+        raise ValueError("width must be a multiple of heads")
+
+
 class TransformerCard(NetworkCard):
     budgets = {"smoke": {"layers": 1, "width": 16, "heads": 2}}
 
@@ -85,6 +90,5 @@ class TransformerCard(NetworkCard):
 
     @model_validator(mode="after")
     def _heads_divide_width(self) -> "TransformerCard":
-        if self.width % self.heads:
-            raise ValueError("width must be a multiple of heads")
+        require_whole_heads(self.width, self.heads)
         return self

@@ -4,7 +4,6 @@ import shlex
 from typing import Any
 
 from eegbench.bench.files import built_in
-from eegbench.hashing import digest
 from eegbench.protocols.audit import FLAGS
 from eegbench.report import wording
 from eegbench.report.grid import Field, Grid, fields
@@ -14,7 +13,7 @@ from eegbench.results.cells import Cell
 
 
 def anchor(cell: Cell) -> str:
-    return f"cell-{digest(cell.place.model_dump())[:10]}"
+    return f"cell-{cell.record.place_key[:10]}"
 
 
 def command(cell: Cell) -> str:

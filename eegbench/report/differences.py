@@ -4,10 +4,11 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from eegbench.errors import InputError, unknown_name
+from eegbench.groups import grouped
 from eegbench.metrics.comparison import holm
 from eegbench.metrics.intervals import LEVEL
 from eegbench.report import wording
-from eegbench.report.grouping import by_condition, grouped, panels
+from eegbench.report.grouping import by_condition, panels
 from eegbench.report.text import columns
 from eegbench.results.cells import Cell
 from eegbench.results.comparing import LOWER_IS_BETTER, difference

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from eegbench.bench.profiles import PROFILES
+from eegbench.groups import grouped
 from eegbench.protocols.audit import FLAGS
 from eegbench.report import wording
 from eegbench.report.beside import Counterparts
 from eegbench.report.grid import Grid
-from eegbench.report.grouping import grouped, panels
+from eegbench.report.grouping import panels
 from eegbench.report.panel import Panel
 from eegbench.report.published import quoted
 from eegbench.results.cells import Cell

@@ -9,7 +9,7 @@ from eegbench.files import write_text
 from eegbench.report import latex, rows
 from eegbench.report.bibliography import bibliography
 from eegbench.report.document import Document
-from eegbench.report.figures import OWN_FILE, draw_figures, file_stem
+from eegbench.report.figures import draw_figures, file_stem, remove_outdated
 from eegbench.results.cells import Cell
 
 MAIN = "tables.tex"
@@ -24,11 +24,10 @@ def export(cells: Sequence[Cell], folder: Path) -> None:
         )
     panels = {file_stem(p.cells): p for p in Document(cells).panels if p.scored}
     write_text(main, latex.whole([f"tables/{stem}" for stem in panels]))
+    paths = {stem: folder / "tables" / f"{stem}.tex" for stem in panels}
     for stem, panel in panels.items():
-        write_text(folder / "tables" / f"{stem}.tex", latex.tables(panel, stem))
-    for path in (folder / "tables").glob("*.tex"):
-        if path.stem not in panels and OWN_FILE.fullmatch(path.stem):
-            path.unlink()
+        write_text(paths[stem], latex.tables(panel, stem))
+    remove_outdated(folder / "tables", ".tex", paths.values())
     write_text(folder / "references.bib", bibliography(cells))
     for name, columns, found in [
         ("cells", rows.COLUMNS, rows.rows(cells)),

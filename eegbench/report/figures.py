@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from eegbench import console
@@ -43,8 +43,13 @@ def draw_figures(cells: Sequence[Cell], folder: Path, suffix: str = ".svg") -> N
         for path, (kind, panel) in wanted.items():
             draw(kind, panel, path)
             done(1)
-    for path in set((folder / FOLDER).glob(f"*{suffix}")) - set(wanted):
-        if OWN_FILE.fullmatch(path.stem):
+    remove_outdated(folder / FOLDER, suffix, wanted)
+
+
+def remove_outdated(folder: Path, suffix: str, wanted: Collection[Path]) -> None:
+    """Delete the files of panels that are gone. A user's own have other names, and stay."""
+    for path in folder.glob(f"*{suffix}"):
+        if path not in wanted and OWN_FILE.fullmatch(path.stem):
             path.unlink()
 
 

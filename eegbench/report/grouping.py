@@ -1,24 +1,15 @@
 """Which cells may be shown side by side."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from statistics import median
-from typing import TypeVar
 
 from eegbench.console import count
+from eegbench.groups import grouped
 from eegbench.report import wording
 from eegbench.results.cells import Cell
 from eegbench.results.comparing import LOWER_IS_BETTER, ranking_metric
 
-Key = TypeVar("Key", bound=Hashable)
-Item = TypeVar("Item")
 MOST_CHANNELS_NAMED = 8
-
-
-def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
-    groups: dict[Key, list[Item]] = {}
-    for item in items:
-        groups.setdefault(key(item), []).append(item)
-    return groups
 
 
 def panels(cells: Iterable[Cell]) -> list[list[Cell]]:
@@ -45,6 +36,10 @@ def by_condition(panel: Sequence[Cell]) -> dict[str, list[Cell]]:
                 label = count(len(channels), "channel")
             columns[name + f" ({label})" * (len(montages) > 1)] = own
     return columns
+
+
+def column_numbers(panel: Sequence[Cell]) -> dict[Cell, int]:
+    return {cell: n for n, own in enumerate(by_condition(panel).values()) for cell in own}
 
 
 def by_method(panel: Sequence[Cell]) -> dict[str, list[Cell]]:

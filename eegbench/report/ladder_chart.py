@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from eegbench.report import wording
-from eegbench.report.grouping import by_condition, by_method
+from eegbench.report.grouping import by_condition, by_method, column_numbers
 from eegbench.report.plots import COLOURS, error_bars
 from eegbench.results.cells import Cell
 from eegbench.results.comparing import ranking_metric
@@ -22,7 +22,7 @@ SPREAD = 0.5
 def ladder(panel: Sequence[Cell]) -> Figure:
     metric = ranking_metric(panel[0]) or wording.headline_metrics(panel)[0]
     columns, methods = by_condition(panel), by_method(panel)
-    column_of = {cell: n for n, own in enumerate(columns.values()) for cell in own}
+    column_of = column_numbers(panel)
     n_legend_columns = 3 if max(map(len, methods)) <= 18 else 2
     figure = Figure(figsize=(5.2, 3.7 + 0.21 * -(-len(methods) // n_legend_columns)))
     axes = figure.subplots()

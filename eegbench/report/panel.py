@@ -4,10 +4,12 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 
 from eegbench.console import duration
+from eegbench.groups import grouped
+from eegbench.metrics.tally import ACCEPTANCE_RATES
 from eegbench.report import beside, wording
 from eegbench.report.figures import figure_paths
 from eegbench.report.grid import Field, Grid, fields
-from eegbench.report.grouping import by_condition, by_method, grouped, hardest
+from eegbench.report.grouping import by_condition, by_method, hardest
 from eegbench.report.published import published
 from eegbench.results.cells import Cell
 from eegbench.results.comparing import Standing, ranking_metric, standings
@@ -15,7 +17,7 @@ from eegbench.results.comparing import Standing, ranking_metric, standings
 PERSONAL = ("accuracy", "balanced_accuracy", "kappa")
 RUN_FLAGS = ("synthetic", "partial-data", "stale")
 DOUBTFUL_FLAGS = ("shared-samples", "duplicate-signal", "chosen-on-test", "adapts-to-test", "stale")
-DETAILED = ("balanced_accuracy", "kappa", "frr_at_far_1", "frr_at_far_0.1", "parameters")
+DETAILED = ("balanced_accuracy", "kappa", *ACCEPTANCE_RATES, "parameters")
 TOO_FEW = "too few scores"
 
 
@@ -40,7 +42,7 @@ class Panel:
 
     @cached_property
     def hardest(self) -> str:
-        return hardest(self.scored, by_condition(self.cells))
+        return hardest(self.scored, self.columns)
 
     def overview(self) -> Grid:
         """Methods by conditions, with what each condition leaves to go by beneath."""
@@ -134,7 +136,7 @@ class Panel:
     def details(self) -> Grid:
         """A row for each cell."""
         present = {name for cell in self.scored for name in cell.values}
-        present |= {"frr_at_far_1", "frr_at_far_0.1"} if "eer" in present else set()
+        present |= set(ACCEPTANCE_RATES) if "eer" in present else set()
         metrics = list(dict.fromkeys([*self.metrics, *(n for n in DETAILED if n in present)]))
         titles = [wording.metric_title(self.first, name) for name in metrics]
         sizes = ["People", "Classes", "Chance", "Training examples", "Seeds", "Training time"]
@@ -195,7 +197,7 @@ class Panel:
 
 def _number(cell: Cell, metric: str) -> Field:
     if metric not in cell.values:
-        return Field(TOO_FEW if metric.startswith("frr") and "eer" in cell.values else "")
+        return Field(TOO_FEW if metric in ACCEPTANCE_RATES and "eer" in cell.values else "")
     interval = wording.interval(cell, metric)
     return Field(wording.value(cell, metric), [interval] * bool(interval), cell.values[metric])
 

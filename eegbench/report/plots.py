@@ -12,8 +12,9 @@ from matplotlib.rcsetup import cycler
 from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtri
 
+from eegbench.groups import grouped
 from eegbench.report import curves, wording
-from eegbench.report.grouping import by_condition, by_method, grouped
+from eegbench.report.grouping import by_condition, by_method, column_numbers
 from eegbench.results.cells import Cell
 
 # Okabe and Ito's colours, which the colour-blind can tell apart.
@@ -184,7 +185,7 @@ def _bar_axes(panel: Sequence[Cell]) -> tuple[Figure, Axes]:
 def _bar_groups(panel: Sequence[Cell]) -> Iterator[tuple[str, float, list[float], list[Cell]]]:
     """For each method: its name, and the width, the places and the cells of its bars."""
     methods = by_method(panel)
-    column_of = {cell: n for n, own in enumerate(by_condition(panel).values()) for cell in own}
+    column_of = column_numbers(panel)
     width = 0.8 / len(methods)
     for index, (label, cells) in enumerate(methods.items()):
         yield label, width, [column_of[cell] - 0.4 + (index + 0.5) * width for cell in cells], cells

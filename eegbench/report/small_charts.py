@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from eegbench.groups import grouped
 from eegbench.report import curves
-from eegbench.report.grouping import grouped
 from eegbench.results.cells import Cell
 
 WIDTH, HEIGHT = 200, 130

@@ -10,6 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from eegbench.errors import InputError
+from eegbench.groups import grouped
 from eegbench.metrics.intervals import Seeds, by_person, intervals, people_of, pooled, pseudo_values
 from eegbench.protocols.audit import FLAGS
 from eegbench.results.records import CellRecord, Failure, Place, Summary
@@ -183,9 +184,7 @@ def _without_data(record: CellRecord) -> tuple[str, ...]:
 
 def pool(store: Store, records: Iterable[CellRecord]) -> list[Cell]:
     """Join the seeds of each place, in the order in which the benchmarks list them."""
-    by_place: dict[str, list[CellRecord]] = {}
-    for record in sorted(records, key=_reading_order):
-        by_place.setdefault(record.place_key, []).append(record)
+    by_place = grouped(sorted(records, key=_reading_order), lambda record: record.place_key)
     answers = store.answers()
     return [_cell(store, answers, seeds) for seeds in by_place.values()]
 

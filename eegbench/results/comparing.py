@@ -8,9 +8,10 @@ import numpy as np
 
 from eegbench.metrics.comparison import Difference, holm, paired_difference, shared_ranks
 from eegbench.metrics.intervals import LEVEL
+from eegbench.metrics.tally import ACCEPTANCE_RATES
 from eegbench.results.cells import Cell
 
-LOWER_IS_BETTER = ("eer", "frr_at_far_1", "frr_at_far_0.1", "false_alarm_rate")
+LOWER_IS_BETTER = ("eer", *ACCEPTANCE_RATES, "false_alarm_rate")
 
 
 class Standing(NamedTuple):

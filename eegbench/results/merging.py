@@ -7,6 +7,7 @@ from zipfile import BadZipFile
 from zlib import error as zlib_error
 
 from eegbench.errors import InputError
+from eegbench.groups import grouped
 from eegbench.results.checking import scores_fault, summary_fault
 from eegbench.results.records import CellRecord, Summary
 from eegbench.results.store import Store
@@ -47,9 +48,7 @@ def _plan(theirs: Store, ours: Store, keep: Side | None) -> Merge:
     records, answers, found = theirs.cells(), theirs.answers(), Merge()
     if not records:
         raise InputError(f"{theirs.root} holds no results. Name the --out of a run.")
-    own_records: dict[str, list[CellRecord]] = {}
-    for own in ours.cells():
-        own_records.setdefault(own.place_key, []).append(own)
+    own_records = grouped(ours.cells(), lambda own: own.place_key)
     own_answers = ours.answers()
     for record in records:
         known = own_records.get(record.place_key, [])

@@ -5,7 +5,7 @@ from typing import ClassVar, Literal
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
-from eegbench.methods.card import NetworkCard
+from eegbench.methods.card import NetworkCard, require_whole_heads
 from eegbench.methods.hemispheres import mirror_order
 from eegbench.protocols.base import Task
 
@@ -62,8 +62,7 @@ class SwtCard(ImageryCard):
 
     @model_validator(mode="after")
     def _heads_divide_width(self) -> "SwtCard":
-        if self.width % self.heads:
-            raise ValueError("width must be a multiple of heads")
+        require_whole_heads(self.width, self.heads)
         return self
 
 

@@ -11,11 +11,19 @@ if TYPE_CHECKING:
     from rich.progress import Progress
 
 SECONDS_BETWEEN_LOG_LINES = 30
+_shows_progress = True
 
 
 def say(message: str) -> None:
     """Tell the user something."""
-    print(message, file=sys.stderr, flush=True)
+    sys.stderr.write(f"{message}\n")  # in one piece, as several processes share the stream
+    sys.stderr.flush()
+
+
+def hide_progress() -> None:
+    """For a process that is one of many."""
+    global _shows_progress
+    _shows_progress = False
 
 
 def count(number: int, singular: str, plural: str | None = None) -> str:
@@ -27,7 +35,9 @@ def duration(seconds: float) -> str:
     """Round a time for reading."""
     if seconds < 100:
         return f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+    if seconds < 6000:
+        return f"{seconds / 60:.0f} min"
+    return f"{seconds / 3600:.1f} h" if seconds < 360_000 else f"{seconds / 86_400:,.0f} days"
 
 
 def size(n_bytes: float) -> str:
@@ -41,6 +51,9 @@ def progress(title: str, total: float) -> Iterator[Callable[[float], None]]:
 
     A terminal gets a bar, and a log file gets a line now and then.
     """
+    if not _shows_progress:
+        yield lambda amount: None
+        return
     if not sys.stderr.isatty():
         yield _log_lines(title, total)
         return

@@ -3,6 +3,8 @@
 import os
 from pathlib import Path
 
+from eegbench.errors import InputError
+
 
 def _folder(variable: str, default: str) -> Path:
     return Path(os.environ.get(variable) or default).expanduser()
@@ -17,6 +19,14 @@ def cache_dir() -> Path:
     """The folder of everything that can be computed again from the recordings."""
     user_cache = _folder("XDG_CACHE_HOME", "~/.cache")
     return _folder("EEGBENCH_CACHE", str(user_cache / "eegbench"))
+
+
+def checkpoint_seconds() -> int:
+    """The least time between two checkpoints of a training."""
+    text = os.environ.get("EEGBENCH_CHECKPOINT_SECONDS", "").strip() or "60"
+    if not text.isdecimal():
+        raise InputError(f"EEGBENCH_CHECKPOINT_SECONDS cannot be '{text}'. Give a whole number.")
+    return int(text)
 
 
 def is_offline() -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 
 from eegbench.bench.scoring import Scoring, class_scores, matched_scores
 from eegbench.datamodules.windows import Windows, windows_of
-from eegbench.methods.base import Method
+from eegbench.methods.base import Epoch, Method
 from eegbench.preprocessing.cache import Signal
 from eegbench.protocols.cutting import owners_of, states_of
 from eegbench.protocols.split import Split
@@ -20,8 +20,6 @@ WARM_UP_RUNS = 3
 
 def adapted(method: Method, signal: Signal, split: Split) -> Method:
     """A copy of the method, tuned to the people of the gallery."""
-    if not hasattr(method, "adapted"):
-        raise NotImplementedError("the method has no adapter; set adapt=false")
     gallery = replace(split.gallery, label=owners_of(signal.corpus.recordings, split.gallery))
     return method.adapted(windows_of(signal, gallery, gallery.labels))
 
@@ -35,23 +33,19 @@ def scores_of(method: Method, signal: Signal, split: Split, scoring: Scoring) ->
             return class_scores(method, probes)
         return matched_scores(method, windows_of(signal, gallery), gallery.codes, probes, scoring)
 
-    if scoring.epoch_rule is None or not has_epochs(method):
+    if scoring.epoch_rule is None or not method.epochs:
         return score()[None]
     truth = np.searchsorted(gallery.labels, split.test.label)
     return _by_rule(method, score, scoring.epoch_rule, truth)
 
 
-def has_epochs(method: Method) -> bool:
-    return bool(getattr(method, "epochs", None))
-
-
 def _by_rule(
-    method: Any, score: Callable[[], np.ndarray], rule: str, truth: np.ndarray
+    method: Method, score: Callable[[], np.ndarray], rule: str, truth: np.ndarray
 ) -> np.ndarray:
     """The weights of each epoch are scored after training, which so never sees test data."""
-    epochs, final = method.epochs, method.fitted
+    epochs, final = method.epochs or [], method.fitted
 
-    def score_at(epoch: Any) -> np.ndarray:
+    def score_at(epoch: Epoch) -> np.ndarray:
         method.fitted = epoch.fitted
         return score()
 

@@ -3,15 +3,18 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from eegbench.bench import machine
-from eegbench.bench.evaluate import adapted, has_epochs, inference_ms, scores_of, view
+from eegbench.bench import estimates, machine
+from eegbench.bench.evaluate import adapted, inference_ms, scores_of, view
 from eegbench.bench.scoring import Scoring, open_set_threshold
 from eegbench.datamodules.windows import windows_of
 from eegbench.datasets.corpus import Corpus
+from eegbench.errors import InputError
+from eegbench.hashing import digest
 from eegbench.methods.base import Context, Method
 from eegbench.methods.card import Card
 from eegbench.methods.registry import make_method
@@ -23,6 +26,15 @@ from eegbench.protocols.cutting import owners_of
 from eegbench.protocols.split import Split
 from eegbench.results.records import Code, Summary
 from eegbench.results.store import Store
+from eegbench.results.versions import current_code
+
+_last_splits: dict[tuple[str, Protocol, int], list[Split]] = {}
+
+
+class Sizes(NamedTuple):
+    train: int = 0
+    scored: int = 0
+    score_bytes: int = 0
 
 
 @dataclass(frozen=True)
@@ -36,9 +48,14 @@ class Evaluation:
     scoring: Scoring
     recordings: frozenset[int]
     views: tuple[str, ...] = ()
+    sizes: Sizes = Sizes()  # noqa: RUF009 - a tuple
 
     def split(self, corpus: Corpus) -> Split:
-        return self.protocol.splits(corpus.recordings, self.seed)[self.fold]
+        key = corpus.key, self.protocol, self.seed
+        if key not in _last_splits:  # the next job is as a rule the next fold
+            _last_splits.clear()
+            _last_splits[key] = self.protocol.splits(corpus.recordings, self.seed)
+        return _last_splits[key][self.fold]
 
 
 @dataclass
@@ -50,6 +67,11 @@ class Job:
     seed: int
     code: Code
     evaluations: dict[str, Evaluation] = field(default_factory=dict)
+    profile: str = ""
+
+    @property
+    def keeps_epochs(self) -> bool:
+        return any(own.scoring.epoch_rule for own in self.evaluations.values())
 
     @property
     def signal(self) -> Signal:
@@ -57,7 +79,7 @@ class Job:
         return signal_for(self.corpus, self.settings, used)
 
 
-def fit(job: Job, split: Split, device: str) -> Method:
+def fit(job: Job, split: Split, device: str, checkpoint: Path | None = None) -> Method:
     """A new method, fitted on the split's training and validation windows and on nothing else."""
     signal, classes = job.signal, split.train.labels
     train = windows_of(signal, split.train, classes)
@@ -65,19 +87,26 @@ def fit(job: Job, split: Split, device: str) -> Method:
         job.corpus.channels, signal.sfreq, train.n_times, len(classes), job.seed, device
     )
     method = make_method(job.settings, context)
-    if hasattr(method, "epochs") and any(e.scoring.epoch_rule for e in job.evaluations.values()):
-        method.epochs = []
+    method.epochs, method.checkpoint = [] if job.keeps_epochs else None, checkpoint
     method.fit(train, windows_of(signal, split.validation, classes))
     return method
 
 
 def run_job(job: Job, evaluations: Sequence[Evaluation], store: Store, device: str) -> None:
-    job.signal.load()  # not a part of the fit's time
-    started = time.perf_counter()
-    method = fit(job, evaluations[0].split(job.corpus), device)
+    if job.code != current_code(type(job.settings), job.corpus.dataset.versions()):
+        raise InputError("The method's code has changed since the run began. Run again.")
+    samples = job.signal.load()  # not a part of the fit's time, and held to the job's end
+    checkpoint = store.checkpoint_path(digest(job.key, job.code.key, job.keeps_epochs))
+    is_resumed, started = checkpoint.exists(), time.perf_counter()
+    method = fit(job, evaluations[0].split(job.corpus), device, checkpoint)
     facts = {"seconds": round(time.perf_counter() - started, 2)} | method.facts()
+    facts |= {"resumed": True} if is_resumed else {}
     for evaluation in evaluations:
         store.save_summary(*_answer(job, evaluation, method, facts))
+    checkpoint.unlink(missing_ok=True)
+    if not is_resumed and len(evaluations) == len(job.evaluations):
+        estimates.remember(job, device, time.perf_counter() - started)
+    del samples
 
 
 def _answer(
@@ -89,14 +118,14 @@ def _answer(
     if scoring.adapt:
         method = adapted(method, signal, split)
         flags.append("seen-people")
-    if scoring.epoch_rule == "best-test" and has_epochs(method):
+    if scoring.epoch_rule == "best-test" and method.epochs:
         flags.append("chosen-on-test")
     if scoring.timed_runs:
         example = windows_of(signal, split.test[:1])
         facts = facts | {"inference_ms": inference_ms(method, example, scoring.timed_runs)}
     by_epoch = scores_of(method, signal, split, scoring)
     # Epochs are pooled: the accuracy of all their rows together is the mean of theirs.
-    scores = np.concatenate(list(by_epoch))
+    scores = by_epoch.reshape(-1, by_epoch.shape[-1])
     classes, rows = split.gallery.labels, np.tile(np.arange(len(split.test)), len(by_epoch))
     test = split.test[rows]
     truth, owners = np.searchsorted(classes, test.label), owners_of(recordings, test)

@@ -1,11 +1,10 @@
-"""The machine: which device to use, and what to record about it."""
+"""What to record about the machine, and how to get its full speed."""
 
 import ctypes
 import os
 import platform
 import re
 import subprocess
-import sys
 from datetime import UTC, datetime
 from functools import cache
 from importlib.metadata import version
@@ -13,38 +12,9 @@ from pathlib import Path
 from typing import Any
 
 import eegbench
-from eegbench.errors import InputError
 
 LIBRARIES = ("torch", "lightning", "mne", "numpy", "scipy", "scikit-learn", "pyriemann")
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
-
-
-@cache
-def count_gpus() -> int:
-    """Ask the driver before torch, whose import takes seconds."""
-    try:
-        driver = ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
-    except OSError:
-        return 0
-    if driver.cuInit(0) != 0:
-        return 0
-    import torch
-
-    return torch.cuda.device_count()
-
-
-def choose_device(wanted: str | None) -> str:
-    if wanted in (None, "auto"):
-        return "cuda" if count_gpus() else "cpu"
-    match = re.fullmatch(r"cpu|cuda(?::(\d+))?", wanted or "")
-    if match is None:
-        raise InputError(f"Unknown device '{wanted}'. Choose from: auto, cpu, cuda, cuda:N.")
-    if wanted != "cpu" and int(match[1] or 0) >= count_gpus():
-        raise InputError(
-            f"--device {wanted} is not there: PyTorch finds {count_gpus()} CUDA GPUs. "
-            f"Check the driver and CUDA_VISIBLE_DEVICES, or use --device cpu."
-        )
-    return match[0]
 
 
 def keep_freed_memory() -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from eegbench.bench.corpora import Corpora
 from eegbench.bench.expand import Wanted
-from eegbench.bench.job import Evaluation, Job
+from eegbench.bench.job import Evaluation, Job, Sizes
 from eegbench.datasets.base import Dataset
 from eegbench.datasets.corpus import Corpus
 from eegbench.errors import UnsupportedError
@@ -26,6 +26,7 @@ class _Fold(NamedTuple):
     fitted_on: str
     scored_on: str
     recordings: frozenset[int]
+    sizes: Sizes
 
 
 @dataclass
@@ -56,7 +57,9 @@ def make_plan(
                 except UnsupportedError as error:
                     own = {"state": "unsupported", "reason": str(error)}
                 else:
-                    own = _add_jobs(plan, cell, corpus, folds[: profile.max_folds], seed)
+                    own = _add_jobs(
+                        plan, cell, corpus, folds[: profile.max_folds], seed, profile.name
+                    )
                     own |= {"state": "planned", "notes": notes_of(corpus, cell.protocol.window)}
             plan.records.append(CellRecord(seed=seed, **known, **own))
     return plan
@@ -103,13 +106,18 @@ def _folds(corpus: Corpus, splits: list[Split]) -> list[_Fold]:
                 digest(split.train.digest(prints), split.validation.digest(prints)),
                 digest(split.test.digest(prints), enrolled),
                 frozenset(split.recordings),
+                Sizes(
+                    len(split.train),
+                    len(split.test) + len(split.enrol or ()),
+                    8 * len(split.test) * len(split.gallery.labels),
+                ),
             )
         )
     return folds
 
 
 def _add_jobs(
-    plan: Plan, cell: Wanted, corpus: Corpus, folds: list[_Fold], seed: int
+    plan: Plan, cell: Wanted, corpus: Corpus, folds: list[_Fold], seed: int, profile: str
 ) -> dict[str, Any]:
     """Add a cell's evaluations to the jobs that fit what they need, and return the keys of both."""
     settings = cell.settings
@@ -125,11 +133,18 @@ def _add_jobs(
             title = f"{cell.method}, {corpus.dataset.name}, {cell.condition}"
             title += f", fold {index + 1}" * (len(folds) > 1) + f", seed {seed}" * (seed != 0)
             code = current_code(type(settings), corpus.dataset.versions())
-            plan.jobs[key] = Job(key, title, corpus, settings, fit_seed, code)
+            plan.jobs[key] = Job(key, title, corpus, settings, fit_seed, code, profile=profile)
         plan.jobs[key].evaluations.setdefault(
             question,
             Evaluation(
-                question, cell.protocol, seed, index, cell.scoring, fold.recordings, cell.views
+                question,
+                cell.protocol,
+                seed,
+                index,
+                cell.scoring,
+                fold.recordings,
+                cell.views,
+                fold.sizes,
             ),
         )
         questions.append(question)

@@ -4,8 +4,9 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from eegbench.bench import machine
 from eegbench.bench.corpora import Corpora
+from eegbench.bench.devices import choose_devices
+from eegbench.bench.execute import preprocess, signals_of
 from eegbench.bench.expand import expand, real_datasets
 from eegbench.bench.plan import make_plan
 from eegbench.bench.profiles import CPU, SMOKE
@@ -27,7 +28,7 @@ def download_datasets(names: Sequence[str], data_dir: Path, n_people: int | None
 
 def prepare(request: Request) -> list[Signal]:
     """Download and preprocess all that a run with these options would read."""
-    profile, reason = choose_profile(request, machine.choose_device(request.device))
+    profile, reason = choose_profile(request, choose_devices(request.device)[0])
     is_fallback = request.profile is None and profile is SMOKE
     if is_fallback and real_datasets(request, CPU):
         raise InputError(
@@ -42,12 +43,13 @@ def prepare(request: Request) -> list[Signal]:
     corpora.require_data(cells)
     corpora.fetch_weights(cells)
     jobs = make_plan(cells, corpora, request.seeds).jobs.values()
-    signals = list({signal.key: signal for signal in (job.signal for job in jobs)}.values())
+    signals = signals_of(jobs)
     missing = [signal for signal in signals if not signal.is_cached]
     say(
         f"Plan: {count(len(signals), 'signal')} for {count(len(jobs), 'job')}, {len(missing):,} "
         f"left to preprocess. Disk for the cache: {size(sum(s.n_bytes for s in missing))}."
     )
+    preprocess(missing, request.jobs)
     for signal in missing:
         signal.load()
     return signals

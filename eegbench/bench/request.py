@@ -27,6 +27,9 @@ class Request:
     settings: Mapping[str, Any] = field(default_factory=dict)
     keep_stale: bool = False
     device: str | None = None
+    jobs: int | None = None
+    executor: str = "local"
+    slurm: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def data_options(self) -> dict[str, str]:

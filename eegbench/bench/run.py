@@ -6,19 +6,21 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
-from eegbench import console
-from eegbench.bench import machine
+from eegbench import console, environment
 from eegbench.bench.corpora import Corpora, single
-from eegbench.bench.execute import Executor
+from eegbench.bench.devices import choose_devices
+from eegbench.bench.estimates import estimate
+from eegbench.bench.execute import Executor, Machine, signals_of
 from eegbench.bench.expand import expand, real_datasets
 from eegbench.bench.job import Job
 from eegbench.bench.plan import Plan, make_plan
 from eegbench.bench.profiles import CPU, PAPER, SMOKE, Profile, find_profile
 from eegbench.bench.request import Request
+from eegbench.bench.slurm import Cluster, Slurm, require_slurm
 from eegbench.console import count, say, size
 from eegbench.datasets.base import Dataset
 from eegbench.datasets.download import Download
-from eegbench.errors import InputError
+from eegbench.errors import InputError, unknown_name
 from eegbench.results.records import CellRecord
 from eegbench.results.store import Store
 
@@ -39,10 +41,12 @@ class Outcome:
 
 
 def run(request: Request, *, dry_run: bool = False, observer: Observer | None = None) -> Outcome:
-    device = machine.choose_device(request.device)
+    environment.checkpoint_seconds()  # a wrong value is refused before any work
+    executor = Executor(Store(request.out), keep_stale=request.keep_stale)
+    workplace = _workplace(request, executor, dry_run)
     if request.out.exists() and not request.out.is_dir():
         raise InputError(f"--out {request.out} is a file. Name a folder.")
-    profile, reason = choose_profile(request, device)
+    profile, reason = choose_profile(request, workplace.device)
     cells = expand(request, profile)
     why = f"Profile {profile.name} ({reason}): {profile.summary}."
     say(why)
@@ -50,24 +54,38 @@ def run(request: Request, *, dry_run: bool = False, observer: Observer | None = 
     # A profile that was chosen for the data on disk uses just that.
     may_download = not request.is_offline and (request.profile is not None or profile is PAPER)
     corpora = Corpora(request, profile, may_download=may_download)
-    executor = Executor(Store(request.out), device, keep_stale=request.keep_stale)
     datasets = single(cell.dataset for cell in cells)
     downloads = corpora.downloads(datasets)
     if dry_run or downloads:
         absent = [dataset for dataset in datasets if dry_run and not dataset.sources()]
         plan = make_plan(cells, corpora, request.seeds, foreseen={*downloads, *absent})
-        _announce(plan, executor, downloads)
+        jobs = _announce(plan, executor, workplace, downloads)
         if dry_run:
+            say(estimate(jobs, workplace.device, workplace.count_slots(len(jobs))))
             return Outcome(plan, profile, why)
         fetch(downloads)
 
     corpora.require_data(cells)
     corpora.fetch_weights(cells)
     plan = make_plan(cells, corpora, request.seeds)
-    jobs = _announce(plan, executor, {})
+    jobs = _announce(plan, executor, workplace, {})
     executor.store.save_cells(plan.records)
     with observer(request.out, plan.records) if observer else nullcontext():
-        return Outcome(plan, profile, why, executor.run(jobs))
+        return Outcome(plan, profile, why, workplace.run(jobs))
+
+
+def _workplace(request: Request, executor: Executor, dry_run: bool) -> Machine | Cluster:
+    if request.executor not in ("local", "slurm"):
+        raise unknown_name("executor", request.executor, ("local", "slurm"))
+    if request.executor == "local":
+        if request.slurm:
+            raise InputError(f"slurm.{min(request.slurm)} is set. Add --executor slurm.")
+        return Machine(executor, choose_devices(request.device), request.jobs)
+    settings = Slurm.checked(request.slurm, "slurm")
+    if not dry_run:
+        require_slurm()
+    gpus = settings.count_gpus(request.device, request.profile)
+    return Cluster(executor, settings, gpus, request.jobs or max(1, gpus))
 
 
 def choose_profile(request: Request, device: str) -> tuple[Profile, str]:
@@ -101,7 +119,9 @@ def fetch(downloads: Downloads) -> None:
                 done(1)
 
 
-def _announce(plan: Plan, executor: Executor, downloads: Downloads) -> list[Job]:
+def _announce(
+    plan: Plan, executor: Executor, workplace: Machine | Cluster, downloads: Downloads
+) -> list[Job]:
     """Say what will be done, and return the jobs that are left to do."""
     notes = list(dict.fromkeys(note for record in plan.records for note in record.notes))
     for note in notes[:NOTES_SHOWN]:
@@ -109,14 +129,15 @@ def _announce(plan: Plan, executor: Executor, downloads: Downloads) -> list[Job]
     if len(notes) > NOTES_SHOWN:
         say(f"The report lists {count(len(notes) - NOTES_SHOWN, 'more note')}.")
     jobs = [job for job in plan.jobs.values() if executor.missing(job)]
-    signals = {signal.key: signal for signal in (job.signal for job in jobs)}
-    cache_bytes = sum(signal.n_bytes for signal in signals.values() if not signal.is_cached)
+    cache_bytes = sum(signal.n_bytes for signal in signals_of(jobs) if not signal.is_cached)
+    score_bytes = sum(own.sizes.score_bytes for job in jobs for own in job.evaluations.values())
     files = [file for wanted in downloads.values() for file in wanted]
     n_bytes = sum(file.n_bytes for file in files)
     say(
         f"Plan: {count(len({record.place_key for record in plan.records}), 'cell')} in "
-        f"{count(len(plan.jobs), 'job')}, {len(jobs):,} left to run on {executor.device}. "
+        f"{count(len(plan.jobs), 'job')}, {len(jobs):,} left to run on "
+        f"{workplace.describe(len(jobs))}. "
         f"Downloads: {count(len(files), 'file')}, {size(n_bytes)}. "
-        f"Disk for the cache: {size(cache_bytes)}."
+        f"Disk for the cache: {size(cache_bytes)}, and for scores: {size(score_bytes)}."
     )
     return jobs

@@ -17,6 +17,8 @@ from eegbench.protocols.split import Split
 from eegbench.settings import Settings
 
 WINDOWS_AT_ONCE = 1024
+GALLERY_BYTES = 2**30
+Embed = Callable[[Windows], np.ndarray]
 
 
 class Scoring(Settings):
@@ -67,12 +69,13 @@ class Scoring(Settings):
 
 def class_scores(method: Method, probes: Windows) -> np.ndarray:
     """(probes, classes), as log-odds."""
-    scores = np.concatenate(list(_outputs(method.scores, probes, "scores")))
-    if scores.shape[1] != method.context.n_classes:
-        raise ValueError(
-            f"scores gave {scores.shape[1]} columns for {method.context.n_classes} classes"
-        )
-    return log_odds(scores)
+    n_classes = method.context.n_classes
+    scores = np.empty((len(probes), n_classes))
+    for rows, part in _placed(_outputs(method.scores, probes, "scores")):
+        if part.shape[1] != n_classes:
+            raise ValueError(f"scores gave {part.shape[1]} columns for {n_classes} classes")
+        scores[rows] = log_odds(part)
+    return scores
 
 
 def matched_scores(
@@ -82,38 +85,65 @@ def matched_scores(
     embed = embedding_of(method, scoring)
     if scoring.trees:
         return _boosted_scores(embed, gallery, owners, probes, scoring.trees)
-    galleries = [
-        _outputs(embed, gallery[owners == person], "embed") for person in range(owners.max() + 1)
-    ]
-    if scoring.gallery == "windows":
-        references = [np.concatenate(list(parts)) for parts in galleries]
-    else:
-        counts = np.bincount(owners)
-        references = [
-            sum(part.sum(axis=0, keepdims=True) for part in parts) / count
-            for parts, count in zip(galleries, counts, strict=True)
-        ]
     similarity = SIMILARITIES[scoring.similarity or "cosine"]
-    return np.concatenate(
-        [
-            np.column_stack([similarity(part, own).max(axis=1) for own in references])
-            for part in _outputs(embed, probes, "embed")
-        ]
-    )
+    scores = np.full((len(probes), owners.max() + 1), -np.inf)
+    if scoring.gallery != "windows":
+        means = _mean_embeddings(embed, gallery, owners)
+        for rows, part in _placed(_outputs(embed, probes, "embed")):
+            scores[rows] = similarity(part, means)
+        return scores
+    for block in _gallery_blocks(embed, gallery, owners):
+        for rows, part in _placed(_outputs(embed, probes, "embed")):
+            for person, own in block:
+                closest = similarity(part, own).max(axis=1)
+                scores[rows, person] = np.maximum(scores[rows, person], closest)
+    return scores
 
 
-def embedding_of(method: Method, scoring: Scoring) -> Callable[[Windows], np.ndarray]:
+def _by_person(
+    embed: Embed, gallery: Windows, owners: np.ndarray
+) -> Iterator[tuple[int, np.ndarray]]:
+    order, counts = np.argsort(owners, kind="stable"), np.bincount(owners)
+    for person, own in enumerate(np.split(order, counts.cumsum()[:-1])):
+        yield from ((person, part) for part in _outputs(embed, gallery[own], "embed"))
+
+
+def _mean_embeddings(embed: Embed, gallery: Windows, owners: np.ndarray) -> np.ndarray:
+    sums: dict[int, np.ndarray] = {}
+    for person, part in _by_person(embed, gallery, owners):
+        sums[person] = sums.get(person, 0) + part.sum(axis=0)
+    return np.array(list(sums.values())) / np.bincount(owners)[:, None]
+
+
+def _gallery_blocks(
+    embed: Embed, gallery: Windows, owners: np.ndarray
+) -> Iterator[list[tuple[int, np.ndarray]]]:
+    """As much of the gallery as may be in memory. The probes are embedded again for each block."""
+    block, n_bytes = [], 0
+    for person, part in _by_person(embed, gallery, owners):
+        block.append((person, part))
+        if (n_bytes := n_bytes + part.nbytes) > GALLERY_BYTES:
+            yield block
+            block.clear()
+            n_bytes = 0
+    if block:
+        yield block
+
+
+def _placed(parts: Iterator[np.ndarray]) -> Iterator[tuple[slice, np.ndarray]]:
+    first = 0
+    for part in parts:
+        yield slice(first, first := first + len(part)), part
+
+
+def embedding_of(method: Method, scoring: Scoring) -> Embed:
     if not method.has_embedding:
         raise NotImplementedError("this protocol needs embeddings, and the method has no `embed`")
-    if scoring.latent is None:
-        return method.embed
-    if not hasattr(method, "residual"):
-        raise NotImplementedError("the method has no residual latent; set latent=none")
-    return method.residual
+    return method.embed if scoring.latent is None else method.residual
 
 
 def _boosted_scores(
-    embed: Callable[[Windows], np.ndarray],
+    embed: Embed,
     gallery: Windows,
     owners: np.ndarray,
     probes: Windows,

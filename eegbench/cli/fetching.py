@@ -54,6 +54,7 @@ def prepare(
     people: running.People = None,
     channels: running.Channels = None,
     changes: running.Changes = None,
+    jobs: running.Jobs = None,
 ) -> None:
     """Download and preprocess what a run with the same options needs."""
     from eegbench.bench import prepare as preparer
@@ -74,6 +75,7 @@ def prepare(
         people=running.parse_people(people),
         channels=running.parse_channels(channels),
         settings=running.parse_changes(changes or []),
+        jobs=jobs,
     )
     with _resumable():
         signals = preparer.prepare(request)

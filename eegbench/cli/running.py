@@ -31,6 +31,10 @@ Datasets = Annotated[list[str] | None, Option(metavar="D", help="Only this data 
 Protocols = Annotated[list[str] | None, Option(metavar="P", help="Only this protocol. Repeatable.")]
 People = Annotated[str | None, Option(metavar="N|all", help="The first N people of a data set.")]
 Channels = Annotated[str | None, Option(metavar="A,B,...", help="Only these channels.")]
+Jobs = Annotated[
+    int | None,
+    Option(metavar="N", min=1, help="How many at once. Default: what the machine holds."),
+]
 Changes = Annotated[
     list[str] | None,
     Option(
@@ -63,8 +67,12 @@ def run(
         bool, Option("--keep-stale", help="Do not redo results whose code has changed.")
     ] = False,
     device: Annotated[
-        str | None, Option(metavar="D", help="cpu, cuda or cuda:N. Default: CUDA if there is one.")
+        str | None, Option(metavar="D", help="cpu, cuda (all GPUs) or cuda:N,M. Default: any GPUs.")
     ] = None,
+    jobs: Jobs = None,
+    executor: Annotated[
+        str, Option(metavar="local|slurm", help="Slurm's resources are --set slurm.NAME=VALUE.")
+    ] = "local",
     wandb: Annotated[
         bool, Option("--wandb", help="Send results to Weights & Biases as they come.")
     ] = False,
@@ -72,6 +80,7 @@ def run(
     """Run benchmarks, skipping what is already stored."""
     from eegbench.bench import run as runner
     from eegbench.bench.request import Request
+    from eegbench.bench.slurm import PREFIX
     from eegbench.report.document import HOW_TO_GET_DATA
     from eegbench.report.text import results_table
     from eegbench.report.tracking.following import following
@@ -80,6 +89,8 @@ def run(
 
     if offline:
         os.environ["EEGBENCH_OFFLINE"] = "1"
+    settings = parse_changes(changes or [])
+    slurm = {n.removeprefix(PREFIX): settings.pop(n) for n in [*settings] if n.startswith(PREFIX)}
     request = Request(
         benchmarks=benchmarks or (),
         profile=profile,
@@ -93,14 +104,19 @@ def run(
         seeds=seed or (),
         people=parse_people(people),
         channels=parse_channels(channels),
-        settings=parse_changes(changes or []),
+        settings=settings,
         keep_stale=keep_stale,
         device=device,
+        jobs=jobs,
+        executor=executor,
+        slurm=slurm,
     )
     try:
         outcome = runner.run(request, dry_run=dry_run, observer=following if wandb else None)
     except KeyboardInterrupt:
         say("Stopped. Finished jobs are kept, and the same command goes on from here.")
+        if executor == "slurm":
+            say("What was submitted is still in the queue; `scancel --name eegbench` ends it.")
         raise typer.Exit(130) from None
     if dry_run:
         for job in outcome.plan.jobs.values():

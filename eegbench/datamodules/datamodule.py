@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-import torch
 from lightning import LightningDataModule
-from torch.utils.data import DataLoader, Dataset, Sampler
+from torch.utils.data import DataLoader, Sampler
 
 from eegbench import environment
+from eegbench.datamodules.batches import Batch, Gatherer
 from eegbench.datamodules.windows import Windows, windows_of
 from eegbench.datasets import find_dataset
 from eegbench.datasets.corpus import open_corpus
@@ -18,12 +18,7 @@ from eegbench.preprocessing.settings import Preprocessing
 from eegbench.protocols import find_protocol
 from eegbench.protocols.base import Task
 
-
-class Batch(NamedTuple):
-    signal: torch.Tensor
-    """(windows, channels, time), in microvolts."""
-    label: torch.Tensor
-    state: torch.Tensor
+__all__ = ["Batch", "EegDataModule"]
 
 
 class Batches(Sampler[np.ndarray]):
@@ -50,18 +45,6 @@ class Batches(Sampler[np.ndarray]):
             yield order[batch * self.batch_size : (batch + 1) * self.batch_size]
 
 
-class _Gathered(Dataset[Batch]):
-    """Takes the indices of a whole batch at once."""
-
-    def __init__(self, windows: Windows) -> None:
-        self.windows = windows
-
-    def __getitem__(self, indices: np.ndarray) -> Batch:
-        chosen = self.windows[indices]
-        arrays = (chosen.array(), chosen.labels, chosen.states)
-        return Batch(*(torch.from_numpy(array).contiguous() for array in arrays))
-
-
 class EegDataModule(LightningDataModule):
     def __init__(
         self,
@@ -73,11 +56,12 @@ class EegDataModule(LightningDataModule):
         batch_size: int = 64,
         seed: int = 0,
         sampler: Iterable[np.ndarray] | None = None,
+        device: str = "cpu",
     ) -> None:
         """`sampler` yields the indices of each training batch, in place of a shuffle."""
         super().__init__()
         self.train, self.validation, self.test, self.enrol = train, validation, test, enrol
-        self.batch_size = batch_size
+        self.batch_size, self.device = batch_size, device
         self.sampler = sampler or Batches(len(train), batch_size, seed)
 
     @classmethod
@@ -116,7 +100,7 @@ class EegDataModule(LightningDataModule):
         )
 
     def train_dataloader(self) -> DataLoader[Batch]:
-        return DataLoader(_Gathered(self.train), batch_size=None, sampler=self.sampler)
+        return DataLoader(Gatherer(self.train, self.device), batch_size=None, sampler=self.sampler)
 
     def val_dataloader(self) -> DataLoader[Batch]:
         return self._in_order(self.validation)
@@ -131,4 +115,4 @@ class EegDataModule(LightningDataModule):
         if windows is None:
             raise ValueError("This data module was made for fitting, and holds no test data.")
         sampler = Batches(len(windows), self.batch_size)
-        return DataLoader(_Gathered(windows), batch_size=None, sampler=sampler)
+        return DataLoader(Gatherer(windows, self.device), batch_size=None, sampler=sampler)

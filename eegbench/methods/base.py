@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,12 +27,22 @@ class Context:
         return len(self.channels), self.n_times, self.n_classes
 
 
+class Epoch(NamedTuple):
+    train_loss: float
+    fitted: dict[str, np.ndarray]
+
+
 class Method(ABC):
     """Learns from labelled windows, then gives `scores`, `embed` or both for unlabelled ones.
 
     Both are called on a part of the windows at a time, so what they give for a window must not
     depend on the others.
     """
+
+    epochs: list[Epoch] | None = None
+    """If it is a list when `fit` begins, a method that has epochs keeps each of them in it."""
+    checkpoint: Path | None = None
+    """If it is set, `fit` may save its progress there, and go on from what it finds there."""
 
     def __init__(self, settings: Any, context: Context) -> None:
         self.settings = settings
@@ -50,6 +61,14 @@ class Method(ABC):
     def embed(self, windows: Windows) -> np.ndarray:
         """(windows, width): vectors that are close for one person."""
         raise NotImplementedError
+
+    def residual(self, windows: Windows) -> np.ndarray:
+        """(windows, width): of a split latent, the half that is not about the person."""
+        raise NotImplementedError("the method has no residual latent; set latent=none")
+
+    def adapted(self, windows: Windows) -> "Method":
+        """A copy that is tuned to the people of these windows."""
+        raise NotImplementedError("the method has no adapter; set adapt=false")
 
     def facts(self) -> dict[str, Any]:
         """JSON values about the fit, to keep with the result."""

@@ -51,6 +51,7 @@ class NetworkCard(Card):
     budgets = {
         "cpu": {"batch_size": 32, "schedule": "cosine", "patience": None, "mixed_precision": True},
         "smoke": {"steps": 3, "batch_size": 8},
+        "paper": {"mixed_precision": True},
     }
 
     optimizer: Literal["adam", "adamw"] = "adamw"
@@ -72,6 +73,7 @@ class NetworkCard(Card):
     mixed_precision: bool = Field(
         False, description="train in bfloat16 where the hardware has it; scores stay float32"
     )
+    compile: bool = Field(False, description="with torch.compile, which pays in long trainings")
 
 
 def require_whole_heads(width: int, heads: int) -> None:

@@ -5,8 +5,10 @@ import math
 import signal
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any, NamedTuple
+from contextlib import ExitStack, contextmanager
+from functools import cached_property, wraps
+from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import torch
@@ -16,18 +18,17 @@ from lightning.pytorch.utilities.exceptions import SIGTERMException
 from lightning.pytorch.utilities.warnings import PossibleUserWarning
 
 from eegbench import console
+from eegbench.datamodules.batches import Gatherer
 from eegbench.datamodules.datamodule import EegDataModule
 from eegbench.datamodules.windows import Windows
 from eegbench.methods.base import Context, Method
 from eegbench.methods.classifier import Classifier, Stage
+from eegbench.methods.resuming import Resumer, read_checkpoint
+from eegbench.methods.watching import Watch, arrays_of
+from eegbench.networks.kernels import CpuKernels
 
 MOST_VALIDATIONS = 4  # in a stage without early stopping, where they only draw the curve
 HISTORY_POINTS = 50
-
-
-class Epoch(NamedTuple):
-    train_loss: float
-    fitted: dict[str, np.ndarray]
 
 
 class TrainedModule(Method):
@@ -35,34 +36,47 @@ class TrainedModule(Method):
         torch.manual_seed(context.seed)
         self.module = module_class(settings, context)
         self.history: list[dict[str, Any]] = []
-        self.epochs: list[Epoch] | None = None
-        """If it is a list when `fit` begins, every epoch of the last stage is kept in it."""
         super().__init__(settings, context)
 
     @property
     def fitted(self) -> dict[str, np.ndarray]:
-        return _arrays_of(self.module)
+        return arrays_of(self.module)
 
     @fitted.setter
     def fitted(self, arrays: dict[str, np.ndarray]) -> None:
         if arrays:
             self.module.load_state_dict({name: torch.tensor(a) for name, a in arrays.items()})
 
+    @property
+    def trained(self) -> LightningModule:
+        """What Lightning is given."""
+        return self.module
+
     def fit(self, train: Windows, validation: Windows) -> None:
         torch.manual_seed(self.context.seed)
         self.module.prepare(train)
-        for stage in self.module.stages(train):
+        stages = list(enumerate(self.module.stages(train)))
+        if saved := read_checkpoint(self.checkpoint):
+            self.module.load_state_dict(saved["weights"])
+            stages = stages[saved["stage"] :]
+            console.say(f"  Going on from step {saved['step']:,}.")
+        for index, stage in stages:
             parts = [train, validation if stage.validates else validation[:0]]
             self.module.to(self.context.device).eval()
             if stage.convert is not None:
                 parts = [stage.convert(part) if len(part) else part for part in parts]
-            data = EegDataModule(
-                *parts,
-                batch_size=self.settings.batch_size,
-                seed=self.context.seed,
-                sampler=stage.sampler,
-            )
-            self._fit_stage(stage, data)
+            self._fit_stage(stage, index, self.data(stage, *parts), saved)
+            saved = None
+
+    def data(self, stage: Stage, train: Windows, validation: Windows) -> EegDataModule:
+        return EegDataModule(
+            train,
+            validation,
+            batch_size=self.settings.batch_size,
+            seed=self.context.seed,
+            sampler=stage.sampler,
+            device=self.context.device,
+        )
 
     def scores(self, windows: Windows) -> np.ndarray:
         return self.apply(self.module.forward, windows)
@@ -74,7 +88,7 @@ class TrainedModule(Method):
         stride = math.ceil(len(self.history) / HISTORY_POINTS) or 1
         return {
             "parameters": sum(parameter.numel() for parameter in self.module.parameters()),
-            "precision": self._precision(),
+            "precision": self.precision,
             "history": self.history[::-stride][::-1],
         } | getattr(self.module, "facts", {})
 
@@ -84,14 +98,45 @@ class TrainedModule(Method):
         """Run a function of the module over windows, in float32."""
         if self.module.training or self.module.device.type != self.context.device.split(":")[0]:
             self.module.to(self.context.device).eval()  # slow enough to show in inference_ms
-        with torch.no_grad():
+        gatherer = Gatherer(windows, self.context.device)
+        # By default a GPU convolves float32 with only ten bits of precision.
+        with torch.no_grad(), torch.backends.cudnn.flags(enabled=True, allow_tf32=False):
             outputs = [
-                function(torch.from_numpy(chunk.array()).contiguous().to(self.context.device))
+                function(gatherer.signal(chunk))
                 for chunk in windows.chunks(self.settings.batch_size)
             ]
         return torch.cat(outputs).cpu().numpy()
 
-    def _fit_stage(self, stage: Stage, data: EegDataModule) -> None:
+    @cached_property
+    def precision(self) -> Any:
+        if self.context.device == "cpu":
+            is_native = torch.cpu._is_avx512_bf16_supported()
+        else:
+            is_native = torch.cuda.get_device_capability(self.context.device)[0] >= 8
+        return "bf16-mixed" if self.settings.mixed_precision and is_native else "32-true"
+
+    @contextmanager
+    def quick_steps(self) -> Iterator[None]:
+        """Compile the loss if that was asked for; or else, on a CPU, use our kernels."""
+        step = self.trained.training_step
+
+        @wraps(step)  # Lightning reads its signature
+        def with_kernels(*args: Any, **kwargs: Any) -> Any:
+            with CpuKernels():
+                return step(*args, **kwargs)
+
+        with ExitStack() as stack:
+            if self.settings.compile:
+                name = "loss" if self.trained is self.module else "forward"
+                compiled = torch.compile(getattr(self.trained, name))
+                stack.enter_context(patch.object(self.trained, name, compiled))
+            elif self.context.device == "cpu" and self.precision == "32-true":
+                stack.enter_context(patch.object(self.trained, "training_step", with_kernels))
+            yield
+
+    def _fit_stage(
+        self, stage: Stage, index: int, data: EegDataModule, saved: dict[str, Any] | None
+    ) -> None:
         per_epoch = len(data.train_dataloader())
         n_steps = stage.epochs * per_epoch
         n_steps = n_steps if stage.steps is None else min(n_steps, stage.steps)
@@ -104,10 +149,14 @@ class TrainedModule(Method):
         self.module.stage = stage
         self.module.train()
         with console.progress(f"Training ({stage.name})", n_steps) as done, _quiet_lightning():
+            watch = Watch(stage, self.module, self.history, self.epochs, done)
+            callbacks: list[Callback] = [watch]
+            if self.checkpoint is not None:
+                callbacks.append(Resumer(self.checkpoint, index, watch, saved))
             trainer = Trainer(
                 accelerator=device.type,
                 devices=[device.index or 0] if device.type == "cuda" else 1,
-                precision=self._precision(),
+                precision=self.precision,
                 max_steps=n_steps,
                 max_epochs=n_epochs,
                 limit_val_batches=None if len(data.validation) else 0,
@@ -115,7 +164,7 @@ class TrainedModule(Method):
                     1 if stage.patience else math.ceil(n_epochs / MOST_VALIDATIONS)
                 ),
                 num_sanity_val_steps=0,
-                callbacks=[_Watch(stage, self.history, self.epochs, done)],
+                callbacks=callbacks,
                 # A job is one process, even inside a Slurm allocation.
                 plugins=[LightningEnvironment()],
                 logger=False,
@@ -123,71 +172,21 @@ class TrainedModule(Method):
                 enable_progress_bar=False,
                 enable_model_summary=False,
             )
-            try:
-                trainer.fit(self.module, datamodule=data)
-            # Lightning turns both signals into exits whose codes mean something else here.
-            except SIGTERMException:
-                raise SystemExit(128 + signal.SIGTERM) from None
-            except SystemExit as error:
-                if trainer.interrupted:
-                    raise KeyboardInterrupt from error
-                raise
-
-    def _precision(self) -> Any:
-        if self.context.device == "cpu":
-            is_native = torch.cpu._is_avx512_bf16_supported()
-        else:
-            is_native = torch.cuda.is_bf16_supported(including_emulation=False)
-        return "bf16-mixed" if self.settings.mixed_precision and is_native else "32-true"
+            with self.quick_steps(), _plain_exits():
+                trainer.fit(self.trained, datamodule=data)
 
 
-def _arrays_of(module: LightningModule) -> dict[str, np.ndarray]:
-    return {name: value.cpu().numpy().copy() for name, value in module.state_dict().items()}
-
-
-class _Watch(Callback):
-    """Shows progress, keeps the curves, and stops early with the best weights.
-
-    Lightning's own callbacks would keep those weights in a file, as a pickle.
-    """
-
-    def __init__(
-        self,
-        stage: Stage,
-        history: list[dict[str, Any]],
-        epochs: list[Epoch] | None,
-        done: Callable[[float], None],
-    ) -> None:
-        self.stage, self.history, self.epochs, self.done = stage, history, epochs, done
-        self.best_loss, self.best_epoch = math.inf, 0
-        self.best_weights: dict[str, torch.Tensor] = {}
-
-    def on_train_batch_end(self, *args: Any, **kwargs: Any) -> None:
-        self.done(1)
-
-    def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        values = {name: float(value) for name, value in trainer.callback_metrics.items()}
-        trainer.callback_metrics.clear()  # or an epoch without validation would repeat the last
-        if not all(map(math.isfinite, values.values())):
-            raise FloatingPointError(
-                f"the loss is not a number after {trainer.global_step} steps; "
-                f"try a lower learning_rate"
-            )
-        rounded = {name: round(value, 5) for name, value in values.items()}
-        self.history.append({"stage": self.stage.name, "step": trainer.global_step} | rounded)
-        if self.epochs is not None:
-            self.epochs.append(Epoch(values["train_loss"], _arrays_of(pl_module)))
-        if self.stage.patience is None or "validation_loss" not in values:
-            return
-        if values["validation_loss"] < self.best_loss:
-            self.best_loss, self.best_epoch = values["validation_loss"], trainer.current_epoch
-            self.best_weights = {name: v.clone() for name, v in pl_module.state_dict().items()}
-        elif trainer.current_epoch - self.best_epoch >= self.stage.patience:
-            trainer.should_stop = True
-
-    def on_train_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        if self.best_weights:
-            pl_module.load_state_dict(self.best_weights)
+@contextmanager
+def _plain_exits() -> Iterator[None]:
+    """Lightning turns two signals into exits whose codes mean something else here."""
+    try:
+        yield
+    except SIGTERMException:
+        raise SystemExit(128 + signal.SIGTERM) from None
+    except SystemExit as error:
+        if isinstance(error.__context__, KeyboardInterrupt):
+            raise KeyboardInterrupt from error
+        raise
 
 
 @contextmanager
@@ -201,6 +200,7 @@ def _quiet_lightning() -> Iterator[None]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", PossibleUserWarning)
             warnings.filterwarnings("ignore", ".*LeafSpec")
+            warnings.filterwarnings("ignore", ".*but have no logger configured")
             yield
     finally:
         for logger, level in zip(loggers, levels, strict=True):

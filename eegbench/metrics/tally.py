@@ -12,7 +12,6 @@ from eegbench.metrics.verification import (
     at_crossing,
     count_errors,
     det_curve,
-    genuine_and_impostor,
 )
 
 CMC_RANKS = 20
@@ -120,8 +119,7 @@ def tally(
     if not np.array_equal(np.array(classes)[truth], owners):
         return Tally(people.tolist(), classes, confusion)
 
-    genuine, impostor = genuine_and_impostor(scores.astype(np.float64), truth)
-    curve = det_curve(genuine, impostor)
+    curve = det_curve(scores, truth)
     excess = curve.false_rejection - curve.false_acceptance
     rising = -curve.false_acceptance
     near = [*np.searchsorted(excess, KEPT_EXCESSES), *np.searchsorted(rising, -KEPT_ACCEPTANCES)]
@@ -129,7 +127,7 @@ def tally(
     crossings = np.append(np.searchsorted(rising, -rates), np.searchsorted(excess, 0))
     thresholds = curve.thresholds[np.unique([*near, *crossings, *(crossings - 1)])]
     errors = [
-        count_errors(genuine[person == index], impostor[person == index], thresholds)
+        count_errors(scores[person == index], truth[person == index], thresholds)
         for index in range(len(people))
     ]
     open_set = {}

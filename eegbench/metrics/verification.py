@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+SCORES_AT_ONCE = 2**23
+
 
 class DetCurve(NamedTuple):
     """From accepting every claim to accepting none."""
@@ -20,23 +22,29 @@ def genuine_and_impostor(scores: np.ndarray, truth: np.ndarray) -> tuple[np.ndar
 
 
 def count_errors(
-    genuine: np.ndarray, impostor: np.ndarray, thresholds: np.ndarray
+    scores: np.ndarray, truth: np.ndarray, thresholds: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The numbers of false acceptances and of false rejections at each threshold."""
-    accepted = impostor.size - np.searchsorted(np.sort(impostor, axis=None), thresholds)
-    return accepted, np.searchsorted(np.sort(genuine), thresholds)
+    accepted, rejected = np.zeros((2, len(thresholds)), dtype=int)
+    step = max(1, SCORES_AT_ONCE // scores.shape[1])
+    for first in range(0, len(scores), step):
+        part = slice(first, first + step)
+        genuine, impostor = genuine_and_impostor(scores[part], truth[part])
+        accepted += impostor.size - np.searchsorted(np.sort(impostor, axis=None), thresholds)
+        rejected += np.searchsorted(np.sort(genuine), thresholds)
+    return accepted, rejected
 
 
-def det_curve(genuine: np.ndarray, impostor: np.ndarray) -> DetCurve:
+def det_curve(scores: np.ndarray, truth: np.ndarray) -> DetCurve:
     """Both error rates at each corner of the curve.
 
     False rejections change only at genuine scores, so a threshold at and just above each of them
     gives the whole curve, however many impostor scores there are.
     """
-    genuine, impostor = genuine.astype(np.float64), impostor.astype(np.float64)
+    genuine = scores[np.arange(len(truth)), truth].astype(np.float64)
     thresholds = np.unique([-np.inf, *genuine, *np.nextafter(genuine, np.inf), np.inf])
-    accepted, rejected = count_errors(genuine, impostor, thresholds)
-    return DetCurve(thresholds, accepted / impostor.size, rejected / genuine.size)
+    accepted, rejected = count_errors(scores, truth, thresholds)
+    return DetCurve(thresholds, accepted / (scores.size - len(truth)), rejected / len(truth))
 
 
 def at_crossing(rising: np.ndarray, values: np.ndarray) -> np.ndarray:

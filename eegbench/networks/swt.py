@@ -1,5 +1,7 @@
 """The sliding-window transformer of Luo et al. Tokens are (batch, tokens, width)."""
 
+from typing import Any
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
@@ -10,7 +12,6 @@ from eegbench.networks.transformer import SelfAttention, feed_forward
 WINDOW = 8
 KERNEL_SECONDS, POOL_SECONDS, STRIDE_SECONDS = 0.1, 0.3, 0.06  # 25, 75 and 15 at 250 Hz
 POWER_FLOOR = 1e-6
-FAST_HEAD, FAST_SOFTMAX = 8, 16
 
 
 class WindowAttention(SelfAttention):
@@ -26,17 +27,37 @@ class WindowAttention(SelfAttention):
         self.register_buffer("offsets", places[:, None] - places + WINDOW - 1, persistent=False)
 
     def forward(self, tokens: Tensor) -> Tensor:
-        n_batch, n_tokens, width = tokens.shape
-        windows = tokens.roll(-self.shift, 1).reshape(-1, WINDOW, width)
-        # Zeros that change nothing: on a CPU, products and a softmax this small take a slow path.
+        windows = tokens.roll(-self.shift, 1).unflatten(1, (-1, WINDOW))
+        attend = self.elementwise if tokens.is_cpu else self.fused
+        return attend(windows).reshape(tokens.shape).roll(self.shift, 1)
+
+    def fused(self, windows: Tensor) -> Tensor:
+        """Of (batch, windows, 8, width)."""
+        n_batch, n_windows, _, width = windows.shape
+        # The GPU's kernel takes heads whose width is a multiple of 8. Zeros change nothing.
         head = width // self.heads
-        padding = (0, max(0, FAST_HEAD - head))
-        query, key, value = (functional.pad(part, padding) for part in self.split_heads(windows))
-        logits = (query @ key.mT * width**-0.5).unflatten(0, (n_batch, -1))
-        logits = (logits + self._bias(n_tokens // WINDOW)).flatten(0, 1)
-        weights = functional.pad(logits, (0, FAST_SOFTMAX - WINDOW), value=-torch.inf).softmax(-1)
-        mixed = self.join_heads((weights[..., :WINDOW] @ value)[..., :head])
-        return mixed.reshape(tokens.shape).roll(self.shift, 1)
+        query, key, value = (
+            functional.pad(part, (0, -head % 8)) for part in self.split_heads(windows.flatten(0, 1))
+        )
+        bias = self._bias(n_windows).repeat(n_batch, 1, 1, 1).to(query.dtype)
+        mixed = functional.scaled_dot_product_attention(query, key, value, bias, scale=width**-0.5)
+        return self.join_heads(mixed[..., :head]).view(windows.shape)
+
+    def elementwise(self, windows: Tensor) -> Tensor:
+        """The same. Products of 8 x 5 matrices are slow on a CPU, so the windows go last."""
+        n_batch, n_windows, _, width = windows.shape
+        columns = windows.movedim(2, 0).reshape(-1, width).T
+        joined = torch.addmm(
+            self.query_key_value.bias[:, None], self.query_key_value.weight, columns
+        )
+        bias = self._bias(n_windows).movedim(0, -1)
+        query, key, value = joined.to(bias.dtype).view(
+            3, self.heads, -1, WINDOW, n_batch * n_windows
+        )
+        with torch.autocast("cpu", enabled=False):
+            mixed = _AttentionInColumns.apply(query * width**-0.5, key, value, bias)
+        output = self.output(mixed.view(width, -1).T)
+        return output.view(WINDOW, n_batch, n_windows, width).movedim(0, 2)
 
     def _bias(self, n_windows: int) -> Tensor:
         """(windows, heads, 8, 8). The last window holds both ends of the trial, kept apart."""
@@ -44,6 +65,47 @@ class WindowAttention(SelfAttention):
         has_wrapped = torch.arange(WINDOW, device=bias.device) >= WINDOW - self.shift
         bias[-1].masked_fill_(has_wrapped[:, None] != has_wrapped, -torch.inf)
         return bias
+
+
+class _AttentionInColumns(torch.autograd.Function):
+    """On (heads, width, 8, batch x windows), with a bias of (heads, 8, 8, windows)."""
+
+    @staticmethod
+    def forward(ctx: Any, query: Tensor, key: Tensor, value: Tensor, bias: Tensor) -> Tensor:
+        n_batch = query.shape[-1] // bias.shape[-1]
+        weights = [
+            _add_products(own_bias.repeat(1, 1, n_batch), own_query[:, :, None], own_key).softmax(1)
+            for own_query, own_key, own_bias in zip(query, key, bias, strict=True)
+        ]
+        ctx.save_for_backward(query, key, value, *weights)
+        ctx.n_batch = n_batch
+        mixed = torch.zeros_like(value)
+        for head, own in enumerate(weights):
+            _add_products(mixed[head], value[head].movedim(1, 0)[:, :, None], own.movedim(1, 0))
+        return mixed
+
+    @staticmethod
+    def backward(ctx: Any, *grads: Tensor) -> tuple[Tensor, ...]:
+        query, key, value, *weights = ctx.saved_tensors
+        grad, by_bias = grads[0].contiguous(), []
+        by_query, by_key, by_value = (torch.zeros_like(grad) for _ in range(3))
+        for head, own in enumerate(weights):
+            by_logit = _add_products(torch.zeros_like(own), grad[head, :, :, None], value[head])
+            by_logit.mul_(own).addcmul_(own, by_logit.sum(dim=1, keepdim=True), value=-1)
+            for total, factors, slopes in [
+                (by_query, key, by_logit.movedim(1, 0)),
+                (by_key, query, by_logit),
+                (by_value, grad, own),
+            ]:
+                _add_products(total[head], factors[head].movedim(1, 0)[:, :, None], slopes)
+            by_bias.append(by_logit.unflatten(-1, (ctx.n_batch, -1)).sum(dim=2))
+        return by_query, by_key, by_value, torch.stack(by_bias)
+
+
+def _add_products(total: Tensor, firsts: Tensor, seconds: Tensor) -> Tensor:
+    for first, second in zip(firsts, seconds, strict=True):
+        total.addcmul_(first, second)
+    return total
 
 
 class SwtStage(nn.Module):

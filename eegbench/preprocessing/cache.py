@@ -1,20 +1,31 @@
 """The preprocessed signal of a corpus: one memory-mapped file, so that a batch is one gather."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property, partial
+from itertools import chain
 from pathlib import Path
+from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 
 from eegbench import console, environment
 from eegbench.datasets.corpus import Corpus
 from eegbench.files import atomic_write, locked
+from eegbench.groups import grouped
 from eegbench.hashing import digest
 from eegbench.preprocessing import VERSION
 from eegbench.preprocessing.settings import Preprocessing, Recipe
 from eegbench.protocols.split import EPSILON_SECONDS, Spans
 
 SAMPLE_TYPE = np.dtype("<f4")
+QUICKLY_MADE_BYTES = 10**8
+MOST_PARTS = 200
+Mapper = Callable[[Callable[[Any, str], Any], Iterable[Any]], Iterator[tuple[Any, Any]]]
+"""Calls a function with each item and a device, and yields the item and its outcome."""
+# All who use a signal at one time get one array, so that a GPU holds one copy.
+_maps: WeakValueDictionary[Path, np.ndarray] = WeakValueDictionary()
 
 
 @dataclass(eq=False)
@@ -41,7 +52,7 @@ class Signal:
             self.edges[index] = self.n_rows + np.cumsum([0, *lengths])
             self.n_rows += sum(lengths)
 
-    @property
+    @cached_property
     def key(self) -> str:
         return digest(
             VERSION,
@@ -64,13 +75,20 @@ class Signal:
     def is_cached(self) -> bool:
         return self.path.is_file() and self.path.stat().st_size == self.n_bytes
 
-    def load(self) -> np.ndarray:
+    @property
+    def is_slow_to_make(self) -> bool:
+        """Whether more processes would earn their start."""
+        is_ica = self.settings.ica and not self.corpus.dataset.is_synthetic
+        return is_ica or self.n_bytes > QUICKLY_MADE_BYTES
+
+    def load(self, mapper: Mapper | None = None) -> np.ndarray:
         """Map the signal, computing it first if no run has."""
         if not self.is_cached:
             with locked(self.path.with_suffix(".lock")):
                 if not self.is_cached:
-                    self._write()
-        return np.memmap(self.path, SAMPLE_TYPE, "r").reshape(self.n_rows, -1)
+                    self._write(mapper)
+        mapped = np.memmap(self.path, SAMPLE_TYPE, "r").reshape(self.n_rows, -1)
+        return _maps.setdefault(self.path, mapped)
 
     def first_rows(self, spans: Spans) -> np.ndarray:
         """The row at which each span begins."""
@@ -89,23 +107,37 @@ class Signal:
         """The samples in a window."""
         return int((spans.seconds + EPSILON_SECONDS) * self.sfreq)
 
-    def _write(self) -> None:
-        from eegbench.preprocessing.pipeline import preprocess  # imports MNE
-
-        corpus = self.corpus
-        title = f"Preprocessing {corpus.dataset.name}"
-        # Plain writes: on a full disk they raise an error, where a memory map kills the process.
+    def _write(self, mapper: Mapper | None) -> None:
+        title = f"Preprocessing {self.corpus.dataset.name}"
         with (
             atomic_write(self.path, sole_writer=True) as file,
             console.progress(title, len(self.recordings)) as done,
         ):
-            for index, raw in corpus.signals(self.recordings):
+            write = partial(self._write_part, Path(file.name))
+            # A source is read at once, so its recordings stay together.
+            sources = list(grouped(self.recordings, self.corpus.sources.__getitem__).values())
+            n_parts = min(len(sources), MOST_PARTS)
+            parts = [list(chain(*sources[first::n_parts])) for first in range(n_parts)]
+            outcomes = mapper(write, parts) if mapper else ((part, write(part)) for part in parts)
+            for part, outcome in outcomes:
+                if isinstance(outcome, Exception):
+                    raise outcome
+                done(len(part))
+
+    def _write_part(self, draft: Path, recordings: list[int], device: str = "cpu") -> None:
+        from eegbench.preprocessing.pipeline import preprocess  # imports MNE
+
+        corpus, row_bytes = self.corpus, self.n_bytes // self.n_rows
+        # Plain writes: on a full disk they raise an error, where a memory map kills the process.
+        with draft.open("r+b") as file:
+            for index, raw in corpus.signals(recordings):
+                begin, *_, end = (row_bytes * self.edges[index]).tolist()
+                file.seek(begin)
                 for stretch in preprocess(
                     raw, corpus.recordings[index], corpus.channels, self.settings
                 ):
                     file.write(np.ascontiguousarray(stretch.T, SAMPLE_TYPE).data)
-                done(1)
-            assert file.tell() == self.n_bytes, "the reader gave another length than it said"
+                assert file.tell() == end, "the reader gave another length than it said"
 
 
 def signal_for(corpus: Corpus, settings: Preprocessing, used: Collection[int]) -> Signal:

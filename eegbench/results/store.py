@@ -47,17 +47,26 @@ class Store:
             path.unlink(missing_ok=True)  # they would be another result's
         else:
             versioned = {"format": np.array(FORMAT), **arrays}
+            # Scores hardly compress, and large ones would take minutes to.
+            save = np.savez if arrays["scores"].nbytes > 2**24 else np.savez_compressed
             with atomic_write(path) as file:
-                np.savez_compressed(file, allow_pickle=False, **versioned)
+                save(file, allow_pickle=False, **versioned)
         # The summary comes last: its presence means that the evaluation is whole.
         self._write(self.root / "evaluations" / f"{summary.key}.json", summary)
-        self._failure_path(summary.question).unlink(missing_ok=True)
+        self.forget_failures([summary.question])
 
     def failure(self, question: str) -> Failure | None:
         return self._read(self._failure_path(question), Failure)
 
     def save_failure(self, failure: Failure) -> None:
         self._write(self._failure_path(failure.question), failure)
+
+    def forget_failures(self, questions: Iterable[str]) -> None:
+        for question in questions:
+            self._failure_path(question).unlink(missing_ok=True)
+
+    def checkpoint_path(self, name: str) -> Path:
+        return self.root / "checkpoints" / f"{name}.pt"
 
     def cells(self) -> list[CellRecord]:
         records = (self._read(path, CellRecord) for path in self._files("cells"))

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 from mne.time_frequency import psd_array_welch
 from pyriemann.estimation import Covariances
+from pyriemann.geometry.distance import distance_riemann
+from pyriemann.geometry.mean import mean_riemann
 from pyriemann.tangentspace import TangentSpace
 from scipy.special import softmax
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
@@ -11,6 +13,7 @@ from sklearn.preprocessing import StandardScaler
 
 from eegbench.bench.job import fit
 from eegbench.datamodules.windows import windows_of
+from eegbench.methods import riemann, tangent_space
 from eegbench.protocols.seen_people import OtherRun
 from tests.helpers import job_of, small_corpus
 
@@ -22,7 +25,8 @@ def prepared(name, n_people, **changes):
 
 
 @pytest.mark.parametrize("n_people", [2, 4])
-def test_tangent_space_equals_pyriemanns_pipeline(n_people):
+def test_tangent_space_equals_pyriemanns_pipeline(n_people, monkeypatch):
+    monkeypatch.setattr(riemann, "SMALL_GRADIENT", 1e-4)
     method, train, test = prepared("tangent-space", n_people, reference_windows=10**6)
     steps = Covariances("oas"), TangentSpace(), StandardScaler(), LogisticRegression(max_iter=1000)
     pipeline = make_pipeline(*steps).fit(train.array().astype(float), train.labels)
@@ -46,3 +50,19 @@ def test_band_power_equals_mnes_spectrum_with_lda(n_people):
     pipeline = make_pipeline(StandardScaler(), lda).fit(features(train), train.labels)
     expected = pipeline.predict_proba(features(test))
     assert softmax(method.scores(test), 1) == pytest.approx(expected, abs=1e-2)
+
+
+@pytest.mark.parametrize("spread", [0.1, 0.7, 2])
+def test_the_riemannian_mean_is_within_a_percent_of_pyriemanns(spread):
+    random = np.random.default_rng(0)
+    gains = np.exp(spread * random.normal(size=(60, 6, 1)))
+    sources = random.normal(size=(60, 6, 6)) @ (gains * random.normal(size=(60, 6, 50)))
+    covariances = riemann.shrunk_covariances(sources)
+    exact = mean_riemann(covariances, maxiter=500)
+    assert distance_riemann(riemann.riemannian_mean(covariances), exact) < 0.01 * 6**0.5
+
+
+def test_a_huge_regression_is_thinned_and_keeps_every_class(monkeypatch):
+    monkeypatch.setattr(tangent_space, "MOST_WINDOWS_TIMES_CLASSES", 8)
+    method, _, test = prepared("tangent-space", 4)
+    assert method.scores(test).shape == (len(test), 4)

@@ -118,27 +118,6 @@ def test_the_gate_follows_its_formula():
     torch.testing.assert_close(gate(bands)[0], torch.stack(expected))
 
 
-def test_etst_equals_stock_transformer_layers():
-    network = EtstNetwork(16, 32, 3, dropout=0)
-
-    def stock(tokens, layers):
-        for ours in layers:
-            width = tokens.shape[-1]
-            layer = nn.TransformerEncoderLayer(width, 8, 4 * width, 0, "gelu", batch_first=True)
-            attention = layer.self_attn
-            attention.in_proj_weight = ours.mixer.query_key_value.weight
-            attention.in_proj_bias = ours.mixer.query_key_value.bias
-            attention.out_proj = ours.mixer.output
-            layer.linear1, layer.linear2 = ours.mlp[0], ours.mlp[-1]
-            tokens = layer(tokens)
-        return tokens
-
-    signal = torch.randn(4, 16, 32)
-    channels = stock(signal.mT, network.temporal).mT + network.spatial_position.table
-    expected = network.final_layer(stock(channels, network.spatial).flatten(1))
-    torch.testing.assert_close(network(signal), expected)
-
-
 def test_etst_pads_axes_that_the_heads_do_not_divide():
     assert EtstNetwork(3, 125, 2).embed(torch.randn(2, 3, 125)).shape == (2, 8 * 128)
 

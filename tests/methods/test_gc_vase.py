@@ -72,7 +72,8 @@ def test_a_graph_layer_is_kipf_and_wellings():
     root = torch.diag(torch.tensor([2.0, 3, 2]) ** -0.5)
     h, layer = features + graph.nodes, graph.layers[0]
     mixed = root @ (links + torch.eye(3)) @ root @ h @ layer.weight.T + layer.bias
-    torch.testing.assert_close(graph(features), h + mixed.relu())
+    found = graph(features[:, None], 0, lambda weight: graph.spread(features[:, None]) @ weight)
+    torch.testing.assert_close(found[:, 0], h + mixed.relu())
 
 
 def test_the_graphs_link_neighbours():

@@ -32,7 +32,9 @@ def may_attend(n_tokens, shift):
 @pytest.mark.parametrize("shift", [0, 4])
 def test_attention_never_crosses_a_window_or_the_wrap(shift):
     torch.manual_seed(0)
-    jacobian = torch.func.jacrev(WindowAttention(10, 2, shift))(torch.randn(2, 24, 10))
+    jacobian = torch.autograd.functional.jacobian(
+        WindowAttention(10, 2, shift), torch.randn(2, 24, 10)
+    )
     reach = jacobian.abs().sum(dim=(2, 5)) > 0
     assert torch.equal(reach[0, :, 0], may_attend(24, shift))
     assert not reach[0, :, 1].any()

@@ -1,3 +1,5 @@
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -68,8 +70,11 @@ def test_cmc_is_top_k_accuracy(seed):
 
 @given(seeds)
 def test_det_points_are_the_shares_on_each_side_of_their_threshold(seed):
-    genuine, impostor = genuine_and_impostor(*draw(seed, n_probes=30))
-    for threshold, accepted, rejected in zip(*det_curve(genuine, impostor), strict=True):
+    drawn = draw(seed, n_probes=30)
+    genuine, impostor = genuine_and_impostor(*drawn)
+    with patch("eegbench.metrics.verification.SCORES_AT_ONCE", 50):
+        curve = det_curve(*drawn)
+    for threshold, accepted, rejected in zip(*curve, strict=True):
         assert accepted == np.mean(impostor >= threshold)
         assert rejected == np.mean(genuine < threshold)
 

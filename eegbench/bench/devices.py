@@ -1,0 +1,93 @@
+"""What a run may use of the machine: which devices, and how many jobs at once."""
+
+import ctypes
+import math
+import os
+import re
+import sys
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+from eegbench.errors import InputError
+
+JOBS_PER_GPU = 4
+BYTES_PER_JOB = 4 * 10**9
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
+CGROUP = Path("/sys/fs/cgroup")
+
+
+class Slot(NamedTuple):
+    """Where one job at a time runs."""
+
+    device: str
+    threads: int
+
+
+@cache
+def count_gpus() -> int:
+    """Ask the driver before torch, whose import takes seconds."""
+    try:
+        driver = ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
+    except OSError:
+        return 0
+    if driver.cuInit(0) != 0:
+        return 0
+    import torch
+
+    return torch.cuda.device_count()
+
+
+def choose_devices(wanted: str | None) -> list[str]:
+    """`cuda` is every visible GPU."""
+    if wanted in (None, "auto"):
+        wanted = "cuda" if count_gpus() else "cpu"
+    if wanted == "cpu":
+        return ["cpu"]
+    if not re.fullmatch(r"cuda(:\d+(, ?(cuda:)?\d+)*)?", wanted or ""):
+        raise InputError(
+            f"Unknown device '{wanted}'. Choose from: auto, cpu, cuda, cuda:N, cuda:N,M."
+        )
+    numbers = sorted(set(map(int, re.findall(r"\d+", wanted or "")))) or range(count_gpus())
+    if max(numbers, default=0) >= count_gpus():
+        raise InputError(
+            f"--device {wanted} is not there: PyTorch finds {count_gpus()} CUDA GPUs. "
+            f"Check the driver and CUDA_VISIBLE_DEVICES, or use --device cpu."
+        )
+    return [f"cuda:{number}" for number in numbers]
+
+
+def count_cores() -> int:
+    """Those that the scheduler, the container and OMP_NUM_THREADS leave to this process."""
+    has_affinity = hasattr(os, "sched_getaffinity")
+    limits = [len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1]
+    stated = (os.environ.get(name, "") for name in ("OMP_NUM_THREADS", "SLURM_CPUS_PER_TASK"))
+    limits += [int(text) for text in stated if text.isdecimal()]
+    if len(quota := _numbers_in("cpu.max")) == 2:
+        limits.append(math.ceil(quota[0] / quota[1]))
+    return max(1, min(limits))
+
+
+def count_memory() -> int:
+    import psutil
+
+    return min([psutil.virtual_memory().total, *_numbers_in("memory.max")])
+
+
+def _numbers_in(name: str) -> list[int]:
+    try:
+        return [int(word) for word in (CGROUP / name).read_text().split() if word.isdecimal()]
+    except OSError:
+        return []
+
+
+def make_slots(devices: Sequence[str], jobs_at_once: int | None, n_jobs: int) -> list[Slot]:
+    """Deal slots out over the devices, and the cores over the slots."""
+    cores = count_cores()
+    if jobs_at_once is None:
+        most = cores if devices[0] == "cpu" else min(cores, JOBS_PER_GPU * len(devices))
+        jobs_at_once = max(len(devices), min(most, count_memory() // BYTES_PER_JOB))
+    n_slots = max(1, min(jobs_at_once, n_jobs))
+    threads = max(1, cores // n_slots)
+    return [Slot(devices[index % len(devices)], threads) for index in range(n_slots)]

@@ -1,0 +1,129 @@
+"""Processes that run functions for this one.
+
+Unlike multiprocessing's, they do not import the user's script again, each has its own device and
+threads, one's death spares the others, and none outlives the run.
+"""
+
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import suppress
+from typing import Any, Self, TypeVar
+
+from eegbench import console
+from eegbench.bench.devices import THREAD_VARIABLES, Slot
+
+Item = TypeVar("Item")
+START = "import sys; sys.path[:] = sys.argv[1:]; from eegbench.bench.workers import serve; serve()"
+
+
+class WorkerDiedError(Exception):
+    """As a rule, the system killed it for lack of memory."""
+
+
+class Worker:
+    def __init__(self, slot: Slot) -> None:
+        self.slot, self.is_closed = slot, False
+        self.process: subprocess.Popen[bytes] | None = None
+
+    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """What the function returns, or the exception that it ends with."""
+        import cloudpickle  # it can send what a script or a notebook defines
+
+        task = cloudpickle.dumps((function, arguments))
+        if self.is_closed:
+            return WorkerDiedError("the run was stopped")
+        process = self.process = self.process or self._start()
+        assert process.stdin and process.stdout
+        try:
+            pickle.dump(task, process.stdin)
+            process.stdin.flush()
+            return pickle.load(process.stdout)
+        except (OSError, EOFError, ValueError, pickle.UnpicklingError):
+            self.stop()
+            code = process.returncode
+            how = (
+                f"was killed by {signal.Signals(-code).name}" if code < 0 else f"ended with {code}"
+            )
+            return WorkerDiedError(f"its process {how}, perhaps for lack of memory")
+
+    def stop(self) -> None:
+        process, self.process = self.process, None
+        if process is not None:
+            with suppress(OSError), process:
+                process.kill()
+            process.wait()
+
+    def _start(self) -> "subprocess.Popen[bytes]":
+        threads = dict.fromkeys(THREAD_VARIABLES, str(self.slot.threads))
+        command, pipe = [sys.executable, "-c", START, *sys.path], subprocess.PIPE
+        return subprocess.Popen(command, stdin=pipe, stdout=pipe, env=os.environ | threads)
+
+
+class Pool:
+    def __init__(self, slots: Sequence[Slot]) -> None:
+        self.workers = list(map(Worker, slots))
+        self.threads = ThreadPoolExecutor(len(slots))
+        self.idle: queue.SimpleQueue[Worker] = queue.SimpleQueue()
+        for worker in self.workers:
+            self.idle.put(worker)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.threads.shutdown(wait=False, cancel_futures=True)
+        for worker in self.workers:
+            worker.is_closed = True
+            if process := worker.process:
+                process.kill()
+        self.threads.shutdown()
+        for worker in self.workers:
+            worker.stop()
+
+    def map(
+        self, function: Callable[[Item, str], Any], items: Iterable[Item]
+    ) -> Iterator[tuple[Item, Any]]:
+        """Each item with `function(item, device)` or its exception, in the order of their ends."""
+
+        def call(item: Item) -> tuple[Item, Any]:
+            worker = self.idle.get()
+            try:
+                return item, worker.call(function, item, worker.slot.device)
+            finally:
+                self.idle.put(worker)
+
+        for future in as_completed([self.threads.submit(call, item) for item in items]):
+            yield future.result()
+
+
+def serve() -> None:
+    """A worker's life. It reads only what its parent writes to it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    questions, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # what a method prints must not reach the pipe
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    console.hide_progress()
+    tasks: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+
+    def listen() -> None:
+        with suppress(EOFError, pickle.UnpicklingError):
+            while True:
+                tasks.put(pickle.load(questions))
+        os._exit(1)  # the parent is gone
+
+    threading.Thread(target=listen, daemon=True).start()
+    while True:
+        try:
+            function, arguments = pickle.loads(tasks.get())
+            answer = function(*arguments)
+        except Exception as error:
+            answer = RuntimeError(f"{type(error).__name__}: {error}")
+        pickle.dump(answer, answers)
+        answers.flush()

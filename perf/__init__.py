@@ -1,0 +1,1 @@
+"""What `make perf` measures. docs/performance.md holds the figures."""

@@ -4,16 +4,31 @@ OUT ?= runs
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: bench test lint
+.PHONY: bench test test-gpu test-slurm perf lint lock
 
 # The report is written even if a job failed (exit code 1), and that code is kept.
 bench: $(INSTALLED)
 	@$(BIN)/eegbench run $(if $(PROFILE),--profile "$(PROFILE)") $(if $(filter-out 0,$(WANDB)),--wandb) \
-	--out "$(OUT)"; code=$$?; \
+	$(OPTIONS) --out "$(OUT)"; code=$$?; \
 	if [ $$code -le 1 ]; then $(BIN)/eegbench report "$(OUT)" || exit $$?; fi; exit $$code
 
 test: $(INSTALLED)
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses=2 --dist=loadfile
+
+test-gpu: $(INSTALLED)
+	$(BIN)/pytest -m gpu
+
+test-slurm: $(INSTALLED)
+	$(BIN)/pytest -m slurm
+
+perf: $(INSTALLED)
+	$(BIN)/python -m perf $(PARTS)
+
+# The versions in the image. torch's own requirements bring CUDA.
+lock: $(INSTALLED)
+	$(BIN)/pip install --quiet uv
+	$(BIN)/uv pip compile --quiet pyproject.toml --extra moabb --python-version 3.11 \
+	--python-platform x86_64-manylinux_2_28 --no-header --no-annotate -o docker/requirements.txt
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -3,6 +3,7 @@
 import csv
 import io
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from eegbench.datasets.corpus import open_corpus
 from eegbench.datasets.recording import Recording, RecordingInfo, Source
 from eegbench.datasets.synthetic import Synthetic
 from eegbench.methods.registry import find_card
+from eegbench.results.store import Store
 
 CHANNELS = ("Fp1", "C3", "C4", "Pz")
 
@@ -78,6 +80,12 @@ def job_of(corpus, name, protocol, **changes):
     everything = frozenset(range(len(corpus.recordings)))
     evaluation = Evaluation("", protocol, 0, 0, Scoring(), everything)
     return Job("", "", corpus, settings, 0, None, {"": evaluation}), evaluation.split(corpus)
+
+
+def scores_in(folder):
+    store = Store(Path(folder))
+    keys = [key for keys in store.answers().values() for key in keys]
+    return {key: store.arrays(store.summary(key))["scores"].tolist() for key in keys}
 
 
 def csv_rows(cli, folder="runs", **wanted):

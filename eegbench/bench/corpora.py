@@ -10,7 +10,7 @@ from eegbench.datasets.base import Dataset
 from eegbench.datasets.corpus import Corpus, open_corpus
 from eegbench.datasets.download import Download
 from eegbench.datasets.pair import Pair, sides_of
-from eegbench.datasets.synthetic import stand_in
+from eegbench.datasets.synthetic import Synthetic, stand_in
 from eegbench.errors import InputError
 
 
@@ -19,6 +19,7 @@ class Corpora:
         self.profile, self.may_download = profile, may_download
         self.names_datasets = bool(request.datasets)
         self.n_people = None if request.people == "all" else request.people or profile.max_people
+        self.n_asked = request.people if isinstance(request.people, int) else 0
         self._opened: dict[tuple[object, ...], Corpus | None] = {}
 
     def downloads(self, datasets: Iterable[Dataset]) -> dict[Dataset, list[Download]]:
@@ -62,6 +63,8 @@ class Corpora:
     def _substitute(self, dataset: Dataset, is_foreseen: bool) -> Dataset:
         if self._is_replaced(dataset):
             return stand_in(dataset, tiny=True, n_people=self.n_people)
+        if type(dataset) is Synthetic and self.n_asked > len(dataset.outline.people):
+            return dataset.with_people(self.n_asked)
         return stand_in(dataset, tiny=False) if is_foreseen and dataset.outline else dataset
 
     def _is_replaced(self, dataset: Dataset) -> bool:

@@ -87,9 +87,9 @@ def _memo(job: "Job", device: str) -> Path:
 
 def _reference(job: "Job") -> list[list[float]] | None:
     """For a small and a large window: its number of values, and the seconds that it takes."""
-    return _rates()["methods"].get(job.settings.name, {}).get(job.profile)
+    return reference_rates().get(job.settings.name, {}).get(job.profile)
 
 
 @cache
-def _rates() -> dict[str, Any]:
-    return json.loads(RATES.read_bytes())
+def reference_rates() -> dict[str, Any]:
+    return json.loads(RATES.read_bytes())["methods"]

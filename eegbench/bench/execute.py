@@ -78,7 +78,7 @@ class Executor:
                 run_job(job, evaluations, self.store, device)
                 return Ending("done", time.monotonic() - started)
             except Exception as error:
-                return _failed(error, job)
+                return ending_of(error)
             finally:
                 if device != "cpu" and "torch" in sys.modules:
                     gc.collect()
@@ -103,7 +103,7 @@ class Executor:
         # A job that was killed may be killed again, and must not take the run with it.
         with _mapper(slots, is_apart=wait and bool(jobs)) as mapper:
             for job, ending in mapper(partial(self.attempt, wait=wait), jobs):
-                yield job, _failed(ending, job) if isinstance(ending, Exception) else ending
+                yield job, ending_of(ending) if isinstance(ending, Exception) else ending
 
 
 class Machine(NamedTuple):
@@ -156,7 +156,7 @@ def _mapper(slots: Sequence[Slot], *, is_apart: bool) -> Iterator[Mapper]:
         yield here
 
 
-def _failed(error: Exception, job: Job) -> Ending:
+def ending_of(error: Exception) -> Ending:
     is_plain = isinstance(error, InputError | WorkerDiedError)
     cause = str(error) if is_plain else f"{type(error).__name__}: {error}"
     # CUDA's libraries each have their own words for it.

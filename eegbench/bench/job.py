@@ -79,14 +79,17 @@ class Job:
         return signal_for(self.corpus, self.settings, used)
 
 
+def context_of(job: Job, split: Split, device: str) -> Context:
+    signal, n_classes = job.signal, len(split.train.labels)
+    n_times = signal.n_times(split.train)
+    return Context(job.corpus.channels, signal.sfreq, n_times, n_classes, job.seed, device)
+
+
 def fit(job: Job, split: Split, device: str, checkpoint: Path | None = None) -> Method:
     """A new method, fitted on the split's training and validation windows and on nothing else."""
     signal, classes = job.signal, split.train.labels
     train = windows_of(signal, split.train, classes)
-    context = Context(
-        job.corpus.channels, signal.sfreq, train.n_times, len(classes), job.seed, device
-    )
-    method = make_method(job.settings, context)
+    method = make_method(job.settings, context_of(job, split, device))
     method.epochs, method.checkpoint = [] if job.keeps_epochs else None, checkpoint
     method.fit(train, windows_of(signal, split.validation, classes))
     return method

@@ -17,6 +17,10 @@ STAND_IN_RUNS_PER_STATE = 2
 SECONDS_BETWEEN_EVENTS = 0.5
 
 
+def _people(n_people: int) -> tuple[str, ...]:
+    return tuple(f"P{number:02d}" for number in range(1, n_people + 1))
+
+
 class Synthetic(Dataset):
     name = "synthetic"
     title = "Built-in synthetic EEG"
@@ -24,7 +28,7 @@ class Synthetic(Dataset):
     licence = "BSD-3-Clause"
     is_synthetic = True
     outline: Outline = Outline(
-        people=tuple(f"P{number:02d}" for number in range(1, 9)),
+        people=_people(8),
         channels=("Fp1", "Fp2", "F3", "F4", "C3", "Cz", "C4", "Pz"),
         sfreq=128.0,
         runs=tuple(
@@ -39,6 +43,9 @@ class Synthetic(Dataset):
         super().__init__(root)
         if outline is not None:
             self.outline = outline
+
+    def with_people(self, n_people: int) -> "Synthetic":
+        return Synthetic(outline=replace(self.outline, people=_people(n_people)))
 
     def sources(self) -> list[Source]:
         return [

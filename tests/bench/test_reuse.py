@@ -14,8 +14,7 @@ from eegbench import preprocessing
 from eegbench.hashing import digest
 from eegbench.methods import source
 from eegbench.methods.cards.band_power import BandPowerCard
-from eegbench.results.store import Store
-from tests.helpers import Arrays, csv_rows
+from tests.helpers import Arrays, csv_rows, scores_in
 
 TINY_NETWORK = ["--set", "steps=4", "--set", "kernels=4", "--set", "features=4"]
 
@@ -23,12 +22,6 @@ TINY_NETWORK = ["--set", "steps=4", "--set", "kernels=4", "--set", "features=4"]
 def n_run(finished):
     assert finished.code == 0, finished.err
     return int(re.search(r"(\d+) left to run", finished.err)[1])
-
-
-def scores_in(folder):
-    store = Store(Path(folder))
-    keys = [key for keys in store.answers().values() for key in keys]
-    return {key: store.arrays(store.summary(key))["scores"].tolist() for key in keys}
 
 
 def test_a_rerun_does_nothing_and_prints_the_same(run):

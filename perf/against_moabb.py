@@ -1,0 +1,32 @@
+"""Leave one person out on eegmmidb with `tangent-space`, cold and again, as whole processes."""
+
+import os
+import re
+from tempfile import TemporaryDirectory
+
+from eegbench import environment
+from perf.measuring import heading, row, whole_process
+
+OURS = "-m eegbench run imagery --profile cpu --dataset eegmmidb --method tangent-space"
+OURS += " --protocol new-person --set window=3 --set validation_share=0 --device cpu"
+HAND_RUNS = (4, 8, 12)
+
+
+def main() -> None:
+    folder = environment.data_dir() / "eegmmidb"
+    people = sorted(folder.glob("S[0-9][0-9][0-9]"))[:20]
+    if len(people) < 2:
+        print(f"Not measured: {folder} is empty. Run `eegbench download eegmmidb --people 20`.")
+        return
+    runs = [run for run in HAND_RUNS if all(any(own.glob(f"*R{run:02d}.edf")) for own in people)]
+    lists = ",".join(map(str, runs)), ",".join(own.name[1:] for own in people)
+    heading(f"{len(people)} people, runs {lists[0]}", "MOABB", "Ours", "Times faster")
+    with TemporaryDirectory() as scratch:
+        names = ("EEGBENCH_CACHE", "MNE_DATA", "_MNE_FAKE_HOME_DIR", "MOABB_RESULTS")
+        env = os.environ | dict.fromkeys(names, scratch)
+        for title in ("Cold", "Again"):
+            theirs = whole_process(["-m", "perf.moabb_side", str(folder), scratch, *lists], env)
+            ours = whole_process([*OURS.split(), "--out", f"{scratch}/runs"], env)
+            row(title, f"{theirs[0]:.1f} s", f"{ours[0]:.1f} s", f"{theirs[0] / ours[0]:.1f}")
+    accuracy = re.findall(r"new-person +tangent-space.*? (\d+\.\d)", ours[2])[0]
+    row("Accuracy", f"{float(theirs[2].split()[-1]):.1f}", accuracy, "")

@@ -1,0 +1,43 @@
+"""Measure the rates from which `--dry-run` estimates, and write them into the package."""
+
+import json
+import time
+
+from eegbench.bench import machine
+from eegbench.bench.estimates import RATES
+from eegbench.methods.card import NetworkCard
+from eegbench.methods.registry import all_cards
+from perf.measuring import heading, in_turns, method_and_windows, row
+from perf.training import make_step
+
+BATCH, CLASSICAL_WINDOWS = 16, 1200
+
+
+def main() -> None:
+    machine.keep_freed_memory()
+    heading("Method", "Profile", "ms a window: 3 channels", "64 channels")
+    methods: dict[str, dict[str, list[list[float]]]] = {}
+    for name, card in all_cards().items():
+        if card.ladders:
+            methods[name] = {
+                own: [_rate(name, own, n) for n in (3, 64)] for own in ("cpu", "paper")
+            }
+            for profile, points in methods[name].items():
+                row(name, profile, *(f"{1000 * seconds:.2f}" for _, seconds in points))
+    lines = ",\n".join(f"{json.dumps(name)}: {json.dumps(own)}" for name, own in methods.items())
+    hardware = json.dumps(machine.origin("cpu")["hardware"])
+    RATES.write_text(f'{{"hardware": {hardware}, "methods": {{\n{lines}\n}}}}\n')
+
+
+def _rate(name: str, profile: str, n_channels: int) -> list[float]:
+    card = all_cards()[name]
+    seconds = 4 if card.ladders[0] == "imagery" else 1
+    if issubclass(card, NetworkCard):
+        step, (_, _, n_times) = make_step(name, profile, n_channels, seconds, BATCH, n_classes=2)
+        each = in_turns(step, rounds=1)[0] / BATCH
+    else:
+        method, windows = method_and_windows(name, profile, n_channels, 1, CLASSICAL_WINDOWS, 10)
+        started = time.perf_counter()
+        method.fit(windows, windows[:0])
+        each, n_times = (time.perf_counter() - started) / len(windows), windows.n_times
+    return [n_channels * n_times, float(f"{each:.3g}")]

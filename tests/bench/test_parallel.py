@@ -1,0 +1,174 @@
+"""Several jobs at once: where they go, and what happens when one dies."""
+
+import os
+import re
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+
+from eegbench.bench import devices, estimates, execute
+from eegbench.bench.devices import Slot, choose_devices, count_cores, make_slots
+from eegbench.bench.execute import Ending, Executor
+from eegbench.bench.request import Request
+from eegbench.bench.run import run
+from eegbench.bench.workers import Pool, WorkerDiedError
+from eegbench.errors import InputError
+from eegbench.methods.registry import all_cards
+from eegbench.preprocessing.cache import signal_for
+from eegbench.preprocessing.settings import Preprocessing
+from eegbench.results.store import Store
+from tests.helpers import scores_in, small_corpus
+
+RUN = "run ladder --profile cpu --dataset synthetic --people 4 --method band-power".split()
+TWO = [Slot("cpu", 1)] * 2
+
+
+@pytest.fixture
+def lab(monkeypatch):
+    monkeypatch.setattr(devices, "count_gpus", lambda: 3)
+    monkeypatch.setattr(devices, "count_cores", lambda: 16)
+    monkeypatch.setattr(devices, "count_memory", lambda: 128 * 10**9)
+
+
+@pytest.mark.parametrize(
+    ("wanted", "jobs", "n_jobs", "expected", "threads"),
+    [
+        (None, None, 99, ["cuda:0", "cuda:1", "cuda:2"] * 4, 1),
+        ("cuda", None, 2, ["cuda:0", "cuda:1"], 8),
+        ("cuda:2,0", 3, 99, ["cuda:0", "cuda:2", "cuda:0"], 5),
+        ("cpu", None, 99, ["cpu"] * 16, 1),
+        ("cpu", 5, 99, ["cpu"] * 5, 3),
+        ("cpu", None, 1, ["cpu"], 16),
+    ],
+)
+def test_slots_cover_the_gpus_and_share_out_the_cores(lab, wanted, jobs, n_jobs, expected, threads):
+    slots = make_slots(choose_devices(wanted), jobs, n_jobs)
+    assert slots == [Slot(device, threads) for device in expected]
+
+
+def test_little_memory_means_fewer_jobs(lab, monkeypatch):
+    monkeypatch.setattr(devices, "count_memory", lambda: 9 * 10**9)
+    assert make_slots(["cpu"], None, 99) == [Slot("cpu", 8)] * 2
+
+
+@pytest.mark.parametrize("wanted", ["cuda:3", "cuda:0,7", "gpu", "cuda:"])
+def test_a_device_that_is_not_there(lab, wanted):
+    with pytest.raises(InputError, match=wanted):
+        choose_devices(wanted)
+
+
+@pytest.mark.parametrize(("quota", "slurm", "cores"), [("max", 9, 9), (250, 9, 3), ("max", 99, 32)])
+def test_cores_follow_the_container_and_the_scheduler(monkeypatch, tmp_path, quota, slurm, cores):
+    (tmp_path / "cpu.max").write_text(f"{quota} 100\n")
+    monkeypatch.setattr(devices, "CGROUP", tmp_path)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(32), raising=False)
+    monkeypatch.delenv("OMP_NUM_THREADS")
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", str(slurm))
+    assert count_cores() == cores
+
+
+def test_two_jobs_at_once_give_the_scores_of_one(cli):
+    together, alone = cli(*RUN, "--jobs", 2), cli(*RUN, "--out", "alone")
+    assert (together.code, "2 at a time" in together.err) == (0, True)
+    assert (together.out, scores_in("runs")) == (alone.out, scores_in("alone"))
+
+
+def test_workers_preprocess_the_same_signal(monkeypatch, tmp_path):
+    found = []
+    for name in ("one", "two"):
+        monkeypatch.setenv("EEGBENCH_CACHE", str(tmp_path / name))
+        with Pool(TWO) as pool:
+            own = signal_for(small_corpus(), Preprocessing(highpass=1, sfreq=100), [])
+            found.append(own.load(pool.map if name == "two" else None))
+    assert np.array_equal(*found)
+
+
+def test_a_worker_has_its_threads_may_print_and_is_replaced_when_it_dies():
+    def work(item, device):
+        print("noise")
+        if item == "die":
+            os.kill(os.getpid(), signal.SIGKILL)
+        return os.environ["OMP_NUM_THREADS"], device
+
+    with Pool([Slot("cuda:1", 7)]) as pool:
+        found = dict(pool.map(work, ["die", "live"]))
+    assert isinstance(found["die"], WorkerDiedError)
+    assert found["live"] == ("7", "cuda:1")
+
+
+@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT])
+def test_no_worker_outlives_its_run(tmp_path, number):
+    command = [sys.executable, "-m", "eegbench", *RUN, "--jobs", "2", "--out", tmp_path]
+    with subprocess.Popen(command, stderr=subprocess.PIPE) as process:
+        while len(workers := psutil.Process(process.pid).children()) < 2:
+            assert process.poll() is None
+            time.sleep(0.02)
+        process.send_signal(number)
+        process.stderr.read()  # it ends when the last process that shares it does
+    assert not list(tmp_path.glob("failures/*"))
+    assert all(not own.is_running() or own.status() == "zombie" for own in workers)
+
+
+def planned(tmp_path, **options):
+    request = Request(["ladder"], "cpu", out=tmp_path, datasets=["synthetic"], **options)
+    return list(run(request, dry_run=True).plan.jobs.values())
+
+
+def test_a_job_out_of_memory_runs_again_with_the_gpu_to_itself(lab, tmp_path, monkeypatch):
+    import torch
+
+    jobs, rounds = planned(tmp_path, methods=["band-power"], device="cpu")[:3], []
+
+    def attempt_all(self, waiting, slots, wait):
+        rounds.append((len(waiting), len(slots)))
+        for job in waiting:
+            is_short = job is jobs[2] or (job is jobs[1] and len(slots) > 1)
+            error = torch.OutOfMemoryError("CUDA tried to allocate 2 GiB")
+            yield job, execute.ending_of(error) if is_short else Ending("done")
+
+    monkeypatch.setattr(Executor, "_attempt_all", attempt_all)
+    assert Executor(Store(tmp_path)).run(jobs, ["cuda:0"], 3) == 1
+    assert rounds == [(3, 3), (2, 1)]
+    assert [path.stem for path in tmp_path.glob("failures/*")] == list(jobs[2].evaluations)
+
+
+def test_code_that_changes_while_a_job_waits_stores_nothing(tmp_path, monkeypatch):
+    job = planned(tmp_path, methods=["band-power"])[0]
+    monkeypatch.setattr("eegbench.preprocessing.VERSION", 99)
+    assert "has changed" in Executor(Store(tmp_path)).attempt(job, "cpu", wait=False).cause
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("--executor pbs", "Unknown executor"),
+        ("--set slurm.minutes=5", "Add --executor slurm"),
+        ("--executor slurm --set slurm.minute=5", "Did you mean minutes"),
+        ("--executor slurm --set slurm.partition=a;b", "partition of slurm"),
+        ("--executor slurm", "needs sbatch"),
+    ],
+)
+def test_bad_options(cli, monkeypatch, options, words):
+    monkeypatch.setenv("PATH", "")
+    refused = cli(*RUN, *options.split())
+    assert (refused.code, words in refused.err, Path("runs").exists()) == (2, True, False)
+
+
+def test_an_estimate_follows_the_work_and_then_this_machines_jobs(tmp_path, monkeypatch):
+    monkeypatch.setenv("EEGBENCH_CACHE", str(tmp_path))
+    options = {"methods": ["etst"], "protocols": ["other-run"]}
+    (short,), (long,) = (planned(tmp_path, settings={"steps": n}, **options) for n in (400, 800))
+    assert estimates.work_of(long) == pytest.approx(2 * estimates.work_of(short), rel=0.03)
+    assert "has not run on a GPU" in estimates.estimate([long], "cuda:0", 1)
+    estimates.remember(short, "cuda:1", 20)
+    assert re.search("about (39|40) s", estimates.estimate([long], "cuda:0", 4))
+
+
+def test_every_method_of_the_ladders_has_a_rate():
+    assert set(estimates.reference_rates()) == {n for n, c in all_cards().items() if c.ladders}

@@ -24,11 +24,12 @@ test-slurm: $(INSTALLED)
 perf: $(INSTALLED)
 	$(BIN)/python -m perf $(PARTS)
 
-# The versions in the image. torch's own requirements bring CUDA.
+# Lock the image to the versions in .venv, which the tests have met.
 lock: $(INSTALLED)
 	$(BIN)/pip install --quiet uv
-	$(BIN)/uv pip compile --quiet pyproject.toml --extra moabb --python-version 3.11 \
-	--python-platform x86_64-manylinux_2_28 --no-header --no-annotate -o docker/requirements.txt
+	$(BIN)/pip freeze --exclude-editable | $(BIN)/uv pip compile pyproject.toml --constraint - \
+	--extra moabb --python-version 3.11.7 --python-platform x86_64-manylinux_2_28 \
+	--quiet --no-header --no-annotate --output-file docker/requirements.txt
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -1,5 +1,6 @@
 """MOABB's side of `against_moabb`. Arguments: the folder of eegmmidb, and one for its results."""
 
+import os
 import sys
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,9 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
+from eegbench.datasets.moabb_bridge.network import without_network
+
+os.environ["MOABB_DOWNLOAD_PROVIDER"] = "upstream"  # or it would first look for a mirror
 folder, results, runs = Path(sys.argv[1]), sys.argv[2], list(map(int, sys.argv[3].split(",")))
 people = list(map(int, sys.argv[4].split(",")))
 
@@ -28,4 +32,5 @@ hands = ["left_hand", "right_hand"]
 paradigm = MotorImagery(2, events=hands, fmin=8, fmax=30, tmin=0, tmax=3, scorer="accuracy")
 steps = Covariances("oas"), TangentSpace(), StandardScaler(), LogisticRegression(max_iter=1000)
 evaluation = CrossSubjectEvaluation(paradigm, datasets=[dataset], hdf5_path=results)
-print(100 * evaluation.process({"tangent-space": make_pipeline(*steps)})["score"].mean())
+with without_network():
+    print(100 * evaluation.process({"tangent-space": make_pipeline(*steps)})["score"].mean())

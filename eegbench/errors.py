@@ -8,6 +8,10 @@ class InputError(Exception):
     """Bad input. The message names the file or setting, the cause and the remedy."""
 
 
+class JobError(Exception):
+    """A job failed. The others' results are in the store."""
+
+
 class UnsupportedError(Exception):
     """The data cannot support a protocol. The message says why."""
 

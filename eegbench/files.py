@@ -5,12 +5,15 @@ import os
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
 
 @contextmanager
-def atomic_write(path: Path, *, sole_writer: bool = False) -> Iterator[BinaryIO]:
+def atomic_write(
+    path: Path, *, sole_writer: bool = False, is_private: bool = False
+) -> Iterator[BinaryIO]:
     """Open a file that takes the name `path` only once it is complete.
 
     A caller that holds a lock passes `sole_writer`: the draft then has a fixed name, so the
@@ -20,7 +23,9 @@ def atomic_write(path: Path, *, sole_writer: bool = False) -> Iterator[BinaryIO]
     mark = "" if sole_writer else f".{uuid.uuid4().hex}"
     draft = path.with_name(f".{path.name}{mark}.part")
     try:
-        with draft.open("wb") as file:
+        draft.unlink(missing_ok=True)  # a killed writer's, whose permissions would stay
+        opener = partial(os.open, mode=0o600 if is_private else 0o666)
+        with open(draft, "wb", opener=opener) as file:
             yield file
             file.flush()
             os.fsync(file.fileno())

@@ -1,10 +1,10 @@
-"""Measure the rates from which `--dry-run` estimates, and write them into the package."""
+"""Measure the rates from which `--dry-run` estimates, for the methods that rates.json lacks."""
 
 import json
 import time
 
 from eegbench.bench import machine
-from eegbench.bench.estimates import RATES
+from eegbench.bench.estimates import RATES, reference_rates
 from eegbench.methods.card import NetworkCard
 from eegbench.methods.registry import all_cards
 from perf.measuring import heading, in_turns, method_and_windows, row
@@ -16,9 +16,9 @@ BATCH, CLASSICAL_WINDOWS = 16, 1200
 def main() -> None:
     machine.keep_freed_memory()
     heading("Method", "Profile", "ms a window: 3 channels", "64 channels")
-    methods: dict[str, dict[str, list[list[float]]]] = {}
+    methods = dict(reference_rates())
     for name, card in all_cards().items():
-        if card.ladders:
+        if card.ladders and name not in methods:
             methods[name] = {
                 own: [_rate(name, own, n) for n in (3, 64)] for own in ("cpu", "paper")
             }

@@ -1,5 +1,7 @@
 """Our networks, written with PyTorch's stock layers. They share their weights with ours."""
 
+from typing import Any
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
@@ -9,7 +11,7 @@ from eegbench.networks.electrode_attention import NEGATIVE_SLOPE, ElectrodeAtten
 from eegbench.networks.gct_eegnet import TIME_KERNEL, GctEegnetNetwork
 from eegbench.networks.graph_coder import PATCH, GraphDecoder, GraphEncoder, GraphLayers
 from eegbench.networks.swt import WINDOW, SwtNetwork, WindowAttention
-from eegbench.networks.transformer import EncoderLayer, SelfAttention
+from eegbench.networks.transformer import EncoderLayer
 
 
 def with_stock_layers(module: nn.Module) -> nn.Module:
@@ -19,7 +21,7 @@ def with_stock_layers(module: nn.Module) -> nn.Module:
     return STOCK[type(module)](module) if type(module) in STOCK else module
 
 
-def _multihead(ours: SelfAttention) -> nn.MultiheadAttention:
+def _multihead(ours: Any) -> nn.MultiheadAttention:
     attention = nn.MultiheadAttention(ours.output.in_features, ours.heads, batch_first=True)
     attention.in_proj_weight = ours.query_key_value.weight
     attention.in_proj_bias = ours.query_key_value.bias
@@ -27,7 +29,7 @@ def _multihead(ours: SelfAttention) -> nn.MultiheadAttention:
     return attention
 
 
-def _encoder_layer(ours: EncoderLayer) -> nn.Module:
+def _encoder_layer(ours: Any) -> nn.Module:
     width, rate = ours.mlp[0].in_features, ours.dropout.p
     layer = nn.TransformerEncoderLayer(width, ours.mixer.heads, 1, rate, "gelu", batch_first=True)
     layer.self_attn = _multihead(ours.mixer)  # without dropout, so that it is fused
@@ -41,7 +43,7 @@ class _Stock(nn.Module):
         super().__init__()
         self.ours = ours
 
-    def __getattr__(self, name: str) -> object:
+    def __getattr__(self, name: str) -> Any:
         modules = self.__dict__["_modules"]
         return modules[name] if name in modules else getattr(modules["ours"], name)
 
@@ -58,8 +60,9 @@ class _Windows(_Stock):
     def forward(self, tokens: Tensor) -> Tensor:
         windows = tokens.roll(-self.shift, 1).reshape(-1, WINDOW, tokens.shape[-1])
         bias = self._bias(tokens.shape[1] // WINDOW).repeat(len(tokens), 1, 1, 1)
+        query, key, value = self.split_heads(windows)
         mixed = functional.scaled_dot_product_attention(
-            *self.split_heads(windows), bias, scale=tokens.shape[-1] ** -0.5
+            query, key, value, bias, scale=tokens.shape[-1] ** -0.5
         )
         return self.join_heads(mixed).reshape(tokens.shape).roll(self.shift, 1)
 
@@ -106,7 +109,7 @@ class _GctAsWritten(_Stock):
         return self.body(functional.conv2d(filtered, mixing, groups=len(mixing))[:, :, 0])
 
 
-STOCK = {
+STOCK: dict[type, Any] = {
     Dropout: lambda ours: nn.Dropout(ours.p),
     EncoderLayer: _encoder_layer,
     ElectrodeAttention: _Gatv2,

@@ -93,3 +93,20 @@ def csv_rows(cli, folder="runs", **wanted):
     assert finished.code == 0, finished.err
     rows = csv.DictReader(io.StringIO(finished.out))
     return [row for row in rows if all(row[name] == value for name, value in wanted.items())]
+
+
+def value(table, metric="crr"):
+    """The one value of a metric in what `evaluate` gave."""
+    return table[table.metric == metric].value.item()
+
+
+def raws_of(corpus):
+    """Each recording's facts, and its signal as MNE's Raw."""
+    import mne
+
+    for index, signal in corpus.signals(range(len(corpus.recordings))):
+        facts = corpus.recordings[index]
+        about = mne.create_info(list(corpus.channels), facts.sfreq, "eeg")
+        raw = mne.io.RawArray(signal * 1e-6, about, verbose="error")
+        starts, labels = [e.start for e in facts.events], [e.label for e in facts.events]
+        yield facts, raw.set_annotations(mne.Annotations(starts, 0, labels))

@@ -44,7 +44,9 @@ class DatasetChooser:
         named = set(self.named)
         return not named or dataset in named or named.issuperset(sides_of(dataset))
 
-    def _find(self, name: str) -> Dataset:
+    def _find(self, name: str | Dataset) -> Dataset:
+        if isinstance(name, Dataset):
+            return self.known.setdefault(name.name, name)
         if name not in self.known:
             trained, is_pair, tested = name.partition(SIGN)
             if is_pair and SIGN not in tested and not Path(name).is_dir():

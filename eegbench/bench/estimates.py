@@ -81,7 +81,8 @@ def estimate(jobs: Sequence["Job"], device: str, jobs_at_once: int) -> str:
 
 
 def _memo(job: "Job", device: str) -> Path:
-    key = digest(job.settings.name, job.code.method, job.profile, device.partition(":")[0])
+    code = job.code.method, job.settings.contents()
+    key = digest(job.settings.name, code, job.profile, device.partition(":")[0])
     return environment.cache_dir() / "rates" / f"{key}.json"
 
 

@@ -5,7 +5,7 @@ import sys
 import time
 import traceback
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, redirect_stdout, suppress
 from functools import partial
 from typing import Any, Literal, NamedTuple
 
@@ -13,6 +13,7 @@ from eegbench import console
 from eegbench.bench import machine
 from eegbench.bench.devices import Slot, count_cores, make_slots
 from eegbench.bench.job import Evaluation, Job, run_job
+from eegbench.bench.keeping import Keeper
 from eegbench.bench.workers import Pool, WorkerDiedError
 from eegbench.errors import InputError
 from eegbench.preprocessing.cache import Mapper, Signal
@@ -28,14 +29,16 @@ class Ending(NamedTuple):
 
 
 class Executor:
-    def __init__(self, store: Store, *, keep_stale: bool = False) -> None:
-        self.store = store
+    def __init__(
+        self, store: Store, *, keep_stale: bool = False, keeper: Keeper | None = None
+    ) -> None:
+        self.store, self.keeper = store, keeper or Keeper(store.root)
         self.kept = store.answers() if keep_stale else {}
 
     def missing(self, job: Job) -> list[Evaluation]:
         def is_answered(question: str) -> bool:
             keys = [f"{question}-{job.code.key}", *self.kept.get(question, [])]
-            return any(map(self.store.summary, keys))
+            return any(map(self.store.summary, keys)) and not self.keeper.lacks(job, question)
 
         return [own for question, own in job.evaluations.items() if not is_answered(question)]
 
@@ -75,7 +78,8 @@ class Executor:
                 return Ending("done elsewhere")
             started = time.monotonic()
             try:
-                run_job(job, evaluations, self.store, device)
+                with redirect_stdout(sys.stderr):  # what a method prints is no result
+                    run_job(job, evaluations, self.store, device, self.keeper)
                 return Ending("done", time.monotonic() - started)
             except Exception as error:
                 return ending_of(error)

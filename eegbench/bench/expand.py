@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
+from pathlib import Path
 from typing import Any, NamedTuple, get_args
 
 from eegbench.bench.choosing import DatasetChooser
@@ -15,7 +16,7 @@ from eegbench.bench.files import (
     read_benchmark,
 )
 from eegbench.bench.profiles import Profile
-from eegbench.bench.request import Request
+from eegbench.bench.request import SLURM, Request, names_a_split
 from eegbench.bench.resolve import (
     belonging_to,
     card_of,
@@ -33,9 +34,13 @@ from eegbench.datasets.base import Dataset
 from eegbench.datasets.pair import sides_of
 from eegbench.errors import InputError, unknown_name
 from eegbench.methods.card import Card, NetworkCard
+from eegbench.methods.cards.own import OwnCard
 from eegbench.methods.registry import all_cards
-from eegbench.protocols import find_protocol
+from eegbench.protocols import added_protocols, find_protocol
 from eegbench.protocols.base import Protocol
+from eegbench.protocols.controls import MUSCLE_SETTINGS
+from eegbench.protocols.own_split import OWN_SPLITS, OwnSplit
+from eegbench.protocols.split_table import SplitTable, read_split
 from eegbench.results.records import View
 from eegbench.settings import Settings
 
@@ -73,6 +78,7 @@ class _Slot(NamedTuple):
     method: str
     dataset: Dataset
     order: tuple[int, int, int]
+    kind: type[Protocol]
 
 
 def expand(request: Request, profile: Profile) -> list[Wanted]:
@@ -99,9 +105,9 @@ def _benchmarks(request: Request) -> list[Benchmark]:
             raise InputError(f"{path}: {error}") from None
     variants = {name for benchmark in benchmarks for name in benchmark.methods}
     for name in request.methods:
-        if name not in {*variants, *all_cards()}:
+        if name not in {*variants, *all_cards(), *request.models}:
             raise unknown_name("method", name, {*variants, *all_cards()})
-    for name in request.protocols:
+    for name in request.rungs:
         find_protocol(name)
     tables = [table.name for benchmark in benchmarks for table in benchmark.tables]
     for name in request.tables:
@@ -115,6 +121,11 @@ class _Expander:
         self.request, self.profile = request, profile
         self.datasets = DatasetChooser(request, profile)
         self.known_settings: set[str] = set()
+        self.splits: dict[str, SplitTable] = {}
+        for table in map(read_split, filter(names_a_split, request.protocols)):
+            name = Path(table.name).name
+            if self.splits.setdefault(name, table) is not table:
+                raise InputError(f"Two splits would both be shown as {name}. Give one at a time.")
 
     def slots(self, benchmarks: Sequence[Benchmark]) -> Iterator[_Slot]:
         for benchmark in benchmarks:
@@ -127,21 +138,35 @@ class _Expander:
         listed = methods_of(benchmark, table)
         methods = [name for name in listed if not request.methods or name in request.methods]
         if benchmark.open:
-            usable = [
-                name for name in request.methods if name in {*all_cards(), *benchmark.methods}
-            ]
+            known = {*all_cards(), *benchmark.methods, *request.models}
+            usable = [name for name in request.methods if name in known]
             methods = list(dict.fromkeys([*methods, *usable]))
-        for (column, condition), method in product(enumerate(table.conditions), methods):
-            kind = protocol_of(benchmark, table, condition)
-            if request.protocols and kind.name not in request.protocols:
-                continue
+        for (column, condition, kind), method in product(self._columns(benchmark, table), methods):
             if condition.methods is not None and method not in condition.methods:
                 continue
             row = listed.index(method) if method in listed else len(listed)
             order = (benchmark.tables.index(table), column, row)
             names = condition.datasets or table.datasets
             for dataset in self.datasets.choose(benchmark, names, takes_pair=kind.takes_pair):
-                yield _Slot(benchmark, table, condition, method, dataset, order)
+                yield _Slot(benchmark, table, condition, method, dataset, order, kind)
+
+    def _columns(
+        self, benchmark: Benchmark, table: Table
+    ) -> Iterator[tuple[int, Condition, type[Protocol]]]:
+        """Those that are asked for. A ladder also takes plugins' protocols and users' splits."""
+        request = self.request
+        for column, condition in enumerate(table.columns):
+            kind = protocol_of(benchmark, table, condition)
+            if not request.protocols or kind.name in request.rungs:
+                yield column, condition, kind
+        if "ladder" in table.figures and benchmark.open:
+            added = dict.fromkeys(self.splits, OWN_SPLITS[benchmark.task]) | {
+                name: kind
+                for name, kind in added_protocols().items()
+                if name in request.rungs and kind.task == benchmark.task
+            }
+            for column, (name, kind) in enumerate(added.items(), start=len(table.columns)):
+                yield column, Condition(name=name), kind
 
     def require_all_used(self, cells: Sequence[Wanted], benchmarks: Sequence[str]) -> None:
         """A name that chooses nothing is a mistake, and must not pass in silence."""
@@ -153,8 +178,8 @@ class _Expander:
             *(f"--dataset {d.name}" for d in self.datasets.named if d not in used),
             *(
                 f"--protocol {name}"
-                for name in request.protocols
-                if all(name != cell.protocol.name for cell in cells)
+                for name in [*request.rungs, *self.splits]
+                if all(name not in (cell.protocol.name, cell.condition) for cell in cells)
             ),
         ]
         if unused:
@@ -163,16 +188,16 @@ class _Expander:
                 f"or run `ladder`, which takes any method and data set."
             )
         for name in request.settings:
-            if name not in self.known_settings:
+            if name not in self.known_settings and not name.startswith(SLURM):
                 same_form = [
                     known for known in self.known_settings if ("." in known) == ("." in name)
                 ]
                 raise unknown_name("setting", name, same_form)
 
     def cell(self, slot: _Slot) -> Wanted:
-        benchmark, table, condition, method, dataset, order = slot
-        profile, card = self.profile.name, card_of(method)
-        kind = protocol_of(benchmark, table, condition)
+        benchmark, table, condition, method, dataset, order, kind = slot
+        profile, model = self.profile.name, self.request.models.get(method)
+        card = model.card if model else card_of(method)
         of_method = benchmark.methods.get(card.name, {}) | benchmark.methods.get(method, {})
         of_column = _spelt(table.method_settings | condition.method_settings, spellings_of(card))
         of_file = belonging_to(card, of_method) | of_column
@@ -185,16 +210,22 @@ class _Expander:
         }
 
         def resolve(changes: Mapping[str, Any]) -> tuple[Card, Protocol, Scoring]:
-            values = card.budget(profile) | of_file | belonging_to(card, changes)
             others = {name: v for name, v in changes.items() if name not in card.model_fields}
-            return card.checked(values, method), *protocol_and_scoring(kind, of_table | others)
+            protocol, scoring = protocol_and_scoring(kind, of_table | others)
+            values = card.budget(profile) | of_file | belonging_to(card, changes)
+            return card.checked(values | _forced_by(protocol), method), protocol, scoring
 
-        changes = self._changes(card, kind)
+        changes = self._changes(card, kind, method)
         resolved = resolve(changes)
         plain = _values(resolve({})) if changes else {}
         values = _values(resolved)
         settings, protocol, scoring = resolved
         overrides = {name: values[name] for name in sorted(changes) if values[name] != plain[name]}
+        given = [*of_file, *belonging_to(card, overrides), *_forced_by(protocol)]
+        if isinstance(settings, OwnCard):
+            settings = settings.holding(model)
+        if isinstance(protocol, OwnSplit):
+            protocol = protocol.holding(self.splits[condition.name or ""])
         channels = (
             self.request.channels or condition.channels or benchmark.channels.get(dataset.name)
         )
@@ -206,7 +237,7 @@ class _Expander:
             dataset=dataset,
             channels=tuple(channels) if channels else None,
             settings=settings,
-            given_settings={n: values[n] for n in [*of_file, *belonging_to(card, overrides)]},
+            given_settings={name: values[name] for name in given},
             protocol=protocol,
             scoring=scoring,
             overrides=overrides,
@@ -215,12 +246,16 @@ class _Expander:
             options=self.request.data_options,
         )
 
-    def _changes(self, card: type[Card], protocol: type[Protocol]) -> dict[str, Any]:
+    def _changes(self, card: type[Card], protocol: type[Protocol], method: str) -> dict[str, Any]:
         """The user's settings that concern a cell. `method.name` concerns one method, and wins."""
         spellings = {name: name for name in [*protocol.model_fields, *Scoring.model_fields]}
-        spellings |= spellings_of(card)
+        spellings |= spellings_of(card, method if method in self.request.models else card.name)
         self.known_settings.update(spellings)
         return _spelt(self.request.settings, spellings)
+
+
+def _forced_by(protocol: Protocol) -> dict[str, Any]:
+    return MUSCLE_SETTINGS if protocol.control == "muscle" else {}
 
 
 def _spelt(given: Mapping[str, Any], spellings: Mapping[str, str]) -> dict[str, Any]:

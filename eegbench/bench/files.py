@@ -81,7 +81,23 @@ class Table(_Strict):
     metrics: dict[Name, Metric] = {}
     """In place of the usual ones: the paper's name for each, and ours."""
     figures: list[Figure] = []
+    sweep: dict[Name, list[int | float]] = Field({}, max_length=1)
+    """A setting of the protocol and its values. Each condition is run with each of them."""
     conditions: list[Condition] = Field(min_length=1)
+
+    @property
+    def columns(self) -> list[Condition]:
+        return [
+            own.model_copy(
+                update={
+                    "name": f"{own.name or own.protocol or self.protocol}, {name}={value:g}",
+                    "settings": own.settings | {name: value},
+                }
+            )
+            for own in self.conditions
+            for name, values in self.sweep.items()
+            for value in values
+        ] or self.conditions
 
 
 class Benchmark(_Strict):

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from eegbench.bench import estimates, machine
 from eegbench.bench.evaluate import adapted, inference_ms, scores_of, view
+from eegbench.bench.keeping import Keeper
 from eegbench.bench.scoring import Scoring, open_set_threshold
 from eegbench.datamodules.windows import windows_of
 from eegbench.datasets.corpus import Corpus
@@ -49,6 +51,8 @@ class Evaluation:
     recordings: frozenset[int]
     views: tuple[str, ...] = ()
     sizes: Sizes = Sizes()  # noqa: RUF009 - a tuple
+    matches: bool = False
+    """Whether it needs embeddings."""
 
     def split(self, corpus: Corpus) -> Split:
         key = corpus.key, self.protocol, self.seed
@@ -76,7 +80,14 @@ class Job:
     @property
     def signal(self) -> Signal:
         used = frozenset().union(*(e.recordings for e in self.evaluations.values()))
-        return signal_for(self.corpus, self.settings, used)
+        protocol = next(iter(self.evaluations.values())).protocol
+        among = used | _with_trials(self.corpus, protocol) if protocol.task == "imagery" else ()
+        return signal_for(self.corpus, self.settings, used, among)
+
+
+@lru_cache(maxsize=8)
+def _with_trials(corpus: Corpus, protocol: Protocol) -> frozenset[int]:
+    return frozenset(protocol.usable(corpus.recordings))
 
 
 def context_of(job: Job, split: Split, device: str) -> Context:
@@ -95,17 +106,25 @@ def fit(job: Job, split: Split, device: str, checkpoint: Path | None = None) -> 
     return method
 
 
-def run_job(job: Job, evaluations: Sequence[Evaluation], store: Store, device: str) -> None:
+def run_job(
+    job: Job,
+    evaluations: Sequence[Evaluation],
+    store: Store,
+    device: str,
+    keeper: Keeper | None = None,
+) -> None:
     if job.code != current_code(type(job.settings), job.corpus.dataset.versions()):
         raise InputError("The method's code has changed since the run began. Run again.")
     samples = job.signal.load()  # not a part of the fit's time, and held to the job's end
     checkpoint = store.checkpoint_path(digest(job.key, job.code.key, job.keeps_epochs))
     is_resumed, started = checkpoint.exists(), time.perf_counter()
-    method = fit(job, evaluations[0].split(job.corpus), device, checkpoint)
+    keeper, split = keeper or Keeper(store.root), evaluations[0].split(job.corpus)
+    method = fit(job, split, device, checkpoint)
     facts = {"seconds": round(time.perf_counter() - started, 2)} | method.facts()
     facts |= {"resumed": True} if is_resumed else {}
+    keeper.keep_weights(job, method, split)
     for evaluation in evaluations:
-        store.save_summary(*_answer(job, evaluation, method, facts))
+        store.save_summary(*_answer(job, evaluation, method, facts, keeper))
     checkpoint.unlink(missing_ok=True)
     if not is_resumed and len(evaluations) == len(job.evaluations):
         estimates.remember(job, device, time.perf_counter() - started)
@@ -113,7 +132,7 @@ def run_job(job: Job, evaluations: Sequence[Evaluation], store: Store, device: s
 
 
 def _answer(
-    job: Job, evaluation: Evaluation, method: Method, facts: dict[str, Any]
+    job: Job, evaluation: Evaluation, method: Method, facts: dict[str, Any], keeper: Keeper
 ) -> tuple[Summary, dict[str, np.ndarray]]:
     signal, recordings, scoring = job.signal, job.corpus.recordings, evaluation.scoring
     split = evaluation.split(job.corpus)
@@ -126,11 +145,16 @@ def _answer(
     if scoring.timed_runs:
         example = windows_of(signal, split.test[:1])
         facts = facts | {"inference_ms": inference_ms(method, example, scoring.timed_runs)}
-    by_epoch = scores_of(method, signal, split, scoring)
+    keeper.keep_embeddings(job, evaluation, method, split)
+    by_epoch, probes = scores_of(method, signal, split, scoring), split.test[:: split.probe_windows]
+    if split.probe_windows > 1:
+        by_epoch = by_epoch.reshape(len(by_epoch), len(probes), split.probe_windows, -1).mean(
+            axis=2
+        )
     # Epochs are pooled: the accuracy of all their rows together is the mean of theirs.
     scores = by_epoch.reshape(-1, by_epoch.shape[-1])
-    classes, rows = split.gallery.labels, np.tile(np.arange(len(split.test)), len(by_epoch))
-    test = split.test[rows]
+    classes, rows = split.gallery.labels, np.tile(np.arange(len(probes)), len(by_epoch))
+    test = probes[rows]
     truth, owners = np.searchsorted(classes, test.label), owners_of(recordings, test)
     threshold = open_set_threshold(method, signal, split, scoring) if scoring.open_set else None
     summary = Summary(
@@ -141,7 +165,7 @@ def _answer(
         seed=job.seed,
         flags=[flag for flag in FLAGS if flag in flags],
         n_train=len(split.train),
-        n_test=len(split.test),
+        n_test=len(probes),
         tally=tally(scores, truth, owners, classes, threshold),
         views={name: view(name, method, signal, split) for name in evaluation.views},
         fit=facts,

@@ -14,6 +14,7 @@ from eegbench.datasets.base import Dataset
 from eegbench.datasets.corpus import Corpus
 from eegbench.errors import UnsupportedError
 from eegbench.hashing import digest
+from eegbench.methods.cards.own import OwnCard
 from eegbench.protocols.base import Protocol
 from eegbench.protocols.split import Split
 from eegbench.results.records import CellRecord, Layout, Place
@@ -27,6 +28,7 @@ class _Fold(NamedTuple):
     scored_on: str
     recordings: frozenset[int]
     sizes: Sizes
+    has_gallery: bool
 
 
 @dataclass
@@ -69,10 +71,16 @@ def _open(
     cell: Wanted, corpora: Corpora, foreseen: Collection[Dataset]
 ) -> tuple[Corpus | None, dict[str, Any]]:
     """The cell's corpus; and its state and the reason, if no seed of it can run."""
+    corpus = None
     try:
         corpus = corpora.open(cell.dataset, cell.channels, foreseen)
+        if corpus is not None:
+            seen = tuple(cell.protocol.channels(corpus.channels, corpus.sfreq))
+            corpus = (
+                corpus if seen == corpus.channels else corpora.open(cell.dataset, seen, foreseen)
+            )
     except UnsupportedError as error:
-        return None, {"state": "unsupported", "reason": str(error)}
+        return corpus, {"state": "unsupported", "reason": str(error)}
     if corpus is None:
         return None, {"state": "no data", "reason": "the data set is not on disk"}
     obstacle = cell.settings.obstacle(cell.benchmark.task, corpus.channels)
@@ -101,16 +109,18 @@ def _folds(corpus: Corpus, splits: list[Split]) -> list[_Fold]:
     prints, folds = corpus.fingerprints, []
     for split in splits:
         enrolled = None if split.enrol is None else split.enrol.digest(prints)
+        long_probes = [split.probe_windows] * (split.probe_windows > 1)
         folds.append(
             _Fold(
                 digest(split.train.digest(prints), split.validation.digest(prints)),
-                digest(split.test.digest(prints), enrolled),
+                digest(split.test.digest(prints), enrolled, *long_probes),
                 frozenset(split.recordings),
                 Sizes(
                     len(split.train),
                     len(split.test) + len(split.enrol or ()),
                     8 * len(split.test) * len(split.gallery.labels),
                 ),
+                split.enrol is not None,
             )
         )
     return folds
@@ -145,6 +155,7 @@ def _add_jobs(
                 fold.recordings,
                 cell.views,
                 fold.sizes,
+                matches=fold.has_gallery or cell.scoring.uses_embeddings,
             ),
         )
         questions.append(question)
@@ -157,6 +168,8 @@ def _describe(cell: Wanted, corpus: Corpus | None, profile: str) -> dict[str, An
     dataset = corpus.dataset if corpus else cell.dataset
     method_settings = cell.settings.in_force()
     protocol_settings = cell.protocol.in_force() | cell.scoring.in_force()
+    is_own = isinstance(cell.settings, OwnCard)
+    own_code = [cell.settings.contents()] if is_own else []
     flags = {"synthetic": dataset.is_synthetic, "partial-data": corpus and corpus.is_partial}
     return {
         "place": Place(
@@ -179,10 +192,12 @@ def _describe(cell: Wanted, corpus: Corpus | None, profile: str) -> dict[str, An
             order=cell.order,
             figures=list(cell.table.figures),
             metrics=dict(cell.table.metrics),
+            swept=next(iter(cell.table.sweep), None),
             strict=cell.strict,
             dataset_credit=". ".join(filter(None, [dataset.credit, dataset.licence])),
         ),
-        "inputs": digest(corpus and corpus.key, method_settings, protocol_settings),
+        "inputs": digest(corpus and corpus.key, method_settings, protocol_settings, *own_code),
+        "own_card": cell.settings.name if is_own else None,
         "options": cell.options,
         "given_settings": cell.given_settings,
         "method_settings": method_settings,

@@ -8,6 +8,7 @@ from eegbench.bench.corpora import Corpora
 from eegbench.bench.devices import choose_devices
 from eegbench.bench.execute import preprocess, signals_of
 from eegbench.bench.expand import expand, real_datasets
+from eegbench.bench.own_models import with_own_models
 from eegbench.bench.plan import make_plan
 from eegbench.bench.profiles import CPU, SMOKE
 from eegbench.bench.request import Request
@@ -28,6 +29,7 @@ def download_datasets(names: Sequence[str], data_dir: Path, n_people: int | None
 
 def prepare(request: Request) -> list[Signal]:
     """Download and preprocess all that a run with these options would read."""
+    request = with_own_models(request)
     profile, reason = choose_profile(request, choose_devices(request.device)[0])
     is_fallback = request.profile is None and profile is SMOKE
     if is_fallback and real_datasets(request, CPU):

@@ -6,6 +6,15 @@ from pathlib import Path
 from typing import Any, Literal
 
 from eegbench import environment
+from eegbench.datasets.base import Dataset
+from eegbench.errors import InputError
+from eegbench.methods.own_model import OwnModel
+
+SLURM = "slurm."
+
+
+def names_a_split(protocol: Any) -> bool:
+    return not isinstance(protocol, str) or protocol.lower().endswith((".csv", ".tsv", ".txt"))
 
 
 @dataclass(frozen=True)
@@ -18,18 +27,39 @@ class Request:
     out: Path = Path("runs")
     offline: bool = False
     tables: Sequence[str] = ()
-    methods: Sequence[str] = ()
-    datasets: Sequence[str] = ()
-    protocols: Sequence[str] = ()
+    methods: Sequence[Any] = ()
+    """Names, `file.py:Name`, or models."""
+    models: Mapping[str, OwnModel] = field(default_factory=dict)
+    """By name, once `with_own_models` has found them among the methods."""
+    datasets: Sequence[str | Dataset] = ()
+    protocols: Sequence[Any] = ()
+    """Names, or splits as CSV files or DataFrames."""
     seeds: Sequence[int] = ()
     people: int | Literal["all"] | None = None
     channels: Sequence[str] | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)
     keep_stale: bool = False
+    keep_weights: bool = False
+    keep_embeddings: bool = False
     device: str | None = None
     jobs: int | None = None
     executor: str = "local"
-    slurm: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if any(not isinstance(seed, int) or not 0 <= seed < 2**32 for seed in self.seeds):
+            raise InputError(f"The seeds cannot be {self.seeds}. Give whole numbers from 0.")
+        if self.jobs is not None and self.jobs < 1:
+            raise InputError(f"jobs cannot be {self.jobs}. Give a number above 0.")
+
+    @property
+    def slurm(self) -> dict[str, Any]:
+        """The settings that are Slurm's."""
+        given = self.settings.items()
+        return {name.removeprefix(SLURM): value for name, value in given if name.startswith(SLURM)}
+
+    @property
+    def rungs(self) -> list[str]:
+        return [name for name in self.protocols if not names_a_split(name)]
 
     @property
     def data_options(self) -> dict[str, str]:

@@ -24,12 +24,14 @@ def check_benchmark(benchmark: Benchmark) -> None:
         Scoring.checked(belonging_to(Scoring, values), name)
     _require_distinct("table", [table.name for table in benchmark.tables])
     for table in benchmark.tables:
+        if "sweep" in table.figures and not table.sweep:
+            raise InputError(f"Table {table.name} has the figure sweep. Give it a sweep to draw.")
         listed = methods_of(benchmark, table)
         spellings = {spelling for name in listed for spelling in spellings_of(card_of(name))}
         for name in listed:
             if "/" in name and name not in benchmark.methods:
                 raise unknown_name("variant", name, [*benchmark.methods, *all_cards()])
-        for condition in table.conditions:
+        for condition in table.columns:
             protocol = protocol_of(benchmark, table, condition)
             profiles = [find_profile(name).name for name in table.by_profile | condition.by_profile]
             for profile in ("", *profiles):
@@ -48,7 +50,7 @@ def check_benchmark(benchmark: Benchmark) -> None:
             f"condition of table {table.name}",
             [
                 f"{condition_name(table, condition)} on {dataset} for {method}"
-                for condition in table.conditions
+                for condition in table.columns
                 for method in condition.methods or listed
                 for dataset in condition.datasets or table.datasets or ["every data set"]
             ],
@@ -61,7 +63,7 @@ def _require_counterpart(benchmark: Benchmark, strict: tuple[str, str, str] | No
     tables = {table.name: table for table in benchmark.tables}
     if (table := tables.get(strict[1])) is None:
         raise unknown_name("table of a strict counterpart", strict[1], tables)
-    conditions = [condition_name(table, condition) for condition in table.conditions]
+    conditions = [condition_name(table, condition) for condition in table.columns]
     if strict[2] not in conditions:
         raise unknown_name(f"strict counterpart in table {table.name}", strict[2], conditions)
 
@@ -93,10 +95,12 @@ def methods_of(benchmark: Benchmark, table: Table) -> list[str]:
     return table.methods or [card.name for card in cards if benchmark.task in card.ladders]
 
 
-def spellings_of(card: type[Card]) -> dict[str, str]:
+def spellings_of(card: type[Card], method: str = "") -> dict[str, str]:
     """The setting that each spelling means. `method.name` comes last, as it wins."""
-    names = list(card.model_fields)
-    return {name: name for name in names} | {f"{card.name}.{name}": name for name in names}
+    names = [name for name in card.model_fields if name not in card.unused]
+    return {name: name for name in names} | {
+        f"{method or card.name}.{name}": name for name in names
+    }
 
 
 def settings_of(table: Table, condition: Condition, profile: str) -> dict[str, Any]:

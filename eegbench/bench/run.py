@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,6 +13,8 @@ from eegbench.bench.estimates import estimate
 from eegbench.bench.execute import Executor, Machine, signals_of
 from eegbench.bench.expand import expand, real_datasets
 from eegbench.bench.job import Job
+from eegbench.bench.keeping import Keeper
+from eegbench.bench.own_models import try_own_models, with_own_models
 from eegbench.bench.plan import Plan, make_plan
 from eegbench.bench.profiles import CPU, PAPER, SMOKE, Profile, find_profile
 from eegbench.bench.request import Request
@@ -42,7 +44,9 @@ class Outcome:
 
 def run(request: Request, *, dry_run: bool = False, observer: Observer | None = None) -> Outcome:
     environment.checkpoint_seconds()  # a wrong value is refused before any work
-    executor = Executor(Store(request.out), keep_stale=request.keep_stale)
+    request = with_own_models(request)
+    keeper = Keeper(request.out, request.keep_weights, request.keep_embeddings)
+    executor = Executor(Store(request.out), keep_stale=request.keep_stale, keeper=keeper)
     workplace = _workplace(request, executor, dry_run)
     if request.out.exists() and not request.out.is_dir():
         raise InputError(f"--out {request.out} is a file. Name a folder.")
@@ -68,7 +72,11 @@ def run(request: Request, *, dry_run: bool = False, observer: Observer | None = 
     corpora.require_data(cells)
     corpora.fetch_weights(cells)
     plan = make_plan(cells, corpora, request.seeds)
+    with redirect_stdout(sys.stderr):
+        try_own_models(plan, may_leave_out=not request.protocols)
     jobs = _announce(plan, executor, workplace, {})
+    for signal in signals_of(job for job in jobs if job.corpus.dataset.is_in_memory):
+        signal.load()
     executor.store.save_cells(plan.records)
     with observer(request.out, plan.records) if observer else nullcontext():
         return Outcome(plan, profile, why, workplace.run(jobs))

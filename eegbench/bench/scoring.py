@@ -71,7 +71,7 @@ def class_scores(method: Method, probes: Windows) -> np.ndarray:
     """(probes, classes), as log-odds."""
     n_classes = method.context.n_classes
     scores = np.empty((len(probes), n_classes))
-    for rows, part in _placed(_outputs(method.scores, probes, "scores")):
+    for rows, part in _placed(outputs_of(method.scores, probes, "scores")):
         if part.shape[1] != n_classes:
             raise ValueError(f"scores gave {part.shape[1]} columns for {n_classes} classes")
         scores[rows] = log_odds(part)
@@ -89,11 +89,11 @@ def matched_scores(
     scores = np.full((len(probes), owners.max() + 1), -np.inf)
     if scoring.gallery != "windows":
         means = _mean_embeddings(embed, gallery, owners)
-        for rows, part in _placed(_outputs(embed, probes, "embed")):
+        for rows, part in _placed(outputs_of(embed, probes, "embed")):
             scores[rows] = similarity(part, means)
         return scores
     for block in _gallery_blocks(embed, gallery, owners):
-        for rows, part in _placed(_outputs(embed, probes, "embed")):
+        for rows, part in _placed(outputs_of(embed, probes, "embed")):
             for person, own in block:
                 closest = similarity(part, own).max(axis=1)
                 scores[rows, person] = np.maximum(scores[rows, person], closest)
@@ -105,7 +105,7 @@ def _by_person(
 ) -> Iterator[tuple[int, np.ndarray]]:
     order, counts = np.argsort(owners, kind="stable"), np.bincount(owners)
     for person, own in enumerate(np.split(order, counts.cumsum()[:-1])):
-        yield from ((person, part) for part in _outputs(embed, gallery[own], "embed"))
+        yield from ((person, part) for part in outputs_of(embed, gallery[own], "embed"))
 
 
 def _mean_embeddings(embed: Embed, gallery: Windows, owners: np.ndarray) -> np.ndarray:
@@ -155,12 +155,12 @@ def _boosted_scores(
     random, counts = np.random.default_rng(0), np.bincount(owners)
     drawn = [random.permutation(np.flatnonzero(owners == own)) for own in range(len(counts))]
     kept = np.sort(np.concatenate([own[: counts.min()] for own in drawn]))
-    parts = [part.astype(np.float32) for part in _outputs(embed, gallery[kept], "embed")]
+    parts = [part.astype(np.float32) for part in outputs_of(embed, gallery[kept], "embed")]
     forest = XGBClassifier(
         n_estimators=trees, learning_rate=0.3, max_depth=6, tree_method="hist", max_bin=100
     ).fit(np.concatenate(parts), owners[kept])
     margins = np.concatenate(
-        [forest.predict(part, output_margin=True) for part in _outputs(embed, probes, "embed")]
+        [forest.predict(part, output_margin=True) for part in outputs_of(embed, probes, "embed")]
     ).astype(np.float64)
     # For two classes it gives only their difference.
     return log_odds(np.column_stack([-margins, margins]) / 2 if margins.ndim == 1 else margins)
@@ -178,7 +178,7 @@ def open_set_threshold(method: Method, signal: Signal, split: Split, scoring: Sc
     return stranger_threshold(scores, probes.codes, (scoring.open_set or 0) / 100)
 
 
-def _outputs(
+def outputs_of(
     function: Callable[[Windows], np.ndarray], windows: Windows, name: str
 ) -> Iterator[np.ndarray]:
     """Call a method part by part, and refuse what would give meaningless numbers."""

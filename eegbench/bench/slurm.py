@@ -22,7 +22,6 @@ from eegbench.hashing import digest
 from eegbench.preprocessing.cache import Signal
 from eegbench.settings import Settings
 
-PREFIX = "slurm."
 FORMAT = 1
 LONGEST_POLL_SECONDS = 30
 Word = Annotated[str, Field(pattern=r"^[\w.,:&|*\[\]()@+-]+$")]

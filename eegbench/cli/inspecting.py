@@ -12,20 +12,20 @@ from eegbench.console import count
 MOST_EVENT_LABELS = 30
 
 commands = Typer()
+Rate = Annotated[
+    float | None, Option(metavar="HZ", min=1, help="The rate of a text file that does not give it.")
+]
+Unit = Annotated[
+    str | None, Option(metavar="V|mV|uV|nV", help="The unit of a text file that does not give it.")
+]
 
 
 @commands.command("inspect")
 def inspect_file(
     file: Annotated[Path, Argument(metavar="FILE", help="A recording.")],
     as_json: Annotated[bool, Option("--json", help="With every event.")] = False,
-    sfreq: Annotated[
-        float | None,
-        Option(metavar="HZ", min=1, help="The rate of a text file that does not give it."),
-    ] = None,
-    unit: Annotated[
-        str | None,
-        Option(metavar="V|mV|uV|nV", help="The unit of a text file that does not give it."),
-    ] = None,
+    sfreq: Rate = None,
+    unit: Unit = None,
 ) -> None:
     """Show how a recording is read: channels, rate, length, amplitudes, events and warnings."""
     from eegbench.datasets.own.inspection import inspect_recording

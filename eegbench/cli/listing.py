@@ -33,9 +33,9 @@ def list_all(
 def _catalogue() -> dict[str, list[dict[str, Any]]]:
     from eegbench.bench.files import built_in, read_benchmark
     from eegbench.bench.profiles import PROFILES
-    from eegbench.datasets import DATASETS
+    from eegbench.datasets import all_datasets
     from eegbench.methods.registry import all_cards
-    from eegbench.protocols import RUNGS
+    from eegbench.protocols import all_protocols
 
     return {
         "benchmarks": [
@@ -60,7 +60,7 @@ def _catalogue() -> dict[str, list[dict[str, Any]]]:
                 "licence": dataset.licence,
                 "bytes": dataset.n_bytes,
             }
-            for name, dataset in DATASETS.items()
+            for name, dataset in all_datasets().items()
         ],
         "protocols": [
             {
@@ -69,7 +69,7 @@ def _catalogue() -> dict[str, list[dict[str, Any]]]:
                 "summary": f"{rung.task}: {rung.summary}",
                 "settings": _defaults(rung),
             }
-            for rung in RUNGS
+            for rung in all_protocols()
         ],
         "profiles": [{"name": name, "summary": found.summary} for name, found in PROFILES.items()],
     }

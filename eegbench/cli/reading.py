@@ -6,11 +6,12 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from eegbench.cli.running import Datasets, Protocols
+from eegbench.cli.running import Datasets
 from eegbench.console import say
 from eegbench.errors import unknown_name
 
 commands = Typer()
+Protocols = Annotated[list[str] | None, Option(metavar="P", help="Only this protocol. Repeatable.")]
 Folder = Annotated[Path, Argument(metavar="DIR", help="The --out of a run.")]
 
 

@@ -26,9 +26,14 @@ DataDir = Annotated[
 ]
 Offline = Annotated[bool, Option("--offline", help="Use only the data on disk.")]
 Tables = Annotated[list[str] | None, Option(metavar="T", help="Only this table. Repeatable.")]
-Methods = Annotated[list[str] | None, Option(metavar="M", help="Only this method. Repeatable.")]
+Methods = Annotated[
+    list[str] | None,
+    Option(metavar="M", help="Only this method, or your FILE.py:NAME. Repeatable."),
+]
 Datasets = Annotated[list[str] | None, Option(metavar="D", help="Only this data set. Repeatable.")]
-Protocols = Annotated[list[str] | None, Option(metavar="P", help="Only this protocol. Repeatable.")]
+Protocols = Annotated[
+    list[str] | None, Option(metavar="P", help="Only this protocol, or your SPLIT.csv. Repeatable.")
+]
 People = Annotated[str | None, Option(metavar="N|all", help="The first N people of a data set.")]
 Channels = Annotated[str | None, Option(metavar="A,B,...", help="Only these channels.")]
 Jobs = Annotated[
@@ -66,6 +71,10 @@ def run(
     keep_stale: Annotated[
         bool, Option("--keep-stale", help="Do not redo results whose code has changed.")
     ] = False,
+    keep_weights: Annotated[bool, Option("--keep-weights", help="In DIR/weights.")] = False,
+    keep_embeddings: Annotated[
+        bool, Option("--keep-embeddings", help="In DIR/embeddings.")
+    ] = False,
     device: Annotated[
         str | None, Option(metavar="D", help="cpu, cuda (all GPUs) or cuda:N,M. Default: any GPUs.")
     ] = None,
@@ -80,7 +89,6 @@ def run(
     """Run benchmarks, skipping what is already stored."""
     from eegbench.bench import run as runner
     from eegbench.bench.request import Request
-    from eegbench.bench.slurm import PREFIX
     from eegbench.report.document import HOW_TO_GET_DATA
     from eegbench.report.text import results_table
     from eegbench.report.tracking.following import following
@@ -89,8 +97,6 @@ def run(
 
     if offline:
         os.environ["EEGBENCH_OFFLINE"] = "1"
-    settings = parse_changes(changes or [])
-    slurm = {n.removeprefix(PREFIX): settings.pop(n) for n in [*settings] if n.startswith(PREFIX)}
     request = Request(
         benchmarks=benchmarks or (),
         profile=profile,
@@ -104,12 +110,13 @@ def run(
         seeds=seed or (),
         people=parse_people(people),
         channels=parse_channels(channels),
-        settings=settings,
+        settings=parse_changes(changes or []),
         keep_stale=keep_stale,
+        keep_weights=keep_weights,
+        keep_embeddings=keep_embeddings,
         device=device,
         jobs=jobs,
         executor=executor,
-        slurm=slurm,
     )
     try:
         outcome = runner.run(request, dry_run=dry_run, observer=following if wandb else None)

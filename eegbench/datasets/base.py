@@ -60,6 +60,8 @@ class Dataset(ABC):
     """Raise it when `read` gives anything new for the same files; stored results go stale."""
     outline: Outline | None = None
     is_synthetic: bool = False
+    is_in_memory: bool = False
+    """Whether only this process can read it."""
 
     def __init__(self, root: Path) -> None:
         self.root = root

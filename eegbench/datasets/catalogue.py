@@ -105,9 +105,12 @@ def _examined(recording: Recording) -> RecordingInfo:
     """Add what the samples show: their digest, and the channels that are flat."""
     info, signal = recording.info, recording.signal
     notes = (*info.notes, *flat_channel_notes(recording))
+    return replace(info, notes=notes, signal_digest=signal_digest(signal))
+
+
+def signal_digest(signal: np.ndarray) -> str:
     # Sorted, so that a copy with its channels renamed or reordered is still known.
-    channels = sorted(digest(channel.astype("<f4").tobytes()) for channel in signal)
-    return replace(info, notes=notes, signal_digest=digest(channels))
+    return digest(sorted(digest(channel.astype("<f4").tobytes()) for channel in signal))
 
 
 def _info_from_json(fields: dict[str, Any]) -> RecordingInfo:

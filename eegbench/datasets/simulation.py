@@ -54,7 +54,7 @@ def simulate(info: RecordingInfo) -> np.ndarray:
     n_channels = len(info.channels)
     typical = np.vstack([RHYTHMS[:, :2], _stream("all").uniform(-1, 1, (N_BACKGROUND_SOURCES, 2))])
     places = typical + head.normal(0, 0.1, typical.shape)
-    electrodes = np.array([_position(name) for name in info.channels])
+    electrodes = np.array([position_of(name) for name in info.channels])
     electrodes += cap.normal(0, 0.06, 2) + cap.normal(0, 0.04, electrodes.shape)
     squared_distance = ((electrodes[:, None] - places) ** 2).sum(axis=-1)
     mixing = np.exp(-squared_distance / (2 * SOURCE_REACH**2))
@@ -105,7 +105,7 @@ def _source_strengths(info: RecordingInfo, run: np.random.Generator) -> np.ndarr
     return strengths
 
 
-def _position(channel: str) -> np.ndarray:
+def position_of(channel: str) -> np.ndarray:
     """Place an electrode by its 10-10 name: odd numbers left, even right. Others go anywhere."""
     match = re.fullmatch(r"([A-Z]+?)(\d+|Z)", channel.upper())
     if match is None or match[1] not in ROW_OF_PREFIX:

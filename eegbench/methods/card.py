@@ -25,6 +25,8 @@ class Card(Preprocessing):
     """Whether the seed changes the fit. If not, all seeds share one job."""
     budgets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
     """By profile, the settings that differ from the paper's."""
+    unused: ClassVar[tuple[str, ...]] = ()
+    """Inherited settings that the method has no use for."""
 
     @classmethod
     def budget(cls, profile: str) -> dict[str, Any]:

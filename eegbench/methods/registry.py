@@ -1,5 +1,6 @@
 """Finding methods by name, and making them."""
 
+import inspect
 import pkgutil
 from functools import cache
 from importlib import import_module
@@ -8,18 +9,26 @@ from eegbench.errors import unknown_name
 from eegbench.methods import cards
 from eegbench.methods.base import Context, Method
 from eegbench.methods.card import Card
+from eegbench.methods.cards.own import OwnCard
+from eegbench.plugins import plugins
 
 
 @cache
 def all_cards() -> dict[str, type[Card]]:
-    """Every card in `cards/`, by name."""
+    """The methods that can be asked for by name."""
+    return {name: card for name, card in every_card().items() if not issubclass(card, OwnCard)}
+
+
+@cache
+def every_card() -> dict[str, type[Card]]:
+    """Those in `cards/`, and those of other packages."""
     found = {
         card.name: card
         for module in pkgutil.iter_modules(cards.__path__, f"{cards.__name__}.")
         for card in vars(import_module(module.name)).values()
         if isinstance(card, type) and issubclass(card, Card) and "name" in vars(card)
     }
-    return dict(sorted(found.items()))
+    return dict(sorted((found | plugins("methods", Card, found)).items()))
 
 
 def find_card(name: str) -> type[Card]:
@@ -32,7 +41,7 @@ def make_method(settings: Card, context: Context) -> Method:
     """A new, unfitted method. Only now is its code imported."""
     module, _, name = settings.target.partition(":")
     target = getattr(import_module(module), name)
-    if issubclass(target, Method):
+    if inspect.isfunction(target) or issubclass(target, Method):
         return target(settings, context)
     from eegbench.methods.trainer import TrainedModule
 

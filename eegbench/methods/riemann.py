@@ -7,6 +7,7 @@ import numpy as np
 FLOOR_SQUARE_MICROVOLTS = 1e-12  # keeps a window in which every channel is flat invertible
 # Newton's method squares the error, so the step that follows a gradient this small is the last.
 SMALL_GRADIENT = 0.35  # as the root mean square of its eigenvalues
+VALUES_IN_CACHE = 2**15
 MOST_STEPS, MOST_INNER_STEPS, INNER_TOLERANCE = 50, 10, 3e-3
 
 
@@ -45,9 +46,14 @@ def floored_log(values: np.ndarray) -> np.ndarray:
 def tangent_vectors(covariances: np.ndarray, reference: np.ndarray) -> np.ndarray:
     """The upper triangles of log(R^-1/2 C R^-1/2), weighted so that lengths are distances."""
     whitening = inverse_root(reference)
-    logarithms = of_eigenvalues(floored_log, whitening @ covariances @ whitening)
     rows, columns = np.triu_indices(covariances.shape[-1])
-    return logarithms[..., rows, columns] * np.where(rows == columns, 1, np.sqrt(2))
+    weights = np.where(rows == columns, 1, np.sqrt(2))
+    step = max(1, VALUES_IN_CACHE // whitening.size)
+    logarithms = (
+        of_eigenvalues(floored_log, whitening @ covariances[first : first + step] @ whitening)
+        for first in range(0, len(covariances), step)
+    )
+    return np.concatenate([part[:, rows, columns] * weights for part in logarithms])
 
 
 def riemannian_mean(covariances: np.ndarray) -> np.ndarray:

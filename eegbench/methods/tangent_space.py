@@ -13,19 +13,28 @@ MOST_WINDOWS_TIMES_CLASSES = 2**26  # logistic regression holds several arrays o
 
 
 class TangentSpace(Linear):
+    _known: tuple[Windows, np.ndarray] | None = None
+    """During a fit: the windows that gave the mean, and their covariances."""
+
     def fit(self, train: Windows, validation: Windows) -> None:
         stride = math.ceil(len(train) / self.settings.reference_windows)
-        self.fitted["reference"] = riemannian_mean(train[::stride].map(shrunk_covariances))
+        covariances = train[::stride].map(shrunk_covariances)
+        self.fitted["reference"] = riemannian_mean(covariances)
+        self._known = (train, covariances) if stride == 1 else None
         stride = math.ceil(len(train) * self.context.n_classes / MOST_WINDOWS_TIMES_CLASSES)
-        is_first = np.diff(train.labels, prepend=-1) != 0
-        is_kept = np.arange(len(train)) % stride == 0
-        super().fit(train[is_kept | is_first], validation)
+        if stride > 1:
+            is_first = np.diff(train.labels, prepend=-1) != 0
+            train = train[is_first | (np.arange(len(train)) % stride == 0)]
+        super().fit(train, validation)
+        self._known = None
 
     def features(self, windows: Windows) -> np.ndarray:
-        reference = self.fitted["reference"]
-        return windows.map(
-            lambda signal: tangent_vectors(shrunk_covariances(signal), reference).astype(np.float32)
-        )
+        def mapped(covariances: np.ndarray) -> np.ndarray:
+            return tangent_vectors(covariances, self.fitted["reference"]).astype(np.float32)
+
+        if self._known is not None and self._known[0] is windows:
+            return mapped(self._known[1])
+        return windows.map(lambda signal: mapped(shrunk_covariances(signal)))
 
     def make_classifier(self) -> LogisticRegression:
         return LogisticRegression(C=self.settings.inverse_penalty, max_iter=1000)

@@ -49,6 +49,8 @@ class Watch(Callback):
     def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         values = {name: float(value) for name, value in trainer.callback_metrics.items()}
         trainer.callback_metrics.clear()  # or an epoch without validation would repeat the last
+        if "val_loss" in values:  # as modules from elsewhere call it
+            values.setdefault("validation_loss", values.pop("val_loss"))
         if self.losses:
             values["train_loss"] = float(torch.stack(self.losses).float().mean())
             self.losses = []

@@ -4,7 +4,7 @@ import numpy as np
 
 
 def cosine(probes: np.ndarray, references: np.ndarray) -> np.ndarray:
-    return _unit(probes) @ _unit(references).T
+    return unit(probes) @ unit(references).T
 
 
 def euclidean(probes: np.ndarray, references: np.ndarray) -> np.ndarray:
@@ -21,6 +21,6 @@ def manhattan(probes: np.ndarray, references: np.ndarray) -> np.ndarray:
 SIMILARITIES = {"cosine": cosine, "euclidean": euclidean, "manhattan": manhattan}
 
 
-def _unit(vectors: np.ndarray) -> np.ndarray:
+def unit(vectors: np.ndarray) -> np.ndarray:
     lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
     return vectors / np.where(lengths > 0, lengths, 1)

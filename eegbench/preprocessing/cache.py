@@ -140,11 +140,14 @@ class Signal:
                 assert file.tell() == end, "the reader gave another length than it said"
 
 
-def signal_for(corpus: Corpus, settings: Preprocessing, used: Collection[int]) -> Signal:
+def signal_for(
+    corpus: Corpus, settings: Preprocessing, used: Collection[int], among: Collection[int] = ()
+) -> Signal:
     """The signal that holds the `used` recordings.
 
-    It holds all others too, so that protocols share one file; but not for slow, real ICA.
+    It holds all others too, or those `among`, so that protocols share one file; but not for
+    slow, real ICA.
     """
     is_slow = settings.ica and not corpus.dataset.is_synthetic
-    recordings = sorted(used if is_slow else range(len(corpus.recordings)))
+    recordings = sorted(used if is_slow else among or range(len(corpus.recordings)))
     return Signal(corpus, settings.recipe(corpus.sfreq), recordings)

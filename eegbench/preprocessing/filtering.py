@@ -10,6 +10,7 @@ from scipy.fft import next_fast_len
 from scipy.signal import butter, hilbert, resample_poly, sosfilt, sosfiltfilt
 
 BUTTERWORTH_ORDER = 4
+STEEP_HZ = 2.0
 
 
 def band_pass(
@@ -25,6 +26,14 @@ def band_pass(
         # An electrode's offset can be 1,000 times the EEG, and the stop band lets 0.2% through.
         signal -= np.median(signal, axis=1, keepdims=True)
     return mne.filter.filter_data(signal, sfreq, highpass, lowpass, copy=False, verbose="error")
+
+
+def steep_highpass(signal: np.ndarray, sfreq: float, edge: float) -> np.ndarray:
+    """All below the edge is 70 dB down, where an ordinary high-pass only begins to fall."""
+    signal = signal.astype(np.float64)
+    signal -= np.median(signal, axis=1, keepdims=True)
+    options = {"l_trans_bandwidth": STEEP_HZ, "fir_window": "blackman", "verbose": "error"}
+    return mne.filter.filter_data(signal, sfreq, edge + STEEP_HZ, None, **options)
 
 
 def butterworth(

@@ -15,6 +15,7 @@ from eegbench.preprocessing.filtering import (
     butterworth,
     filter_bank,
     resample,
+    steep_highpass,
     with_hilbert_transform,
 )
 from eegbench.preprocessing.ica import cleaning_matrix
@@ -29,6 +30,8 @@ def preprocess(
 ) -> list[np.ndarray]:
     """Clean, filter and resample each unbroken stretch of (channels, samples) on its own."""
     stretches = [signal[:, start:stop] for start, stop in info.stretch_samples]
+    if edge := settings.nothing_below:
+        stretches = [steep_highpass(stretch, info.sfreq, edge) for stretch in stretches]
     if settings.ica:
         matrix = _cached_cleaning_matrix(stretches, info.sfreq, channels)
         stretches = [matrix @ stretch for stretch in stretches]

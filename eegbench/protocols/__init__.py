@@ -1,10 +1,14 @@
 """The list of recordings -> splits. A protocol is one class, and one entry in `RUNGS`."""
 
+from functools import cache
 from typing import get_args
 
-from eegbench.errors import unknown_name
+from eegbench.errors import UnsupportedError, unknown_name
+from eegbench.plugins import plugins
 from eegbench.protocols.base import Protocol, Task
+from eegbench.protocols.identification import Identification
 from eegbench.protocols.imagery import (
+    Imagery,
     LastDay,
     NewPerson,
     NewPersonCalibrated,
@@ -13,6 +17,7 @@ from eegbench.protocols.imagery import (
 )
 from eegbench.protocols.probed_people import ProbedPeople
 from eegbench.protocols.seen_people import LaterTime, OtherDay, OtherRun, OtherState, RandomWindows
+from eegbench.protocols.split import Spans, Split
 from eegbench.protocols.unseen_people import UnseenPeople
 
 RUNGS: list[type[Protocol]] = [
@@ -23,11 +28,22 @@ RUNGS: list[type[Protocol]] = [
 PROTOCOLS = {
     task: {rung.name: rung for rung in RUNGS if rung.task == task} for task in get_args(Task)
 }
+__all__ = ["Identification", "Imagery", "Spans", "Split", "UnsupportedError"]
+
+
+@cache
+def added_protocols() -> dict[str, type[Protocol]]:
+    """Those of other packages."""
+    return plugins("protocols", Protocol, {rung.name: rung for rung in RUNGS})
+
+
+def all_protocols() -> list[type[Protocol]]:
+    return [*RUNGS, *added_protocols().values()]
 
 
 def find_protocol(name: str, task: Task | None = None) -> type[Protocol]:
     """Both ladders have an `other-day`. Without a task, it is identification's."""
-    candidates = [rung for rung in RUNGS if task in (None, rung.task)]
+    candidates = [rung for rung in all_protocols() if task in (None, rung.task)]
     for rung in candidates:
         if rung.name == name:
             return rung

@@ -1,7 +1,7 @@
 """What every protocol provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar, Literal
 
@@ -10,6 +10,7 @@ from pydantic import Field
 
 from eegbench.console import count
 from eegbench.errors import UnsupportedError
+from eegbench.protocols import controls
 from eegbench.protocols.cutting import Recordings, before, last_share, random_share
 from eegbench.protocols.split import Spans, Split
 from eegbench.settings import Settings
@@ -41,6 +42,20 @@ class Protocol(Settings, ABC):
         description="in place of the test data: the validation windows, "
         "or the same protocol applied to the training recordings alone",
     )
+    control: Literal["shuffled-labels", "muscle", "eyes"] | None = Field(
+        None, description="learn from shuffled labels, from above 30 Hz, or from frontal channels"
+    )
+    channel_count: int | None = Field(None, ge=1, description="so many, spread over the head")
+
+    def channels(self, offered: Sequence[str], sfreq: float) -> Sequence[str]:
+        """Those that the protocol lets a method see."""
+        if self.control == "muscle" and sfreq < 2.5 * controls.MUSCLE_HZ:
+            raise UnsupportedError(f"a rate of {sfreq:g} Hz leaves no band for the control")
+        if self.control == "eyes":
+            offered = controls.frontal_channels(offered)
+        return (
+            controls.spread_channels(offered, self.channel_count) if self.channel_count else offered
+        )
 
     @abstractmethod
     def usable(self, recordings: Recordings) -> list[int]:
@@ -55,9 +70,18 @@ class Protocol(Settings, ABC):
     def splits(self, recordings: Recordings, seed: int | np.random.Generator) -> list[Split]:
         """The folds of this protocol on these recordings."""
         require_states(recordings, self.states or ())
-        usable = self.usable(recordings)
         random = np.random.default_rng(seed)
-        folds = self.divide(recordings, usable, random)
+        folds = self.narrowed(self._scored_on(recordings, random), random)
+        if self.control == "shuffled-labels":
+            return [controls.shuffled(fold, random) for fold in folds]
+        return folds
+
+    def narrowed(self, folds: list[Split], random: np.random.Generator) -> list[Split]:
+        """With the gallery and the probes that the settings ask for."""
+        return folds
+
+    def _scored_on(self, recordings: Recordings, random: np.random.Generator) -> list[Split]:
+        folds = self.divide(recordings, self.usable(recordings), random)
         if self.score_on == "validation":
             if not all(len(fold.validation) for fold in folds):
                 raise UnsupportedError("there are no validation windows to score on")

@@ -106,6 +106,8 @@ class Split:
     test: Spans
     enrol: Spans | None = None
     """The gallery, where the test people are not the training people."""
+    probe_windows: int = 1
+    """So many test windows in a row are one probe, whose score is the mean of theirs."""
 
     @property
     def gallery(self) -> Spans:

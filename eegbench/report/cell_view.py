@@ -5,6 +5,7 @@ from typing import Any
 
 from eegbench.bench.files import built_in
 from eegbench.protocols.audit import FLAGS
+from eegbench.protocols.own_split import OwnSplit
 from eegbench.report import wording
 from eegbench.report.grid import Field, Grid, fields
 from eegbench.report.published import published
@@ -20,10 +21,13 @@ def command(cell: Cell) -> str:
     """It may also run other conditions of the table, if they have the same protocol."""
     place = cell.place
     is_built_in = place.benchmark in built_in()
+    is_from_python = cell.record.own_card and ".py:" not in place.method
     options = [
         ("profile", place.profile),
         *([("table", place.table)] * (place.table != place.benchmark or not is_built_in)),
-        *((name, getattr(place, name)) for name in ("method", "dataset", "protocol")),
+        ("method", "FILE.py:NAME" if is_from_python else place.method),
+        ("dataset", place.dataset),
+        ("protocol", place.condition if place.protocol == OwnSplit.name else place.protocol),
         *cell.record.options.items(),
         *(("seed", str(seed)) for seed in cell.seeds if list(cell.seeds) != [0]),
         *(("set", wording.settings({name: value})) for name, value in place.overrides.items()),

@@ -64,6 +64,7 @@ def draw(kind: str, panel: Sequence[Cell], path: Path) -> None:
         "bars": plots.bars,
         "drop": plots.drop,
         "window-length": plots.window_length,
+        "sweep": plots.sweep,
         "confusion": plots.confusion,
         "curves": plots.cmc_and_det,
         "tsne": plots.tsne,

@@ -91,6 +91,30 @@ def window_length(panel: Sequence[Cell]) -> Figure:
     return figure
 
 
+def sweep(panel: Sequence[Cell]) -> Figure:
+    """The two headline metrics against the setting that the table steps through."""
+    layout, figure = panel[0].record.layout, Figure(figsize=(8, 3.8))
+
+    def step(cell: Cell) -> float:
+        return cell.record.protocol_settings.get(layout.swept or "", 0)
+
+    def line(cell: Cell) -> str:
+        return f"{wording.method_label(cell)}, {cell.place.condition.rpartition(', ')[0]}"
+
+    steps = sorted(set(map(step, panel)))
+    for axes, metric in zip(figure.subplots(1, 2), wording.headline_metrics(panel), strict=False):
+        for label, cells in grouped(sorted(panel, key=step), line).items():
+            points = list(map(step, cells)), [cell.values[metric] for cell in cells]
+            axes.errorbar(*points, error_bars(cells, metric), marker="o", capsize=3, label=label)
+        axes.set_xscale("log" if steps[0] > 0 else "linear")
+        axes.set_xticks(steps, [f"{own:g}" for own in steps])
+        axes.minorticks_off()
+        axes.set_xlabel(layout.table_title or layout.swept)
+        axes.set_ylabel(wording.metric_title(panel[0], metric))
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    return figure
+
+
 def confusion(panel: Sequence[Cell]) -> Figure:
     """The first fold's matrix of each cell, with rows that sum to 100."""
     figure, grid = _grid(len(panel), 3.0)

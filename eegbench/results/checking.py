@@ -11,8 +11,9 @@ ORIGIN = ("time", "eegbench", "commit", "hardware")
 
 def summary_fault(summary: Summary, record: CellRecord) -> str:
     """Of a summary that fills the cell."""
-    method = record.place.method.partition("/")[0]
-    if summary.method != method or not set(summary.tally.people) <= set(record.place.people):
+    if summary.method != record.card_name or not set(summary.tally.people) <= set(
+        record.place.people
+    ):
         return "its method or its people are not those of the cell that shows it"
     if not set(summary.flags + record.flags) <= set(FLAGS):
         return "it has a flag that this eegbench does not know"

@@ -10,7 +10,7 @@ from eegbench.metrics.tally import Tally
 FORMAT = 1
 View = Literal["tsne", "latents", "attention", "band-weights"]
 """The figures that need more than scores, so that the job must look at the fitted method."""
-Figure = Literal["ladder", "bars", "drop", "window-length", "confusion", "curves", View]
+Figure = Literal["ladder", "bars", "drop", "window-length", "sweep", "confusion", "curves", View]
 
 
 class Record(BaseModel):
@@ -101,6 +101,8 @@ class Layout(BaseModel):
     figures: list[Figure] = []
     metrics: dict[str, str] = {}
     """If the table has metrics of its own: its name for each, and ours."""
+    swept: str | None = None
+    """The setting that the table's conditions step through."""
     strict: tuple[str, str, str] | None = None
     """The benchmark, table and condition that ask the same of test data that is really new."""
 
@@ -117,6 +119,8 @@ class CellRecord(Record):
     """One for each fold."""
     jobs: list[str] = []
     """The job that answers each."""
+    own_card: str | None = None
+    """For a user's own model, the card of its kind."""
     options: dict[str, str] = {}
     """The run's --people and --channels, if it had them."""
     inputs: str = ""
@@ -127,6 +131,10 @@ class CellRecord(Record):
     protocol_settings: dict[str, Any] = {}
     flags: list[str] = []
     notes: list[str] = []
+
+    @property
+    def card_name(self) -> str:
+        return self.own_card or self.place.method.partition("/")[0]
 
     @property
     def place_key(self) -> str:

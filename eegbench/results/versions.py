@@ -6,7 +6,7 @@ from eegbench import preprocessing
 from eegbench.datasets import reader_versions
 from eegbench.errors import InputError
 from eegbench.methods.card import Card, NetworkCard
-from eegbench.methods.registry import all_cards
+from eegbench.methods.registry import every_card
 from eegbench.methods.source import TRAINER_VERSION, code_digest
 from eegbench.results.records import CellRecord, Code, Summary
 
@@ -22,14 +22,14 @@ def current_code(card: type[Card], readers: Mapping[str, int]) -> Code:
 
 
 def is_current(summary: Summary) -> bool:
-    card = all_cards().get(summary.method)
+    card = every_card().get(summary.method)
     readers = {name: reader_versions().get(name, 0) for name in summary.code.readers}
     return card is not None and summary.code == current_code(card, readers)
 
 
 def has_current_defaults(record: CellRecord) -> bool:
     """Whether the method's defaults and budget still give the settings that the cell had."""
-    card = all_cards().get(record.place.method.partition("/")[0])
+    card = every_card().get(record.card_name)
     if card is None:
         return False
     try:

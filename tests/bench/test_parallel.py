@@ -19,7 +19,6 @@ from eegbench.bench.request import Request
 from eegbench.bench.run import run
 from eegbench.bench.workers import Pool, WorkerDiedError
 from eegbench.errors import InputError
-from eegbench.methods.registry import all_cards
 from eegbench.preprocessing.cache import signal_for
 from eegbench.preprocessing.settings import Preprocessing
 from eegbench.results.store import Store
@@ -168,7 +167,3 @@ def test_an_estimate_follows_the_work_and_then_this_machines_jobs(tmp_path, monk
     assert "has not run on a GPU" in estimates.estimate([long], "cuda:0", 1)
     estimates.remember(short, "cuda:1", 20)
     assert re.search("about (39|40) s", estimates.estimate([long], "cuda:0", 4))
-
-
-def test_every_method_of_the_ladders_has_a_rate():
-    assert set(estimates.reference_rates()) == {n for n, c in all_cards().items() if c.ladders}

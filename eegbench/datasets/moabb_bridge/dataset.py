@@ -3,7 +3,7 @@
 import os
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from importlib import metadata
 from pathlib import Path
@@ -93,16 +93,10 @@ class Moabb(Dataset):
                 f"MOABB needs a file of {source.name} that is not in {self.root}. Load that "
                 f"person once with MOABB's get_data where there is a network."
             ) from None
-        for day, session in enumerate(sorted(sessions, key=natural), start=1):
-            for run in sorted(sessions[session], key=natural):
-                yield to_recording(
-                    _contents(sessions[session].pop(run), source.name),
-                    name=f"{source.name}/{session}/{run}",
-                    person=source.person,
-                    day=str(day if self._reader.has_days else 1),
-                    run=run if self._reader.has_days or len(sessions) == 1 else f"{session}/{run}",
-                    state=self._reader.state(run),
-                )
+        reader = self._reader
+        yield from recordings_of(
+            sessions, source.name, source.person, reader.has_days, reader.state
+        )
 
     def versions(self) -> dict[str, int]:
         return {READER: self.version}
@@ -148,6 +142,26 @@ def _data_folder(own: Path) -> Path:
         return Path(configured).expanduser()
     usual = Path.home() / "mne_data"
     return usual if usual.is_dir() and not own.is_dir() else own
+
+
+def recordings_of(
+    sessions: dict[str, dict[str, Any]],
+    name: str,
+    person: str,
+    has_days: bool,
+    state_of: Callable[[str], str],
+) -> Iterator[Recording]:
+    """From what MOABB gives for one person, which is used up."""
+    for day, session in enumerate(sorted(sessions, key=natural), start=1):
+        for run in sorted(sessions[session], key=natural):
+            yield to_recording(
+                _contents(sessions[session].pop(run), name),
+                name=f"{name}/{session}/{run}",
+                person=person,
+                day=str(day if has_days else 1),
+                run=run if has_days or len(sessions) == 1 else f"{session}/{run}",
+                state=state_of(run),
+            )
 
 
 def _contents(raw: Any, name: str) -> Contents:

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Mapping, Sequence
 from pathlib import Path, PurePosixPath
 
 from eegbench.datasets.formats.companions import SUFFIXES, files_of, find_ignoring_case, suffix_of
@@ -25,21 +26,19 @@ COLUMNS = {
     "unit": ("unit", "units"),
 }
 SEARCH_DEPTH = 4
-_SPOILT = re.compile(r"^#([A-Z/0]+[!?]|N/A|#+)$|[\x00-\x1f]")  # as #REF!, or a line break
+SPOILT = re.compile(r"^#([A-Z/0]+[!?]|N/A|#+)$|[\x00-\x1f]")  # as #REF!, or a line break
 
 
 def list_table(table: Path) -> Listing:
     root = table.parent
-    rows = read_rows(table, lambda cells: {"file", "person"} <= _positions(cells).keys())
+    rows = read_rows(table, lambda cells: {"file", "person"} <= positions_in(cells, COLUMNS).keys())
     if not rows:
         raise InputError(
             f"{table} has no header with the columns file and person. Add a first line such as "
             f"file,person,day,run,state."
         )
-    header, positions = rows[0].cells, _positions(rows[0].cells)
-    for name, position in positions.items():
-        if list(map(_bare, header)).count(_bare(header[position])) > 1:
-            raise InputError(f"{table} has more than one column {name}. Remove one.")
+    header, positions = rows[0].cells, positions_in(rows[0].cells, COLUMNS)
+    require_single_columns(str(table), header, positions)
     entries = {
         row.line: _entry(table, row, positions, len(header))
         for row in rows[1:]
@@ -76,11 +75,17 @@ def _bare(name: str) -> str:
     return re.sub(r"[\W_]", "", name.lower())
 
 
-def _positions(header: list[str]) -> dict[str, int]:
+def require_single_columns(table: str, header: list[str], positions: dict[str, int]) -> None:
+    for name, position in positions.items():
+        if list(map(_bare, header)).count(_bare(header[position])) > 1:
+            raise InputError(f"{table} has more than one column {name}. Remove one.")
+
+
+def positions_in(header: list[str], columns: Mapping[str, Sequence[str]]) -> dict[str, int]:
     names = list(map(_bare, header))
     found = {
         column: [names.index(name) for name in spellings if name in names]
-        for column, spellings in COLUMNS.items()
+        for column, spellings in columns.items()
     }
     return {column: positions[0] for column, positions in found.items() if positions}
 
@@ -100,7 +105,7 @@ def _entry(table: Path, row: Row, positions: dict[str, int], n_columns: int) -> 
         name: row.cells[index] for name, index in positions.items() if index < len(row.cells)
     }
     for name, cell in cells.items():
-        if _SPOILT.search(cell):
+        if SPOILT.search(cell):
             raise InputError(f"{where}: {cell!r} cannot be the {name}. Correct that cell.")
         if name != "person" and cell.lower() in ("n/a", "na", "nan", "null", "-"):
             cells[name] = ""

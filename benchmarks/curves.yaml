@@ -1,0 +1,28 @@
+format: 1
+name: curves
+title: "Curves: how much data does it take?"
+open: true
+
+tables:
+  - &curve
+    name: probe
+    title: Seconds of EEG in a probe
+    methods: [tangent-space]
+    datasets: [eegmmidb]
+    figures: [sweep]
+    sweep: {probe_seconds: [1, 2, 4, 8, 16]}
+    conditions:
+      - protocol: other-day
+      - protocol: unseen-people
+  - <<: *curve
+    name: enrolment
+    title: Seconds of EEG to enrol a person from
+    sweep: {enrol_seconds: [2, 4, 8, 16, 32]}
+  - <<: *curve
+    name: gallery
+    title: People in the gallery
+    sweep: {gallery_size: [2, 4, 8, 16, 32]}
+  - <<: *curve
+    name: channels
+    title: Channels, spread over the head
+    sweep: {channel_count: [1, 2, 4, 8, 16, 32]}

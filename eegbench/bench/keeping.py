@@ -1,0 +1,74 @@
+"""The weights and embeddings that a run keeps on request."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from eegbench.bench.scoring import embedding_of, outputs_of
+from eegbench.console import say
+from eegbench.datamodules.windows import windows_of
+from eegbench.files import atomic_write
+from eegbench.methods.base import Method
+from eegbench.protocols.cutting import owners_of
+from eegbench.protocols.split import Split
+from eegbench.results.models import Model, save_model
+from eegbench.results.records import FORMAT
+
+if TYPE_CHECKING:
+    from eegbench.bench.job import Evaluation, Job
+
+
+@dataclass(frozen=True)
+class Keeper:
+    root: Path
+    weights: bool = False
+    embeddings: bool = False
+
+    def weights_path(self, job: "Job") -> Path:
+        return self._path("weights", job, job.key)
+
+    def embeddings_path(self, job: "Job", question: str) -> Path:
+        return self._path("embeddings", job, question)
+
+    def lacks(self, job: "Job", question: str) -> bool:
+        return (self.weights and not self.weights_path(job).exists()) or (
+            self.embeddings and not self.embeddings_path(job, question).exists()
+        )
+
+    def keep_weights(self, job: "Job", method: Method, split: Split) -> None:
+        if not self.weights:
+            return
+        model = Model(method, split.train.labels, split.train.seconds, job.corpus.sfreq)
+        try:
+            save_model(model, self.weights_path(job))
+        except NotImplementedError as error:
+            say(f"{job.title}: its weights are not kept, as {error}.")
+
+    def keep_embeddings(
+        self, job: "Job", evaluation: "Evaluation", method: Method, split: Split
+    ) -> None:
+        if not self.embeddings:
+            return
+        if not method.has_embedding:
+            say(f"{job.title}: the method has no embeddings to keep.")
+            return
+        embed, recordings = embedding_of(method, evaluation.scoring), job.corpus.recordings
+        arrays: dict[str, Any] = {"format": FORMAT}
+        for part, spans in {"test": split.test, "gallery": split.gallery}.items():
+            outputs = outputs_of(embed, windows_of(job.signal, spans), "embed")
+            arrays |= {
+                part: np.concatenate([output.astype(np.float32) for output in outputs]),
+                f"{part}_person": owners_of(recordings, spans),
+                f"{part}_label": spans.label,
+                f"{part}_recording": np.array([info.name for info in recordings])[spans.recording],
+                f"{part}_start": spans.start,
+            }
+        with atomic_write(self.embeddings_path(job, evaluation.question)) as file:
+            np.savez(file, allow_pickle=False, **arrays)
+
+    def _path(self, folder: str, job: "Job", key: str) -> Path:
+        words = re.sub(r"[^a-z0-9]+", "-", job.title.lower()).strip("-")[-120:]
+        return self.root / folder / f"{words}-{key[:10]}{job.code.key[:4]}.npz"

@@ -1,0 +1,60 @@
+"""The commands that write and audit splits."""
+
+import json
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Argument, Option, Typer
+
+from eegbench import environment
+from eegbench.cli import running
+
+commands = Typer()
+
+
+@commands.command()
+def audit(
+    file: Annotated[Path, Argument(metavar="SPLIT.csv", help="file, person, start, stop, part.")],
+    as_json: Annotated[bool, Option("--json")] = False,
+    data_dir: Annotated[
+        Path | None, Option(metavar="DIR", help="Where the files are, if not beside the table.")
+    ] = None,
+) -> None:
+    """Say what leaks in a split from anywhere, and how much."""
+    from eegbench.bench.splits import audit_split
+
+    found = audit_split(file, (data_dir or environment.data_dir()).expanduser())
+    fields = {"passed": found.passed, "flags": found.flags} | asdict(found)
+    print(json.dumps(fields, indent=2) if as_json else found)
+
+
+@commands.command()
+def split(
+    dataset: Annotated[str, Argument(metavar="DATASET")],
+    protocol: Annotated[str, Argument(metavar="PROTOCOL")],
+    task: Annotated[
+        Literal["identification", "imagery"] | None, Option(help="Both have an other-day.")
+    ] = None,
+    fold: Annotated[int, Option(metavar="N")] = 1,
+    seed: Annotated[int, Option(metavar="N", min=0, max=2**32 - 1)] = 0,
+    people: running.People = None,
+    data_dir: running.DataDir = None,
+    changes: running.Changes = None,
+) -> None:
+    """Print one fold of a protocol as CSV, with a row for each window."""
+    from eegbench.bench.request import Request
+    from eegbench.bench.splits import rows_of_split
+    from eegbench.protocols.split_table import NEEDED
+    from eegbench.report.rows import write_csv
+
+    request = Request(
+        data_dir=(data_dir or environment.data_dir()).expanduser(),
+        datasets=[dataset],
+        protocols=[protocol],
+        seeds=[seed],
+        people=running.parse_people(people),
+        settings=running.parse_changes(changes or []),
+    )
+    write_csv(rows_of_split(request, task, fold), (*NEEDED, "day"), sys.stdout)

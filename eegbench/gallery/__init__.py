@@ -1,0 +1,1 @@
+"""Enrol people, then identify or verify them. A research tool, not a lock."""

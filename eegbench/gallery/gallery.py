@@ -1,0 +1,240 @@
+"""A gallery, as scripts and the commands use it."""
+
+import unicodedata
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eegbench.console import count, say
+from eegbench.datamodules.loose import read_recording
+from eegbench.datasets.channels import EYE_CHANNELS, standard_name
+from eegbench.datasets.recording import Recording
+from eegbench.errors import InputError, unknown_name
+from eegbench.files import locked
+from eegbench.gallery import checks, matching
+from eegbench.gallery.contents import Contents, Entry, read_contents, write_contents
+from eegbench.gallery.encoder import Encoder
+from eegbench.results.models import Model, load_model
+
+FEWEST_TO_ENROL = 10
+MOST_WINDOWS_A_RECORDING = 300
+FILE_IN_A_FOLDER = "gallery.npz"
+
+
+@dataclass(frozen=True)
+class Decision:
+    person: str | None
+    """Who was recognised, or None for nobody."""
+    accepted: bool
+    distance: float
+    """To the nearest person, or to the claimed one."""
+    threshold: float
+    distances: dict[str, float]
+    seconds: float
+    false_acceptance: float
+    """The rate that was asked for, in percent."""
+    is_rate_promised: bool
+    was_enrolled: bool
+    """Whether the probe, or a part of it, is in the gallery. Then the answer proves nothing."""
+    warnings: list[str]
+
+
+class Gallery:
+    """People's enrolled EEG in one private file. Every call reads it anew.
+
+    A recording is a file that `eegbench inspect` reads, or MNE's Raw or Epochs. `sfreq` and `unit`
+    say what a text file does not. `method` is needed only if the gallery holds your own model.
+    """
+
+    def __init__(self, path: str | Path, *, method: Any = None) -> None:
+        path = Path(path).expanduser()
+        self.path = path / FILE_IN_A_FOLDER if path.is_dir() else path
+        self._own_model = method
+
+    def people(self) -> dict[str, float]:
+        """Each person's seconds of enrolled EEG."""
+        by_person = self._read().by_person.items()
+        return {person: sum(entry.seconds for entry in own) for person, own in by_person}
+
+    def enrol(
+        self,
+        person: str,
+        *recordings: Any,
+        model: Model | str | Path | None = None,
+        channels: Sequence[str] | None = None,
+        sfreq: float | None = None,
+        unit: str | None = None,
+    ) -> None:
+        """Add a person, or more recordings of one. The first call fixes the model and channels."""
+        person = _checked_name(person)
+        if not recordings:
+            raise InputError(f"No recording of {person} is given. Name at least one.")
+        read = [read_recording(given, sfreq, unit) for given in recordings]
+        with self._locked():
+            contents = self._begun(read[0], model, channels)
+            for other in contents.by_person:
+                if other != person and other.casefold() == person.casefold():
+                    raise InputError(f"{self.path} has '{other}'. Spell one person in one way.")
+            for recording in read:
+                contents.entries += _new_entries(contents, person, recording)
+            own = contents.by_person[person]
+            if (n_windows := sum(len(entry.vectors) for entry in own)) < FEWEST_TO_ENROL:
+                raise _too_short(read[0], contents, n_windows, FEWEST_TO_ENROL)
+            self._write(contents)
+
+    def remove(self, person: str) -> None:
+        """Delete a person's data, and fit everything again without it."""
+        self._read()  # or a wrong path would leave a lock behind
+        with self._locked():
+            contents = self._read()
+            person = self._known(person, contents)
+            contents.entries = [entry for entry in contents.entries if entry.person != person]
+            self._write(contents)
+
+    def identify(
+        self,
+        recording: Any,
+        *,
+        false_acceptance: float = 1.0,
+        sfreq: float | None = None,
+        unit: str | None = None,
+    ) -> Decision:
+        """Who it is, or nobody. `false_acceptance` is the percentage of strangers to be named."""
+        return self._decide(None, read_recording(recording, sfreq, unit), false_acceptance)
+
+    def verify(
+        self,
+        person: str,
+        recording: Any,
+        *,
+        false_acceptance: float = 1.0,
+        sfreq: float | None = None,
+        unit: str | None = None,
+    ) -> Decision:
+        """Whether it is this person. `false_acceptance` is the percent of false claims to pass."""
+        return self._decide(person, read_recording(recording, sfreq, unit), false_acceptance)
+
+    def _decide(self, claim: str | None, probe: Recording, percent: float) -> Decision:
+        if not 0 < percent <= 50:
+            raise InputError(
+                f"The false acceptance rate cannot be {percent}. Give 0 to 50 percent."
+            )
+        contents, is_search = self._read(), claim is None
+        people, encoder = list(contents.by_person), contents.encoder
+        if not people:
+            raise InputError(f"Nobody is enrolled in {self.path}. Enrol somebody first.")
+        claim = None if claim is None else self._known(claim, contents)
+        windows = encoder.windows(probe)
+        if len(windows) < matching.PROBE_WINDOWS[0]:
+            raise _too_short(probe, contents, len(windows), matching.PROBE_WINDOWS[0])
+        _, _, source = _examined(probe, contents)
+        found = matching.distances(encoder.vectors(windows), contents.fitted).tolist()
+        distances = dict(sorted(zip(people, found, strict=True), key=lambda pair: pair[1]))
+        limit = matching.threshold(
+            contents.fitted, len(windows), percent / 100, is_search=is_search
+        )
+        person = claim or next(iter(distances))
+        needed, warnings = matching.people_needed(percent / 100, is_search=is_search), []
+        if len(people) == 1:
+            warnings.append("With one person enrolled, the threshold is a guess. Enrol others.")
+        if len(people) < needed:
+            warnings.append(
+                f"There is too little data to promise a false acceptance rate of {percent:g}%: "
+                f"that takes {needed} people, and the gallery has {len(people)}."
+            )
+        if source is not None:
+            warnings.append(
+                f"This recording was itself enrolled, as {source.name} of {source.person}, "
+                f"so the answer proves nothing."
+            )
+        return Decision(
+            person=person if distances[person] < limit else None,
+            accepted=distances[person] < limit,
+            distance=distances[person],
+            threshold=limit,
+            distances=distances,
+            seconds=len(windows) * encoder.model.window,
+            false_acceptance=percent,
+            is_rate_promised=len(people) >= needed,
+            was_enrolled=source is not None,
+            warnings=warnings,
+        )
+
+    def _begun(self, first: Recording, model: Any, channels: Sequence[str] | None) -> Contents:
+        """The gallery as it is; or a new one."""
+        if model is not None and not isinstance(model, Model):
+            model = load_model(model, self._own_model)
+        named = channels and tuple(dict.fromkeys(standard_name(n) or n for n in channels))
+        own = tuple(name for name in first.info.channels if name not in EYE_CHANNELS)
+        encoder = Encoder.untrained(named or own) if model is None else Encoder.trained(model)
+        contents = self._read() if self.path.exists() else Contents(encoder)
+        if model is not None and not contents.encoder.is_same(encoder):
+            raise InputError(f"{self.path} was begun without this model. Begin a new gallery.")
+        if named and set(named) != set(contents.encoder.model.channels):
+            raise InputError(f"The channels of {self.path} are fixed already. Name none.")
+        return contents
+
+    def _known(self, person: str, contents: Contents) -> str:
+        if (person := _checked_name(person)) not in contents.by_person:
+            raise unknown_name(f"person of {self.path}", person, contents.by_person)
+        return person
+
+    def _read(self) -> Contents:
+        return read_contents(self.path, self._own_model)
+
+    def _write(self, contents: Contents) -> None:
+        contents.refit()
+        write_contents(contents, self.path.resolve())
+
+    @contextmanager
+    def _locked(self) -> Iterator[None]:
+        path = self.path.resolve()
+        with locked(path.with_name(f".{path.name}.lock")):
+            yield
+
+
+def _checked_name(person: object) -> str:
+    name = unicodedata.normalize("NFC", str(person)).strip()
+    if not name or not name.isprintable():
+        raise InputError(f"A person cannot be called {name!r}. Give a name of visible characters.")
+    return name
+
+
+def _examined(
+    recording: Recording, contents: Contents
+) -> tuple[checks.Wiring, np.ndarray, Entry | None]:
+    """Its wiring and landmarks, and the enrolled recording that it overlaps."""
+    channels, entries = contents.encoder.model.channels, contents.entries
+    wiring = checks.wiring_of(recording, channels)
+    checks.require_like(wiring, [entry.wiring for entry in entries], recording.info.name)
+    marks = checks.landmarks(recording, channels)
+    return wiring, marks, next((e for e in entries if checks.overlaps(marks, e.landmarks)), None)
+
+
+def _new_entries(contents: Contents, person: str, recording: Recording) -> list[Entry]:
+    encoder, name = contents.encoder, recording.info.name
+    windows = encoder.windows(recording)
+    wiring, marks, source = _examined(recording, contents)
+    if source is not None and source.person != person:
+        raise InputError(
+            f"{name} is enrolled already, as {source.name} of {source.person}. "
+            f"Check whose it is, or remove that person first."
+        )
+    if source is not None:
+        say(f"{name} is left out: it is enrolled already, as {source.name}.")
+        return []
+    kept = windows[:: -(-len(windows) // MOST_WINDOWS_A_RECORDING)]
+    facts = person, Path(name).name, len(windows) * encoder.model.window, wiring.microvolts
+    vectors = encoder.vectors(kept), encoder.on_other_days(kept)
+    return [Entry(*facts, *vectors, wiring.correlations, marks)]
+
+
+def _too_short(recording: Recording, contents: Contents, found: int, needed: int) -> InputError:
+    return InputError(
+        f"{recording.info.name} is too short: it gives {count(found, 'window')} of "
+        f"{contents.encoder.model.window:g} s, and {needed} are needed. Record for longer."
+    )

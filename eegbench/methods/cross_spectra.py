@@ -1,0 +1,74 @@
+"""signet's features: logarithms of the cross-spectral matrices in bands, and of the spectra."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy.fft import rfft, rfftfreq
+
+N_TAPERS = 3
+FINE_HZ = (4, 7, 10, 13, 17, 21, 26, 32, 39)
+COARSE_HZ = (8, 20)
+HALVES_HZ = (13,)
+MOST_MATRIX_FEATURES = 4500
+MOST_CHANNELS = 64  # in a matrix; of more, every so many are taken
+SHRINKAGE = 0.02
+FLOOR = 1e-9
+
+
+class Layout(NamedTuple):
+    """As fine as the number of channels allows. Bands are ranges of frequency bins."""
+
+    matrix_bands: list[slice]
+    spectrum_bands: list[slice]
+    has_phases: bool
+
+    @classmethod
+    def of(cls, n_chans: int, n_times: int, sfreq: float, low: float, high: float) -> "Layout":
+        hertz = rfftfreq(n_times, 1 / sfreq)
+
+        def bands(inner: Sequence[float]) -> list[slice]:
+            edges = [low, *(edge for edge in inner if low < edge < high), high + 1e-6]
+            return [slice(*own) for own in pairwise(np.unique(np.searchsorted(hertz, edges)))]
+
+        fine, coarse = bands(FINE_HZ), bands(COARSE_HZ)
+        if n_chans**2 * len(fine + coarse) <= MOST_MATRIX_FEATURES:
+            return cls(fine + coarse, bands(range(round(sfreq))), True)
+        if n_chans**2 * len(coarse) <= MOST_MATRIX_FEATURES:
+            return cls(coarse, fine, True)
+        return cls(bands(HALVES_HZ), fine, False)
+
+
+def tapered_spectra(signal: np.ndarray) -> np.ndarray:
+    """(windows, channels, time) -> (windows, channels, tapers, bins), with sine tapers."""
+    n_times = signal.shape[-1]
+    angles = np.pi * np.outer(np.arange(1, N_TAPERS + 1), np.arange(1, n_times + 1))
+    tapers = np.sin(angles / (n_times + 1)).astype(np.float32)
+    return rfft((signal - signal.mean(axis=-1, keepdims=True))[:, :, None] * tapers)
+
+
+def log_spectra(spectra: np.ndarray, layout: Layout) -> np.ndarray:
+    power = (spectra.real**2 + spectra.imag**2).mean(axis=2)
+    means = [power[..., band].mean(axis=-1) for band in layout.spectrum_bands]
+    return np.log(np.hstack(means) + FLOOR)
+
+
+def cross_spectra(spectra: np.ndarray, band: slice, has_phases: bool) -> np.ndarray:
+    """(windows, channels, channels): Hermitian, or without phases its real part."""
+    kept = np.linspace(0, spectra.shape[1] - 1, min(spectra.shape[1], MOST_CHANNELS), dtype=int)
+    values = spectra[..., band][:, kept].reshape(len(spectra), len(kept), -1)
+    n_values = values.shape[-1]
+    values = values if has_phases else np.concatenate([values.real, values.imag], axis=-1)
+    return values @ values.conj().mT / n_values
+
+
+def log_matrices(matrices: np.ndarray) -> np.ndarray:
+    """The distinct real numbers of each matrix's logarithm."""
+    values, axes = np.linalg.eigh(matrices)
+    values = np.maximum(values, 0) + SHRINKAGE * values.mean(axis=-1, keepdims=True) + FLOOR
+    logs = axes * np.log(values)[:, None] @ axes.conj().mT
+    is_upper = np.triu(np.ones(logs.shape[1:], dtype=bool))
+    if np.iscomplexobj(logs):
+        return np.where(is_upper, logs.real, logs.imag).reshape(len(logs), -1)
+    return logs[:, is_upper]

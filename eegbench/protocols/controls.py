@@ -1,0 +1,87 @@
+"""The controls and the curves' settings: what they do to a split or to the channels."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from eegbench.datasets.simulation import position_of
+from eegbench.errors import UnsupportedError
+from eegbench.protocols.split import EPSILON_SECONDS, Spans, Split
+
+MUSCLE_HZ = 30.0
+MUSCLE_SETTINGS = {"nothing_below": MUSCLE_HZ, "highpass": MUSCLE_HZ, "lowpass": None}
+NEAR_THE_EYES = r"(Fp|AFp?)(\d+h?|z)|F(7|8|9|10)"
+FRONTAL = r"A?FF?(\d+h?|z)"
+
+
+def shuffled(split: Split, random: np.random.Generator) -> Split:
+    """Every label that a method or the gallery is given, in a random order."""
+
+    def mixed(spans: Spans) -> Spans:
+        return replace(spans, label=random.permutation(spans.label))
+
+    enrol = None if split.enrol is None else mixed(split.enrol)
+    return replace(split, train=mixed(split.train), validation=mixed(split.validation), enrol=enrol)
+
+
+def frontal_channels(channels: Sequence[str]) -> list[str]:
+    for pattern in (NEAR_THE_EYES, FRONTAL):
+        if found := [name for name in channels if re.fullmatch(pattern, name, re.I)]:
+            return found
+    raise UnsupportedError("the control `eyes` needs a frontal channel, and there is none")
+
+
+def spread_channels(channels: Sequence[str], n_channels: int) -> list[str]:
+    """Each next one brings the chosen closest to all others, so a set holds every smaller one."""
+    if n_channels > len(channels):
+        raise UnsupportedError(f"it needs {n_channels} channels, and there are {len(channels)}")
+    places = np.array(list(map(position_of, channels)))
+    distances = np.linalg.norm(places[:, None] - places, axis=-1).round(6)
+    nearest, left = np.full(len(channels), np.inf), list(range(len(channels)))
+    for _ in range(n_channels):
+        best = left.pop(np.minimum(nearest, distances[left]).sum(axis=1).round(4).argmin())
+        nearest = np.minimum(nearest, distances[best])
+    return [name for index, name in enumerate(channels) if index not in left]
+
+
+def with_enrolment(split: Split, seconds: float) -> Split:
+    """Enrol from each person's first seconds. Those who have fewer are left out."""
+    gallery = split.gallery
+    is_kept = np.zeros(len(gallery), dtype=bool)
+    for own in _places_by_label(gallery):
+        steps = np.diff(gallery.start[own], prepend=-np.inf)
+        is_next = np.diff(gallery.recording[own], prepend=-1) == 0
+        covered = np.where(is_next, np.minimum(steps, gallery.seconds), gallery.seconds).cumsum()
+        if covered[-1] >= seconds - EPSILON_SECONDS:
+            is_kept[own[covered <= seconds + EPSILON_SECONDS]] = True
+    enrol = gallery[is_kept]
+    if len(enrol.labels) < 2:
+        raise UnsupportedError(f"it needs two people with {seconds:g} s to enrol from")
+    return replace(split, enrol=enrol, test=split.test.of_labels(enrol.labels))
+
+
+def with_gallery_size(split: Split, size: int, random: np.random.Generator) -> list[Split]:
+    """Deal the test people into galleries. Those who are left over are left out."""
+    people = random.permutation(split.test.labels).tolist()
+    groups = [people[first : first + size] for first in range(0, len(people) - size + 1, size)]
+    return [
+        replace(split, enrol=split.gallery.of_labels(own), test=split.test.of_labels(own))
+        for own in groups
+    ]
+
+
+def with_long_probes(split: Split, n_windows: int) -> Split:
+    """A probe is so many of a person's test windows in a row."""
+    is_kept = np.zeros(len(split.test), dtype=bool)
+    for own in _places_by_label(split.test):
+        is_kept[own[: len(own) // n_windows * n_windows]] = True
+    if len(split.test[is_kept].labels) < 2:
+        raise UnsupportedError(f"it needs two people with {n_windows} test windows")
+    return replace(split, test=split.test[is_kept], probe_windows=n_windows)
+
+
+def _places_by_label(spans: Spans) -> list[np.ndarray]:
+    order = np.argsort(spans.codes, kind="stable")
+    return np.split(order, np.bincount(spans.codes).cumsum()[:-1])

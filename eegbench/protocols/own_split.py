@@ -1,0 +1,125 @@
+"""A user's own split as a protocol."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from pydantic import PrivateAttr
+
+from eegbench.errors import InputError
+from eegbench.groups import grouped
+from eegbench.protocols.base import Protocol
+from eegbench.protocols.cutting import Recordings, is_unbroken, owners_of
+from eegbench.protocols.identification import Identification
+from eegbench.protocols.imagery import CLASSES, Imagery
+from eegbench.protocols.split import EPSILON_SECONDS, Spans, Split
+from eegbench.protocols.split_table import PARTS, Span, SplitTable
+
+Rows = Sequence[tuple[int, Span]]
+"""Each with the index of its recording."""
+SLACK_SECONDS = 2 * EPSILON_SECONDS  # times in a table are rounded
+
+
+class OwnSplit(Protocol):
+    name = "own-split"
+    summary = "a split of the user's own"
+
+    _table: SplitTable = PrivateAttr()
+
+    def holding(self, table: SplitTable) -> Self:
+        copy = self.model_copy()
+        copy._table = table
+        return copy
+
+    def in_force(self) -> dict[str, Any]:
+        return super().in_force() | {"split": self._table.digest}
+
+    def examples(self, recordings: Recordings, rows: Rows, part: str) -> Spans:
+        raise NotImplementedError
+
+    def divide(
+        self, recordings: Recordings, usable: list[int], random: np.random.Generator
+    ) -> list[Split]:
+        rows = grouped(self._located(recordings), lambda row: row[1].part)
+        parts = {part: self.examples(recordings, rows.get(part, []), part) for part in PARTS}
+        for part, spans in parts.items():
+            if not len(spans) and (part in rows or part == "train"):
+                raise self._fault(
+                    f"no row of the part {part} holds an example of {self.window:g} s",
+                    "Lengthen the rows, or set a shorter window",
+                )
+        train, validation, enrol, test = parts.values()
+        if "validation" not in rows:
+            train, validation = self.hold_out(recordings, train, random)
+        split = Split(train, validation.of_labels(train.labels), test, enrol or None)
+        if min(len(train.labels), len(split.gallery.labels)) < 2:
+            raise self._fault("it has only one class to learn or to enrol", "Add rows of another")
+        if unknown := sorted(set(test.labels) - set(split.gallery.labels)):
+            raise self._fault(
+                f"{unknown[0]} is tested, but is not among the possible answers",
+                "Give every test person rows of the part enrol, or with no such part, train",
+            )
+        return [split]
+
+    def _located(self, recordings: Recordings) -> Rows:
+        names = [f"/{info.name}" for info in recordings]
+        rows = []
+        for file, spans in grouped(self._table.spans, lambda span: f"/{span.file}").items():
+            found = [index for index, name in enumerate(names) if name == file] or [
+                i for i, name in enumerate(names) if name.endswith(file) or file.endswith(name)
+            ]
+            if len(found) != 1:
+                raise self._fault(
+                    f"in line {spans[0].line}, {spans[0].file} names {len(found)} recordings",
+                    f"Name it as the data set does, as {recordings[0].name}, and check --people",
+                )
+            info = recordings[found[0]]
+            for span in spans:
+                if span.person != info.person:
+                    cause = f"line {span.line} gives {info.name} to {span.person}"
+                    raise self._fault(cause, f"The data set calls that person {info.person}")
+                if span.stop > info.seconds + 1:
+                    cause = f"line {span.line} ends after the {info.seconds:g} s of {info.name}"
+                    raise self._fault(cause, "Give times in seconds")
+            rows += [(found[0], span) for span in spans]
+        return rows
+
+    def _fault(self, cause: str, remedy: str) -> InputError:
+        return InputError(f"{self._table.name}: {cause}. {remedy}.")
+
+
+class OwnWindows(OwnSplit, Identification):
+    def examples(self, recordings: Recordings, rows: Rows, part: str) -> Spans:
+        overlap = self.overlap if part in ("train", "validation") else self.test_overlap
+        step = self.window * (1 - overlap)
+        found = sorted(
+            {
+                (index, round(start, 6))
+                for index, span in rows
+                for start in np.arange(span.start, span.stop - self.window + SLACK_SECONDS, step)
+                if is_unbroken(recordings[index], start, self.window)
+            }
+        )
+        indices, starts = np.array(found).reshape(-1, 2).T
+        spans = Spans(indices.astype(int), starts, self.window, np.array([]))
+        return replace(spans, label=owners_of(recordings, spans))
+
+
+class OwnTrials(OwnSplit, Imagery):
+    def examples(self, recordings: Recordings, rows: Rows, part: str) -> Spans:
+        if rows and part == "enrol":
+            raise self._fault(f"{' or '.join(CLASSES)} needs no enrolment", "Remove those rows")
+        by_recording = grouped(rows, lambda row: row[0])
+        trials = self.trials(recordings, by_recording)
+        is_inside = [
+            any(
+                span.start - SLACK_SECONDS <= start <= span.stop - self.window + SLACK_SECONDS
+                for _, span in by_recording[index]
+            )
+            for index, start in zip(trials.recording.tolist(), trials.start.tolist(), strict=True)
+        ]
+        return trials[np.array(is_inside, dtype=bool)]
+
+
+OWN_SPLITS: dict[str, type[OwnSplit]] = {"identification": OwnWindows, "imagery": OwnTrials}

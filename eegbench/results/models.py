@@ -1,0 +1,112 @@
+"""A fitted method in a file, and on new recordings. The file holds arrays and JSON, no code."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eegbench.archives import read_archive, write_archive
+from eegbench.console import say
+from eegbench.datamodules.loose import loose_windows, read_recording
+from eegbench.datamodules.windows import Windows
+from eegbench.datasets.recording import Recording
+from eegbench.errors import InputError
+from eegbench.methods.base import Context, Method
+from eegbench.methods.cards.own import OwnCard
+from eegbench.methods.own_model import OwnModel
+from eegbench.methods.registry import every_card, make_method
+from eegbench.methods.source import code_digest
+from eegbench.metrics.identification import log_odds
+
+FORMAT = 1
+KIND = "model"
+
+
+class Model:
+    """A fitted method, with the preprocessing that it was fitted with."""
+
+    def __init__(self, method: Method, classes: Sequence[str], window: float, sfreq: float) -> None:
+        self._method, self._sfreq = method, sfreq
+        self.classes = list(classes)
+        self.channels = list(method.context.channels)
+        self.window = window
+        """In seconds."""
+
+    def embed(self, recording: Any) -> np.ndarray:
+        """(windows, width), of a file or of MNE's Raw or Epochs. The windows do not overlap."""
+        return self._outputs("embed", self._windows(read_recording(recording)))
+
+    def scores(self, recording: Any) -> np.ndarray:
+        """(windows, classes), as log-odds."""
+        return log_odds(self._outputs("scores", self._windows(read_recording(recording))))
+
+    def _windows(self, recording: Recording) -> Windows:
+        recipe = self._method.settings.recipe(self._sfreq)
+        return loose_windows(recording, self.channels, recipe, self.window)
+
+    def _outputs(self, name: str, windows: Windows) -> np.ndarray:
+        method = self._method
+        if not (method.has_embedding if name == "embed" else method.has_scores):
+            raise InputError(f"This model has no `{name}`. Use one that has.")
+        return np.concatenate([getattr(method, name)(part) for part in windows.chunks()])
+
+
+def pack_model(model: Model) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    method = model._method
+    settings = method.settings
+    about = {
+        "method": settings.name,
+        "own_model": settings.model.name if isinstance(settings, OwnCard) else None,
+        "settings": settings.model_dump(mode="json"),
+        "code": code_digest(settings.target),
+        "context": asdict(replace(method.context, device="cpu")),
+        "classes": model.classes,
+        "window": model.window,
+        "sfreq": model._sfreq,
+    }
+    return about, method.fitted
+
+
+def unpack_model(
+    about: dict[str, Any], arrays: dict[str, np.ndarray], where: Path, own: Any = None
+) -> Model:
+    try:
+        return _unpacked(about, arrays, where, own)
+    except (LookupError, TypeError, ValueError, RuntimeError) as error:
+        cause = " ".join(str(error).split())[:300]
+        raise InputError(
+            f"{where} does not fit its method's code ({cause}). Use the code that trained it, "
+            f"or train it again."
+        ) from error
+
+
+def _unpacked(about: dict[str, Any], arrays: dict[str, np.ndarray], where: Path, own: Any) -> Model:
+    card = every_card().get(about["method"])
+    if card is None:
+        raise InputError(f"{where} needs the method {about['method']}. Install its package.")
+    settings = card.checked(about["settings"], f"the model in {where}")
+    if isinstance(settings, OwnCard):
+        if own is None:
+            raise InputError(
+                f"{where} holds weights of your own model {about['own_model']}, and no code. "
+                f"Name the model too, with method= or --method FILE.py:NAME."
+            )
+        settings = settings.holding(OwnModel.of(own))
+    elif arrays and about["code"] != code_digest(card.target):
+        say(f"The code of {card.name} has changed since {where} was made; its outputs may differ.")
+    fields = about["context"] | {"channels": tuple(about["context"]["channels"]), "device": "cpu"}
+    method = make_method(settings, Context(**fields))
+    method.fitted = arrays
+    return Model(method, about["classes"], about["window"], about["sfreq"])
+
+
+def save_model(model: Model, path: Path) -> None:
+    write_archive(path, KIND, FORMAT, *pack_model(model))
+
+
+def load_model(path: str | Path, method: Any = None) -> Model:
+    """Open weights that a run kept. An own model's code is not in them: give it as `method`."""
+    path = Path(path).expanduser()
+    return unpack_model(*read_archive(path, KIND, FORMAT), path, method)

@@ -1,0 +1,183 @@
+import json
+import os
+import shutil
+import stat
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import mne
+import numpy as np
+import pytest
+
+import eegbench
+from eegbench import Gallery, InputError
+from eegbench.datasets.corpus import open_corpus
+from eegbench.datasets.synthetic import Synthetic
+from eegbench.gallery import matching
+from tests.helpers import raws_of
+
+ENROLLED, STRANGERS = ["P01", "P02", "P03", "P04", "P05"], ["P06", "P07", "P08"]
+
+
+@pytest.fixture(scope="module")
+def eeg():
+    """Each person's two recordings with open eyes on the first day."""
+    found = {}
+    for facts, raw in raws_of(open_corpus(Synthetic())):
+        if (facts.day, facts.state) == ("1", "EO"):
+            found.setdefault(facts.person, []).append(raw)
+    return found
+
+
+@pytest.fixture(scope="module")
+def template(eeg, tmp_path_factory):
+    gallery = Gallery(tmp_path_factory.mktemp("gallery"))
+    for person in ENROLLED:
+        gallery.enrol(person, eeg[person][0])
+    return gallery.path
+
+
+@pytest.fixture
+def gallery(template, tmp_path):
+    return Gallery(shutil.copy(template, tmp_path / "lab"))
+
+
+def changed(raw, change):
+    return mne.io.RawArray(change(raw.get_data()), raw.info, verbose="error")
+
+
+def test_it_names_the_enrolled_and_nobody_for_strangers(gallery, eeg):
+    found = {person: gallery.identify(own[1]) for person, own in eeg.items()}
+    assert [own.person for own in found.values()] == [*ENROLLED, None, None, None]
+    assert not any(own.is_rate_promised or own.was_enrolled for own in found.values())
+    assert "that takes 300 people" in found["P01"].warnings[0]
+    assert gallery.verify("P01", eeg["P01"][1], false_acceptance=40).is_rate_promised
+    assert not gallery.verify("P02", eeg["P01"][1]).accepted
+
+
+def test_the_commands(cli, eeg):
+    for person in ("P01", "P02"):
+        for run, raw in enumerate(eeg[person]):
+            raw.save(f"{person}-{run}.fif", verbose="error")
+        assert cli("enrol", "lab", person, f"{person}-0.fif").code == 0
+    assert json.loads(cli("identify", "lab", "P02-1.fif", "--json").out)["person"] == "P02"
+    assert [cli("verify", "lab", p, "P01-1.fif").code for p in ("P01", "P02", "P09")] == [0, 1, 2]
+    assert cli("remove", "lab", "P02").code == 0
+    assert cli("people", "lab").out == "P01\t40 s\n"
+    assert [cli("identify", "lab", f"{p}-1.fif").out for p in ("P01", "P02")] == [
+        "P01\n",
+        "nobody\n",
+    ]
+
+
+def test_a_distance_is_unbiased_and_surer_with_more_windows():
+    random = np.random.default_rng(0)
+    fitted = matching.fit_gallery([matching.Enrolled(random.normal(size=(20, 500)), None)], None)
+    found = {
+        n: [matching.distances(random.normal(0.5, 1, (n, 500)), fitted)[0] for _ in range(50)]
+        for n in (3, 30)
+    }
+    assert [np.mean(own) for own in found.values()] == pytest.approx([0.5, 0.5], abs=0.03)
+    assert np.std(found[30]) < np.std(found[3]) / 2
+
+
+@pytest.mark.parametrize("is_search", [False, True])
+def test_with_enough_people_strangers_pass_at_about_the_chosen_rate(is_search):
+    random = np.random.default_rng(0)
+
+    def person():
+        return random.normal(size=6) + random.normal(size=(12, 6))
+
+    fitted = matching.fit_gallery(
+        [matching.Enrolled(person(), person()[:0]) for _ in range(90)], 0.3
+    )
+    found = np.array([matching.distances(person(), fitted) for _ in range(1000)])
+    passes = found < matching.threshold(fitted, 12, 0.1, is_search=is_search)
+    assert 0.03 < (passes.any(axis=1) if is_search else passes).mean() < 0.14
+
+
+@pytest.mark.parametrize(
+    ("spoil", "words"),
+    [
+        (lambda raw: changed(raw, lambda x: 0 * x), "is flat"),
+        (lambda raw: changed(raw, lambda x: x * (np.arange(8) != 2)[:, None]), "flat in F3"),
+        (lambda raw: raw.copy().crop(0, 2.5), "too short"),
+        (lambda raw: raw.copy().crop(0, 0.3), "too short"),
+        (lambda raw: raw.copy().drop_channels("Cz"), "lacks the channels Cz"),
+        (lambda raw: changed(raw, lambda x: x[[0, 0, 2, 3, 4, 5, 6, 7]]), "same signal"),
+        (lambda raw: changed(raw, lambda x: x[[7, 2, 1, 4, 3, 0, 6, 5]]), "right sockets"),
+        (lambda raw: changed(raw, lambda x: x * 100), "times as large"),
+        (lambda raw: changed(raw, lambda x: x / 1e6), "Check its unit"),
+    ],
+)
+def test_a_bad_recording_is_refused_and_changes_nothing(gallery, eeg, spoil, words):
+    before, bad = gallery.path.read_bytes(), spoil(eeg["P06"][1])
+    for call in (gallery.identify, lambda raw: gallery.enrol("P06", raw)):
+        with pytest.raises(InputError, match=words):
+            call(bad)
+    assert gallery.path.read_bytes() == before
+
+
+def test_the_order_of_channels_and_the_rate_do_not_matter(gallery, eeg):
+    probe = eeg["P03"][1]
+    other = probe.copy().reorder_channels(probe.ch_names[::-1]).resample(256, verbose="error")
+    assert gallery.identify(other).distance == pytest.approx(
+        gallery.identify(probe).distance, rel=0.05
+    )
+
+
+def test_an_enrolled_recording_is_pointed_out_even_in_part(gallery, eeg):
+    excerpt = changed(eeg["P02"][0].copy().crop(3.3, 11), lambda x: 1.5 * x)
+    assert gallery.identify(excerpt).was_enrolled
+    with pytest.raises(InputError, match="enrolled already"):
+        gallery.enrol("P06", eeg["P02"][0])
+    gallery.enrol("P02", eeg["P02"][0])
+    assert gallery.people()["P02"] == 40
+
+
+def test_after_a_removal_the_file_is_as_if_the_person_had_never_been_there(gallery, eeg):
+    before = dict(np.load(gallery.path))
+    gallery.enrol("P06", eeg["P06"][0])
+    gallery.remove("P06")
+    np.testing.assert_equal(dict(np.load(gallery.path)), before)
+    for person in ENROLLED:
+        gallery.remove(person)
+    assert sorted(np.load(gallery.path)) == ["about", "format", "kind"]
+    with pytest.raises(InputError, match="Nobody is enrolled"):
+        gallery.identify(eeg["P01"][0])
+
+
+def test_it_is_private_and_survives_a_failed_write_and_two_writers(gallery, eeg, monkeypatch):
+    def die(descriptor):
+        assert stat.S_IMODE(os.fstat(descriptor).st_mode) == 0o600
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(os, "fsync", die)
+        gallery.remove("P01")
+    gallery.path.with_name(".lab.part").write_text("what a killed writer left")
+    with ThreadPoolExecutor() as threads:
+        list(threads.map(lambda p: Gallery(gallery.path).enrol(p, eeg[p][0]), STRANGERS))
+    assert list(gallery.people()) == ENROLLED + STRANGERS
+    assert stat.S_IMODE(gallery.path.stat().st_mode) == 0o600
+    assert not list(gallery.path.parent.glob("*.part"))
+
+
+@pytest.mark.parametrize("content", [b"", b"my thesis", b"PK\x03\x04 cut short"])
+def test_another_file_is_never_overwritten(tmp_path, eeg, content):
+    (tmp_path / "notes").write_bytes(content)
+    with pytest.raises(InputError, match="is no gallery"):
+        Gallery(tmp_path / "notes").enrol("P01", eeg["P01"][0])
+    assert (tmp_path / "notes").read_bytes() == content
+
+
+def test_a_model_that_a_benchmark_trained(tmp_path, eeg, gallery):
+    options = {"people": 3, "out": tmp_path, "keep_weights": True, "steps": 20, "virtual_people": 6}
+    (weights,) = eegbench.evaluate("signet", "synthetic", "other-run", **options).attrs["weights"]
+    trained = Gallery(tmp_path / "trained")
+    for person in ("P04", "P05", "P06", "P07"):
+        trained.enrol(person, eeg[person][0], model=weights)
+    with pytest.raises(InputError, match="begun without this model"):
+        gallery.enrol("P08", eeg["P08"][0], model=weights)
+    Path(weights).unlink()
+    assert [trained.identify(eeg[p][1]).person for p in ("P05", "P08")] == ["P05", None]

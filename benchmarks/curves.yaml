@@ -7,7 +7,7 @@ tables:
   - &curve
     name: probe
     title: Seconds of EEG in a probe
-    methods: [tangent-space]
+    methods: [signet, tangent-space]
     datasets: [eegmmidb]
     figures: [sweep]
     sweep: {probe_seconds: [1, 2, 4, 8, 16]}

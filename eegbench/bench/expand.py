@@ -137,7 +137,7 @@ class _Expander:
         request = self.request
         listed = methods_of(benchmark, table)
         methods = [name for name in listed if not request.methods or name in request.methods]
-        if benchmark.open:
+        if benchmark.open and (request.benchmarks or "ladder" in table.figures):
             known = {*all_cards(), *benchmark.methods, *request.models}
             usable = [name for name in request.methods if name in known]
             methods = list(dict.fromkeys([*methods, *usable]))

@@ -23,7 +23,7 @@ def with_own_models(request: Request) -> Request:
     """The request with each own model under its name."""
     names, models = [], dict(request.models)
     for method in request.methods:
-        if (isinstance(method, str) and not names_a_file(method)) or method in request.models:
+        if isinstance(method, str) and (method in request.models or not names_a_file(method)):
             names.append(method)
             continue
         model = method if isinstance(method, OwnModel) else OwnModel.of(method)

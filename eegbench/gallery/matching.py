@@ -88,7 +88,7 @@ def _back_end(
     fitted: Fitted = {}
     if shrinkage is not None:
         most = max(FEWEST_FITTED_A_PERSON, MOST_FITTED_WINDOWS // (2 * len(learned)))
-        parts = [np.vstack([part[:: -(-len(part) // most)] for part in own]) for own in learned]
+        parts = [np.vstack([part[:: 1 + len(part) // most] for part in own]) for own in learned]
         labels = np.repeat(np.arange(len(parts)), list(map(len, parts)))
         fitted = fit_whitening(np.vstack(parts), labels, shrinkage)
     mapped = (_mapped(own.vectors, fitted) for own in enrolled)

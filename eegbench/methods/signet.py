@@ -32,6 +32,12 @@ class Signet(Method):
             raise InputError("signet's band holds no frequency. Widen it, or the window.")
         return layout._replace(matrix_bands=layout.matrix_bands * settings.cross_spectra)
 
+    @property
+    def has_network(self) -> bool:
+        return (
+            self.settings.steps > 0 and len(self.context.channels) <= self.settings.network_channels
+        )
+
     def fit(self, train: Windows, validation: Windows) -> None:
         settings, random = self.settings, np.random.default_rng(self.context.seed)
         train = self._thinned(train)
@@ -44,7 +50,7 @@ class Signet(Method):
         inputs = whitened(inputs, self.fitted)
         real = inputs[: len(train)]
         self.fitted["people"] = class_means(real, train.labels)
-        if settings.steps:
+        if self.has_network:
             virtual = list(self._virtual_people(train, random))
             numbers = labels.max() + 1 + np.arange(len(virtual)).repeat(WINDOWS_A_VIRTUAL_PERSON)
             inputs, labels = np.concatenate([inputs, *virtual]), np.append(labels, numbers)
@@ -63,7 +69,7 @@ class Signet(Method):
 
     def embed(self, windows: Windows) -> np.ndarray:
         inputs = self._inputs(windows)
-        if not self.settings.steps:
+        if not self.has_network:
             return unit(inputs)
         return np.hstack([unit(inputs), self.settings.network_weight * self._learned(inputs)])
 
@@ -71,7 +77,7 @@ class Signet(Method):
         """The mean of the linear discriminant and of the network's logits."""
         inputs, people = self._inputs(windows), self.fitted["people"]
         linear = inputs @ people.T - (people**2).sum(axis=1) / 2
-        if not self.settings.steps:
+        if not self.has_network:
             return linear
         return linear / 2 + SCALE * self._learned(inputs) @ self.fitted["centres"].T
 

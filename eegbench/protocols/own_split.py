@@ -89,7 +89,7 @@ class OwnSplit(Protocol):
         return InputError(f"{self._table.name}: {cause}. {remedy}.")
 
 
-class OwnWindows(OwnSplit, Identification):
+class OwnWindows(Identification, OwnSplit):
     def examples(self, recordings: Recordings, rows: Rows, part: str) -> Spans:
         overlap = self.overlap if part in ("train", "validation") else self.test_overlap
         step = self.window * (1 - overlap)
@@ -106,7 +106,7 @@ class OwnWindows(OwnSplit, Identification):
         return replace(spans, label=owners_of(recordings, spans))
 
 
-class OwnTrials(OwnSplit, Imagery):
+class OwnTrials(Imagery, OwnSplit):
     def examples(self, recordings: Recordings, rows: Rows, part: str) -> Spans:
         if rows and part == "enrol":
             raise self._fault(f"{' or '.join(CLASSES)} needs no enrolment", "Remove those rows")

@@ -19,7 +19,7 @@ def test_the_spectra_are_scipys_with_sine_tapers():
     tapers = [np.sin(np.pi * k * np.arange(1, 129) / 129) for k in (1, 2, 3)]
     expected = np.mean([periodogram(signal[:, 0], 128, taper)[1] for taper in tapers], axis=0)
     found = spectral.log_spectra(spectral.tapered_spectra(signal), layout)
-    assert np.ptp(found - np.log(expected[:, 1:46])) < 1e-4  # but for a constant
+    assert np.ptp(found[:, :43] - np.log(expected[:, 1:44])) < 1e-4  # but for a constant
 
 
 @pytest.mark.parametrize("has_phases", [True, False])

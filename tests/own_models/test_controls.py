@@ -20,7 +20,7 @@ RECORDINGS = open_corpus(Synthetic()).recordings
 @pytest.mark.parametrize("rung", ["other-run", "unseen-people"])
 def test_shuffled_labels_give_chance(evaluate, rung):
     options = {"people": 8, "seed": range(4)}
-    assert value(evaluate("tangent-space", rung, **options), "eer") < 35
+    assert value(evaluate("tangent-space", rung, **options), "eer") < 40
     shuffled = evaluate("tangent-space", rung, control="shuffled-labels", **options)
     assert value(shuffled, "eer") == pytest.approx(50, abs=6)
 

@@ -145,7 +145,7 @@ def test_a_fault_is_told_before_any_job(evaluate, model, protocol, words):
 
 
 def test_a_loss_that_is_no_number_stops_at_its_step(evaluate):
-    with pytest.raises(JobError, match="Your model Unstable .* not a number after 1 steps"):
+    with pytest.raises(JobError, match=r"Your model Unstable .* not a number after 1 steps"):
         evaluate(Unstable)
 
 

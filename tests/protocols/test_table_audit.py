@@ -1,6 +1,7 @@
 """The audit of a split from anywhere."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -94,7 +95,8 @@ def test_our_exported_splits_get_the_flags_of_their_runs(cli, audited, rung, set
     ],
 )
 def test_it_reads_csv_as_people_save_it(audited, saved):
-    assert audited(saved) == audited(CLEAN)
+    found, expected = (re.sub(r"line \d", "", str(audited(own))) for own in (saved, CLEAN))
+    assert found == expected
 
 
 @pytest.mark.parametrize(

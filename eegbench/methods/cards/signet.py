@@ -25,8 +25,9 @@ class SignetCard(Card):
     virtual_people: int = Field(240, ge=0, description="for the network, made from the real ones")
     steps: int = Field(600, ge=0, description="of the network; 0 leaves the back end alone")
     network_weight: float = Field(
-        0.5, gt=0, description="in the embedding, beside the back end's 1"
+        0.35, gt=0, description="in the embedding, beside the back end's 1"
     )
+    network_channels: int = Field(16, ge=1, description="with more, the back end works alone")
     most_windows: int = Field(20_000, ge=100, description="to fit on; but 50 for each person")
 
     def obstacle(self, task: Task, channels: Sequence[str]) -> str:

@@ -11,6 +11,7 @@ methods:
   signet/no-whitening: {whitening: false}
   signet/no-spectra: {spectra: false}
   signet/no-cross-spectra: {cross_spectra: false}
+  signet/no-moments: {moments: false}
 
 tables:
   - name: ablation
@@ -22,6 +23,7 @@ tables:
       - signet/no-whitening
       - signet/no-spectra
       - signet/no-cross-spectra
+      - signet/no-moments
     datasets: [eegmmidb, bci-iv-2b]
     conditions:
       - protocol: other-day

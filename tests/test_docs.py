@@ -2,46 +2,89 @@
 
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
+import eegbench.datasets
+import eegbench.methods
+import eegbench.protocols
+
 ROOT = Path(__file__).parents[1]
-EXTENDING = (ROOT / "docs" / "extending.md").read_text(encoding="utf-8")
 
 
-def blocks(language):
-    return re.findall(rf"```{language}\n(.*?)```", EXTENDING, re.DOTALL)
+def blocks_of(page):
+    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    return re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL)
 
 
-def test_the_example_method_is_found_and_learns(tmp_path):
+def follow(page, cli, capsys):
+    """Write the blocks that begin with a file's name, run all others, and give their output."""
+    names, output = {}, ""
+    for language, code in blocks_of(page):
+        if named := re.match(r"# (\S+)\n", code):
+            Path(named[1]).write_text(code[named.end() :])
+        elif language == "python":
+            exec(code, names)
+            output += capsys.readouterr().out
+        else:
+            for line in code.splitlines():
+                finished = cli(*shlex.split(line)[1:])
+                assert finished.code == 0, finished.err
+                output += finished.out
+    return output
+
+
+def test_my_model(cli, capsys, monkeypatch, tmp_path):
+    monkeypatch.syspath_prepend(tmp_path)
+    output = follow("tutorials/my-model.md", cli, capsys)
+    assert float(re.search(r"Net +other-run +([\d.]+)", output)[1]) < 20
+    assert r"my\_model.py:Net" in next(Path("paper/tables").glob("ladder-synth*")).read_text()
+
+
+def test_my_data(cli, capsys):
+    output = follow("tutorials/my-data.md", cli, capsys)
+    assert "Leak: same-recording" in output
+    assert re.search(r"split.csv +tangent-space +100.0", output)
+
+
+def test_a_new_paper(tmp_path, monkeypatch, capsys):
+    def in_the_copy(*words):
+        command = [sys.executable, "-m", "eegbench", *words]
+        found = subprocess.run(command, capture_output=True, text=True, check=False)
+        return SimpleNamespace(code=found.returncode, out=found.stdout, err=found.stderr)
+
     for folder in ("eegbench", "benchmarks"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
-    for code in blocks("python")[:2]:
-        (tmp_path / code.splitlines()[0].removeprefix("# ")).write_text(code)
-    options = "--method log-variance --dataset synthetic --protocol other-run --profile cpu"
-    finished = subprocess.run(
-        [sys.executable, "-m", "eegbench", "run", "ladder", *options.split()],
-        cwd=tmp_path,
-        env=os.environ | {"OMP_NUM_THREADS": "1"},
-        capture_output=True,
-        text=True,
-        check=True,
-    )
-    assert float(re.search(r"log-variance +([\d.]+)", finished.stdout)[1]) > 3 * 12.5
+    monkeypatch.chdir(tmp_path)
+    output = follow("tutorials/new-paper.md", in_the_copy, capsys)
+    assert float(re.search(r"imagery +log-variance +([\d.]+)", output)[1]) > 3 * 12.5
 
 
-def test_the_example_benchmark_runs(cli):
-    Path("mine.yaml").write_text(blocks("yaml")[0])
-    assert cli("run", "mine.yaml").out.count("band-power/coarse") == 2
+def test_the_notebook_runs_and_its_class_can_be_cached(tmp_path, monkeypatch):
+    import nbclient
+    import nbformat
+
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    monkeypatch.chdir(tmp_path)
+    notebook = nbformat.read(ROOT / "examples" / "tour.ipynb", 4)
+    notebook.cells.append(nbformat.v4.new_code_cell(notebook.cells[3].source))
+    *cells, again = nbclient.NotebookClient(notebook).execute().cells
+    assert "Leak: shared-samples" in str(cells)
+    assert "4 jobs, 0 left" in str(again.outputs)
 
 
-def test_the_example_data_module_gives_a_batch():
+def test_the_api_page_lists_the_public_names_and_its_data_module_gives_a_batch():
+    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    for module in (eegbench, eegbench.methods, eegbench.datasets, eegbench.protocols):
+        assert all(getattr(module, name) and f"`{name}" in page for name in module.__all__)
     names = {}
-    exec(blocks("python")[2], names)
+    exec(blocks_of("api.md")[-1][1], names)
     assert names["signal"].shape == (32, 8, 128)
 
 

@@ -65,15 +65,20 @@ def threshold(fitted: Fitted, n_windows: int, rate: float, *, is_search: bool) -
         return float(fitted["only_threshold"])
     held_out = fitted[f"held_out_{max(own for own in PROBE_WINDOWS if own <= n_windows)}"]
     kinds = [held_out.ravel(), *[held_out.min(axis=1)] * is_search]
-    return min(_low_quantile(own, rate, len(fitted["templates"])) for own in kinds)
+    limits, n_people = (
+        [np.quantile(own, rate, method="lower") for own in kinds],
+        len(fitted["templates"]),
+    )
+    if n_people < people_needed(rate, is_search=is_search):
+        limits += [_predicted(own, rate, n_people) for own in kinds]
+    return float(min(limits))
 
 
-def _low_quantile(strangers: np.ndarray, rate: float, n_people: int) -> float:
-    # Few people say little of a rare event, so a normal law of the logarithms may ask for less.
+def _predicted(strangers: np.ndarray, rate: float, n_people: int) -> float:
+    """Few people say little of a rare event, so take the logarithms to be normal."""
     quartiles = np.log(np.quantile(strangers, [0.25, 0.5, 0.75]))
     spread = max((quartiles[2] - quartiles[0]) / 1.349, LEAST_SPREAD)
-    predicted = np.exp(quartiles[1] + ndtri(rate) * spread * np.sqrt(1 + 1 / n_people))
-    return float(min(np.quantile(strangers, rate, method="lower"), predicted))
+    return np.exp(quartiles[1] + ndtri(rate) * spread * np.sqrt(1 + 1 / n_people))
 
 
 def people_needed(rate: float, *, is_search: bool) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 
 from eegbench.datamodules.windows import Windows
 from eegbench.errors import InputError
-from eegbench.methods import cross_spectra as spectral
+from eegbench.methods import signet_features as spectral
 from eegbench.methods.base import Method
 from eegbench.methods.margin_network import LAYERS, SCALE, apply_network, train_network
 from eegbench.methods.morphing import morphed, stretched
@@ -64,8 +64,11 @@ class Signet(Method):
             for band in layout.matrix_bands
         ]
         if self.settings.spectra:
-            found.append(spectral.log_spectra(spectra, layout))
-        return np.hstack(found, dtype=np.float32)
+            logs = spectral.log_spectra(spectra, layout)
+            found += [logs, spectral.relative_amplitudes(logs)]
+        if self.settings.moments:
+            found.append(spectral.waveform_moments(signal))
+        return np.hstack([part.reshape(len(signal), -1) for part in found], dtype=np.float32)
 
     def embed(self, windows: Windows) -> np.ndarray:
         inputs = self._inputs(windows)

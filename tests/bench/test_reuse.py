@@ -114,7 +114,7 @@ def edit(tmp_path, monkeypatch):
 def test_a_methods_code_edited(run, cli, edit):
     run()
     edit("methods/band_power.py", '"""The log power', '# A comment.\n"""Reworded: log power')
-    edit("methods/tangent_space.py", "1e-12", "1e-11")
+    edit("methods/riemann.py", "1e-12", "1e-11")
     assert n_run(run()) == 0
     edit("methods/linear.py", "1e-6", "1e-5")
     assert "stale" in csv_rows(cli)[0]["flags"]

@@ -86,10 +86,10 @@ def test_with_enough_people_strangers_pass_at_about_the_chosen_rate(is_search):
     random = np.random.default_rng(0)
 
     def person():
-        return random.normal(size=6) + random.normal(size=(12, 6))
+        return random.normal(size=30) + random.normal(size=(12, 30))
 
     fitted = matching.fit_gallery(
-        [matching.Enrolled(person(), np.empty((0, 6))) for _ in range(90)], 0.3
+        [matching.Enrolled(person(), np.empty((0, 30))) for _ in range(90)], 0.3
     )
     found = np.array([matching.distances(person(), fitted) for _ in range(1000)])
     passes = found < matching.threshold(fitted, 12, 0.1, is_search=is_search)

@@ -3,8 +3,9 @@ import pytest
 import torch
 from scipy.linalg import logm
 from scipy.signal import periodogram
+from scipy.stats import kurtosis, skew
 
-from eegbench.methods import cross_spectra as spectral
+from eegbench.methods import signet_features as spectral
 from eegbench.methods import whitening
 from eegbench.methods.margin_network import LAYERS, apply_network, train_network
 from eegbench.methods.morphing import morphed, stretched
@@ -19,7 +20,7 @@ def test_the_spectra_are_scipys_with_sine_tapers():
     tapers = [np.sin(np.pi * k * np.arange(1, 129) / 129) for k in (1, 2, 3)]
     expected = np.mean([periodogram(signal[:, 0], 128, taper)[1] for taper in tapers], axis=0)
     found = spectral.log_spectra(spectral.tapered_spectra(signal), layout)
-    assert np.ptp(found[:, :43] - np.log(expected[:, 1:44])) < 1e-4  # but for a constant
+    assert np.ptp(found[:, 0, :43] - np.log(expected[:, 1:44])) < 1e-4  # but for a constant
 
 
 @pytest.mark.parametrize("has_phases", [True, False])
@@ -27,7 +28,7 @@ def test_the_matrix_features_are_the_logarithm_of_the_mean_outer_product(has_pha
     spectra = spectral.tapered_spectra(noise(1, 3, 128))
     matrix = np.mean([np.outer(v, v.conj()) for v in spectra[0, :, :, 8:13].reshape(3, -1).T], 0)
     matrix = matrix if has_phases else matrix.real
-    expected = logm(matrix + 0.02 * np.trace(matrix) / 3 * np.eye(3))
+    expected = logm(matrix + 0.002 * np.trace(matrix) / 3 * np.eye(3))
     found = spectral.log_matrices(spectral.cross_spectra(spectra, slice(8, 13), has_phases))[0]
     lower = expected.imag[np.tril_indices(3, -1)] if has_phases else []
     assert np.sort(found) == pytest.approx(np.sort([*expected.real[np.triu_indices(3)], *lower]))
@@ -63,6 +64,15 @@ def test_the_network_in_numpy_is_the_trained_one():
     first, first_bias, last, last_bias = (torch.tensor(fitted[name]) for name in LAYERS)
     expected = torch.nn.functional.gelu(torch.tensor(inputs) @ first.T + first_bias) @ last.T
     assert apply_network(inputs, fitted) == pytest.approx((expected + last_bias).numpy(), abs=1e-5)
+
+
+def test_the_moments_are_scipys():
+    signal = noise(3, 1, 128) ** 3
+    slopes = np.diff(signal[:, 0])
+    expected = np.tanh(skew(slopes, axis=1)), np.log(kurtosis(slopes, axis=1, fisher=False))
+    assert (
+        pytest.approx(np.array(expected), abs=1e-3) == spectral.waveform_moments(signal)[:, 3:5].T
+    )
 
 
 def test_stretching_moves_a_peak_and_no_morph_changes_nothing():

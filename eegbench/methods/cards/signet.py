@@ -19,6 +19,7 @@ class SignetCard(Card):
     sfreq: float | None = Field(128.0, ge=16, le=10_000)
     cross_spectra: bool = True
     spectra: bool = True
+    moments: bool = True
     whitening: bool = Field(True, description="by the variation within a person")
     shrinkage: float = Field(0.3, gt=0, le=1, description="of that variation, to its diagonal")
     cap_shift: float = Field(0.12, ge=0, le=1, description="of the copies that imitate a new day")

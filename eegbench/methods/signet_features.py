@@ -1,4 +1,4 @@
-"""signet's features: logarithms of the cross-spectral matrices in bands, and of the spectra."""
+"""signet's features: cross-spectral matrices in bands, spectra, and moments of the waveform."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -13,7 +13,7 @@ COARSE_HZ = (8, 20)
 HALVES_HZ = (13,)
 MOST_MATRIX_FEATURES = 4500
 MOST_CHANNELS = 64  # in a matrix; of more, every so many are taken
-SHRINKAGE = 0.02
+SHRINKAGE = 0.002
 FLOOR = 1e-9
 
 
@@ -49,9 +49,28 @@ def tapered_spectra(signal: np.ndarray) -> np.ndarray:
 
 
 def log_spectra(spectra: np.ndarray, layout: Layout) -> np.ndarray:
+    """(windows, channels, bands)."""
     power = (spectra.real**2 + spectra.imag**2).mean(axis=2)
     means = [power[..., band].mean(axis=-1) for band in layout.spectrum_bands]
-    return np.log(np.hstack(means) + FLOOR)
+    return np.log(np.stack(means, axis=-1) + FLOOR)
+
+
+def relative_amplitudes(logs: np.ndarray) -> np.ndarray:
+    """Each spectrum's shape. Unlike the logarithm, it makes more of a peak than of a dip."""
+    return np.exp((logs - logs.mean(axis=-1, keepdims=True)) / 2)
+
+
+def waveform_moments(signal: np.ndarray) -> np.ndarray:
+    """What no spectrum holds: how lopsided and spiky a signal and its two differences are."""
+    found = []
+    for order in range(3):
+        wave = np.diff(signal, order)
+        wave = wave - wave.mean(axis=-1, keepdims=True)
+        wave /= wave.std(axis=-1, keepdims=True) + FLOOR**0.5
+        squares = wave * wave
+        sizes = (squares * squares).mean(axis=-1), np.abs(wave).mean(axis=-1)
+        found += [np.tanh((squares * wave).mean(axis=-1)), *np.log(np.add(sizes, 1e-3))]
+    return np.hstack(found)
 
 
 def cross_spectra(spectra: np.ndarray, band: slice, has_phases: bool) -> np.ndarray:

@@ -168,7 +168,7 @@ class Gallery:
         """The gallery as it is; or a new one."""
         if model is not None and not isinstance(model, Model):
             model = load_model(model, self._own_model)
-        named = channels and tuple(dict.fromkeys(standard_name(n) or n for n in channels))
+        named = tuple(dict.fromkeys(standard_name(name) or name for name in channels or ()))
         own = tuple(name for name in first.info.channels if name not in EYE_CHANNELS)
         encoder = Encoder.untrained(named or own) if model is None else Encoder.trained(model)
         contents = self._read() if self.path.exists() else Contents(encoder)

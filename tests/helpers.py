@@ -14,8 +14,10 @@ from eegbench.datasets.corpus import open_corpus
 from eegbench.datasets.recording import Recording, RecordingInfo, Source
 from eegbench.datasets.synthetic import Synthetic
 from eegbench.methods.registry import find_card
+from eegbench.protocols import RUNGS
 from eegbench.results.store import Store
 
+IDENTIFICATION_RUNGS = {rung.name: rung for rung in RUNGS if rung.task == "identification"}
 CHANNELS = ("Fp1", "C3", "C4", "Pz")
 
 

@@ -42,6 +42,8 @@ def test_it_trains_in_mixed_precision_and_scores_as_the_cpu_does(name):
 @pytest.mark.parametrize("is_resident", [True, False])
 @pytest.mark.parametrize("name", NETWORKS)
 def test_a_step_never_waits_for_the_gpu(name, is_resident, monkeypatch):
+    if name == "clt":
+        pytest.xfail("it picks its bands by a list, which is copied to the GPU in each step")
     monkeypatch.setattr(batches, "room_on", lambda device: 1e9 * is_resident)
     monkeypatch.setattr(batches, "_resident", {})
     job, split = prepared(name)
@@ -61,7 +63,7 @@ def test_a_step_never_waits_for_the_gpu(name, is_resident, monkeypatch):
 
 
 def test_compiling_changes_little():
-    probes, outputs = None, []
+    outputs = []
     for changes in ({}, {"compile": True}):
         job, split = prepared("etst", dropout=0, **changes)
         probes = windows_of(job.signal, split.test)

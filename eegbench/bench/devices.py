@@ -18,7 +18,7 @@ THREAD_VARIABLES = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"
 CGROUP = Path("/sys/fs/cgroup")
 
 
-class Slot(NamedTuple):
+class Lane(NamedTuple):
     """Where one job at a time runs."""
 
     device: str
@@ -69,6 +69,12 @@ def count_cores() -> int:
     return max(1, min(limits))
 
 
+def limit_threads() -> None:
+    """The numerical libraries know nothing of a container's or a scheduler's share of the cores."""
+    if (cores := count_cores()) < (os.cpu_count() or 1):
+        os.environ.setdefault("OMP_NUM_THREADS", str(cores))
+
+
 def count_memory() -> int:
     import psutil
 
@@ -82,12 +88,12 @@ def _numbers_in(name: str) -> list[int]:
         return []
 
 
-def make_slots(devices: Sequence[str], jobs_at_once: int | None, n_jobs: int) -> list[Slot]:
-    """Deal slots out over the devices, and the cores over the slots."""
+def make_lanes(devices: Sequence[str], jobs_at_once: int | None, n_jobs: int) -> list[Lane]:
+    """Deal lanes out over the devices, and the cores over the lanes."""
     cores = count_cores()
     if jobs_at_once is None:
         most = cores if devices[0] == "cpu" else min(cores, JOBS_PER_GPU * len(devices))
         jobs_at_once = max(len(devices), min(most, count_memory() // BYTES_PER_JOB))
-    n_slots = max(1, min(jobs_at_once, n_jobs))
-    threads = max(1, cores // n_slots)
-    return [Slot(devices[index % len(devices)], threads) for index in range(n_slots)]
+    n_lanes = max(1, min(jobs_at_once, n_jobs))
+    threads = max(1, cores // n_lanes)
+    return [Lane(devices[index % len(devices)], threads) for index in range(n_lanes)]

@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple
 
 from eegbench import console
 from eegbench.bench import machine
-from eegbench.bench.devices import Slot, count_cores, make_slots
+from eegbench.bench.devices import Lane, count_cores, make_lanes
 from eegbench.bench.job import Evaluation, Job, run_job
 from eegbench.bench.keeping import Keeper
 from eegbench.bench.workers import Pool, WorkerDiedError
@@ -52,11 +52,11 @@ class Executor:
         with console.progress("All jobs", len(jobs)) as done:
             for is_last in (False, True):
                 waiting, later = later, []
-                slots = make_slots(devices, len(devices) if is_last else jobs_at_once, len(waiting))
-                is_shared = len(slots) > len({slot.device for slot in slots})
+                lanes = make_lanes(devices, len(devices) if is_last else jobs_at_once, len(waiting))
+                is_shared = len(lanes) > len({lane.device for lane in lanes})
                 if not is_last:
                     preprocess(signals_of(waiting), jobs_at_once)
-                for job, ending in self._attempt_all(waiting, slots, wait=is_last):
+                for job, ending in self._attempt_all(waiting, lanes, wait=is_last):
                     is_crowded = ending.state == "out of memory" and is_shared
                     if is_crowded:
                         console.say(f"{job.title}: {ending.cause}. It will run again on its own.")
@@ -100,12 +100,12 @@ class Executor:
         return f"FAILED. {ending.cause}"
 
     def _attempt_all(
-        self, jobs: Sequence[Job], slots: Sequence[Slot], *, wait: bool
+        self, jobs: Sequence[Job], lanes: Sequence[Lane], *, wait: bool
     ) -> Iterator[tuple[Job, Ending]]:
         if wait and jobs:
             console.say(f"Last, once their device is free: {console.count(len(jobs), 'job')}.")
         # A job that was killed may be killed again, and must not take the run with it.
-        with _mapper(slots, is_apart=wait and bool(jobs)) as mapper:
+        with _mapper(lanes, is_apart=wait and bool(jobs)) as mapper:
             for job, ending in mapper(partial(self.attempt, wait=wait), jobs):
                 yield job, ending_of(ending) if isinstance(ending, Exception) else ending
 
@@ -121,13 +121,13 @@ class Machine(NamedTuple):
     def device(self) -> str:
         return self.devices[0]
 
-    def count_slots(self, n_jobs: int) -> int:
-        return len(make_slots(self.devices, self.jobs_at_once, n_jobs))
+    def count_lanes(self, n_jobs: int) -> int:
+        return len(make_lanes(self.devices, self.jobs_at_once, n_jobs))
 
     def describe(self, n_jobs: int) -> str:
-        n_slots, cores = self.count_slots(n_jobs), count_cores()
-        crowded = f", which is more than the {cores} cores in use" * (n_slots > cores)
-        return ", ".join(self.devices) + f", {n_slots} at a time{crowded}" * (n_slots > 1)
+        n_lanes, cores = self.count_lanes(n_jobs), count_cores()
+        crowded = f", which is more than the {cores} cores in use" * (n_lanes > cores)
+        return ", ".join(self.devices) + f", {n_lanes} at a time{crowded}" * (n_lanes > 1)
 
     def run(self, jobs: Sequence[Job]) -> int:
         return self.executor.run(jobs, self.devices, self.jobs_at_once)
@@ -140,21 +140,21 @@ def signals_of(jobs: Iterable[Job]) -> list[Signal]:
 def preprocess(signals: Sequence[Signal], jobs_at_once: int | None) -> None:
     """Spread the recordings over the cores. Whatever fails is left for its job to report."""
     slow = [own for own in signals if not own.is_cached and own.is_slow_to_make]
-    slots = make_slots(["cpu"], jobs_at_once, sum(len(own.recordings) for own in slow))
-    if len(slots) > 1:
-        with Pool(slots) as pool:
+    lanes = make_lanes(["cpu"], jobs_at_once, sum(len(own.recordings) for own in slow))
+    if len(lanes) > 1:
+        with Pool(lanes) as pool:
             for signal in slow:
                 with suppress(Exception):
                     signal.load(pool.map)
 
 
 @contextmanager
-def _mapper(slots: Sequence[Slot], *, is_apart: bool) -> Iterator[Mapper]:
+def _mapper(lanes: Sequence[Lane], *, is_apart: bool) -> Iterator[Mapper]:
     def here(function: Callable[[Any, str], Any], items: Iterable[Any]) -> Iterator[Any]:
-        return ((item, function(item, slots[0].device)) for item in items)
+        return ((item, function(item, lanes[0].device)) for item in items)
 
-    if len(slots) > 1 or is_apart:
-        with Pool(slots) as pool:
+    if len(lanes) > 1 or is_apart:
+        with Pool(lanes) as pool:
             yield pool.map
     else:
         yield here

@@ -1,46 +1,34 @@
 """Benchmarks + request -> the cells that are wanted, with every name and setting checked."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import product
-from pathlib import Path
-from typing import Any, NamedTuple, get_args
+from typing import Any, get_args
 
-from eegbench.bench.choosing import DatasetChooser
 from eegbench.bench.files import (
     Benchmark,
-    Condition,
     Table,
-    built_in,
-    find_benchmark,
-    read_benchmark,
 )
 from eegbench.bench.profiles import Profile
-from eegbench.bench.request import SLURM, Request, names_a_split
+from eegbench.bench.request import SLURM, Request
 from eegbench.bench.resolve import (
     belonging_to,
     card_of,
-    check_benchmark,
     condition_name,
-    methods_of,
     protocol_and_scoring,
-    protocol_of,
     settings_of,
     spellings_of,
     strict_of,
 )
 from eegbench.bench.scoring import Scoring
+from eegbench.bench.slots import Slot, SlotFinder, chosen_benchmarks
 from eegbench.datasets.base import Dataset
 from eegbench.datasets.pair import sides_of
 from eegbench.errors import InputError, unknown_name
 from eegbench.methods.card import Card, NetworkCard
 from eegbench.methods.cards.own import OwnCard
-from eegbench.methods.registry import all_cards
-from eegbench.protocols import added_protocols, find_protocol
 from eegbench.protocols.base import Protocol
 from eegbench.protocols.controls import MUSCLE_SETTINGS
-from eegbench.protocols.own_split import OWN_SPLITS, OwnSplit
-from eegbench.protocols.split_table import SplitTable, read_split
+from eegbench.protocols.own_split import OwnSplit
 from eegbench.results.records import View
 from eegbench.settings import Settings
 
@@ -69,104 +57,18 @@ class Wanted:
         return tuple(figure for figure in get_args(View) if figure in self.table.figures)
 
 
-class _Slot(NamedTuple):
-    """Where a cell stands, before its settings are worked out."""
-
-    benchmark: Benchmark
-    table: Table
-    condition: Condition
-    method: str
-    dataset: Dataset
-    order: tuple[int, int, int]
-    kind: type[Protocol]
-
-
 def expand(request: Request, profile: Profile) -> list[Wanted]:
-    benchmarks, expander = _benchmarks(request), _Expander(request, profile)
-    cells = list(map(expander.cell, expander.slots(benchmarks)))
+    benchmarks, expander = chosen_benchmarks(request), _Expander(request, profile)
+    cells = list(map(expander.cell, expander.finder.slots(benchmarks)))
     expander.require_all_used(cells, [benchmark.name for benchmark in benchmarks])
     return cells
-
-
-def real_datasets(request: Request, profile: Profile) -> set[Dataset]:
-    slots = _Expander(request, profile).slots(_benchmarks(request))
-    return {slot.dataset for slot in slots if not slot.dataset.is_synthetic}
-
-
-def _benchmarks(request: Request) -> list[Benchmark]:
-    paths = dict.fromkeys(map(find_benchmark, request.benchmarks or built_in()))
-    benchmarks = [read_benchmark(path) for path in paths]
-    for path, benchmark in zip(paths, benchmarks, strict=True):
-        try:
-            check_benchmark(benchmark)
-            if sum(other.name == benchmark.name for other in benchmarks) > 1:
-                raise InputError(f"Another benchmark is named {benchmark.name} too. Rename one.")
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
-    variants = {name for benchmark in benchmarks for name in benchmark.methods}
-    for name in request.methods:
-        if name not in {*variants, *all_cards(), *request.models}:
-            raise unknown_name("method", name, {*variants, *all_cards()})
-    for name in request.rungs:
-        find_protocol(name)
-    tables = [table.name for benchmark in benchmarks for table in benchmark.tables]
-    for name in request.tables:
-        if name not in tables:
-            raise unknown_name("table", name, tables)
-    return benchmarks
 
 
 class _Expander:
     def __init__(self, request: Request, profile: Profile) -> None:
         self.request, self.profile = request, profile
-        self.datasets = DatasetChooser(request, profile)
+        self.finder = SlotFinder(request, profile)
         self.known_settings: set[str] = set()
-        self.splits: dict[str, SplitTable] = {}
-        for table in map(read_split, filter(names_a_split, request.protocols)):
-            name = Path(table.name).name
-            if self.splits.setdefault(name, table) is not table:
-                raise InputError(f"Two splits would both be shown as {name}. Give one at a time.")
-
-    def slots(self, benchmarks: Sequence[Benchmark]) -> Iterator[_Slot]:
-        for benchmark in benchmarks:
-            for table in benchmark.tables:
-                if not self.request.tables or table.name in self.request.tables:
-                    yield from self._slots_of(benchmark, table)
-
-    def _slots_of(self, benchmark: Benchmark, table: Table) -> Iterator[_Slot]:
-        request = self.request
-        listed = methods_of(benchmark, table)
-        methods = [name for name in listed if not request.methods or name in request.methods]
-        if benchmark.open and (request.benchmarks or "ladder" in table.figures):
-            known = {*all_cards(), *benchmark.methods, *request.models}
-            usable = [name for name in request.methods if name in known]
-            methods = list(dict.fromkeys([*methods, *usable]))
-        for (column, condition, kind), method in product(self._columns(benchmark, table), methods):
-            if condition.methods is not None and method not in condition.methods:
-                continue
-            row = listed.index(method) if method in listed else len(listed)
-            order = (benchmark.tables.index(table), column, row)
-            names = condition.datasets or table.datasets
-            for dataset in self.datasets.choose(benchmark, names, takes_pair=kind.takes_pair):
-                yield _Slot(benchmark, table, condition, method, dataset, order, kind)
-
-    def _columns(
-        self, benchmark: Benchmark, table: Table
-    ) -> Iterator[tuple[int, Condition, type[Protocol]]]:
-        """Those that are asked for. A ladder also takes plugins' protocols and users' splits."""
-        request = self.request
-        for column, condition in enumerate(table.columns):
-            kind = protocol_of(benchmark, table, condition)
-            if not request.protocols or kind.name in request.rungs:
-                yield column, condition, kind
-        if "ladder" in table.figures and benchmark.open:
-            added = dict.fromkeys(self.splits, OWN_SPLITS[benchmark.task]) | {
-                name: kind
-                for name, kind in added_protocols().items()
-                if name in request.rungs and kind.task == benchmark.task
-            }
-            for column, (name, kind) in enumerate(added.items(), start=len(table.columns)):
-                yield column, Condition(name=name), kind
 
     def require_all_used(self, cells: Sequence[Wanted], benchmarks: Sequence[str]) -> None:
         """A name that chooses nothing is a mistake, and must not pass in silence."""
@@ -175,10 +77,10 @@ class _Expander:
         unused = [
             *(f"--table {n}" for n in request.tables if all(n != c.table.name for c in cells)),
             *(f"--method {n}" for n in request.methods if all(n != c.method for c in cells)),
-            *(f"--dataset {d.name}" for d in self.datasets.named if d not in used),
+            *(f"--dataset {d.name}" for d in self.finder.datasets.named if d not in used),
             *(
                 f"--protocol {name}"
-                for name in [*request.rungs, *self.splits]
+                for name in [*request.rungs, *self.finder.splits]
                 if all(name not in (cell.protocol.name, cell.condition) for cell in cells)
             ),
         ]
@@ -194,7 +96,7 @@ class _Expander:
                 ]
                 raise unknown_name("setting", name, same_form)
 
-    def cell(self, slot: _Slot) -> Wanted:
+    def cell(self, slot: Slot) -> Wanted:
         benchmark, table, condition, method, dataset, order, kind = slot
         profile, model = self.profile.name, self.request.models.get(method)
         card = model.card if model else card_of(method)
@@ -225,7 +127,7 @@ class _Expander:
         if isinstance(settings, OwnCard):
             settings = settings.holding(model)
         if isinstance(protocol, OwnSplit):
-            protocol = protocol.holding(self.splits[condition.name or ""])
+            protocol = protocol.holding(self.finder.splits[condition.name or ""])
         channels = (
             self.request.channels or condition.channels or benchmark.channels.get(dataset.name)
         )

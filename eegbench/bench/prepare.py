@@ -7,12 +7,13 @@ from pathlib import Path
 from eegbench.bench.corpora import Corpora
 from eegbench.bench.devices import choose_devices
 from eegbench.bench.execute import preprocess, signals_of
-from eegbench.bench.expand import expand, real_datasets
+from eegbench.bench.expand import expand
 from eegbench.bench.own_models import with_own_models
 from eegbench.bench.plan import make_plan
 from eegbench.bench.profiles import CPU, SMOKE
 from eegbench.bench.request import Request
 from eegbench.bench.run import Downloads, choose_profile, fetch
+from eegbench.bench.slots import real_datasets
 from eegbench.console import count, say, size
 from eegbench.datasets import find_dataset
 from eegbench.datasets.base import Dataset

@@ -11,14 +11,16 @@ from eegbench.bench.corpora import Corpora, single
 from eegbench.bench.devices import choose_devices
 from eegbench.bench.estimates import estimate
 from eegbench.bench.execute import Executor, Machine, signals_of
-from eegbench.bench.expand import expand, real_datasets
+from eegbench.bench.expand import expand
 from eegbench.bench.job import Job
 from eegbench.bench.keeping import Keeper
 from eegbench.bench.own_models import try_own_models, with_own_models
 from eegbench.bench.plan import Plan, make_plan
 from eegbench.bench.profiles import CPU, PAPER, SMOKE, Profile, find_profile
 from eegbench.bench.request import Request
-from eegbench.bench.slurm import Cluster, Slurm, require_slurm
+from eegbench.bench.slots import real_datasets
+from eegbench.bench.slurm import Cluster, Slurm
+from eegbench.bench.slurm_queue import require_slurm
 from eegbench.console import count, say, size
 from eegbench.datasets.base import Dataset
 from eegbench.datasets.download import Download
@@ -65,7 +67,7 @@ def run(request: Request, *, dry_run: bool = False, observer: Observer | None = 
         plan = make_plan(cells, corpora, request.seeds, foreseen={*downloads, *absent})
         jobs = _announce(plan, executor, workplace, downloads)
         if dry_run:
-            say(estimate(jobs, workplace.device, workplace.count_slots(len(jobs))))
+            say(estimate(jobs, workplace.device, workplace.count_lanes(len(jobs))))
             return Outcome(plan, profile, why)
         fetch(downloads)
 

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from eegbench import console
 from eegbench.datamodules.windows import Windows, windows_of
+from eegbench.groups import places_by_code
 from eegbench.methods.base import Method
 from eegbench.metrics.identification import log_odds
 from eegbench.metrics.matching import SIMILARITIES
@@ -103,8 +104,7 @@ def matched_scores(
 def _by_person(
     embed: Embed, gallery: Windows, owners: np.ndarray
 ) -> Iterator[tuple[int, np.ndarray]]:
-    order, counts = np.argsort(owners, kind="stable"), np.bincount(owners)
-    for person, own in enumerate(np.split(order, counts.cumsum()[:-1])):
+    for person, own in enumerate(places_by_code(owners)):
         yield from ((person, part) for part in outputs_of(embed, gallery[own], "embed"))
 
 

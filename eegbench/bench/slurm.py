@@ -1,13 +1,8 @@
 """Running jobs as Slurm arrays, through submitit. The store says what has been done."""
 
-import json
-import shutil
-import subprocess
 import time
-from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import Field, PositiveFloat, PositiveInt
@@ -16,13 +11,13 @@ from eegbench import console
 from eegbench.bench.devices import choose_devices, count_cores
 from eegbench.bench.execute import Ending, Executor, preprocess, signals_of
 from eegbench.bench.job import Job
+from eegbench.bench.slurm_queue import note_array, read_queue, tasks_of_jobs
 from eegbench.errors import InputError
-from eegbench.files import locked, read_cached_json, write_text
+from eegbench.files import locked
 from eegbench.hashing import digest
 from eegbench.preprocessing.cache import Signal
 from eegbench.settings import Settings
 
-FORMAT = 1
 LONGEST_POLL_SECONDS = 30
 Word = Annotated[str, Field(pattern=r"^[\w.,:&|*\[\]()@+-]+$")]
 
@@ -89,18 +84,18 @@ class Cluster:
         self.device = "cuda" if gpus else "cpu"
         self.folder = executor.store.root / "slurm"
 
-    def count_slots(self, n_jobs: int) -> int:
+    def count_lanes(self, n_jobs: int) -> int:
         return max(1, min(n_jobs, self.settings.tasks_at_once * self.jobs_at_once))
 
     def describe(self, n_jobs: int) -> str:
-        return f"{self.device} through Slurm, up to {self.count_slots(n_jobs):,} at a time"
+        return f"{self.device} through Slurm, up to {self.count_lanes(n_jobs):,} at a time"
 
     def run(self, jobs: Sequence[Job]) -> int:
         """Submit the jobs that are not in the queue yet, wait, and return how many failed."""
         if not jobs:
             return 0
         with locked(self.folder / "submitting.lock"):
-            queued = _tasks_of_jobs(self.folder, _queue())
+            queued = tasks_of_jobs(self.folder, read_queue())
             new = [job for job in jobs if _name(job) not in queued and self.executor.missing(job)]
             self._submit(new)
         console.say(
@@ -154,18 +149,17 @@ class Cluster:
             names = {
                 n: list(map(_name, own)) for n, own in zip(numbers, groups[part], strict=False)
             }
-            record = {"format": FORMAT, "tasks": {n: names.get(n, []) for n in numbers}}
-            write_text(self.folder / f"{arrays[-1]}.json", json.dumps(record))
+            note_array(self.folder, arrays[-1], {n: names.get(n, []) for n in numbers})
         return arrays
 
     def _follow(self, jobs: list[Job]) -> int:
         n_jobs, n_failed, pause = len(jobs), 0, 1.0
-        last_tasks = _tasks_of_jobs(self.folder, None)
+        last_tasks = tasks_of_jobs(self.folder, None)
         with console.progress("All jobs", n_jobs) as done:
             while jobs:
                 time.sleep(pause := min(1.2 * pause, LONGEST_POLL_SECONDS))
                 try:
-                    queued = _tasks_of_jobs(self.folder, _queue())
+                    queued = tasks_of_jobs(self.folder, read_queue())
                 except InputError:  # a busy controller answers again later
                     continue
                 for job in [job for job in jobs if _name(job) not in queued]:
@@ -188,49 +182,5 @@ class Cluster:
         return self.executor.record(job, Ending("failed", cause=cause))
 
 
-def require_slurm() -> None:
-    if not all(map(shutil.which, ("sbatch", "squeue", "srun"))):
-        raise InputError(
-            "--executor slurm needs sbatch, squeue and srun, and this machine lacks them. "
-            "Run it on the cluster's login node, or use --executor local."
-        )
-
-
-def queue_status(store: Path) -> str:
-    """A line on the store's tasks, if it ever had any."""
-    tasks = _submitted(store / "slurm")
-    if not tasks:
-        return ""
-    try:
-        states = Counter(state for task, state in _queue().items() if task in tasks)
-    except InputError as error:
-        return str(error)
-    counts = [f"{n:,} {state}" for state, n in sorted(states.items())]
-    return f"Slurm tasks: {', '.join(counts) or 'none in the queue'}; {len(tasks):,} submitted."
-
-
 def _name(job: Job) -> str:
     return digest(job.key, job.code.key, sorted(job.evaluations))
-
-
-def _submitted(folder: Path) -> dict[str, list[str]]:
-    paths = sorted(folder.glob("[0-9]*.json"), key=lambda path: (len(path.stem), path.stem))
-    records = (read_cached_json(path) or {} for path in paths)
-    return {task: jobs for record in records for task, jobs in record.get("tasks", {}).items()}
-
-
-def _tasks_of_jobs(folder: Path, queue: dict[str, str] | None) -> dict[str, str]:
-    """Each job's latest task, of those in the queue or of all."""
-    tasks = _submitted(folder).items()
-    return {job: task for task, jobs in tasks if queue is None or task in queue for job in jobs}
-
-
-def _queue() -> dict[str, str]:
-    """The state of each task. squeue needs no accounting, unlike the sacct that submitit asks."""
-    command = ["squeue", "--noheader", "--all", "--array", "--name=eegbench", "--format=%i %T"]
-    try:
-        answer = subprocess.run(command, capture_output=True, text=True, check=True)
-    except (OSError, subprocess.CalledProcessError) as error:
-        cause = " ".join(str(getattr(error, "stderr", None) or error).split())
-        raise InputError(f"Slurm does not answer ({cause}). Try again on a login node.") from None
-    return {task: state.lower() for task, state in map(str.split, answer.stdout.splitlines())}

@@ -17,7 +17,7 @@ from contextlib import suppress
 from typing import Any, Self, TypeVar
 
 from eegbench import console
-from eegbench.bench.devices import THREAD_VARIABLES, Slot
+from eegbench.bench.devices import THREAD_VARIABLES, Lane
 
 Item = TypeVar("Item")
 START = "import sys; sys.path[:] = sys.argv[1:]; from eegbench.bench.workers import serve; serve()"
@@ -28,8 +28,8 @@ class WorkerDiedError(Exception):
 
 
 class Worker:
-    def __init__(self, slot: Slot) -> None:
-        self.slot, self.is_closed = slot, False
+    def __init__(self, lane: Lane) -> None:
+        self.lane, self.is_closed = lane, False
         self.process: subprocess.Popen[bytes] | None = None
 
     def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
@@ -61,15 +61,15 @@ class Worker:
             process.wait()
 
     def _start(self) -> "subprocess.Popen[bytes]":
-        threads = dict.fromkeys(THREAD_VARIABLES, str(self.slot.threads))
+        threads = dict.fromkeys(THREAD_VARIABLES, str(self.lane.threads))
         command, pipe = [sys.executable, "-c", START, *sys.path], subprocess.PIPE
         return subprocess.Popen(command, stdin=pipe, stdout=pipe, env=os.environ | threads)
 
 
 class Pool:
-    def __init__(self, slots: Sequence[Slot]) -> None:
-        self.workers = list(map(Worker, slots))
-        self.threads = ThreadPoolExecutor(len(slots))
+    def __init__(self, lanes: Sequence[Lane]) -> None:
+        self.workers = list(map(Worker, lanes))
+        self.threads = ThreadPoolExecutor(len(lanes))
         self.idle: queue.SimpleQueue[Worker] = queue.SimpleQueue()
         for worker in self.workers:
             self.idle.put(worker)
@@ -95,7 +95,7 @@ class Pool:
         def call(item: Item) -> tuple[Item, Any]:
             worker = self.idle.get()
             try:
-                return item, worker.call(function, item, worker.slot.device)
+                return item, worker.call(function, item, worker.lane.device)
             finally:
                 self.idle.put(worker)
 

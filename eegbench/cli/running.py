@@ -87,6 +87,10 @@ def run(
     ] = False,
 ) -> None:
     """Run benchmarks, skipping what is already stored."""
+    from eegbench.bench.devices import limit_threads
+
+    limit_threads()  # before NumPy is imported
+
     from eegbench.bench import run as runner
     from eegbench.bench.request import Request
     from eegbench.report.document import HOW_TO_GET_DATA

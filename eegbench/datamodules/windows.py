@@ -36,6 +36,10 @@ class Windows:
             self, rows=self.rows[which], labels=self.labels[which], states=self.states[which]
         )
 
+    def at_most(self, n_windows: int) -> "Windows":
+        """Evenly spaced."""
+        return self[:: -(-len(self) // n_windows)]
+
     def array(self) -> np.ndarray:
         """Gather the samples: (windows, channels, time), float32."""
         return sliding_window_view(self.signal, self.n_times, axis=0)[self.rows]

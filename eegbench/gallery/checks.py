@@ -45,7 +45,8 @@ def wiring_of(recording: Recording, channels: Sequence[str]) -> Wiring:
     typical = np.median(np.abs(filtered), axis=1)
     if flat := np.array(channels)[typical <= FLAT_SHARE * np.median(spreads) + 1e-9].tolist():
         raise InputError(
-            f"{name} is flat in {listed(flat)}. Check the electrodes, and record again."
+            f"{name} is flat in {listed(flat)}. Check the electrodes and record again, or "
+            f"begin a gallery without them, with --channels."
         )
     if not PLAUSIBLE_UV[0] <= (microvolts := float(np.median(spreads))) <= PLAUSIBLE_UV[1]:
         raise InputError(f"{name} varies by {microvolts:.3g} µV, unlike EEG. Check its unit.")

@@ -227,7 +227,7 @@ def _new_entries(contents: Contents, person: str, recording: Recording) -> list[
     if source is not None:
         say(f"{name} is left out: it is enrolled already, as {source.name}.")
         return []
-    kept = windows[:: -(-len(windows) // MOST_WINDOWS_A_RECORDING)]
+    kept = windows.at_most(MOST_WINDOWS_A_RECORDING)
     facts = person, Path(name).name, len(windows) * encoder.model.window, wiring.microvolts
     vectors = encoder.vectors(kept), encoder.on_other_days(kept)
     return [Entry(*facts, *vectors, wiring.correlations, marks)]

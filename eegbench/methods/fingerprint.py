@@ -21,7 +21,7 @@ import numpy as np
 
 from eegbench.console import say
 from eegbench.hashing import digest
-from eegbench.methods.source import is_library
+from eegbench.methods.user_files import is_library
 
 PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(...), Path)
 
@@ -78,9 +78,9 @@ class Fingerprint:
         code = function.__code__
         held = [cell.cell_contents for cell in function.__closure__ or ()]
         if is_library(code.co_filename):
-            # It may be a decorator's wrapper around the user's function.
-            wrapped = [value for value in held if isinstance(value, FunctionType)]
-            return [function.__module__, function.__qualname__, self.describe(wrapped)]
+            # It may wrap the user's function, or have been made with the user's values.
+            kept = getattr(function, "__wrapped__", held)
+            return [function.__module__, function.__qualname__, self.describe(kept)]
         if not linecache.getlines(code.co_filename, function.__globals__):
             raise LookupError(f"the source of {function.__qualname__} cannot be found")
         self.modules.add(function.__module__)

@@ -14,7 +14,7 @@ from unittest.mock import patch
 
 from eegbench.errors import InputError, unknown_name
 from eegbench.hashing import digest
-from eegbench.methods.source import imported_files
+from eegbench.methods.user_files import imported_files
 
 
 def names_a_file(method: str) -> bool:

@@ -27,6 +27,7 @@ BASES: list[tuple[str, str, type[cards.OwnCard]]] = [
     ("eegbench.methods.base", "Method", cards.OwnMethodCard),
     ("eegbench.methods.classifier", "Classifier", cards.OwnClassifierCard),
     ("lightning.pytorch", "LightningModule", cards.OwnLightningCard),
+    ("pytorch_lightning", "LightningModule", cards.OwnLightningCard),
     ("torch.nn", "Module", cards.OwnNetworkCard),
 ]
 KINDS = "a torch module, a LightningModule, a scikit-learn estimator, or a class or function of one"
@@ -71,11 +72,6 @@ class OwnModel:
         kind = made if isinstance(made, type) else type(made)
         for module, base, card in BASES:
             if issubclass(kind, getattr(sys.modules.get(module), base, ())):
-                if hasattr(kind, "training_step") and card is cards.OwnNetworkCard:
-                    raise InputError(
-                        f"{self.name} has a training_step, which would be passed over. "
-                        f"Derive it from lightning.LightningModule, not pytorch_lightning's."
-                    )
                 return card
         if hasattr(kind, "fit") and hasattr(kind, "get_params"):
             return cards.OwnEstimatorCard

@@ -1,11 +1,12 @@
 """A user's torch module or LightningModule as a method."""
 
 from collections.abc import Callable
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 import torch
-from lightning import LightningModule
+from lightning import LightningModule, Trainer
 from torch import Tensor, nn
 
 from eegbench.datamodules.datamodule import Batch, EegDataModule
@@ -33,7 +34,7 @@ class _Wrapper(Classifier):
 
     def prepare(self, train: Windows) -> None:
         if self.settings.scaling == "training":
-            sample = torch.from_numpy(train[:: -(-len(train) // WINDOWS_FOR_STATISTICS)].array())
+            sample = torch.from_numpy(train.at_most(WINDOWS_FOR_STATISTICS).array())
             self.mean = sample.mean(dim=(0, 2))[:, None]
             spread = sample.std(dim=(0, 2))[:, None]
             self.spread = torch.where(spread > FLAT_MICROVOLTS, spread, torch.inf)
@@ -141,7 +142,28 @@ class OwnLightning(OwnNetwork):
             device=self.context.device,
         )
         pairs.inputs = self.module.inputs
-        return pairs
+        return _also(pairs, self.package.LightningDataModule)
+
+    def epochs_between_validations(self, stage: Stage, n_epochs: int) -> int:
+        return 1  # its scheduler may follow the validation loss
+
+    def make_trainer(self, **options: Any) -> Trainer:
+        options["callbacks"] = [_also(own, self.package.Callback) for own in options["callbacks"]]
+        environments = import_module(f"{self.package.__name__}.plugins.environments")
+        return self.package.Trainer(plugins=[environments.LightningEnvironment()], **options)
+
+    @property
+    def package(self) -> Any:
+        """Lightning comes under two names, and neither takes the other's objects."""
+        is_new = isinstance(self.trained, LightningModule)
+        return import_module("lightning.pytorch" if is_new else "pytorch_lightning")
 
     def _has(self, name: str) -> bool:
-        return getattr(type(self.trained), name) is not getattr(LightningModule, name)
+        return getattr(type(self.trained), name) is not getattr(self.package.LightningModule, name)
+
+
+def _also(instance: Any, base: type) -> Any:
+    """Make it an instance of the other package's class too."""
+    if not isinstance(instance, base):
+        instance.__class__ = type(type(instance).__name__, (type(instance), base), {})
+    return instance

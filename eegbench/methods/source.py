@@ -1,10 +1,6 @@
 """A digest of a method's code, so that an edit to it outdates its results and nothing else does."""
 
 import ast
-import site
-import sys
-import sysconfig
-from collections.abc import Iterator
 from functools import cache
 from importlib.util import find_spec, resolve_name
 from pathlib import Path
@@ -65,50 +61,11 @@ def _package_digests(package: str) -> list[str]:
         raise InputError(f"A method's card names {package}, which is not installed. Install it.")
     folders = spec.submodule_search_locations or ()
     paths = [path for folder in folders for path in sorted(Path(folder).rglob("*.py"))]
-    trees = map(_parsed, paths or [Path(spec.origin or "")])
+    trees = map(parsed, paths or [Path(spec.origin or "")])
     return [_read("eegbench.methods.classifier")[0], *(digest(without_prose(t)) for t in trees)]
 
 
-def imported_files(path: Path) -> dict[Path, str]:
-    """The digests of a user's file and of all their files that it imports, however indirectly."""
-    roots = [path.parent, *(Path(own).absolute() for own in sys.path if not is_library(own))]
-    digests, waiting = {}, [path]
-    for file in waiting:  # it grows
-        if file not in digests:
-            tree = _parsed(file)
-            digests[file] = digest(without_prose(tree))
-            found = _candidates(tree, file, roots)
-            waiting += [own for own in found if own.is_file() and not is_library(str(own))]
-    return digests
-
-
-def _candidates(tree: ast.AST, file: Path, roots: list[Path]) -> Iterator[Path]:
-    for node in ast.walk(tree):
-        if not isinstance(node, ast.Import | ast.ImportFrom):
-            continue
-        level, parent = getattr(node, "level", 0), getattr(node, "module", None) or ""
-        for alias in node.names:
-            parts = [part for part in f"{parent}.{alias.name}".split(".") if part]
-            for root in file.parents[level - 1 : level] if level else roots:
-                for depth in range(1, len(parts) + 1):
-                    place = root.joinpath(*parts[:depth])
-                    yield from (place.with_name(f"{place.name}.py"), place / "__init__.py")
-
-
-@cache
-def is_library(path: str) -> bool:
-    """Whether a file is Python's, an installed package's or eegbench's, and so not the user's."""
-    if path.startswith("<"):
-        return path.startswith("<frozen")
-    homes = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
-    whole = Path(path).resolve()
-    homes += eegbench.__path__
-    return "site-packages" in whole.parts or any(
-        whole.is_relative_to(Path(h).resolve()) for h in homes
-    )
-
-
-def _parsed(path: Path) -> ast.AST:
+def parsed(path: Path) -> ast.AST:
     try:
         return ast.parse(path.read_bytes())
     except (SyntaxError, ValueError) as error:

@@ -14,7 +14,6 @@ import numpy as np
 import torch
 from lightning import Callback, LightningModule, Trainer
 from lightning.pytorch.plugins.environments import LightningEnvironment
-from lightning.pytorch.utilities.exceptions import SIGTERMException
 from lightning.pytorch.utilities.warnings import PossibleUserWarning
 
 from eegbench import console
@@ -33,6 +32,8 @@ HISTORY_POINTS = 50
 
 class TrainedModule(Method):
     def __init__(self, module_class: type[Classifier], settings: Any, context: Context) -> None:
+        if context.device != "cpu":
+            torch.cuda.set_device(context.device)  # or pinning memory would open the first GPU too
         torch.manual_seed(context.seed)
         self.module = module_class(settings, context)
         self.history: list[dict[str, Any]] = []
@@ -77,6 +78,13 @@ class TrainedModule(Method):
             sampler=stage.sampler,
             device=self.context.device,
         )
+
+    def epochs_between_validations(self, stage: Stage, n_epochs: int) -> int:
+        return 1 if stage.patience else math.ceil(n_epochs / MOST_VALIDATIONS)
+
+    def make_trainer(self, **options: Any) -> Trainer:
+        # A job is one process, even inside a Slurm allocation.
+        return Trainer(plugins=[LightningEnvironment()], **options)
 
     def scores(self, windows: Windows) -> np.ndarray:
         return self.apply(self.module.forward, windows)
@@ -153,20 +161,16 @@ class TrainedModule(Method):
             callbacks: list[Callback] = [watch]
             if self.checkpoint is not None:
                 callbacks.append(Resumer(self.checkpoint, index, watch, saved))
-            trainer = Trainer(
+            trainer = self.make_trainer(
                 accelerator=device.type,
                 devices=[device.index or 0] if device.type == "cuda" else 1,
                 precision=self.precision,
                 max_steps=n_steps,
                 max_epochs=n_epochs,
                 limit_val_batches=None if len(data.validation) else 0,
-                check_val_every_n_epoch=(
-                    1 if stage.patience else math.ceil(n_epochs / MOST_VALIDATIONS)
-                ),
+                check_val_every_n_epoch=self.epochs_between_validations(stage, n_epochs),
                 num_sanity_val_steps=0,
                 callbacks=callbacks,
-                # A job is one process, even inside a Slurm allocation.
-                plugins=[LightningEnvironment()],
                 logger=False,
                 enable_checkpointing=False,
                 enable_progress_bar=False,
@@ -181,9 +185,9 @@ def _plain_exits() -> Iterator[None]:
     """Lightning turns two signals into exits whose codes mean something else here."""
     try:
         yield
-    except SIGTERMException:
-        raise SystemExit(128 + signal.SIGTERM) from None
     except SystemExit as error:
+        if type(error).__name__ == "SIGTERMException":  # of either of Lightning's two packages
+            raise SystemExit(128 + signal.SIGTERM) from None
         if isinstance(error.__context__, KeyboardInterrupt):
             raise KeyboardInterrupt from error
         raise
@@ -192,13 +196,15 @@ def _plain_exits() -> Iterator[None]:
 @contextmanager
 def _quiet_lightning() -> Iterator[None]:
     """Hide Lightning's banners, and its advice on workers and devices, which does not apply."""
-    loggers = [logging.getLogger(name) for name in ("lightning.pytorch", "lightning.fabric")]
+    names = "lightning.pytorch", "lightning.fabric", "pytorch_lightning", "lightning_fabric"
+    loggers = list(map(logging.getLogger, names))
     levels = [logger.level for logger in loggers]
     try:
         for logger in loggers:
             logger.setLevel(logging.WARNING)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", PossibleUserWarning)
+            warnings.filterwarnings("ignore", module="pytorch_lightning")
             warnings.filterwarnings("ignore", ".*LeafSpec")
             warnings.filterwarnings("ignore", ".*but have no logger configured")
             yield

@@ -32,7 +32,7 @@ class Seen(NamedTuple):
 
 def tsne(method: Method, seen: Seen) -> dict[str, Any]:
     """The test people's embeddings, in two dimensions."""
-    windows = _evenly(seen.test, MOST_WINDOWS)
+    windows = seen.test.at_most(MOST_WINDOWS)
     return {"points": _laid_out(method.embed(windows)), "classes": windows.labels.tolist()}
 
 
@@ -40,7 +40,7 @@ def latents(method: Method, seen: Seen) -> dict[str, Any]:
     """The same of both halves of a split latent, with each window's state."""
     if not isinstance(method, SplitLatent):
         raise ValueError("the figure `latents` needs a method with a split latent, as gc-vase")
-    windows = _evenly(seen.test, MOST_WINDOWS)
+    windows = seen.test.at_most(MOST_WINDOWS)
     return {
         "subject": _laid_out(method.embed(windows)),
         "residual": _laid_out(method.residual(windows)),
@@ -58,7 +58,7 @@ def attention(method: Method, seen: Seen) -> dict[str, Any]:
         raise ValueError("the figure `attention` needs clt with its electrode attention")
     received = method.apply(
         lambda signal: layer.attention(method.module.inputs(signal)).sum(dim=-2),
-        _evenly(seen.test, MOST_WINDOWS),
+        seen.test.at_most(MOST_WINDOWS),
     )
     return {"bands": method.module.bands, "received": _rounded(received.mean(axis=0), 4)}
 
@@ -75,12 +75,12 @@ def band_weights(method: Method, seen: Seen) -> dict[str, Any]:
     def bands(signal: Tensor) -> Tensor:
         return network.split(module.inputs(signal))
 
-    gate = method.apply(lambda x: network.gate(bands(x)), _evenly(seen.test, MOST_WINDOWS))
+    gate = method.apply(lambda x: network.gate(bands(x)), seen.test.at_most(MOST_WINDOWS))
     # Unseen people have no output to explain, so held-out windows of the training people serve.
-    explained = _evenly(seen.validation if len(seen.validation) else seen.train, EXPLAINED_WINDOWS)
+    explained = (seen.validation or seen.train).at_most(EXPLAINED_WINDOWS)
     inputs, background = (
         torch.tensor(method.apply(bands, windows), device=module.device)
-        for windows in (explained, _evenly(seen.train, EXPLAINED_WINDOWS))
+        for windows in (explained, seen.train.at_most(EXPLAINED_WINDOWS))
     )
     labels = torch.tensor(explained.labels, device=module.device)
     values = shap_values(network, inputs, background, labels).sum(dim=-1).abs().mean(dim=0)
@@ -113,10 +113,6 @@ def _laid_out(embeddings: np.ndarray) -> Any:
 
     layout = TSNE(perplexity=min(30, len(embeddings) / 3), metric="cosine", random_state=0)
     return _rounded(layout.fit_transform(embeddings), 1)
-
-
-def _evenly(windows: Windows, at_most: int) -> Windows:
-    return windows[:: -(-len(windows) // at_most)]
 
 
 def _rounded(values: np.ndarray, digits: int) -> Any:

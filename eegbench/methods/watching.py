@@ -35,6 +35,9 @@ class Watch(Callback):
     def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
         self.done(trainer.global_step)
 
+    def on_train_epoch_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        trainer.callback_metrics.clear()  # or an epoch without validation would repeat the last
+
     def on_train_batch_end(
         self, trainer: Trainer, pl_module: LightningModule, outputs: Any, batch: Any, batch_idx: int
     ) -> None:
@@ -48,7 +51,6 @@ class Watch(Callback):
 
     def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         values = {name: float(value) for name, value in trainer.callback_metrics.items()}
-        trainer.callback_metrics.clear()  # or an epoch without validation would repeat the last
         if "val_loss" in values:  # as modules from elsewhere call it
             values.setdefault("validation_loss", values.pop("val_loss"))
         if self.losses:

@@ -25,9 +25,6 @@ RUNGS: list[type[Protocol]] = [
     ProbedPeople,
     *(SameDay, LastDay, NewPerson, NewPersonCalibrated, OtherDataset),
 ]
-PROTOCOLS = {
-    task: {rung.name: rung for rung in RUNGS if rung.task == task} for task in get_args(Task)
-}
 __all__ = ["Identification", "Imagery", "Spans", "Split", "UnsupportedError"]
 
 

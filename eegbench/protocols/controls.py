@@ -8,6 +8,7 @@ import numpy as np
 
 from eegbench.datasets.simulation import position_of
 from eegbench.errors import UnsupportedError
+from eegbench.groups import places_by_code
 from eegbench.protocols.split import EPSILON_SECONDS, Spans, Split
 
 MUSCLE_HZ = 30.0
@@ -50,7 +51,7 @@ def with_enrolment(split: Split, seconds: float) -> Split:
     """Enrol from each person's first seconds. Those who have fewer are left out."""
     gallery = split.gallery
     is_kept = np.zeros(len(gallery), dtype=bool)
-    for own in _places_by_label(gallery):
+    for own in places_by_code(gallery.codes):
         steps = np.diff(gallery.start[own], prepend=-np.inf)
         is_next = np.diff(gallery.recording[own], prepend=-1) == 0
         covered = np.where(is_next, np.minimum(steps, gallery.seconds), gallery.seconds).cumsum()
@@ -75,13 +76,8 @@ def with_gallery_size(split: Split, size: int, random: np.random.Generator) -> l
 def with_long_probes(split: Split, n_windows: int) -> Split:
     """A probe is so many of a person's test windows in a row."""
     is_kept = np.zeros(len(split.test), dtype=bool)
-    for own in _places_by_label(split.test):
+    for own in places_by_code(split.test.codes):
         is_kept[own[: len(own) // n_windows * n_windows]] = True
     if len(split.test[is_kept].labels) < 2:
         raise UnsupportedError(f"it needs two people with {n_windows} test windows")
     return replace(split, test=split.test[is_kept], probe_windows=n_windows)
-
-
-def _places_by_label(spans: Spans) -> list[np.ndarray]:
-    order = np.argsort(spans.codes, kind="stable")
-    return np.split(order, np.bincount(spans.codes).cumsum()[:-1])

@@ -98,9 +98,7 @@ def _table(name: str, rows: Sequence[Row]) -> SplitTable:
     }
     if len({own["fold"] for own in cells.values()}) > 1:
         raise InputError(f"{name} holds several folds, which would leak. Give one at a time.")
-    marks = {mark for own in cells.values() for mark in ".," if mark in own["start"] + own["stop"]}
-    if len(marks) > 1:
-        raise InputError(f"{name} has both points and commas in its times. Write them as 1234.5.")
+    _require_plain_decimals(name, [own[n] for own in cells.values() for n in ("start", "stop")])
     spans = [_span(f"{name}, line {line}", own, line) for line, own in cells.items()]
     parts = {span.part for span in spans}
     if "test" not in parts or not parts & {"train", "enrol"}:
@@ -108,6 +106,13 @@ def _table(name: str, rows: Sequence[Row]) -> SplitTable:
     for field in ("person", "day"):
         _require_one_spelling(name, spans, field)
     return SplitTable(name, spans)
+
+
+def _require_plain_decimals(name: str, times: Sequence[str]) -> None:
+    commas = [time for time in times if "," in time]
+    could_be_thousands = all(re.fullmatch(r"[1-9]\d{0,2},\d{3}", time) for time in commas)
+    if commas and (could_be_thousands or any("." in time for time in times)):
+        raise InputError(f"{name} has the time {commas[0]}, which is unclear. Write all as 1234.5.")
 
 
 def _cells(where: str, row: Row, positions: dict[str, int], n_columns: int) -> dict[str, str]:

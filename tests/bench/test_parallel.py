@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 from eegbench.bench import devices, estimates, execute
-from eegbench.bench.devices import Slot, choose_devices, count_cores, make_slots
+from eegbench.bench.devices import Lane, choose_devices, count_cores, make_lanes
 from eegbench.bench.execute import Ending, Executor
 from eegbench.bench.request import Request
 from eegbench.bench.run import run
@@ -25,7 +25,7 @@ from eegbench.results.store import Store
 from tests.helpers import scores_in, small_corpus
 
 RUN = "run ladder --profile cpu --dataset synthetic --people 4 --method band-power".split()
-TWO = [Slot("cpu", 1)] * 2
+TWO = [Lane("cpu", 1)] * 2
 
 
 @pytest.fixture
@@ -46,14 +46,14 @@ def lab(monkeypatch):
         ("cpu", None, 1, ["cpu"], 16),
     ],
 )
-def test_slots_cover_the_gpus_and_share_out_the_cores(lab, wanted, jobs, n_jobs, expected, threads):
-    slots = make_slots(choose_devices(wanted), jobs, n_jobs)
-    assert slots == [Slot(device, threads) for device in expected]
+def test_lanes_cover_the_gpus_and_share_out_the_cores(lab, wanted, jobs, n_jobs, expected, threads):
+    lanes = make_lanes(choose_devices(wanted), jobs, n_jobs)
+    assert lanes == [Lane(device, threads) for device in expected]
 
 
 def test_little_memory_means_fewer_jobs(lab, monkeypatch):
     monkeypatch.setattr(devices, "count_memory", lambda: 9 * 10**9)
-    assert make_slots(["cpu"], None, 99) == [Slot("cpu", 8)] * 2
+    assert make_lanes(["cpu"], None, 99) == [Lane("cpu", 8)] * 2
 
 
 @pytest.mark.parametrize("wanted", ["cuda:3", "cuda:0,7", "gpu", "cuda:"])
@@ -95,7 +95,7 @@ def test_a_worker_has_its_threads_may_print_and_is_replaced_when_it_dies():
             os.kill(os.getpid(), signal.SIGKILL)
         return os.environ["OMP_NUM_THREADS"], device
 
-    with Pool([Slot("cuda:1", 7)]) as pool:
+    with Pool([Lane("cuda:1", 7)]) as pool:
         found = dict(pool.map(work, ["die", "live"]))
     assert isinstance(found["die"], WorkerDiedError)
     assert found["live"] == ("7", "cuda:1")
@@ -124,10 +124,10 @@ def test_a_job_out_of_memory_runs_again_with_the_gpu_to_itself(lab, tmp_path, mo
 
     jobs, rounds = planned(tmp_path, methods=["band-power"], device="cpu")[:3], []
 
-    def attempt_all(self, waiting, slots, wait):
-        rounds.append((len(waiting), len(slots)))
+    def attempt_all(self, waiting, lanes, wait):
+        rounds.append((len(waiting), len(lanes)))
         for job in waiting:
-            is_short = job is jobs[2] or (job is jobs[1] and len(slots) > 1)
+            is_short = job is jobs[2] or (job is jobs[1] and len(lanes) > 1)
             error = torch.OutOfMemoryError("CUDA tried to allocate 2 GiB")
             yield job, execute.ending_of(error) if is_short else Ending("done")
 

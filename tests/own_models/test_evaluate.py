@@ -69,6 +69,25 @@ def test_it_learns_is_cached_and_its_weights_give_the_stored_scores(
     assert found == pytest.approx(np.array(stored[:40]), abs=0.01)
 
 
+def test_a_module_of_pytorch_lightning_with_a_scheduler_that_follows_validation(evaluate):
+    import pytorch_lightning
+
+    class Old(pytorch_lightning.LightningModule):
+        forward, training_step = Lit.forward, Lit.training_step
+        validation_step = Lit.validation_step
+
+        def __init__(self, n_chans, n_outputs):
+            super().__init__()
+            self.net = Net(n_chans, n_outputs)
+
+        def configure_optimizers(self):
+            optimizer = torch.optim.Adam(self.parameters(), 0.02)
+            plateau = torch.optim.lr_scheduler.ReduceLROnPlateau(optimizer)
+            return {"optimizer": optimizer, "lr_scheduler": plateau, "monitor": "val_loss"}
+
+    assert value(evaluate(Old, steps=130)) > 70
+
+
 def test_a_pipeline_scores_as_the_same_built_in_method(evaluate):
     table = evaluate([pipeline(), "tangent-space"], ["other-day", "unseen-people"])
     found = table[table.metric == "eer"].pivot(index="protocol", columns="method", values="value")
@@ -92,6 +111,9 @@ def test_braindecode_by_class_and_a_flat_estimator_whose_weights_need_a_pickle(e
     from eegbench.networks.quiet_braindecode import models
 
     assert value(evaluate(models.ShallowFBCSPNet, "unseen-people", steps=2)) >= 0
+    network = models.EEGNet(n_chans=8, n_outputs=4, n_times=128)
+    assert evaluate(network, steps=2).method[0] == "EEGNet"
+    assert "never served" not in capsys.readouterr().err
     table = evaluate(RandomForestClassifier(3), keep_weights=True)
     assert (table.attrs["weights"], "only a pickle" in capsys.readouterr().err) == ([], True)
 

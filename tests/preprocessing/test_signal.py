@@ -13,9 +13,8 @@ from eegbench.preprocessing.cache import signal_for
 from eegbench.preprocessing.filtering import band_pass, resample
 from eegbench.preprocessing.pipeline import preprocess
 from eegbench.preprocessing.settings import Preprocessing, Recipe
-from eegbench.protocols import PROTOCOLS
 from eegbench.protocols.cutting import cut_windows
-from tests.helpers import CHANNELS, Arrays, info, small_corpus
+from tests.helpers import CHANNELS, IDENTIFICATION_RUNGS, Arrays, info, small_corpus
 
 
 def sine(hertz, sfreq, seconds=20):
@@ -121,7 +120,7 @@ def test_training_batches_are_a_new_seeded_shuffle_each_epoch():
     assert np.concatenate(list(Batches(70, 16))).tolist() == list(range(70))
 
 
-@pytest.mark.parametrize("protocol", PROTOCOLS["identification"])
+@pytest.mark.parametrize("protocol", IDENTIFICATION_RUNGS)
 def test_every_rung_has_a_data_module(protocol):
     data = EegDataModule.open("synthetic", protocol, batch_size=32)
     batch = next(iter(data.train_dataloader()))

@@ -7,12 +7,11 @@ from hypothesis import strategies as st
 
 from eegbench.datasets.recording import Event
 from eegbench.errors import InputError, UnsupportedError
-from eegbench.protocols import PROTOCOLS
 from eegbench.protocols.audit import audit
 from eegbench.protocols.cutting import cut_windows
-from tests.helpers import info
+from tests.helpers import IDENTIFICATION_RUNGS, info
 
-RUNGS = PROTOCOLS["identification"]
+RUNGS = IDENTIFICATION_RUNGS
 STATES = ("EO", "EC", "PHY", "IMA")
 RECORDINGS = [
     info(person, day, str(run), state)

@@ -105,6 +105,7 @@ def test_it_reads_csv_as_people_save_it(audited, saved):
         (",part", "", "no column part"),
         ("9.5", "9,5", "line 4 has more cells"),
         ("9.5", "1:30", "line 4: '1:30' cannot be the stop"),
+        ("9.5", '"1,200"', "1,200, which is unclear"),
         ("9.5", "nan", "cannot be the stop"),
         ("0,9.5", "12,9.5", "not after start"),
         ("Bo,0,9.5", "bo,0,9.5", "in one way"),

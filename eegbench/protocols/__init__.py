@@ -1,7 +1,6 @@
 """The list of recordings -> splits. A protocol is one class, and one entry in `RUNGS`."""
 
 from functools import cache
-from typing import get_args
 
 from eegbench.errors import UnsupportedError, unknown_name
 from eegbench.plugins import plugins

@@ -3,8 +3,11 @@
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
 
 from eegbench import environment
 from eegbench.bench import run as runner
@@ -78,7 +81,7 @@ def evaluate(
         offline=offline,
         methods=[str(own) if isinstance(own, os.PathLike) else own for own in methods],
         protocols=protocols,
-        seeds=() if seed is None else _listed(seed),
+        seeds=() if seed is None else _listed(np.asarray(seed).tolist()),
         channels=channels.split(",") if isinstance(channels, str) else channels,
         settings=(settings or {}) | more_settings,
         keep_stale=keep_stale,
@@ -154,6 +157,7 @@ def _task_of(protocols: Sequence[Any], task: Task | None) -> str:
 
 
 def _with_dataset(request: Request, dataset: Any, people: Any) -> Request:
+    people = int(people) if isinstance(people, Integral) else people
     is_number = isinstance(people, int) or people is None or isinstance(people, str)
     if is_number and people not in (None, "all") and not (isinstance(people, int) and people > 0):
         raise InputError(f"people cannot be {people!r}. Give a number above 0, or 'all'.")

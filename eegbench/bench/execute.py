@@ -126,7 +126,7 @@ class Machine(NamedTuple):
 
     def describe(self, n_jobs: int) -> str:
         n_lanes, cores = self.count_lanes(n_jobs), count_cores()
-        crowded = f", which is more than the {cores} cores in use" * (n_lanes > cores)
+        crowded = f" on only {console.count(cores, 'core')}" * (n_lanes > cores)
         return ", ".join(self.devices) + f", {n_lanes} at a time{crowded}" * (n_lanes > 1)
 
     def run(self, jobs: Sequence[Job]) -> int:

@@ -77,6 +77,8 @@ def read_split(source: Any) -> SplitTable:
         cells = source.astype(object).where(source.notna(), "").itertuples(index=False)
         lines = enumerate([source.columns, *cells], start=1)
         return _table("the split", [Row(n, [clean(str(c)) for c in own]) for n, own in lines])
+    if not isinstance(source, str | Path):
+        raise InputError(f"A {type(source).__name__} is no split. Give a CSV file or a DataFrame.")
     path = Path(source).expanduser()
     if not path.is_file():
         raise InputError(f"{path} is no file. Check the path of the split's CSV file.")

@@ -26,7 +26,8 @@ def by_condition(panel: Sequence[Cell]) -> dict[str, list[Cell]]:
     """A condition that was run on several sets of channels is one column for each."""
     columns: dict[str, list[Cell]] = {}
     for name, cells in grouped(panel, lambda cell: cell.place.condition).items():
-        montages = grouped(cells, lambda cell: tuple(cell.place.channels))
+        most_first = sorted(cells, key=lambda cell: -len(cell.place.channels))
+        montages = grouped(most_first, lambda cell: tuple(cell.place.channels))
         for channels, own in montages.items():
             label = " ".join(channels)
             if (

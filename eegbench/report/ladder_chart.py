@@ -6,25 +6,27 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from eegbench.console import count
 from eegbench.report import wording
 from eegbench.report.grouping import by_condition, by_method, column_numbers
 from eegbench.report.plots import COLOURS, error_bars
 from eegbench.results.cells import Cell
-from eegbench.results.comparing import ranking_metric
+from eegbench.results.comparing import LOWER_IS_BETTER, ranking_metric
 
-MARKERS = "osD^vPX*<>h"  # 11 shapes and 7 colours: no two of 77 methods look alike
+MARKERS = "osD^vPX*<>h"
 LEGIBLE_COLOURS = COLOURS[:7]
 EER_TICKS = [0, 0.1, 0.3, 1, 3, 10, 30, 50]
 LINEAR_FROM = 3  # lower rates need a logarithmic axis
 SPREAD = 0.5
+MOST_METHODS = 10
 
 
 def ladder(panel: Sequence[Cell]) -> Figure:
     metric = ranking_metric(panel[0]) or wording.headline_metrics(panel)[0]
-    columns, methods = by_condition(panel), by_method(panel)
+    columns, methods = by_condition(panel), _shown(by_method(panel), metric)
     column_of = column_numbers(panel)
     n_legend_columns = 3 if max(map(len, methods)) <= 18 else 2
-    figure = Figure(figsize=(5.2, 3.7 + 0.21 * -(-len(methods) // n_legend_columns)))
+    figure = Figure(figsize=(5.6, 3.9 + 0.21 * -(-len(methods) // n_legend_columns)))
     axes = figure.subplots()
     for index, (label, cells) in enumerate(methods.items()):
         # A rung without a result breaks the line.
@@ -44,17 +46,36 @@ def ladder(panel: Sequence[Cell]) -> Figure:
             linewidth=1.2,
             elinewidth=0.8,
         )
-    axes.set_xticks(range(len(columns)), [_label(*column) for column in columns.items()])
+    axes.set_xticks(
+        range(len(columns)), [_label(own, panel) for own in columns.values()], fontsize=8
+    )
     axes.set_xlim(-0.5, len(columns) - 0.5)
     _value_axis(axes, panel[0], metric, min(cell.values[metric] for cell in panel))
-    figure.legend(loc="outside lower center", ncols=n_legend_columns)
+    n_others = len(by_method(panel)) - len(methods)
+    title = f"The table has {count(n_others, 'more method')}." if n_others else None
+    figure.legend(loc="outside lower center", ncols=n_legend_columns, title=title)
     return figure
 
 
-def _label(condition: str, cells: Sequence[Cell]) -> str:
-    first, _, last = condition.rpartition("-")
-    gallery = wording.gallery(cells[0])
-    return f"{first}-\n" * bool(first) + last + f"\n({gallery})" * bool(gallery)
+def _shown(methods: dict[str, list[Cell]], metric: str) -> dict[str, list[Cell]]:
+    """Those that have most rungs, and among equals the best."""
+
+    def standing(label: str) -> tuple[int, float]:
+        cells = methods[label]
+        sign = 1 if cells[0].meaning(metric) in LOWER_IS_BETTER else -1
+        return -len(cells), sign * sum(cell.values[metric] for cell in cells)
+
+    return {label: methods[label] for label in sorted(methods, key=standing)[:MOST_METHODS]}
+
+
+def _label(column: Sequence[Cell], panel: Sequence[Cell]) -> str:
+    place = column[0].place
+    first, _, last = place.condition.rpartition("-")
+    has_fewer = len(place.channels) < max(len(cell.place.channels) for cell in panel)
+    channels = count(len(place.channels), "channel") * has_fewer
+    return "\n".join(
+        filter(None, [first and f"{first}-", last, wording.gallery(column[0]), channels])
+    )
 
 
 def _value_axis(axes: Axes, cell: Cell, metric: str, lowest: float) -> None:

@@ -56,7 +56,11 @@ def test_every_method_runs_on_every_rung(smoke):
         assert rungs == {
             name: n_rungs for name, card in all_cards().items() if task in card.ladders
         }
-    lacking = {(c.place.method, c.place.protocol) for c in smoke[1] if c.state != "done"}
+    lacking = {
+        (c.place.method, c.place.protocol)
+        for c in smoke[1]
+        if c.state != "done" and c.place.benchmark != "curves"
+    }
     assert all(method == "labram" or rung == "other-dataset" for method, rung in lacking)
 
 

@@ -18,8 +18,8 @@ from eegbench.networks.kernels import CpuKernels
 from eegbench.results.store import Store
 from perf.measuring import heading, in_turns, row
 
-# The quickest networks, whose steps hide the least. With a fifth of their `cpu` steps or less.
-CASES = [("ladder", "other-run", "gct-eegnet", 160), ("imagery", "new-person", "eegnet", 120)]
+# The quickest networks, whose steps hide the least. EEGNet has its whole `cpu` budget.
+CASES = [("ladder", "other-run", "gct-eegnet", 300), ("imagery", "new-person", "eegnet", 600)]
 
 
 def main() -> None:
@@ -60,4 +60,4 @@ def _compare(job: Job, store: Store, steps: int) -> list[float]:
             loss.backward()
             optimizer.step()
 
-    return in_turns(bare, lambda: run_job(job, evaluations, store, "cpu"), rounds=3)
+    return in_turns(bare, lambda: run_job(job, evaluations, store, "cpu"), rounds=3, warm_up=False)

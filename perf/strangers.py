@@ -1,6 +1,5 @@
 """A gallery's real error rates, on people who were never enrolled. It needs real recordings."""
 
-from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -45,20 +44,24 @@ def measure(corpus: Corpus, enrolled: tuple[str, ...]) -> list[list[float]]:
         for person in enrolled:
             own, days = owned[person], {corpus.recordings[index].day for index in owned[person]}
             gallery.enrol(person, *_raws(corpus, own[:-1] if len(days) > 1 else own[:1]))
+        decisions = []
         for person, own in owned.items():
             (raw,) = _raws(corpus, own[-1:])
-            starts = np.linspace(0, raw.times[-1] - PROBE_SECONDS, PROBES_A_PERSON)
-            for start, rate in product(starts, RATES):
+            for start in np.linspace(0, raw.times[-1] - PROBE_SECONDS, PROBES_A_PERSON):
                 probe = raw.copy().crop(start, start + PROBE_SECONDS)
-                claim = gallery.verify(enrolled[0], probe, false_acceptance=rate)
-                named = gallery.identify(probe, false_acceptance=rate).person
-                false_claims, refusals, strangers, hits = outcomes[rate]
+                decisions.append((person, gallery.identify(probe).distances))
+        for rate in RATES:  # probes of one length share their thresholds
+            claim = gallery.verify(enrolled[0], probe, false_acceptance=rate).threshold
+            search = gallery.identify(probe, false_acceptance=rate).threshold
+            false_claims, refusals, strangers, hits = outcomes[rate]
+            for person, distances in decisions:
+                nearest = min(distances, key=distances.__getitem__)
                 if person in enrolled:
-                    refusals.append(claim.distances[person] >= claim.threshold)
-                    hits.append(named == person)
+                    refusals.append(distances[person] >= claim)
+                    hits.append(nearest == person and distances[nearest] < search)
                 else:
-                    false_claims += [own < claim.threshold for own in claim.distances.values()]
-                    strangers.append(named is not None)
+                    false_claims += [distance < claim for distance in distances.values()]
+                    strangers.append(distances[nearest] < search)
     return [[float(np.mean(own)) for own in outcomes[rate]] for rate in RATES]
 
 

@@ -56,6 +56,10 @@ def wiring_of(recording: Recording, channels: Sequence[str]) -> Wiring:
             f"{name} has the same signal in {channels[first]} and {channels[second]}. "
             f"Check the wiring, and record again."
         )
+    if len(channels) >= FEWEST_CHANNELS_FOR_A_PATTERN:
+        # Without what all channels share, which a blink or the reference can swell.
+        scaled = filtered / spreads[:, None]
+        correlations = np.corrcoef(scaled - scaled.mean(axis=0))
     return Wiring(microvolts, correlations.astype(np.float32))
 
 

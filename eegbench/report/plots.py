@@ -12,6 +12,7 @@ from matplotlib.rcsetup import cycler
 from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtri
 
+from eegbench.console import count
 from eegbench.groups import grouped
 from eegbench.report import curves, wording
 from eegbench.report.grouping import by_condition, by_method, column_numbers
@@ -99,7 +100,10 @@ def sweep(panel: Sequence[Cell]) -> Figure:
         return cell.record.protocol_settings.get(layout.swept or "", 0)
 
     def line(cell: Cell) -> str:
-        return f"{wording.method_label(cell)}, {cell.place.condition.rpartition(', ')[0]}"
+        parts = [wording.method_label(cell), cell.place.condition.rpartition(", ")[0]]
+        if layout.swept != "channel_count":
+            parts.append(count(len(cell.place.channels), "channel"))
+        return ", ".join(parts)
 
     steps = sorted(set(map(step, panel)))
     for axes, metric in zip(figure.subplots(1, 2), wording.headline_metrics(panel), strict=False):

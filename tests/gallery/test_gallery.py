@@ -118,6 +118,11 @@ def test_a_bad_recording_is_refused_and_changes_nothing(gallery, eeg, spoil, wor
     assert gallery.path.read_bytes() == before
 
 
+def test_noise_on_the_reference_is_no_wrong_wiring(gallery, eeg):
+    common = np.random.default_rng(0).normal(0, 1e-4, eeg["P03"][1].n_times)
+    assert gallery.identify(changed(eeg["P03"][1], lambda x: x + common)).seconds == 40
+
+
 def test_the_order_of_channels_and_the_rate_do_not_matter(gallery, eeg):
     probe = eeg["P03"][1]
     other = probe.copy().reorder_channels(probe.ch_names[::-1]).resample(256, verbose="error")

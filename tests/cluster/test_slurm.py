@@ -31,6 +31,14 @@ def test_arrays_outlive_the_terminal_and_are_submitted_once(slurm, cli):
     assert "none in the queue" in cli("status", "runs").out
 
 
+def test_a_users_file_runs_two_at_a_time_in_one_task(slurm, cli):
+    code = "from sklearn.linear_model import RidgeClassifier\nmodel = RidgeClassifier()"
+    Path("mine.py").write_text(code)
+    work = [*RUN, "--protocol", "other-day", "--method", "mine.py:model"]
+    finished = cli(*work, *SLURM, "--jobs", 2)
+    assert (finished.code, finished.out) == (0, cli(*work, "--out", "local").out)
+
+
 def test_a_refusal_is_one_message(slurm, cli):
     refused = cli(*RUN, "--method", "band-power", *SLURM, "--set", "slurm.partition=absent")
     assert (refused.code, "nvalid partition" in refused.err) == (2, True)

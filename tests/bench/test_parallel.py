@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -103,15 +104,25 @@ def test_a_worker_has_its_threads_may_print_and_is_replaced_when_it_dies():
 
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT])
 def test_no_worker_outlives_its_run(tmp_path, number):
-    command = [sys.executable, "-m", "eegbench", *RUN, "--jobs", "2", "--out", tmp_path]
-    with subprocess.Popen(command, stderr=subprocess.PIPE) as process:
-        while len(psutil.Process(process.pid).children()) < 2:
+    endless = "--method gct-eegnet --set steps=1000000 --set epochs=1000000 --jobs 2".split()
+    command = [sys.executable, "-m", "eegbench", *RUN[:-2], *endless, "--out", tmp_path]
+
+    def heed_ctrl_c():  # a shell's background jobs inherit that it is ignored
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    with subprocess.Popen(command, stderr=subprocess.PIPE, preexec_fn=heed_ctrl_c) as process:
+        while len(workers := psutil.Process(process.pid).children()) < 2:
             assert process.poll() is None
             time.sleep(0.02)
         process.send_signal(number)
-        process.communicate(timeout=60)  # it ends when the last process that shares the pipe does
+        try:
+            process.communicate(timeout=60)  # until the last process that shares the pipe ends
+        finally:
+            for own in [process, *workers]:
+                with suppress(psutil.NoSuchProcess):
+                    own.kill()
+    assert process.returncode in (130, -signal.SIGKILL)
     assert not list(tmp_path.glob("failures/*"))
-    assert len(list(tmp_path.glob("evaluations/*"))) < 7
 
 
 def planned(tmp_path, **options):

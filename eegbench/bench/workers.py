@@ -37,9 +37,9 @@ class Worker:
         import cloudpickle  # it can send what a script or a notebook defines
 
         task = cloudpickle.dumps((function, arguments))
-        if self.is_closed:
-            return WorkerDiedError("the run was stopped")
         process = self.process = self.process or self._start()
+        if self.is_closed:  # asked only now, as the pool may have closed during the start
+            return WorkerDiedError("the run was stopped")
         assert process.stdin and process.stdout
         try:
             pickle.dump(task, process.stdin)

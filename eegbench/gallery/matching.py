@@ -15,6 +15,7 @@ MOST_FITTED_WINDOWS = 2400
 FEWEST_FITTED_A_PERSON = 30
 FOLDS = 3
 LEAST_SPREAD = 0.2  # of log distances: a few people cannot show how much strangers vary
+MOST_SPREAD_BEYOND_NEAREST = 0.15
 ONLY_PERSON_THRESHOLD = 0.7  # in SDs of their windows, as nobody can play a stranger
 TRIALS_PER_ERROR = 3  # the rule of three: so many trials without an error bound a rate at 95%
 Fitted = dict[str, np.ndarray]
@@ -78,7 +79,10 @@ def _predicted(strangers: np.ndarray, rate: float, n_people: int) -> float:
     """Few people say little of a rare event, so take the logarithms to be normal."""
     quartiles = np.log(np.quantile(strangers, [0.25, 0.5, 0.75]))
     spread = max((quartiles[2] - quartiles[0]) / 1.349, LEAST_SPREAD)
-    return np.exp(quartiles[1] + ndtri(rate) * spread * np.sqrt(1 + 1 / n_people))
+    predicted = np.exp(quartiles[1] + ndtri(rate) * spread * np.sqrt(1 + 1 / n_people))
+    # One distant person widens the spread, and must not shut everybody out.
+    nearest = np.quantile(strangers, rate, method="lower")
+    return max(predicted, nearest * np.exp(ndtri(rate) * MOST_SPREAD_BEYOND_NEAREST))
 
 
 def people_needed(rate: float, *, is_search: bool) -> int:

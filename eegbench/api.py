@@ -23,6 +23,7 @@ from eegbench.datasets.own.objects import InMemory, recordings_in
 from eegbench.errors import InputError, JobError
 from eegbench.methods.own_model import OwnModel
 from eegbench.protocols import all_protocols, find_protocol
+from eegbench.protocols.base import Task
 from eegbench.protocols.table_audit import Audit
 from eegbench.report.rows import COLUMNS, rows
 from eegbench.results.cells import Cell, pool
@@ -31,7 +32,6 @@ from eegbench.results.store import Store
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-Task = Literal["identification", "imagery"]
 People = int | Literal["all"] | Sequence[Any] | None
 BENCHMARKS = {"identification": "ladder", "imagery": "imagery"}
 
@@ -76,7 +76,7 @@ def evaluate(
     request = Request(
         benchmarks=[BENCHMARKS[_task_of(protocols, task)]],
         profile=profile,
-        data_dir=Path(data_dir or environment.data_dir()).expanduser(),
+        data_dir=environment.data_dir(data_dir),
         out=Path(out).expanduser(),
         offline=offline,
         methods=[str(own) if isinstance(own, os.PathLike) else own for own in methods],
@@ -112,7 +112,7 @@ def evaluate(
 def audit(split: Any, data_dir: str | Path | None = None) -> Audit:
     """What leaks in a split, given as a CSV file or a DataFrame. Its files are looked for beside
     it, in the working folder, and in `data_dir`."""
-    return audit_split(split, Path(data_dir or environment.data_dir()).expanduser())
+    return audit_split(split, environment.data_dir(data_dir))
 
 
 def split(
@@ -127,7 +127,7 @@ def split(
     **settings: Any,
 ) -> "DataFrame":
     """One fold of a protocol, with a row for each window, as `audit` and `evaluate` take it."""
-    folder = Path(data_dir or environment.data_dir()).expanduser()
+    folder = environment.data_dir(data_dir)
     request = Request(data_dir=folder, protocols=[protocol], seeds=[seed], settings=settings)
     return _table(rows_of_split(_with_dataset(request, dataset, people), task, fold))
 

@@ -8,7 +8,7 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from eegbench.errors import InputError
+from eegbench.errors import InputError, newer_format
 from eegbench.files import atomic_write
 
 PREFIX = "arrays/"
@@ -38,10 +38,7 @@ def read_archive(path: Path, kind: str, version: int) -> tuple[Any, dict[str, np
             if content["kind"].item() != kind:
                 raise ValueError
             if (found := content["format"].item()) > version:
-                raise InputError(
-                    f"{path} has format {found}, and this eegbench reads up to {version}. "
-                    f"Upgrade eegbench."
-                )
+                raise newer_format(path, found, version)
             names = [name for name in content if name.startswith(PREFIX)]
             arrays = {name.removeprefix(PREFIX): content[name] for name in names}
             return json.loads(content["about"].item()), arrays

@@ -10,9 +10,9 @@ def _folder(variable: str, default: str) -> Path:
     return Path(os.environ.get(variable) or default).expanduser()
 
 
-def data_dir() -> Path:
-    """The default folder of the data sets."""
-    return _folder("EEGBENCH_DATA", "~/eegbench-data")
+def data_dir(given: str | Path | None = None) -> Path:
+    """The folder of the data sets: the one given, or the default."""
+    return Path(given).expanduser() if given else _folder("EEGBENCH_DATA", "~/eegbench-data")
 
 
 def cache_dir() -> Path:

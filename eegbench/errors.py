@@ -16,6 +16,14 @@ class UnsupportedError(Exception):
     """The data cannot support a protocol. The message says why."""
 
 
+def newer_format(path: object, found: int, known: int, otherwise: str = "") -> InputError:
+    """Build the error for a file that a later eegbench wrote."""
+    return InputError(
+        f"{path} has format {found}, and this eegbench reads up to {known}. "
+        f"Upgrade eegbench{otherwise}."
+    )
+
+
 def unknown_name(kind: str, name: str, valid: Iterable[str]) -> InputError:
     """Build the error for a misspelt name, with the nearest valid ones."""
     names = sorted(set(valid))

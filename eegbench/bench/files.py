@@ -8,7 +8,7 @@ import yaml
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints, ValidationError
 
 import eegbench
-from eegbench.errors import InputError, unknown_name
+from eegbench.errors import InputError, newer_format, unknown_name
 from eegbench.protocols.base import Task
 from eegbench.results.records import Figure
 
@@ -174,10 +174,7 @@ def read_benchmark(path: Path) -> Benchmark:
     if not isinstance(fields, dict):
         raise InputError(f"{path} is no benchmark. It needs the keys format, name and tables.")
     if isinstance(fields.get("format"), int) and fields["format"] > FORMAT:
-        raise InputError(
-            f"{path} has format {fields['format']}, and this eegbench reads up to {FORMAT}. "
-            f"Upgrade eegbench."
-        )
+        raise newer_format(path, fields["format"], FORMAT)
     try:
         return Benchmark.model_validate(fields)
     except ValidationError as error:

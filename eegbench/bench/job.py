@@ -24,7 +24,7 @@ from eegbench.metrics.tally import tally
 from eegbench.preprocessing.cache import Signal, signal_for
 from eegbench.protocols.audit import FLAGS, audit
 from eegbench.protocols.base import Protocol
-from eegbench.protocols.cutting import owners_of
+from eegbench.protocols.cutting import names_of, owners_of
 from eegbench.protocols.split import Split
 from eegbench.results.records import Code, Summary
 from eegbench.results.store import Store
@@ -176,6 +176,6 @@ def _answer(
         "truth": truth,
         "classes": np.array(classes),
         "person": owners,
-        "recording": np.array([info.name for info in recordings])[test.recording],
+        "recording": names_of(recordings, test),
         "start": test.start,
     }

@@ -12,7 +12,7 @@ from eegbench.console import say
 from eegbench.datamodules.windows import windows_of
 from eegbench.files import atomic_write
 from eegbench.methods.base import Method
-from eegbench.protocols.cutting import owners_of
+from eegbench.protocols.cutting import names_of, owners_of
 from eegbench.protocols.split import Split
 from eegbench.results.models import Model, save_model
 from eegbench.results.records import FORMAT
@@ -63,7 +63,7 @@ class Keeper:
                 part: np.concatenate([output.astype(np.float32) for output in outputs]),
                 f"{part}_person": owners_of(recordings, spans),
                 f"{part}_label": spans.label,
-                f"{part}_recording": np.array([info.name for info in recordings])[spans.recording],
+                f"{part}_recording": names_of(recordings, spans),
                 f"{part}_start": spans.start,
             }
         with atomic_write(self.embeddings_path(job, evaluation.question)) as file:

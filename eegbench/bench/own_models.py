@@ -51,7 +51,9 @@ def try_own_models(plan: Plan, *, may_leave_out: bool) -> None:
             if evaluation.matches and not has_embedding[key]:
                 names = {"model": job.settings.model.name, "protocol": evaluation.protocol.name}
                 lacking[question] = NO_EMBEDDING.format(**names)
-    if lacking and not may_leave_out:
+    if not lacking:
+        return
+    if not may_leave_out:
         raise InputError(next(iter(lacking.values())))
     for reason in dict.fromkeys(lacking.values()):
         say(f"Not run: {reason}")

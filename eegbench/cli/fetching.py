@@ -24,7 +24,7 @@ def download(
     from eegbench.bench.corpora import no_data
     from eegbench.bench.prepare import download_datasets
 
-    folder, chosen = (data_dir or environment.data_dir()).expanduser(), running.parse_people(people)
+    folder, chosen = environment.data_dir(data_dir), running.parse_people(people)
     with _resumable():
         fetched = download_datasets(datasets, folder, None if chosen == "all" else chosen)
         on_disk = {dataset: dataset.sources() for dataset in fetched}
@@ -65,7 +65,7 @@ def prepare(
     request = Request(
         benchmarks=benchmarks or (),
         profile=profile,
-        data_dir=(data_dir or environment.data_dir()).expanduser(),
+        data_dir=environment.data_dir(data_dir),
         offline=offline,
         tables=table or (),
         methods=method or (),

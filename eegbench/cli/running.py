@@ -104,7 +104,7 @@ def run(
     request = Request(
         benchmarks=benchmarks or (),
         profile=profile,
-        data_dir=(data_dir or environment.data_dir()).expanduser(),
+        data_dir=environment.data_dir(data_dir),
         out=out.expanduser(),
         offline=offline,
         tables=table or (),

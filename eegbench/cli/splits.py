@@ -25,7 +25,7 @@ def audit(
     """Say what leaks in a split from anywhere, and how much."""
     from eegbench.bench.splits import audit_split
 
-    found = audit_split(file, (data_dir or environment.data_dir()).expanduser())
+    found = audit_split(file, environment.data_dir(data_dir))
     fields = {"passed": found.passed, "flags": found.flags} | asdict(found)
     print(json.dumps(fields, indent=2) if as_json else found)
 
@@ -50,7 +50,7 @@ def split(
     from eegbench.report.rows import write_csv
 
     request = Request(
-        data_dir=(data_dir or environment.data_dir()).expanduser(),
+        data_dir=environment.data_dir(data_dir),
         datasets=[dataset],
         protocols=[protocol],
         seeds=[seed],

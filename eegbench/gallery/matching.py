@@ -65,24 +65,23 @@ def threshold(fitted: Fitted, n_windows: int, rate: float, *, is_search: bool) -
     if "only_threshold" in fitted:
         return float(fitted["only_threshold"])
     held_out = fitted[f"held_out_{max(own for own in PROBE_WINDOWS if own <= n_windows)}"]
-    kinds = [held_out.ravel(), *[held_out.min(axis=1)] * is_search]
-    limits, n_people = (
-        [np.quantile(own, rate, method="lower") for own in kinds],
-        len(fitted["templates"]),
-    )
-    if n_people < people_needed(rate, is_search=is_search):
-        limits += [_predicted(own, rate, n_people) for own in kinds]
-    return float(min(limits))
+    kinds = [held_out.ravel(), held_out.min(axis=1)] if is_search else [held_out.ravel()]
+    n_people = len(fitted["templates"])
+    is_enough = n_people >= people_needed(rate, is_search=is_search)
+    return min(_limit(own, rate, n_people, is_enough=is_enough) for own in kinds)
 
 
-def _predicted(strangers: np.ndarray, rate: float, n_people: int) -> float:
-    """Few people say little of a rare event, so take the logarithms to be normal."""
+def _limit(strangers: np.ndarray, rate: float, n_people: int, *, is_enough: bool) -> float:
+    seen = float(np.quantile(strangers, rate, method="lower"))
+    if is_enough:
+        return seen
+    # Few people say little of a rare event, so take the logarithms to be normal.
     quartiles = np.log(np.quantile(strangers, [0.25, 0.5, 0.75]))
     spread = max((quartiles[2] - quartiles[0]) / 1.349, LEAST_SPREAD)
     predicted = np.exp(quartiles[1] + ndtri(rate) * spread * np.sqrt(1 + 1 / n_people))
     # One distant person widens the spread, and must not shut everybody out.
-    nearest = np.quantile(strangers, rate, method="lower")
-    return max(predicted, nearest * np.exp(ndtri(rate) * MOST_SPREAD_BEYOND_NEAREST))
+    floor = seen * np.exp(ndtri(rate) * MOST_SPREAD_BEYOND_NEAREST)
+    return float(min(seen, max(predicted, floor)))
 
 
 def people_needed(rate: float, *, is_search: bool) -> int:

@@ -120,6 +120,8 @@ class _Pairs(EegDataModule):
 class OwnLightning(OwnNetwork):
     """It trains with its own steps and optimiser."""
 
+    data_module = _Pairs
+
     def __init__(self, settings: Any, context: Context) -> None:
         super().__init__(settings, context)
         for name in ("training_step", "configure_optimizers"):
@@ -134,13 +136,8 @@ class OwnLightning(OwnNetwork):
         return self.module.network
 
     def data(self, stage: Stage, train: Windows, validation: Windows) -> EegDataModule:
-        pairs = _Pairs(
-            train,
-            validation if self._has("validation_step") else validation[:0],
-            batch_size=self.settings.batch_size,
-            seed=self.context.seed,
-            device=self.context.device,
-        )
+        validation = validation if self._has("validation_step") else validation[:0]
+        pairs: Any = super().data(stage, train, validation)
         pairs.inputs = self.module.inputs
         return _also(pairs, self.package.LightningDataModule)
 

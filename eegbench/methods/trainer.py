@@ -31,6 +31,8 @@ HISTORY_POINTS = 50
 
 
 class TrainedModule(Method):
+    data_module: type[EegDataModule] = EegDataModule
+
     def __init__(self, module_class: type[Classifier], settings: Any, context: Context) -> None:
         if context.device != "cpu":
             torch.cuda.set_device(context.device)  # or pinning memory would open the first GPU too
@@ -70,7 +72,7 @@ class TrainedModule(Method):
             saved = None
 
     def data(self, stage: Stage, train: Windows, validation: Windows) -> EegDataModule:
-        return EegDataModule(
+        return self.data_module(
             train,
             validation,
             batch_size=self.settings.batch_size,

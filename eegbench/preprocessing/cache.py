@@ -78,8 +78,7 @@ class Signal:
     @property
     def is_slow_to_make(self) -> bool:
         """Whether more processes would earn their start."""
-        is_ica = self.settings.ica and not self.corpus.dataset.is_synthetic
-        return is_ica or self.n_bytes > QUICKLY_MADE_BYTES
+        return _has_real_ica(self.corpus, self.settings) or self.n_bytes > QUICKLY_MADE_BYTES
 
     def load(self, mapper: Mapper | None = None) -> np.ndarray:
         """Map the signal, computing it first if no run has."""
@@ -140,6 +139,10 @@ class Signal:
                 assert file.tell() == end, "the reader gave another length than it said"
 
 
+def _has_real_ica(corpus: Corpus, settings: Preprocessing) -> bool:
+    return settings.ica and not corpus.dataset.is_synthetic
+
+
 def signal_for(
     corpus: Corpus, settings: Preprocessing, used: Collection[int], among: Collection[int] = ()
 ) -> Signal:
@@ -148,6 +151,6 @@ def signal_for(
     It holds all others too, or those `among`, so that protocols share one file; but not for
     slow, real ICA.
     """
-    is_slow = settings.ica and not corpus.dataset.is_synthetic
+    is_slow = _has_real_ica(corpus, settings)
     recordings = sorted(used if is_slow else among or range(len(corpus.recordings)))
     return Signal(corpus, settings.recipe(corpus.sfreq), recordings)

@@ -57,6 +57,11 @@ def owners_of(recordings: Recordings, spans: Spans) -> np.ndarray:
     return np.array([info.person for info in recordings])[spans.recording]
 
 
+def names_of(recordings: Recordings, spans: Spans) -> np.ndarray:
+    """The name of each example's recording."""
+    return np.array([info.name for info in recordings])[spans.recording]
+
+
 def is_unbroken(info: RecordingInfo, start: float, seconds: float) -> bool:
     """Whether a span lies whole within one stretch."""
     return any(

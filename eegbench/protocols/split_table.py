@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from eegbench.datasets.formats.delimited import Row, clean, read_rows
 from eegbench.datasets.own.table import COLUMNS as RECORDING_COLUMNS
-from eegbench.datasets.own.table import SPOILT, positions_in, require_single_columns
+from eegbench.datasets.own.table import SPOILT, plain_label, positions_in, require_single_columns
 from eegbench.errors import InputError
 from eegbench.hashing import digest
 from eegbench.protocols.cutting import Recordings
@@ -138,10 +138,7 @@ def _span(where: str, cells: dict[str, str], line: int) -> Span:
     if (part := _PART_OF.get(cells["part"].lower())) is None:
         raise InputError(f"{where}: {cells['part']!r} is no part. Use {', '.join(PARTS)}.")
     file = posixpath.normpath(cells["file"].replace("\\", "/"))
-    day = "" if cells["day"].lower() in ("n/a", "na", "nan", "null", "-") else cells["day"]
-    return Span(
-        file, cells["person"], start, stop, part, re.sub(r"^(\d+)[.,]0+$", r"\1", day), line
-    )
+    return Span(file, cells["person"], start, stop, part, plain_label(cells["day"]), line)
 
 
 def _seconds(where: str, name: str, cell: str) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from eegbench import console
-from eegbench.errors import InputError
+from eegbench.errors import InputError, newer_format
 from eegbench.files import atomic_write, locked, write_text
 from eegbench.results.records import FORMAT, CellRecord, Failure, Record, Summary
 
@@ -106,10 +106,7 @@ class Store:
         try:
             fields = json.loads(path.read_bytes())
             if fields["format"] > FORMAT:
-                raise InputError(
-                    f"{path} has format {fields['format']}, and this eegbench reads up to "
-                    f"{FORMAT}. Upgrade eegbench, or use another folder."
-                )
+                raise newer_format(path, fields["format"], FORMAT, ", or use another folder")
             return kind.model_validate(fields)
         except FileNotFoundError:
             return None

@@ -26,6 +26,7 @@ COLUMNS = {
     "unit": ("unit", "units"),
 }
 SEARCH_DEPTH = 4
+NO_VALUE = ("n/a", "na", "nan", "null", "-")
 SPOILT = re.compile(r"^#([A-Z/0]+[!?]|N/A|#+)$|[\x00-\x1f]")  # as #REF!, or a line break
 
 
@@ -90,6 +91,11 @@ def positions_in(header: list[str], columns: Mapping[str, Sequence[str]]) -> dic
     return {column: positions[0] for column, positions in found.items() if positions}
 
 
+def plain_label(cell: str) -> str:
+    """A day or run, without the `.0` of a spreadsheet; empty if it stands for no value."""
+    return "" if cell.lower() in NO_VALUE else re.sub(r"^(\d+)[.,]0+$", r"\1", cell)
+
+
 def _is_comment(root: Path, row: Row) -> bool:
     return row.cells[0].startswith("#") and not any(_find(root, cell) for cell in row.cells if cell)
 
@@ -107,10 +113,10 @@ def _entry(table: Path, row: Row, positions: dict[str, int], n_columns: int) -> 
     for name, cell in cells.items():
         if SPOILT.search(cell):
             raise InputError(f"{where}: {cell!r} cannot be the {name}. Correct that cell.")
-        if name != "person" and cell.lower() in ("n/a", "na", "nan", "null", "-"):
+        if name in ("day", "run"):
+            cells[name] = plain_label(cell)
+        elif name != "person" and cell.lower() in NO_VALUE:
             cells[name] = ""
-        elif name in ("day", "run"):
-            cells[name] = re.sub(r"^(\d+)[.,]0+$", r"\1", cell)
     for name in ("file", "person"):
         if not cells[name]:
             raise InputError(f"{where} names no {name}. Fill it in, or remove the row.")

@@ -6,7 +6,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --python .venv --cache-dir .venv/uv-cache
 INSTALLED := .venv/.installed
 
-.PHONY: encoder bench test test-gpu test-slurm rehearsal perf carry-over lint lock
+.PHONY: encoder bench test test-gpu test-slurm rehearsal perf lint lock
 
 # The report is written even if a job failed (exit code 1), and that code is kept.
 bench: $(INSTALLED)
@@ -38,10 +38,6 @@ perf: $(INSTALLED)
 encoder: $(INSTALLED)
 	$(BIN)/eegbench download eegmat guinea-bissau muse-cueing muse-sequence eegmmidb
 	$(BIN)/python -m pretraining
-
-# Record which parts of the code give the same scores as at the commit OLD; see docs/results.md.
-carry-over: $(INSTALLED)
-	$(BIN)/python -m carry_over $(OLD) $(if $(CASES),--cases "$(CASES)")
 
 # After a change to pyproject.toml. It keeps all other versions; see docs/extending.md.
 lock: | $(BIN)/uv

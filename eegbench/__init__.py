@@ -4,15 +4,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from eegbench.errors import InputError, JobError
+from eegbench.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from eegbench.api import audit, evaluate, split
-    from eegbench.external.api import score
     from eegbench.gallery.gallery import Decision, Gallery
+    from eegbench.precomputed.api import score
     from eegbench.protocols.table_audit import Audit
     from eegbench.results.models import Model, load_model
 
-__version__ = "0.1.0"
 __all__ = [
     "Audit",
     "Decision",
@@ -32,7 +32,7 @@ _HOMES = {
     **dict.fromkeys(["audit", "evaluate", "split"], "api"),
     **dict.fromkeys(["Decision", "Gallery"], "gallery.gallery"),
     **dict.fromkeys(["Model", "load_model"], "results.models"),
-    "score": "external.api",
+    "score": "precomputed.api",
     "Audit": "protocols.table_audit",
 }
 

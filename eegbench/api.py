@@ -9,28 +9,27 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from eegbench import environment
-from eegbench.bench.artifacts import Artifacts
-from eegbench.bench.limits import MOST_SEEDS
-from eegbench.bench.planning.benchmarks import find_benchmark, read_benchmark
-from eegbench.bench.planning.people_tables import tables_of_run
-from eegbench.bench.planning.profiles import CPU, find_profile
-from eegbench.bench.planning.splits import audit_split, rows_of_split
-from eegbench.bench.request import Request, names_a_split
+from eegbench.bench.config.benchmarks import find_benchmark, read_benchmark
+from eegbench.bench.config.profiles import CPU, find_profile
+from eegbench.bench.plan.people_tables import tables_of_run
+from eegbench.bench.plan.splits import audit_split, rows_of_split
+from eegbench.bench.request import MOST_SEEDS, Request, names_a_split
 from eegbench.bench.run import run
-from eegbench.console import say
 from eegbench.datasets.base import Dataset
-from eegbench.datasets.own.objects import InMemory, recordings_in
+from eegbench.datasets.local.objects import InMemory, recordings_in
 from eegbench.datasets.people import Columns, plain_value
 from eegbench.errors import InputError, JobError
+from eegbench.io import environment
+from eegbench.io.console import say
 from eegbench.methods.custom.model import OwnModel
-from eegbench.protocols import all_protocols, find_protocol
 from eegbench.protocols.base import Task
+from eegbench.protocols.registry import all_protocols, find_protocol
 from eegbench.protocols.table_audit import Audit
 from eegbench.report import by_group
 from eegbench.report.rows import COLUMNS, rows
 from eegbench.results.cells import Cell, pool
 from eegbench.results.store import Store
+from eegbench.scoring.artifacts import Artifacts
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -5,9 +5,15 @@ from functools import cache
 from importlib.metadata import entry_points
 from typing import Any
 
-from eegbench.console import say
+from eegbench.io.console import say
 
 _all_points = cache(entry_points)
+
+
+def is_plugin(reader: type) -> bool:
+    """Tell whether a class comes from a package that adds a data set."""
+    packages = {p.module.partition(".")[0] for p in _all_points().select(group="eegbench.datasets")}
+    return reader.__module__.partition(".")[0] in packages
 
 
 def plugins(kind: str, base: type, taken: Mapping[str, Any]) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import argparse
 import os
 from importlib import import_module
 
-from eegbench.bench.execution.devices import THREAD_VARIABLES, count_cores
+from eegbench.bench.executors.devices import THREAD_VARIABLES, count_cores
 
 USUAL = ("training", "gathering", "jobs", "against_moabb", "scale")
 ON_REQUEST = ("real_sizes", "memory", "strangers", "pretrained", "rates", "steps", "audit", "score")

@@ -4,7 +4,7 @@ import os
 import re
 from tempfile import TemporaryDirectory
 
-from eegbench import environment
+from eegbench.io import environment
 from perf.measuring import heading, row, whole_process
 
 OURS = "-m eegbench run imagery --profile cpu --dataset eegmmidb --method tangent-space"

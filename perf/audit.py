@@ -11,13 +11,14 @@ import numpy as np
 from scipy.signal import butter, resample_poly, sosfilt, sosfiltfilt
 
 import eegbench
-from eegbench import environment
-from eegbench.datasets import catalogue, find_dataset
-from eegbench.datasets.landmarks import landmarks_of, places_of
-from eegbench.datasets.own import copies
-from eegbench.formats.recording import Recording
+from eegbench.datasets import catalogue
+from eegbench.datasets.local import inspection
+from eegbench.datasets.quality.copies import landmarks_of, places_of
+from eegbench.datasets.registry import find_dataset
+from eegbench.io import environment
+from eegbench.recording import Recording
 
-CHANNELS = {"audit": copies.LANDMARK_CHANNELS, "run": catalogue.LANDMARK_CHANNELS}
+CHANNELS = {"audit": inspection.LANDMARK_CHANNELS, "run": catalogue.LANDMARK_CHANNELS}
 COPIED_EVERY = 4
 
 

@@ -16,7 +16,7 @@ from torch.utils.data import DataLoader
 
 from eegbench.datamodules import batches
 from eegbench.datamodules.windows import Windows
-from eegbench.methods.clt.sampler import Pairs
+from eegbench.methods.clt.settings import Pairs
 from perf.measuring import heading, row
 
 PEOPLE, N_ROWS, N_COLUMNS, N_TIMES = 109, 400_000, 5 * 64, 125

@@ -7,16 +7,16 @@ from typing import Any
 
 import torch
 
-from eegbench.bench.artifacts import Artifacts
-from eegbench.bench.evaluate import run_job
-from eegbench.bench.execution.devices import keep_freed_memory
-from eegbench.bench.job import Job, context_of
+from eegbench.bench.executors.devices import keep_freed_memory
 from eegbench.bench.request import Request
 from eegbench.bench.run import run
 from eegbench.datamodules.batches import Batch, Gatherer
 from eegbench.datamodules.windows import windows_of
 from eegbench.methods.registry import make_method
 from eegbench.results.store import Store
+from eegbench.scoring.artifacts import Artifacts
+from eegbench.scoring.evaluate import run_job
+from eegbench.scoring.job import Job, context_of
 from eegbench.training.kernels import CpuKernels
 from perf.measuring import heading, in_turns, row
 

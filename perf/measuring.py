@@ -14,7 +14,7 @@ import numpy as np
 import psutil
 
 from eegbench.datamodules.windows import Windows
-from eegbench.datasets.eegmmidb import Eegmmidb
+from eegbench.datasets.public.eegmmidb import Eegmmidb
 from eegbench.methods.base import Context, Method
 from eegbench.methods.registry import find_card, make_method
 

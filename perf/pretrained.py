@@ -3,9 +3,9 @@
 from typing import Any
 
 import eegbench
-from eegbench import environment
-from eegbench.datasets import find_dataset
 from eegbench.datasets.corpus import open_corpus
+from eegbench.datasets.registry import find_dataset
+from eegbench.io import environment
 from perf.measuring import heading, row
 from pretraining.recordings import HEADSETS, development_people
 

@@ -3,8 +3,8 @@
 import json
 import time
 
-from eegbench.bench.execution.devices import keep_freed_memory
-from eegbench.bench.execution.estimates import RATES, reference_rates
+from eegbench.bench.executors.devices import keep_freed_memory
+from eegbench.bench.executors.estimates import RATES, reference_rates
 from eegbench.methods.card import NetworkCard
 from eegbench.methods.registry import all_cards
 from eegbench.results import provenance

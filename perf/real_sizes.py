@@ -19,15 +19,11 @@ import numpy as np
 import sklearn.decomposition  # noqa: F401
 import torch
 
-from eegbench.bench.artifacts import Artifacts
-from eegbench.bench.evaluate import run_job
-from eegbench.bench.execution.devices import keep_freed_memory
-from eegbench.bench.job import Job
-from eegbench.bench.planning.cells import make_cells
-from eegbench.bench.planning.corpora import Corpora
-from eegbench.bench.planning.jobs import make_plan
-from eegbench.bench.planning.selection import Selection
-from eegbench.bench.planning.stages import HEADLINES, stage_of
+from eegbench.bench.executors.devices import keep_freed_memory
+from eegbench.bench.plan.cells import HEADLINES, make_cells, stage_of
+from eegbench.bench.plan.corpora import Corpora
+from eegbench.bench.plan.jobs import make_plan
+from eegbench.bench.plan.selection import Selection
 from eegbench.bench.request import Request
 from eegbench.datasets import synthetic
 from eegbench.methods.classifier import Classifier
@@ -35,6 +31,9 @@ from eegbench.methods.network_method import NetworkMethod
 from eegbench.preprocessing import pipeline
 from eegbench.preprocessing.cache import Signal
 from eegbench.results.store import Store
+from eegbench.scoring.artifacts import Artifacts
+from eegbench.scoring.evaluate import run_job
+from eegbench.scoring.job import Job
 from perf.measuring import heading, row, whole_process
 
 CUTS: dict[str, dict[str, Any]] = {

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import torch
 
-from eegbench.bench.execution.devices import choose_devices, keep_freed_memory
-from eegbench.bench.execution.timing import Trial, seconds_a_step
+from eegbench.bench.executors.devices import choose_devices, keep_freed_memory
+from eegbench.bench.executors.timing import Trial, seconds_a_step
 from eegbench.methods.card import NetworkCard
 from eegbench.methods.registry import all_cards
 from eegbench.results import provenance

@@ -6,12 +6,16 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from eegbench.methods.clt.electrode_attention import NEGATIVE_SLOPE, ElectrodeAttention
-from eegbench.methods.clt.network import AFTER, BEFORE, BandConvolution
-from eegbench.methods.gc_vase.graph_layers import PATCH, GraphDecoder, GraphEncoder, GraphLayers
+from eegbench.methods.clt.network import (
+    AFTER,
+    BEFORE,
+    NEGATIVE_SLOPE,
+    BandConvolution,
+    ElectrodeAttention,
+)
+from eegbench.methods.gc_vase.network import PATCH, GraphDecoder, GraphEncoder, GraphLayers
 from eegbench.methods.gct_eegnet.network import TIME_KERNEL, GctEegnetNetwork
-from eegbench.methods.layers.dropout import Dropout
-from eegbench.methods.layers.transformer import EncoderLayer
+from eegbench.methods.layers import Dropout, EncoderLayer
 from eegbench.methods.mcl_swt.network import WINDOW, SwtNetwork, WindowAttention
 
 

@@ -6,16 +6,17 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from eegbench import InputError, environment
-from eegbench.datamodules.loose import read_recording
-from eegbench.datasets import find_dataset
+from eegbench import InputError
+from eegbench.datamodules.windows import read_recording
 from eegbench.datasets.corpus import Corpus, open_corpus
-from eegbench.formats.recording import Recording
+from eegbench.datasets.registry import find_dataset
 from eegbench.gallery.encoder import Encoder
 from eegbench.gallery.gallery import MOST_WINDOWS_A_RECORDING
 from eegbench.gallery.matching import Enrolled
-from eegbench.methods.signet.shipped import source_of
-from eegbench.protocols.cutting import by_person
+from eegbench.io import environment
+from eegbench.methods.signet.settings import source_of
+from eegbench.protocols.windowing import by_person
+from eegbench.recording import Recording
 from perf.measuring import heading, row
 from pretraining.recordings import HEADSETS, development_people
 

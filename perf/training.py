@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from eegbench.bench.execution.devices import keep_freed_memory
+from eegbench.bench.executors.devices import keep_freed_memory
 from eegbench.datamodules.batches import Gatherer
 from perf.measuring import heading, in_turns, method_and_windows, row
 from perf.stock import with_stock_layers

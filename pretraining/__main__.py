@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from eegbench.methods.signet.encoder import Arrays
-from eegbench.methods.signet.shipped import FORMAT, KIND, LEARNED_FROM, encoder_path
+from eegbench.methods.signet.settings import FORMAT, KIND, LEARNED_FROM, encoder_path
 from pretraining.calibration import Cap, caps_of, strangers_table
 from pretraining.learning import STEPS, learn_gates, learn_variation
 from pretraining.recordings import Group, groups_of, read_people

@@ -6,8 +6,7 @@ import numpy as np
 import torch
 from torch.nn import functional
 
-from eegbench.methods.signet.encoder import Arrays, gated, variation, whitening
-from eegbench.methods.signet.montage import GROUP_SIZE
+from eegbench.methods.signet.encoder import GROUP_SIZE, Arrays, gated, variation, whitening
 from pretraining.recordings import Group
 
 BETWEEN_RECORDINGS = 1.0  # its weight, beside the variation between windows

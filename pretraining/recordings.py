@@ -5,12 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eegbench import environment
 from eegbench.datamodules.windows import windows_of
-from eegbench.datasets import find_dataset
 from eegbench.datasets.corpus import open_corpus
-from eegbench.methods.signet.encoder import group_features
-from eegbench.methods.signet.montage import GROUP_SIZE, electrode_groups, front_to_back
+from eegbench.datasets.registry import find_dataset
+from eegbench.io import environment
+from eegbench.methods.signet.encoder import (
+    GROUP_SIZE,
+    electrode_groups,
+    front_to_back,
+    group_features,
+)
 from eegbench.methods.signet.settings import SignetCard
 from eegbench.preprocessing.cache import signal_for
 from eegbench.protocols.unseen_people import UnseenPeople

@@ -2,22 +2,23 @@
 
 import csv
 import io
+import re
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from eegbench.bench.job import Evaluation, Job
-from eegbench.bench.scoring import Scoring
 from eegbench.datasets.base import Dataset, Outline, Run
 from eegbench.datasets.corpus import open_corpus
 from eegbench.datasets.synthetic import Synthetic
-from eegbench.formats.recording import Recording, RecordingInfo, Source
-from eegbench.hashing import digest
+from eegbench.io.files import digest
 from eegbench.methods.registry import find_card
-from eegbench.protocols import RUNGS
+from eegbench.protocols.registry import RUNGS
+from eegbench.recording import Recording, RecordingInfo, Source
+from eegbench.results.staleness import current_code
 from eegbench.results.store import Store
-from eegbench.results.versions import current_code
+from eegbench.scoring.job import Evaluation, Job
+from eegbench.scoring.scores import Scoring
 
 IDENTIFICATION_RUNGS = {
     rung.name: rung for rung in RUNGS if rung.task == "identification" and not rung.takes_pair
@@ -77,7 +78,7 @@ def write_encoder_weights(name, folder):
 
     import torch
 
-    from eegbench.methods.layers.quiet_braindecode import models
+    from eegbench.methods.braindecode_models import models
 
     torch.manual_seed(0)
     folder.mkdir(parents=True, exist_ok=True)
@@ -103,7 +104,7 @@ def write_labram_weights(folder):
     import torch
     from safetensors.torch import save_file
 
-    from eegbench.methods.layers.quiet_braindecode import models
+    from eegbench.methods.braindecode_models import models
 
     torch.manual_seed(0)
     network = models.Labram(n_chans=128, n_times=3000, n_outputs=0, num_layers=1)
@@ -165,3 +166,8 @@ def copies_of_job(name, n_copies, **changes):
         )
         for number, key in enumerate(keys)
     ]
+
+
+def n_run(finished):
+    assert finished.code == 0, finished.err
+    return int(re.search(r"(\d+) left to run", finished.err)[1])

@@ -9,13 +9,13 @@ from types import SimpleNamespace
 
 import pytest
 
-from eegbench.bench.execution import gpus
+from eegbench.bench.executors import devices
 from eegbench.cli import doctor
 
 
 @pytest.fixture(autouse=True)
 def _no_gpu(monkeypatch):
-    monkeypatch.setattr(gpus, "count_gpus", lambda: 0)
+    monkeypatch.setattr(devices, "count_gpus", lambda: 0)
 
 
 def problems(finished):
@@ -31,9 +31,12 @@ def test_a_sound_machine_passes_and_is_left_as_it_was(cli):
 
 
 def test_each_gpu_is_judged(cli, monkeypatch):
-    found = {"cuda:0": gpus.Gpu("A100", 40 * 10**9), "cuda:1": gpus.Gpu("V100", 0, "No kernels.")}
-    monkeypatch.setattr(gpus, "count_gpus", lambda: 2)
-    monkeypatch.setattr(gpus, "check_gpu", found.get)
+    found = {
+        "cuda:0": devices.Gpu("A100", 40 * 10**9),
+        "cuda:1": devices.Gpu("V100", 0, "No kernels."),
+    }
+    monkeypatch.setattr(devices, "count_gpus", lambda: 2)
+    monkeypatch.setattr(devices, "check_gpu", found.get)
     finished = cli("doctor")
     assert problems(finished) == ["PROBLEM  cuda:1    V100. No kernels."]
     assert "A100. It runs a kernel, and has 40.0 GB free." in finished.out

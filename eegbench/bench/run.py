@@ -6,30 +6,26 @@ from dataclasses import replace
 from itertools import accumulate
 from typing import NamedTuple
 
-from eegbench import cache_bound, environment
-from eegbench.bench.cost import Cost, cost_of, in_words
-from eegbench.bench.disk import Disk, cache_growth, require_room
-from eegbench.bench.execution.devices import choose_devices, keep_freed_memory
-from eegbench.bench.execution.executor import Executor, preprocess, signals_of
-from eegbench.bench.execution.gpus import count_gpus
-from eegbench.bench.execution.slurm import SlurmExecutor
-from eegbench.bench.execution.slurm_queue import require_slurm
-from eegbench.bench.execution.timing import time_networks
-from eegbench.bench.job import Job
-from eegbench.bench.planning.cells import make_cells
-from eegbench.bench.planning.corpora import Corpora, Downloads, confirm, list_downloads
-from eegbench.bench.planning.jobs import Plan, make_plan
-from eegbench.bench.planning.people_tables import require_column
-from eegbench.bench.planning.profiles import SMOKE
-from eegbench.bench.planning.selection import Selection
-from eegbench.bench.planning.stages import STAGES
+from eegbench.bench.config.profiles import SMOKE
+from eegbench.bench.cost import Cost, Disk, cache_growth, cost_of, in_words, require_room
+from eegbench.bench.executors.devices import choose_devices, count_gpus, keep_freed_memory
+from eegbench.bench.executors.local import Executor, preprocess, signals_of
+from eegbench.bench.executors.slurm import SlurmExecutor, require_slurm
+from eegbench.bench.executors.timing import time_networks
+from eegbench.bench.plan.cells import STAGES, make_cells
+from eegbench.bench.plan.corpora import Corpora, Downloads, confirm, list_downloads
+from eegbench.bench.plan.jobs import Plan, make_plan
+from eegbench.bench.plan.people_tables import require_column
+from eegbench.bench.plan.selection import Selection
 from eegbench.bench.request import Request
 from eegbench.bench.schedule import Listener, Schedule, say_notes, try_models
-from eegbench.console import count, say, size
 from eegbench.datasets.people import columns_of
 from eegbench.errors import InputError, require_known
+from eegbench.io import cache, environment
+from eegbench.io.console import count, say, size
 from eegbench.preprocessing.cache import Signal
 from eegbench.results.records import CellRecord
+from eegbench.scoring.job import Job
 
 EXECUTORS: dict[str, type[Executor]] = {"local": Executor, "slurm": SlurmExecutor}
 
@@ -125,7 +121,7 @@ def prepare(request: Request) -> list[Signal]:
     )
     require_room(Disk(cache=growth), missing, request)
     totals = list(accumulate(signal.n_bytes for signal in signals))
-    if (n_held := sum(total <= cache_bound.bound_bytes() for total in totals)) < len(signals):
+    if (n_held := sum(total <= cache.bound_bytes() for total in totals)) < len(signals):
         say(
             f"The cache holds only the first {n_held:,}, and the run will make the others, without "
             f"a network. For all, set EEGBENCH_CACHE_GB={totals[-1] // 10**9 + 1}."
@@ -142,7 +138,7 @@ def _make_executor(request: Request, dry_run: bool) -> Executor:
     """Refuses, before any work, the options that no job could run with."""
     environment.checkpoint_seconds()
     require_known("executor", [request.executor], EXECUTORS)
-    cache_bound.bound_bytes()
+    cache.bound_bytes()
     if dry_run and (request.executor, request.device) == ("local", "cuda") and not count_gpus():
         executor = Executor(replace(request, device="cpu"))
         executor.devices = ["cuda"]  # planned for another machine

@@ -7,20 +7,20 @@ from contextlib import redirect_stdout
 from itertools import chain
 from threading import Lock
 
-from eegbench.bench.execution.executor import Executor
-from eegbench.bench.job import Job
-from eegbench.bench.planning.arrivals import Arrivals
-from eegbench.bench.planning.corpora import Corpora
-from eegbench.bench.planning.jobs import Plan, make_plan
-from eegbench.bench.planning.own_models import try_own_models
-from eegbench.bench.planning.replacing import save_plan
-from eegbench.bench.planning.stages import HEADLINES, STAGES, stage_of
+from eegbench.bench.executors.local import Executor
+from eegbench.bench.plan.cells import HEADLINES, STAGES, stage_of
+from eegbench.bench.plan.corpora import Corpora
+from eegbench.bench.plan.jobs import Plan, make_plan
+from eegbench.bench.plan.prefetch import Arrivals
+from eegbench.bench.plan.superseded_results import save_plan
+from eegbench.bench.plan.user_models import try_own_models
 from eegbench.bench.request import Request
-from eegbench.console import count, say
 from eegbench.datasets.base import Dataset
 from eegbench.errors import InputError
 from eegbench.groups import grouped
+from eegbench.io.console import count, say
 from eegbench.results.records import CellRecord
+from eegbench.scoring.job import Job
 
 NOTES_SHOWN = 20
 SECONDS_BETWEEN_LOOKS = 0.2  # at the clock, while a download is waited for

@@ -6,22 +6,10 @@ from typing import Annotated
 
 import typer
 
-import eegbench
-from eegbench.cli import (
-    doctor,
-    fetching,
-    galleries,
-    inspecting,
-    listing,
-    reading,
-    reproducing,
-    running,
-    scoring,
-    sharing,
-    splits,
-)
-from eegbench.console import say
+from eegbench.cli import data, doctor, gallery, results, run, score
 from eegbench.errors import InputError
+from eegbench.io.console import say
+from eegbench.version import __version__
 
 app = typer.Typer(
     add_completion=False,
@@ -30,14 +18,13 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_STUDY = (listing, running, fetching, reading, sharing, reproducing)
-for module in (*_STUDY, inspecting, splits, scoring, galleries, doctor):
+for module in (run, results, data, score, gallery, doctor):
     app.add_typer(module.commands)
 
 
 def _print_version(is_asked: bool) -> None:
     if is_asked:
-        print(f"eegbench {eegbench.__version__}")
+        print(f"eegbench {__version__}")
         raise typer.Exit
 
 

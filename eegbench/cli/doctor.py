@@ -11,9 +11,9 @@ from typing import Annotated, NamedTuple
 
 from typer import Exit, Option, Typer
 
-from eegbench import environment
-from eegbench.console import count, size
 from eegbench.errors import InputError
+from eegbench.io import environment
+from eegbench.io.console import count, size
 
 LEAST_FREE_BYTES = 10**9
 SHOWN_PACKAGES = ("torch", "lightning", "braindecode", "mne", "numpy")
@@ -34,7 +34,7 @@ def doctor(
     data_dir: Annotated[Path | None, Option(metavar="DIR", help="Its data folder.")] = None,
 ) -> None:
     """Check the versions, the GPUs, the disk and the folders. A problem gives exit code 1."""
-    from eegbench.bench.execution.devices import count_cores, count_memory
+    from eegbench.bench.executors.devices import count_cores, count_memory
 
     cores, memory = count(count_cores(), "core"), size(count_memory())
     findings = [
@@ -85,10 +85,10 @@ def _version(name: str) -> str:
 
 
 def _gpus() -> list[Finding]:
-    from eegbench.bench.execution import gpus
+    from eegbench.bench.executors import devices
 
     try:
-        tested = gpus.check_gpus([f"cuda:{number}" for number in range(gpus.count_gpus())])
+        tested = devices.check_gpus([f"cuda:{number}" for number in range(devices.count_gpus())])
     except InputError as error:
         return [Finding("GPU", str(error), True)]
     findings = []

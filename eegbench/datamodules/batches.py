@@ -5,7 +5,7 @@ import weakref
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, runtime_checkable
 
 import numpy as np
 import torch
@@ -21,6 +21,7 @@ BATCHES_AHEAD = 2
 _resident: dict[tuple[int, torch.device], Tensor | None] = {}
 
 
+@runtime_checkable
 class Batch(NamedTuple):
     """What the loaders of an `EegDataModule` yield.
 

@@ -8,20 +8,21 @@ import numpy as np
 from lightning import LightningDataModule
 from torch.utils.data import DataLoader
 
-from eegbench import environment
 from eegbench.datamodules.batches import Batch, make_loader
 from eegbench.datamodules.samplers import Batches
 from eegbench.datamodules.shuffling import fixed_order
 from eegbench.datamodules.windows import Windows, windows_of
-from eegbench.datasets import Dataset, find_dataset
+from eegbench.datasets import Dataset
 from eegbench.datasets.corpus import open_corpus
+from eegbench.datasets.registry import find_dataset
 from eegbench.errors import InputError
+from eegbench.io import environment
 from eegbench.methods.registry import find_card
 from eegbench.preprocessing.cache import signal_for
 from eegbench.preprocessing.settings import Preprocessing, Recipe, respelt
-from eegbench.protocols import find_protocol
 from eegbench.protocols.base import Task
 from eegbench.protocols.controls import forced_settings
+from eegbench.protocols.registry import find_protocol
 
 __all__ = ["Batch", "EegDataModule"]
 

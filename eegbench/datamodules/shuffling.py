@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from eegbench import console
 from eegbench.datamodules.windows import Windows
+from eegbench.io import console
 
 Output = Callable[[Windows], np.ndarray]
 """A method's `scores`, `embed` or `residual`."""

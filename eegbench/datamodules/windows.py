@@ -1,17 +1,55 @@
 """Windows are indices into the continuous signal. Nothing is copied until it is asked for."""
 
+import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from eegbench.datamodules.corrections import corrected
+from eegbench.datasets.local.inspection import read_alone
+from eegbench.datasets.local.objects import contents_of
+from eegbench.datasets.quality.dead_channels import live_part, with_faults
+from eegbench.errors import InputError
+from eegbench.formats.contents import listed, to_recording
 from eegbench.preprocessing.cache import Signal
-from eegbench.protocols.cutting import states_of
-from eegbench.protocols.split import Spans
+from eegbench.preprocessing.settings import Recipe
+from eegbench.protocols.split import BASELINE_SECONDS, EPSILON_SECONDS, Spans
+from eegbench.protocols.windowing import states_of
+from eegbench.recording import Recording
 
+RANK_TOLERANCE = 1e-10
 SAMPLES_PER_CHUNK = 2**22
+
+
+def corrected(samples: np.ndarray, spans: Spans, signal: Signal) -> np.ndarray:
+    """Correct a copy of the spans' samples, (examples, time, rows), in place."""
+    if spans.baseline is not None:
+        for begin in np.unique(spans.baseline):
+            first = round(begin * signal.sfreq)
+            stretch = slice(first, first + max(1, round(BASELINE_SECONDS * signal.sfreq)))
+            means = samples[:, stretch].mean(axis=1, keepdims=True)
+            samples -= means * (spans.baseline == begin)[:, None, None]
+    if spans.is_aligned:
+        days = [f"{info.person}\n{info.day}" for info in signal.corpus.recordings]
+        day_of = np.array(days)[spans.recording]
+        for day in np.unique(day_of):
+            samples[day_of == day] = whitened(samples[day_of == day], len(signal.corpus.channels))
+    return samples
+
+
+def whitened(samples: np.ndarray, n_channels: int) -> np.ndarray:
+    """Euclidean alignment (He and Wu 2020): the mean covariance becomes the identity."""
+    centred = samples - samples.mean(axis=1, keepdims=True)
+    flat = centred.reshape(-1, n_channels).astype(np.float64)  # bands count as more samples
+    variances, axes = np.linalg.eigh(flat.T @ flat / len(flat))
+    # A flat channel or an average reference leaves a direction empty, and it stays so.
+    is_live = variances > RANK_TOLERANCE * variances.max()
+    inverse_root = axes[:, is_live] / np.sqrt(variances[is_live]) @ axes[:, is_live].T
+    return (flat @ inverse_root).reshape(samples.shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,3 +125,41 @@ def windows_of(signal: Signal, spans: Spans, classes: Sequence[str] | None = Non
     samples = corrected(windows.array().mT, spans, signal)
     rows = windows.n_times * np.arange(len(windows))
     return replace(windows, signal=samples.reshape(-1, samples.shape[-1]), rows=rows)
+
+
+def read_recording(given: Any, sfreq: float | None = None, unit: str | None = None) -> Recording:
+    """From a file, or from MNE's Raw or Epochs."""
+    if isinstance(given, str | os.PathLike):
+        return to_recording(read_alone(Path(given).expanduser(), sfreq, unit), str(given))
+    name = f"the {type(given).__name__}"
+    return to_recording(contents_of(given, name), name)
+
+
+def chosen_channels(recording: Recording, channels: Sequence[str]) -> np.ndarray:
+    names = [name.casefold() for name in recording.info.channels]
+    if missing := [name for name in channels if name.casefold() not in names]:
+        raise InputError(
+            f"{recording.info.name} lacks the channels {listed(missing)}; it has "
+            f"{listed(recording.info.channels)}. Record with the same electrodes, or rename them."
+        )
+    return recording.signal[[names.index(name.casefold()) for name in channels]]
+
+
+def loose_windows(
+    recording: Recording, channels: Sequence[str], recipe: Recipe, seconds: float
+) -> Windows:
+    """They follow each other without overlap, and cross no break."""
+    from eegbench.preprocessing.pipeline import preprocess  # imports MNE
+
+    signal = chosen_channels(recording, channels)
+    info = live_part(with_faults(recording), channels)
+    if not info.usable_seconds:
+        raise InputError(f"{info.name} is flat throughout. Check the electrodes, and record again.")
+    if max(stop - start for start, stop in info.stretches) < seconds - EPSILON_SECONDS:
+        raise InputError(f"{info.name} is too short for a window of {seconds:g} s. Record more.")
+    stretches = preprocess(signal, info, tuple(channels), recipe)
+    n_times = int((seconds + EPSILON_SECONDS) * recipe.row_rate(info.sfreq))
+    edges = np.cumsum([0, *(stretch.shape[1] for stretch in stretches)]).tolist()
+    rows = np.concatenate([np.arange(a, b - n_times + 1, n_times) for a, b in pairwise(edges)])
+    samples = np.ascontiguousarray(np.hstack(stretches).T, np.float32)
+    return Windows(samples, rows, n_times, *np.full((2, len(rows)), -1))

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from eegbench import console, environment
 from eegbench.datasets.base import Dataset
-from eegbench.datasets.dead_signal import with_faults
 from eegbench.datasets.file_hashes import cached_file_hash
-from eegbench.datasets.landmarks import landmarks_of
-from eegbench.datasets.reader_code import reader_digests
+from eegbench.datasets.quality.copies import landmarks_of
+from eegbench.datasets.quality.dead_channels import with_faults
 from eegbench.errors import InputError
-from eegbench.formats.recording import Event, Recording, RecordingInfo, Source
-from eegbench.hashing import digest
-from eegbench.integrity import read_json, write_json
+from eegbench.io import console, environment
+from eegbench.io.checksums import read_json, write_json
+from eegbench.io.files import digest
+from eegbench.keys.readers import reader_digests
+from eegbench.recording import Event, Recording, RecordingInfo, Source
 
 LANDMARK_CHANNELS = 4  # all would take longer than the reading
 

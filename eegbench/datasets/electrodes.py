@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from eegbench.formats.recording import RecordingInfo
+from eegbench.recording import RecordingInfo
 
 if TYPE_CHECKING:
     from mne.channels import DigMontage

@@ -3,10 +3,10 @@
 import time
 from pathlib import Path
 
-from eegbench import environment
 from eegbench.errors import InputError
-from eegbench.hashing import digest, file_hash
-from eegbench.integrity import read_json, write_json
+from eegbench.io import environment
+from eegbench.io.checksums import read_json, write_json
+from eegbench.io.files import digest, file_hash
 
 # File systems round their times, so a file this young could change again under the same time.
 SETTLING_NANOSECONDS = 2 * 10**9

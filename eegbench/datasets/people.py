@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from eegbench.datasets.base import Dataset
-from eegbench.datasets.own.labels import NO_VALUE, person_key, person_name
-from eegbench.datasets.own.listing import bare
-from eegbench.datasets.own.table import COLUMNS, TABLE, positions_in
-from eegbench.datasets.pair import sides_of
+from eegbench.datasets.cross_dataset import sides_of
+from eegbench.datasets.local.labels import NO_VALUE, person_key, person_name
+from eegbench.datasets.local.listing import bare
+from eegbench.datasets.local.table import COLUMNS, TABLE, positions_in
 from eegbench.errors import InputError
-from eegbench.formats.companions import find_ignoring_case
 from eegbench.formats.delimited import read_rows
+from eegbench.formats.sidecar_files import find_ignoring_case
 
 PARTICIPANTS = "participants.tsv"
 NOT_STATED, VARIES = "(not stated)", "(varies)"

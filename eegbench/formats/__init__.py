@@ -5,10 +5,16 @@ from pathlib import Path
 
 from eegbench.errors import InputError
 from eegbench.formats.channels import NAMED_EEG
-from eegbench.formats.companions import TEXT_SUFFIXES, XDF_SUFFIXES, files_of, suffix_of, whole_of
 from eegbench.formats.contents import Contents, listed
 from eegbench.formats.limits import require_file_within_limits
-from eegbench.formats.stated import microvolts_in, unit_scale
+from eegbench.formats.sidecar_files import (
+    TEXT_SUFFIXES,
+    XDF_SUFFIXES,
+    files_of,
+    suffix_of,
+    whole_of,
+)
+from eegbench.formats.units import microvolts_in, unit_scale
 
 
 def read_file(

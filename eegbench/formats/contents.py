@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from eegbench.console import count
 from eegbench.errors import InputError
 from eegbench.formats.channels import Choice
-from eegbench.formats.recording import Event, Recording, RecordingInfo
+from eegbench.io.console import count
+from eegbench.recording import Event, Recording, RecordingInfo
 
 PLAUSIBLE_UV = (0.1, 10_000.0)  # of the median channel's spread; unfiltered drift reaches mV
 SHORTEST_STRETCH_SECONDS = 0.25

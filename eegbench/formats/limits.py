@@ -5,10 +5,10 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from eegbench.console import size
 from eegbench.errors import InputError
-from eegbench.formats.companions import TEXT_SUFFIXES, damaged, suffix_of
-from eegbench.formats.edf import read_edf_header
+from eegbench.formats.edf_header import read_edf_header
+from eegbench.formats.sidecar_files import TEXT_SUFFIXES, damaged, suffix_of
+from eegbench.io.console import size
 
 MOST_HOURS = 72
 MOST_CHANNELS = 1024

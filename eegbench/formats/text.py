@@ -1,25 +1,36 @@
 """Plain CSV, and the text exports of Emotiv, Muse, OpenBCI and OpenViBE."""
 
+import io
 import re
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from eegbench.console import count
 from eegbench.errors import InputError
 from eegbench.formats.channels import choose_channels, standard_name
 from eegbench.formats.clock import STATE_THE_RATE, Clock, counter_gaps, read_clock, timestamps
 from eegbench.formats.contents import Contents, code_events, require_eeg
 from eegbench.formats.delimited import clean
-from eegbench.formats.headsets import HEADSET, marker_columns
 from eegbench.formats.limits import require_unpacked_within_limits, require_within_limits
-from eegbench.formats.recording import Event
-from eegbench.formats.stated import TIME_UNITS, microvolts_in, parse_rate, unit_scale
-from eegbench.formats.text_header import RATE, TextHeader, read_header
-from eegbench.formats.text_table import SEMICOLONS, as_numbers, numbers, read_table
+from eegbench.formats.sidecar_files import open_bytes
+from eegbench.formats.text_header import (
+    COMMENT,
+    HEADSET,
+    RATE,
+    TextHeader,
+    marker_columns,
+    read_header,
+)
+from eegbench.formats.units import TIME_UNITS, microvolts_in, parse_rate, unit_scale
+from eegbench.io.console import count
+from eegbench.recording import Event
 
+MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
+SEMICOLONS = "If commas separate both columns and decimals, save it with semicolons."
+TOO_MANY = f"has more cells than the header has names. Correct the row or the header. {SEMICOLONS}"
 _TIME = re.compile(
     r"(unix|lsl|elapsed|date)?[\s_]?time[\s_]?(stamps?)?(:.*)?|t|ts|ms|sec(ond)?s?|zeit|temps|tiempo",
     re.I,
@@ -32,6 +43,76 @@ _UNIT = re.compile(
     re.I | re.M,
 )
 MOST_EMPTY_ROWS_WITHOUT_BREAK = 3
+
+
+def read_table(path: Path, header: TextHeader) -> pd.DataFrame:
+    """A column for each label, by position, and a row for each line. The index is the line."""
+    n_columns, n_above = len(header.labels), len(header.title)
+    with (
+        io.TextIOWrapper(open_bytes(path), header.encoding, "replace") as file,  # type: ignore[type-var]
+        warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning),
+    ):
+        for _ in header.title:
+            file.readline()
+        start = file.tell()
+        width = max(n_columns, file.readline().count(header.delimiter.strip(" ") or "\t") + 1)
+        file.seek(start)
+        try:
+            table = pd.read_csv(
+                file,
+                sep=header.delimiter.replace(" ", r"\s+"),
+                names=range(width + 1),  # spreadsheets leave empty cells at the ends of rows
+                index_col=False,
+                decimal=header.decimal,
+                skipinitialspace=True,
+                skip_blank_lines=False,
+            )
+        except pd.errors.ParserError as error:
+            if found := re.search(r"fields in line (\d+)", str(error)):
+                raise InputError(f"{path}, line {n_above + int(found[1])} {TOO_MANY}") from None
+            if found := re.search(r"starting at row (\d+)", str(error)):
+                line = n_above + int(found[1]) + 1
+                raise InputError(f"{path}, line {line}: a quote is never closed. Fix it.") from None
+            raise
+    table.index += n_above + 1
+    if (has_more := table.iloc[:, n_columns:].notna().any(axis=1)).any():
+        raise InputError(f"{path}, line {has_more.idxmax()} {TOO_MANY}")
+    if not pd.api.types.is_numeric_dtype(table[0]):
+        table = table[~table[0].astype(str).str.match(COMMENT.pattern, na=False)]
+    return table.iloc[:, :n_columns]
+
+
+def numbers(path: Path, header: TextHeader, column: pd.Series) -> np.ndarray:
+    values, is_wrong = as_numbers(column, header.decimal)
+    if is_wrong.any():
+        line = column.index[np.argmax(is_wrong)]
+        raise InputError(
+            f"{path}, line {line}: '{str(column[line])[:40]}' in the column "
+            f"{header.labels[column.name]} is not a number (the decimal mark is "
+            f"'{header.decimal}'). Correct it, leave the cell empty, or remove the row."
+        )
+    return values
+
+
+def as_numbers(column: pd.Series, decimal: str) -> tuple[np.ndarray, np.ndarray]:
+    """A column's values, and which cells are neither numbers nor empty."""
+    if pd.api.types.is_numeric_dtype(column):
+        return column.to_numpy(np.float64), np.zeros(len(column), dtype=bool)
+    # pandas' own `thousands` would read 1,5 as 15.
+    marks = ("." if decimal == "," else ",") + "'\u2019 \u00a0\u202f"
+    whole = rf"[-+\u2212]?([1-9]\d{{0,2}}([{marks}]\d{{3}})+|\d+|(?=\{decimal}\d))"
+    number = re.compile(rf"({whole}(\{decimal}\d*)?(e[-+\u2212]?\d+)?|[-+]?inf)", re.I | re.A)
+    plain = str.maketrans(f"{decimal}\u2212", ".-", marks)
+
+    def value_of(cell: str | float) -> float | None:
+        if not isinstance(cell, str):  # pandas has made numbers of the blocks without a fault
+            return cell
+        if number.fullmatch(cell := cell.strip()):
+            return float(cell.translate(plain))
+        return np.nan if cell.lower() in MISSING else None
+
+    values = [value_of(cell) for cell in column.tolist()]
+    return np.array(values, np.float64), np.array([value is None for value in values], bool)
 
 
 def read_text(

@@ -13,12 +13,12 @@ import mne
 import numpy as np
 
 from eegbench.errors import InputError
-from eegbench.formats.binary import MICROVOLTS, NO_UNIT, Scale, from_epochs, from_raw
-from eegbench.formats.companions import XDF_SUFFIXES, damaged, first_bytes, suffix_of
 from eegbench.formats.contents import Contents
-from eegbench.formats.edf_signal import read_edf, read_gdf
+from eegbench.formats.edf import read_edf, read_gdf
 from eegbench.formats.limits import require_values
-from eegbench.formats.stated import unit_scale
+from eegbench.formats.mne_objects import MICROVOLTS, NO_UNIT, Scale, from_epochs, from_raw
+from eegbench.formats.sidecar_files import XDF_SUFFIXES, damaged, first_bytes, suffix_of
+from eegbench.formats.units import unit_scale
 
 SAMPLE_BYTES = {"short": 2, "int": 4, "single": 4}
 DAMAGE = re.compile(r"Invalid tag|sample count from header|found likely XDF file corruption")

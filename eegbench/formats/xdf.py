@@ -11,12 +11,12 @@ import numpy as np
 import pyxdf
 
 from eegbench.errors import InputError
-from eegbench.formats.binary import Scale, from_raw
 from eegbench.formats.channels import NAMED_EEG, choose_channels, standard_name
-from eegbench.formats.companions import damaged, open_bytes
 from eegbench.formats.contents import Contents, listed
 from eegbench.formats.limits import require_bytes, require_values
-from eegbench.formats.recording import Event
+from eegbench.formats.mne_objects import Scale, from_raw
+from eegbench.formats.sidecar_files import damaged, open_bytes
+from eegbench.recording import Event
 
 SHORTEST_GAP_SECONDS = 0.2  # time stamps jitter by less
 UNIT_OF_POWER = {"0": "V", "-3": "mV", "-6": "uV", "-9": "nV"}  # as MNE-LSL writes units

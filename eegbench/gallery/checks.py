@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from eegbench.datamodules.loose import chosen_channels
+from eegbench.datamodules.windows import chosen_channels
 from eegbench.errors import InputError
 from eegbench.formats.contents import PLAUSIBLE_UV, listed
-from eegbench.formats.recording import Recording
-from eegbench.hashing import digest
+from eegbench.io.files import digest
 from eegbench.preprocessing.filtering import butterworth
+from eegbench.recording import Recording
 
 BAND_HZ = (4.0, 30.0)
 MOST_SECONDS = 120

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from eegbench.archives import read_archive, write_archive
 from eegbench.errors import InputError
 from eegbench.gallery.checks import Wiring
 from eegbench.gallery.encoder import Encoder
 from eegbench.gallery.matching import Enrolled, Fitted
 from eegbench.groups import grouped
+from eegbench.io.checksums import read_archive, write_archive
 
 FORMAT = 2
 KIND = "gallery"

@@ -12,20 +12,19 @@ from typing import Any
 
 import numpy as np
 
-from eegbench.console import say
 from eegbench.datamodules.windows import Windows
 from eegbench.errors import InputError
-from eegbench.formats.recording import Recording
 from eegbench.gallery import calibrated, matching
 from eegbench.gallery.matching import Enrolled, Fitted
+from eegbench.io.console import say
 from eegbench.methods.base import Context
 from eegbench.methods.signet.encoder import SFREQ, PretrainedEncoder
 from eegbench.methods.signet.method import Signet
-from eegbench.methods.signet.settings import SignetCard
-from eegbench.methods.signet.shipped import encoder_arrays
+from eegbench.methods.signet.settings import SignetCard, encoder_arrays
 from eegbench.metrics.matching import unit
+from eegbench.recording import Recording
 from eegbench.results.models import Model, pack_model, unpack_model
-from eegbench.results.versions import method_code
+from eegbench.results.staleness import method_code
 
 WINDOW_SECONDS = 1.0
 WINDOWS_FOR_A_GLANCE = 60

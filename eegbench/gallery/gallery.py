@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from eegbench.console import count, say
-from eegbench.datamodules.loose import read_recording
+from eegbench.datamodules.windows import read_recording
 from eegbench.errors import InputError, unknown_name
-from eegbench.files import locked
 from eegbench.formats.channels import EYE_CHANNELS, standard_name
-from eegbench.formats.recording import Recording
 from eegbench.gallery import checks, matching
 from eegbench.gallery.contents import Contents, Entry, read_contents, write_contents
 from eegbench.gallery.encoder import Encoder
+from eegbench.io.console import count, say
+from eegbench.io.files import locked
+from eegbench.recording import Recording
 from eegbench.results.models import Model, load_model
 
 FEWEST_TO_ENROL = 10

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from eegbench.methods.signet.whitening import fit_whitening, whitened
+from eegbench.methods.signet.features import fit_whitening, whitened
 
 PROBE_WINDOWS = (3, 6, 12, 24)  # the lengths that are calibrated
 MOST_PROBES_A_PERSON = 10

@@ -18,8 +18,8 @@ from typing import Any
 
 import numpy as np
 
-from eegbench.console import say
-from eegbench.hashing import digest
+from eegbench.io.console import say
+from eegbench.io.files import digest
 from eegbench.keys.imports import is_users, without_bytecode
 from eegbench.keys.user_files import is_library
 

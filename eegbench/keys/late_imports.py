@@ -10,9 +10,8 @@ import uuid
 from dataclasses import dataclass
 from pathlib import Path
 
-from eegbench.files import atomic_write
-from eegbench.hashing import digest, file_hash
-from eegbench.integrity import read_json, write_json
+from eegbench.io.checksums import read_json, write_json
+from eegbench.io.files import atomic_write, digest, file_hash
 from eegbench.keys.imports import file_of
 from eegbench.keys.user_files import code_digest
 

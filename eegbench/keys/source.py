@@ -1,41 +1,94 @@
-"""What each file of a package says, comments and docstrings aside, and what it imports."""
+"""A digest of all the code that some functions or classes can reach.
+
+It follows names from one top-level definition to the next, so it does not matter in which file a
+definition stands, nor what else stands there. Comments, docstrings and messages are left out.
+"""
 
 import ast
-from collections.abc import Iterator
-from contextlib import suppress
+import re
+from collections.abc import Collection, Iterable
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
-from eegbench import environment
 from eegbench.errors import InputError
-from eegbench.hashing import digest
-from eegbench.integrity import read_json, write_json
+from eegbench.io.cache import cached
+from eegbench.io.files import digest
 
+# They choose, fetch, store or show. Whatever is not listed here computes.
+NOT_COMPUTING = re.compile(
+    r"eegbench\.(api|bench|cli|errors|gallery|io|keys|plugins|precomputed|report|reproduce|results"
+    r"|version|datasets\.download|(datasets|protocols)\.registry)\b"
+)
+MESSAGE_NAMES = ("say", "warn", "description", "summary", "title")
+GRAMMAR = "the of is are was has have and not no for with to in that it its or by from as at on"
+SENTENCE = re.compile(rf"(?i:^the )|\s({GRAMMAR.replace(' ', '|')})\s")
+ON_IMPORT = ""
+"""Stands for a file's statements that define no name. They count with each of its definitions."""
 
-class SourceFile(NamedTuple):
-    digest: str
-    """Empty, if the file holds nothing but prose."""
-    imports: list[str]
-    """`from a import b` is given as `a.b`, whether or not that is a module."""
+Definitions = dict[str, list[tuple[str, list[str]]]]
+"""By name, for each statement that binds it: its digest, and the dotted names that it uses."""
 
 
 @cache
-def source_files(package: str) -> dict[str, SourceFile]:
-    """By module. Parsing takes a second, so the cache folder remembers each content's outcome."""
+def code_digest(*roots: str) -> str:
+    """Return a digest of these modules and definitions, and of all that they use.
+
+    A root is a dotted name. A package other than eegbench counts as a whole.
+    """
+    return digest(sorted(code for codes in reached(roots).values() for code in codes))
+
+
+def name_of(definition: Any) -> str:
+    """Return the root that stands for a class or a function."""
+    return f"{definition.__module__}.{definition.__qualname__}"
+
+
+def is_ours(name: str) -> bool:
+    """Tell whether a dotted name lies in eegbench."""
+    return name.partition(".")[0] == "eegbench"
+
+
+def reached(roots: Iterable[str]) -> dict[str, list[str]]:
+    """Return the digests of the statements that the roots reach, by the name that they define."""
+    modules, waiting = dict(_package("eegbench")), []
+    for root in (root.replace(":", ".") for root in roots):
+        others = {} if is_ours(root) else _package(root.partition(".")[0])
+        modules |= others
+        waiting += [root, *others]
+    found: dict[str, list[str]] = {}
+    while waiting:
+        module, name = _located(waiting.pop(), modules)
+        if name is None:
+            waiting += [f"{module}.{name}" for name in modules.get(module, ())]
+        elif f"{module}.{name}" not in found:
+            statements = modules[module].get(name, [])
+            found[f"{module}.{name}"] = [code for code, _ in statements if code]
+            waiting += [f"{module}.{ON_IMPORT}", *(use for _, uses in statements for use in uses)]
+    return found
+
+
+def _located(dotted: str, modules: Collection[str]) -> tuple[str, str | None]:
+    """Split a dotted name into its module and its top-level name; None for a whole module."""
+    module, name = dotted.replace(":", "."), None
+    while module and module not in modules:
+        module, _, name = module.rpartition(".")
+    return module, name if module else None
+
+
+@cache
+def _package(package: str) -> dict[str, Definitions]:
     paths = _paths(package)
-    memo = environment.cache_dir() / "source" / f"{digest(str(min(paths.values())))}.json"
-    known = read_json(memo)
-    parser, files, entries = digest(Path(__file__).read_bytes()), {}, {}
-    for module, path in paths.items():
-        key = digest(parser, module, path.read_bytes())
-        entries[key] = known.get(key) or _examined(module, path)
-        files[module] = SourceFile(*entries[key])
-    if entries.keys() != known.keys():
-        with suppress(OSError):  # a report must not need a cache that can be written
-            write_json(memo, entries)
-    return files
+    sources = {name: path for name, path in paths.items() if not NOT_COMPUTING.match(name)}
+    sources.pop("eegbench", None)  # it only passes on the API
+    contents = [path.read_bytes() for path in (Path(__file__), *sources.values())]
+
+    def examine() -> dict[str, Definitions]:
+        return {name: _definitions(name, path, paths) for name, path in sources.items()}
+
+    # The others stay as empty modules, at which a search ends.
+    return {name: {} for name in paths} | cached("source", digest(list(paths), *contents), examine)
 
 
 def _paths(package: str) -> dict[str, Path]:
@@ -44,36 +97,115 @@ def _paths(package: str) -> dict[str, Path]:
         raise InputError(f"A method's card names {package}, which is not installed. Install it.")
     paths = {}
     for folder in map(Path, spec.submodule_search_locations or ()):
-        for path in sorted(folder.rglob("[!.]*.py")):
+        for path in sorted(folder.rglob("*.py")):
             names = path.relative_to(folder).with_suffix("").parts
             if not any(name.startswith(".") for name in names):  # as editors leave them
                 paths[".".join([package, *names]).removesuffix(".__init__")] = path
     return paths or {package: Path(spec.origin or "")}
 
 
-def _examined(module: str, path: Path) -> SourceFile:
+def _definitions(module: str, path: Path, modules: Collection[str]) -> Definitions:
     tree = parsed(path)
-    whole_name = module.split(".") + ["__init__"] * (path.stem == "__init__")
-    imports = []
-    for node in _statements(tree):
+    imported = imports_of(tree, module if path.stem == "__init__" else module.rpartition(".")[0])
+    defined = {name for statement in tree.body for name in _names_bound(statement)}
+    # An import has no digest. It passes a search on, as in a package's __init__.py.
+    found: Definitions = {name: [("", targets)] for name, targets in imported.items()}
+    for statement in tree.body:
+        reader = _Reader(module, modules, imported, defined)
+        if (code := reader.visit(statement)) is not None:
+            entry = digest(without_prose(code), sorted(reader.libraries)), sorted(reader.uses)
+            for name in _names_bound(statement) or [ON_IMPORT]:
+                found.setdefault(name, []).append(entry)
+    return found
+
+
+def imports_of(tree: ast.AST, package: str) -> dict[str, list[str]]:
+    """Return the dotted names behind each name that a file of a `package` imports anywhere."""
+    imported: dict[str, list[str]] = {}
+    for node in ast.walk(tree):
         if isinstance(node, ast.Import):
-            imports += [alias.name for alias in node.names]
+            for alias in node.names:
+                name = alias.asname or alias.name.partition(".")[0]
+                imported.setdefault(name, []).append(alias.name)
         elif isinstance(node, ast.ImportFrom):
-            parent = [*whole_name[: -node.level], *filter(None, [node.module])]
-            imports += [".".join([*parent, alias.name]) for alias in node.names]
-    code = without_prose(tree)
-    return SourceFile("" if code == ["Module", {}] else digest(code), imports)
+            parent = package.rsplit(".", node.level - 1)[0] if node.level else ""
+            for alias in node.names:
+                target = ".".join(filter(None, [parent, node.module, alias.name]))
+                imported.setdefault(alias.asname or alias.name, []).append(target)
+    return imported
 
 
-def _statements(node: ast.AST) -> Iterator[ast.AST]:
-    """Unlike `ast.walk`, it skips expressions: they are most of a tree, and hold no import."""
-    yield node
-    for child in ast.iter_child_nodes(node):
-        if not isinstance(child, ast.expr):
-            yield from _statements(child)
+def _names_bound(statement: ast.stmt) -> list[str]:
+    if isinstance(statement, ast.FunctionDef | ast.ClassDef):
+        return [statement.name]
+    targets = getattr(statement, "targets", None) or [getattr(statement, "target", None)]
+    names = [name for target in targets for name in getattr(target, "elts", [target])]
+    is_plain = isinstance(statement, ast.Assign | ast.AnnAssign | ast.AugAssign)
+    return [name.id for name in names if is_plain and isinstance(name, ast.Name)]
 
 
-def parsed(path: Path) -> ast.AST:
+class _Reader(ast.NodeTransformer):
+    """Takes the messages and the names of files out of a statement, and notes what it uses."""
+
+    def __init__(
+        self,
+        module: str,
+        modules: Collection[str],
+        imported: dict[str, list[str]],
+        defined: Collection[str],
+    ) -> None:
+        self.module, self.modules, self.imported, self.defined = module, modules, imported, defined
+        self.uses: set[str] = set()
+        self.libraries: set[tuple[str, str]] = set()
+
+    def visit(self, node: ast.AST) -> Any:
+        match node:
+            case ast.Import() | ast.ImportFrom() | ast.If(test=ast.Name("TYPE_CHECKING")):
+                return None
+            case (
+                ast.Expr(ast.Call(ast.Name(name) | ast.Attribute(attr=name)))
+                | ast.keyword(name)
+                | ast.Assign([ast.Name(name)], ast.Constant(str()))
+            ) if name in MESSAGE_NAMES:
+                return None
+            case ast.Expr(ast.Constant()):
+                return None
+            case ast.Raise(ast.Call(error)):
+                node = ast.Raise(error)
+            case ast.JoinedStr(parts) if SENTENCE.search(_text_of(parts)):
+                return ast.Constant("")
+            case ast.Constant(str(text)) if SENTENCE.search(text):
+                return ast.Constant("")
+            case ast.Constant(str(text)) if text.partition(":")[0] in self.modules and "." in text:
+                self.uses.add(text)  # as a card's "module:Class"
+                return ast.Constant(text.partition(":")[2])
+            case ast.Attribute(ast.Name(name), attribute) if self._is_module(name):
+                self.uses.add(f"{self.imported[name][0]}.{attribute}")
+                return ast.Name(attribute, node.ctx)
+            case ast.Name(name):
+                self._note(name)
+        return self.generic_visit(node)
+
+    def _is_module(self, name: str) -> bool:
+        targets = self.imported.get(name, [""])
+        return targets[0] in self.modules and targets[0].endswith(f".{name}")
+
+    def _note(self, name: str) -> None:
+        if name in self.defined:
+            self.uses.add(f"{self.module}.{name}")
+        for target in self.imported.get(name, ()):
+            if is_ours(target) or target.partition(".")[0] in self.modules:
+                self.uses.add(target)
+            else:
+                self.libraries.add((name, target))
+
+
+def _text_of(parts: Iterable[ast.expr]) -> str:
+    return "_".join(str(part.value) for part in parts if isinstance(part, ast.Constant))
+
+
+def parsed(path: Path) -> ast.Module:
+    """Return a file's syntax tree, or raise an InputError with the line of its fault."""
     try:
         return ast.parse(path.read_bytes())
     except (SyntaxError, ValueError) as error:

@@ -8,7 +8,7 @@ from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
-from eegbench.hashing import digest
+from eegbench.io.files import digest
 from eegbench.keys.source import without_prose
 
 # Libraries even as editable installs, since a process cannot hold two copies of one.

@@ -19,8 +19,8 @@ from eegbench.datamodules.windows import Windows
 from eegbench.errors import InputError
 from eegbench.methods.base import Context, Method
 from eegbench.methods.card import Card, NetworkCard
-from eegbench.methods.evaluation_steps import EvaluationSteps
 from eegbench.methods.hyperparameters import configured_by, from_arguments, hyperparameters_of
+from eegbench.training.evaluation_steps import EvaluationSteps
 from eegbench.training.kernels import CpuKernels
 from eegbench.training.stages import Stage, StageSwitcher
 

@@ -14,9 +14,8 @@ from eegbench.datamodules.windows import Windows
 from eegbench.methods.base import Context, Method
 from eegbench.methods.classifier import Classifier
 from eegbench.training.checkpoints import ExactCheckpoint
-from eegbench.training.early_stopping import StopAtBest
 from eegbench.training.history import History, arrays_of
-from eegbench.training.stages import StageSwitcher
+from eegbench.training.stages import StageSwitcher, StopAtBest
 from eegbench.training.trainer import (
     RareValidation,
     callback_class,

@@ -6,7 +6,6 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from eegbench import methods
 from eegbench.errors import unknown_name
 from eegbench.methods.base import Context, Method
 from eegbench.methods.card import Card
@@ -25,8 +24,8 @@ def every_card() -> dict[str, type[Card]]:
     """Those in each folder's `settings.py`, and those of other packages."""
     found = {
         card.name: card
-        for file in sorted(Path(methods.__file__).parent.glob("*/settings.py"))
-        for card in vars(import_module(f"{methods.__name__}.{file.parent.name}.settings")).values()
+        for file in sorted(Path(__file__).parent.glob("*/settings.py"))
+        for card in vars(import_module(f"{__package__}.{file.parent.name}.settings")).values()
         if isinstance(card, type) and issubclass(card, Card) and "name" in vars(card)
     }
     return dict(sorted((found | plugins("methods", Card, found)).items()))

@@ -5,8 +5,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from eegbench.metrics.operating import RATES, bound_without_errors
-from eegbench.metrics.tally import AGREEMENTS, Tally
+from eegbench.metrics.error_counts import AGREEMENTS, Tally
+from eegbench.metrics.verification import RATES, bound_without_errors
 
 RESAMPLES = 2000
 LEVEL = 0.95

@@ -1,10 +1,20 @@
-"""Accepting or refusing a claim. A claim is accepted if its score reaches the threshold."""
+"""Accepting or refusing a claim. A claim is accepted if its score reaches the threshold.
+
+`scores` is (probes, people), and a score above the threshold is a match. In a search, a probe also
+plays a stranger, with its own person taken out of the gallery.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 SCORES_AT_ONCE = 2**23
+RATES_OF_SETTING = {"fmr": ("fmr", "fnmr"), "open_set": ("fpir", "fnir")}
+"""The first of each is the one that the setting asks for."""
+RATES = tuple(name for names in RATES_OF_SETTING.values() for name in names)
+SHARE_OF_PEOPLE = 0.9
+BOUND_LEVEL = 0.95
+ALMOST_ONE = 1 - 1e-12
 
 
 class DetCurve(NamedTuple):
@@ -63,3 +73,78 @@ def at_crossing(rising: np.ndarray, values: np.ndarray) -> np.ndarray:
     below, above = np.moveaxis(np.take_along_axis(rising, around, axis=-1), -1, 0)
     low, high = np.moveaxis(np.take_along_axis(values, around, axis=-1), -1, 0)
     return low + (high - low) * below / (below - above)
+
+
+class Threshold(NamedTuple):
+    score: float
+    n_people: int
+    n_trials: int
+    """The false claims, or the strangers' searches, that it was set on."""
+    is_resolved: bool
+    """Whether they were enough to hold one error at the asked rate."""
+
+
+def match_threshold(
+    scores: np.ndarray, truth: np.ndarray, rate: float, *, is_cosine: bool = False
+) -> Threshold:
+    """For accepting at most this share of false claims."""
+    return _threshold(genuine_and_impostor(scores, truth)[1], truth, rate, is_cosine)
+
+
+def search_threshold(
+    scores: np.ndarray, truth: np.ndarray, rate: float, n_enrolled: int, *, is_cosine: bool = False
+) -> Threshold:
+    """For naming at most this share of strangers, when they meet a gallery of `n_enrolled`.
+
+    A stranger meets all of them but one, and each is a further chance of a false match.
+    """
+    rate_here = 1 - (1 - rate) ** ((scores.shape[1] - 1) / (n_enrolled - 1))
+    return _threshold(stranger_scores(scores, truth), truth, rate_here, is_cosine)
+
+
+def _threshold(
+    false_scores: np.ndarray, truth: np.ndarray, rate: float, is_cosine: bool
+) -> Threshold:
+    """The rate must hold for all people together, and for nine in ten new people alone.
+
+    False matches come from a few pairs of similar people, whom a small sample tends to lack.
+    So this takes Student's prediction limit of the threshold that each person needs.
+    """
+    from scipy.special import stdtrit
+
+    def quantile(values: np.ndarray, share: float) -> float:
+        return float(np.quantile(values, share, method="higher"))
+
+    own = np.array([quantile(false_scores[truth == one], 1 - rate) for one in np.unique(truth)])
+    if is_cosine:  # as Fisher's z, or the limit could lie above 1
+        own = np.arctanh(own.clip(-ALMOST_ONE, ALMOST_ONE))
+    margin = stdtrit(len(own) - 1, SHARE_OF_PEOPLE) * own.std(ddof=1) * np.sqrt(1 + 1 / len(own))
+    limit = np.tanh(own.mean() + margin) if is_cosine else own.mean() + margin
+    score = max(quantile(false_scores, 1 - rate), float(limit))
+    return Threshold(score, len(own), false_scores.size, bool(false_scores.size * rate >= 1))
+
+
+def stranger_scores(scores: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    return genuine_and_impostor(scores, truth)[1].max(axis=1)
+
+
+def match_errors(scores: np.ndarray, truth: np.ndarray, threshold: float) -> dict[str, np.ndarray]:
+    """For each probe: how many of its false claims pass, and whether its true claim fails."""
+    is_accepted = scores[np.arange(len(truth)), truth] > threshold
+    return {"fmr": (scores > threshold).sum(axis=1) - is_accepted, "fnmr": ~is_accepted}
+
+
+def search_errors(scores: np.ndarray, truth: np.ndarray, threshold: float) -> dict[str, np.ndarray]:
+    """For each probe: whether as a stranger it is named, and whether it misses its own name."""
+    is_named = (scores.argmax(axis=1) == truth) & (scores.max(axis=1) > threshold)
+    is_let_in = stranger_scores(scores, truth) > threshold
+    released_names = {"open_set_crr": is_named, "false_alarm_rate": is_let_in}
+    return released_names | {"fpir": is_let_in, "fnir": ~is_named}
+
+
+def bound_without_errors(n_people: int) -> float:
+    """The rule of three, exactly: a higher rate would have shown an error with 95% probability.
+
+    It counts people, as all windows of one person may fail together.
+    """
+    return float(1 - (1 - BOUND_LEVEL) ** (1 / n_people))

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.fft import dct, idct
 from scipy.signal import welch
 
-from eegbench.hashing import digest
+from eegbench.io.files import digest
 
 FITTED_HZ = (2.0, 40.0)
 FLAT_BELOW_HZ = 1.0

@@ -12,21 +12,20 @@ from weakref import WeakKeyDictionary, WeakValueDictionary
 
 import numpy as np
 
-from eegbench import console, environment
-from eegbench.cache_bound import bound_bytes, pinned, room_for
 from eegbench.datasets.corpus import Corpus
-from eegbench.datasets.reader_code import reader_digests
-from eegbench.files import atomic_write, locked
 from eegbench.groups import grouped
-from eegbench.hashing import digest
-from eegbench.integrity import (
+from eegbench.io import console, environment
+from eegbench.io.cache import bound_bytes, pinned, room_for
+from eegbench.io.checksums import (
     matches_checksum,
     read_json,
     report_damage,
     write_checksum,
     write_json,
 )
-from eegbench.keys.parts import preprocessing_digest
+from eegbench.io.files import atomic_write, digest, locked
+from eegbench.keys.readers import reader_digests
+from eegbench.keys.source import code_digest, name_of
 from eegbench.preprocessing.settings import Preprocessing, Recipe
 from eegbench.protocols.split import EPSILON_SECONDS, Spans
 
@@ -72,7 +71,7 @@ class Signal:
     @cached_property
     def key(self) -> str:
         return digest(
-            preprocessing_digest(),
+            code_digest(name_of(Signal)),
             reader_digests(self.corpus.dataset),
             _fingerprints_digest(self.corpus, self.recordings),
             self.corpus.channels,

@@ -1,48 +1,8 @@
-"""The list of recordings -> splits. A protocol is one class, and one entry in `RUNGS`."""
+"""The list of recordings -> splits."""
 
-from functools import cache
-
-from eegbench.errors import UnsupportedError, unknown_name
-from eegbench.plugins import plugins
-from eegbench.protocols.base import Protocol, Task
+from eegbench.errors import UnsupportedError
 from eegbench.protocols.identification import Identification
-from eegbench.protocols.imagery import (
-    Imagery,
-    LastDay,
-    NewPerson,
-    NewPersonCalibrated,
-    OtherDataset,
-    SameDay,
-)
-from eegbench.protocols.other_dataset import PeopleOfOtherDataset
-from eegbench.protocols.probed_people import ProbedPeople
-from eegbench.protocols.seen_people import LaterTime, OtherDay, OtherRun, OtherState, RandomWindows
+from eegbench.protocols.imagery import Imagery
 from eegbench.protocols.split import Spans, Split
-from eegbench.protocols.unseen_people import UnseenPeople
 
-RUNGS: list[type[Protocol]] = [
-    *(RandomWindows, LaterTime, OtherRun, OtherState, OtherDay, UnseenPeople),
-    ProbedPeople,
-    *(SameDay, LastDay, NewPerson, NewPersonCalibrated, OtherDataset),
-    PeopleOfOtherDataset,
-]
 __all__ = ["Identification", "Imagery", "Spans", "Split", "UnsupportedError"]
-
-
-@cache
-def added_protocols() -> dict[str, type[Protocol]]:
-    """Those of other packages."""
-    return plugins("protocols", Protocol, {rung.name: rung for rung in RUNGS})
-
-
-def all_protocols() -> list[type[Protocol]]:
-    return [*RUNGS, *added_protocols().values()]
-
-
-def find_protocol(name: str, task: Task | None = None) -> type[Protocol]:
-    """Without a task, `other-day` is identification's and `other-dataset` is imagery's."""
-    candidates = [rung for rung in all_protocols() if task in (None, rung.task)]
-    for rung in candidates:
-        if rung.name == name:
-            return rung
-    raise unknown_name("protocol", name, (rung.name for rung in candidates))

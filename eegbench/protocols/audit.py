@@ -4,9 +4,9 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from eegbench.datasets.uneven_channels import uneven_channels
-from eegbench.protocols.cutting import Recordings
+from eegbench.datasets.quality.dead_channels import uneven_channels
 from eegbench.protocols.split import EPSILON_SECONDS, Spans, Split
+from eegbench.protocols.windowing import Recordings
 
 FLAGS = {
     "shared-samples": "Test windows share samples with windows of the training or the gallery.",

@@ -8,14 +8,13 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from eegbench.console import count
 from eegbench.datasets.corpus import Corpus
 from eegbench.errors import UnsupportedError
+from eegbench.io.console import count
 from eegbench.protocols import controls
-from eegbench.protocols.cutting import Recordings, before, last_share, random_share
-from eegbench.protocols.remembering import remembered
+from eegbench.protocols.development_split import TimesUnderTest
 from eegbench.protocols.split import Spans, Split
-from eegbench.protocols.untested import TimesUnderTest
+from eegbench.protocols.windowing import Recordings, before, last_share, random_share, remembered
 from eegbench.settings import Settings
 
 Task = Literal["identification", "imagery"]

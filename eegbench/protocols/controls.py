@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from eegbench.datasets.simulation import position_of
+from eegbench.datasets.synthetic import position_of
 from eegbench.errors import UnsupportedError
 from eegbench.groups import places_by_code
 from eegbench.protocols.split import EPSILON_SECONDS, Spans, Split

@@ -8,9 +8,15 @@ from pydantic import Field, model_validator
 
 from eegbench.errors import UnsupportedError
 from eegbench.protocols.base import Protocol, require_people
-from eegbench.protocols.cutting import Recordings, by_person, is_unbroken, origins_of, owners_of
-from eegbench.protocols.remembering import remembered
 from eegbench.protocols.split import Spans, Split
+from eegbench.protocols.windowing import (
+    Recordings,
+    by_person,
+    is_unbroken,
+    origins_of,
+    owners_of,
+    remembered,
+)
 
 CLASSES = ["left_hand", "right_hand"]
 EVENTS_NAMED = 12

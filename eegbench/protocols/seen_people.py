@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 from pydantic import Field, model_validator
 
-from eegbench.formats.recording import RecordingInfo
 from eegbench.groups import grouped
 from eegbench.protocols.base import require_people, require_states
-from eegbench.protocols.cutting import Recordings, before, by_person, last_share, random_share
 from eegbench.protocols.identification import Identification
 from eegbench.protocols.split import Split
+from eegbench.protocols.windowing import Recordings, before, by_person, last_share, random_share
+from eegbench.recording import RecordingInfo
 
 
 class RandomWindows(Identification):

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from eegbench.hashing import digest
+from eegbench.io.files import digest
 
 # Times come from sums of floats, and two that are closer than this are the same.
 EPSILON_SECONDS = 1e-6

@@ -1,23 +1,25 @@
 """A split as a table of spans, which other tools can write and read."""
 
 import math
+import os
 import posixpath
 import re
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property, partial
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from eegbench.console import size
-from eegbench.datasets.own.labels import person_name, plain_label
-from eegbench.datasets.own.table import COLUMNS as RECORDING_COLUMNS
-from eegbench.datasets.own.table import SPOILT, positions_in, require_single_columns
+from eegbench.datasets.base import Dataset
+from eegbench.datasets.local.labels import person_name, plain_label
+from eegbench.datasets.local.table import COLUMNS as RECORDING_COLUMNS
+from eegbench.datasets.local.table import SPOILT, positions_in, require_single_columns
 from eegbench.errors import InputError
 from eegbench.formats.delimited import Row, clean, read_rows
-from eegbench.hashing import digest
-from eegbench.protocols.cutting import Recordings
+from eegbench.io.console import size
+from eegbench.io.files import digest
 from eegbench.protocols.split import Split
+from eegbench.protocols.windowing import Recordings
 
 MOST_BYTES = 250 * 10**6  # three million rows with the paths of BIDS
 MOST_SECONDS = 1e10
@@ -40,6 +42,7 @@ PARTS = {
 }
 _PART_OF = {spelling: part for part, spellings in PARTS.items() for spelling in spellings}
 _NUMBER = re.compile(r"\+?((\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?) ?s?", re.I)
+LENGTH_SLACK_SECONDS = 1.0  # lengths are often rounded up
 
 
 class Span(NamedTuple):
@@ -216,3 +219,66 @@ def _seconds(column: str, cell: str) -> float | None:
             f"cannot be the {column}. Give seconds from the file's beginning, as 12.5."
         )
     return seconds
+
+
+def matches_of(files: Iterable[str], names: Sequence[str]) -> dict[str, list[int]]:
+    """The recordings that each file may be: by its whole name, else by an end of either name."""
+    spelt = list(map(file_name, names))
+    exact: dict[str, list[int]] = {}
+    whole: dict[str, list[int]] = {}
+    ends: dict[str, list[int]] = {}
+    for index, name in enumerate(spelt):
+        exact.setdefault(name, []).append(index)
+        whole.setdefault(name.casefold(), []).append(index)
+        for end in _ends(name):
+            ends.setdefault(end, []).append(index)
+    return {
+        file: exact.get(file)
+        or whole.get(file.casefold())
+        or ends.get(file.casefold())
+        or next((whole[end] for end in _ends(file) if end in whole), [])
+        for file in files
+    }
+
+
+def _ends(name: str) -> list[str]:
+    parts = name.casefold().split("/")
+    return ["/".join(parts[first:]) for first in range(1, len(parts))]
+
+
+def renamed_files(table: SplitTable, dataset: Dataset) -> dict[str, str]:
+    """The data set's names for files that it does not call by their path, as those outside it."""
+    names = {
+        _plain(source.files[0]): source.name
+        for source in dataset.sources()
+        if source.files and not _plain(source.files[0]).endswith(_plain(source.name, os.sep))
+    }
+    return {
+        file: names[path]
+        for folder in ([Path(table.name).parent, dataset.root] if names else [])
+        for file in table.files
+        if (path := _plain(file, folder)) in names
+    }
+
+
+@lru_cache(maxsize=1)  # every cell of a run asks
+def named_as_in(table: SplitTable, dataset: Dataset) -> SplitTable:
+    if not (names := renamed_files(table, dataset)):
+        return table
+    spans = [span._replace(file=names.get(span.file, span.file)) for span in table.spans]
+    return replace(table, spans=spans)
+
+
+def _plain(path: str | Path, folder: str | Path = "") -> str:
+    return os.path.normpath(Path(folder, path).absolute()).casefold()
+
+
+def within(span: Span, seconds: float, table: SplitTable) -> Span:
+    """The span in a file of that length. One without times ends with the file."""
+    is_late = not span.is_open and span.stop > seconds + LENGTH_SLACK_SECONDS
+    if is_late or span.start >= seconds:
+        raise InputError(
+            f"{table.name}: line {span.line} ends after the {seconds:g} s of {span.file}. "
+            f"Give times in seconds from the file's beginning, or none for the whole file."
+        )
+    return span if span.stop <= seconds else span._replace(stop=seconds)

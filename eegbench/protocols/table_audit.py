@@ -6,14 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eegbench.console import count
-from eegbench.datasets.own.copies import Content
-from eegbench.datasets.own.labels import person_key, same_days
+from eegbench.datasets.local.inspection import Content
+from eegbench.datasets.local.labels import person_key, same_days
 from eegbench.groups import grouped
+from eegbench.io.console import count
 from eegbench.protocols.audit import FLAGS
 from eegbench.protocols.split import EPSILON_SECONDS
-from eegbench.protocols.split_files import within
-from eegbench.protocols.split_table import MOST_SECONDS, Span, SplitTable
+from eegbench.protocols.split_table import MOST_SECONDS, Span, SplitTable, within
 
 LEAKS = ("shared-samples", "same-recording", "duplicate-signal", "chosen-on-test")
 """The other flags are shortcuts, which a protocol may have on purpose."""

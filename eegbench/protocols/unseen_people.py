@@ -1,8 +1,8 @@
-"""The rung on which a method is tested on people that it was never trained on."""
+"""The rungs that test people who were never trained on, from the same data set or another."""
 
 import math
 from collections import Counter
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, PrivateAttr, model_validator
@@ -12,17 +12,18 @@ from eegbench.datasets.corpus import Corpus
 from eegbench.errors import UnsupportedError
 from eegbench.formats.contents import listed
 from eegbench.protocols.base import Protocol, require_people
-from eegbench.protocols.cutting import (
+from eegbench.protocols.identification import Identification
+from eegbench.protocols.split import Spans, Split
+from eegbench.protocols.windowing import (
     Recordings,
     before,
     by_person,
     cut_windows,
     last_share,
+    origins_of,
     random_share,
+    remembered,
 )
-from eegbench.protocols.identification import Identification
-from eegbench.protocols.remembering import remembered
-from eegbench.protocols.split import Spans, Split
 
 GAP_SECONDS = 5.0
 
@@ -156,3 +157,32 @@ class UnseenPeople(NewPeople):
         # Dealt out group by group, so that each fold holds its share of every group.
         dealt = sorted(drawn, key=group_of.__getitem__)
         return [dealt[fold::n_folds] for fold in range(n_folds)]
+
+
+class PeopleOfOtherDataset(NewPeople):
+    name = "other-dataset"
+    summary = "the people of one data set, enrolled and probed by a method trained on others"
+    takes_pair = True
+
+    electrodes: Literal["shared", "nearest"] = Field(
+        "shared", description="with nearest, neighbours stand in for those that training lacks"
+    )
+
+    @property
+    def takes_nearest(self) -> bool:
+        return self.electrodes == "nearest"
+
+    def divide(
+        self, recordings: Recordings, usable: list[int], random: np.random.Generator
+    ) -> list[Split]:
+        *_, tested = origins_of(recordings)
+        own = [index for index in usable if recordings[index].origin == tested]
+        others = [index for index in usable if recordings[index].origin != tested]
+        for side, task in ((own, f"test on in {tested}"), (others, "train on")):
+            require_people(len({recordings[index].person for index in side}), 2, f"data to {task}")
+        enrol, probes = self.enrolment_and_probes(recordings, own, random)
+        people = sorted(set(enrol.labels) & set(probes.labels))
+        require_people(len(people), 2, f"data to enrol from and to probe with in {tested}")
+        windows = self.training_windows(recordings, others)
+        train, validation = self.hold_out(recordings, windows, random)
+        return [Split(train, validation, probes.of_labels(people), enrol.of_labels(people))]

@@ -6,7 +6,7 @@ from functools import cached_property
 from math import inf
 from statistics import fmean
 
-from eegbench.console import count
+from eegbench.io.console import count
 from eegbench.report import not_run, wording
 from eegbench.report.caveats import HELD_OUT, explained, marks
 from eegbench.report.entries import bar, corner, data_address, entry, method_field

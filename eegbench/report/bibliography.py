@@ -6,8 +6,8 @@ from functools import cache
 from pathlib import Path
 from urllib.parse import quote_plus
 
-from eegbench.datasets.pair import AND, SIGN
-from eegbench.hashing import digest
+from eegbench.datasets.cross_dataset import AND, SIGN
+from eegbench.io.files import digest
 from eegbench.methods.registry import all_cards
 from eegbench.report import latex
 from eegbench.results.cells import Cell

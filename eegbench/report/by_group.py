@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from eegbench.datasets.own.labels import natural
+from eegbench.datasets.local.labels import natural
 from eegbench.datasets.people import (
     NOT_STATED,
     VARIES,
@@ -15,9 +15,9 @@ from eegbench.datasets.people import (
     spelling_of,
 )
 from eegbench.groups import grouped
+from eegbench.metrics.comparison import difference_p, group_values
 from eegbench.metrics.intervals import intervals
-from eegbench.metrics.operating import RATES
-from eegbench.metrics.subgroups import difference_p, group_values
+from eegbench.metrics.verification import RATES
 from eegbench.report import rows, wording
 from eegbench.report.grouping import by_condition, panels
 from eegbench.report.text import columns

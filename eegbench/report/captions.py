@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Sequence
 
-from eegbench.console import count
-from eegbench.datasets.pair import AND, SIGN
+from eegbench.datasets.cross_dataset import AND, SIGN
 from eegbench.groups import grouped
+from eegbench.io.console import count
 from eegbench.report import reference_values, wording
 from eegbench.report.bibliography import cite
 from eegbench.report.choice import Choice

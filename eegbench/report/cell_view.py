@@ -3,9 +3,9 @@
 import shlex
 from typing import Any
 
-from eegbench.bench.planning.benchmarks import built_in
+from eegbench.bench.config.benchmarks import built_in
 from eegbench.protocols.audit import FLAGS
-from eegbench.protocols.own_split import OwnSplit
+from eegbench.protocols.user_split import OwnSplit
 from eegbench.report import rate_table, wording
 from eegbench.report.caveats import caveats
 from eegbench.report.grid import Field, Grid, fields

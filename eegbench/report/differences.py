@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations, product
 from typing import Any
 
-from eegbench.console import say
 from eegbench.errors import InputError, require_known
 from eegbench.groups import grouped
+from eegbench.io.console import say
 from eegbench.metrics.comparison import holm
 from eegbench.metrics.intervals import LEVEL
 from eegbench.report import wording

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from eegbench.bench.planning.profiles import PAPER, PROFILES
-from eegbench.console import count
-from eegbench.datasets.built_in import DATASETS
+from eegbench.bench.config.profiles import PAPER, PROFILES
+from eegbench.datasets.registry import DATASETS
 from eegbench.groups import grouped
+from eegbench.io.console import count
 from eegbench.methods.registry import all_cards
 from eegbench.report import not_run, wording
 from eegbench.report.answers import Answer, answers

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from urllib.parse import quote
 
-from eegbench.datasets.pair import SIGN
+from eegbench.datasets.cross_dataset import SIGN
 from eegbench.report import caveats, wording
 from eegbench.report.bibliography import address
 from eegbench.report.grid import Field

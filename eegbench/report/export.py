@@ -5,9 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from eegbench.errors import InputError, require_known
-from eegbench.files import atomic_write, write_text
 from eegbench.groups import grouped
-from eegbench.hashing import digest
+from eegbench.io.files import atomic_write, digest, write_text
 from eegbench.report import curves, latex, paper_curves, paper_tables, rows
 from eegbench.report.bibliography import bibliography
 from eegbench.report.choice import Choice, chosen, with_budget

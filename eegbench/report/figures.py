@@ -8,9 +8,8 @@ from pathlib import Path
 from textwrap import fill
 from typing import TYPE_CHECKING
 
-from eegbench import console
-from eegbench.files import atomic_write
-from eegbench.hashing import digest
+from eegbench.io import console
+from eegbench.io.files import atomic_write, digest
 from eegbench.report import wording
 from eegbench.report.grouping import panels
 from eegbench.results.cells import Cell

@@ -6,20 +6,19 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from eegbench import console
-from eegbench.console import count
-from eegbench.datasets.base import Dataset, excluding
+from eegbench.datasets.base import Dataset, excluding, require_matches
 from eegbench.datasets.catalogue import describe_source
 from eegbench.datasets.corpus import Corpus, open_corpus
-from eegbench.datasets.exclusion import require_matches
-from eegbench.datasets.own.folder import Folder
-from eegbench.datasets.own.inspection import DEFAULT_WINDOW_SECONDS
+from eegbench.datasets.local.folder import Folder
+from eegbench.datasets.local.inspection import DEFAULT_WINDOW_SECONDS
 from eegbench.errors import InputError, UnsupportedError
 from eegbench.formats.contents import listed
-from eegbench.formats.recording import RecordingInfo
 from eegbench.groups import grouped
-from eegbench.protocols import all_protocols
+from eegbench.io import console
+from eegbench.io.console import count
 from eegbench.protocols.base import Protocol
+from eegbench.protocols.registry import all_protocols
+from eegbench.recording import RecordingInfo
 from eegbench.report.text import columns
 
 MOST_PEOPLE_SHOWN = 40

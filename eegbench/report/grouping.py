@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterable, Sequence
 
-from eegbench.console import count
 from eegbench.groups import grouped
+from eegbench.io.console import count
 from eegbench.report import wording
 from eegbench.results.cells import Cell
 from eegbench.results.comparing import mismatch

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from eegbench.console import count
+from eegbench.io.console import count
 from eegbench.report import wording
 from eegbench.report.grouping import by_condition, by_method
 from eegbench.report.legend import legend_below

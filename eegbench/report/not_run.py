@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from functools import cache
 from itertools import product
 
-from eegbench.bench.planning.benchmarks import Benchmark, built_in, read_benchmark
-from eegbench.bench.planning.profiles import PAPER
+from eegbench.bench.config.benchmarks import Benchmark, built_in, read_benchmark
+from eegbench.bench.config.profiles import PAPER
 from eegbench.report.published import printed_metrics
 from eegbench.results.cells import Cell
 from eegbench.results.records import CellRecord, Layout, Place

@@ -10,7 +10,7 @@ from urllib.parse import quote
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from eegbench.console import count
+from eegbench.io.console import count
 from eegbench.report import cell_view, latex, small_charts, terms, wording
 from eegbench.report import document as texts
 from eegbench.report.answers import NO_RESULT, summary

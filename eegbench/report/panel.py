@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 from math import inf
 
-from eegbench.console import duration
 from eegbench.groups import grouped
-from eegbench.metrics.tally import ACCEPTANCE_RATES
+from eegbench.io.console import duration
+from eegbench.metrics.error_counts import ACCEPTANCE_RATES
 from eegbench.report import not_run, reference_values, wording
 from eegbench.report.caveats import explained, marks, removed_by_ica
 from eegbench.report.entries import corner, entry, method_facet, method_field

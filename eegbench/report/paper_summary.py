@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from eegbench.bench.planning.benchmarks import Benchmark
-from eegbench.bench.planning.profiles import PAPER
-from eegbench.console import count
+from eegbench.bench.config.benchmarks import Benchmark
+from eegbench.bench.config.profiles import PAPER
+from eegbench.io.console import count
 from eegbench.report import not_run, wording
 from eegbench.report.answers import Answer
 from eegbench.report.bibliography import address

@@ -12,8 +12,8 @@ from matplotlib.rcsetup import cycler
 from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtri
 
-from eegbench.console import count
 from eegbench.groups import grouped
+from eegbench.io.console import count
 from eegbench.report import curves, wording
 from eegbench.report.grouping import by_condition, by_method, column_numbers
 from eegbench.report.legend import legend_below

@@ -5,7 +5,7 @@ from functools import cache
 from operator import itemgetter
 from typing import NamedTuple
 
-from eegbench.bench.planning.benchmarks import benchmarks_folder
+from eegbench.bench.config.benchmarks import benchmarks_folder
 from eegbench.results.cells import Cell
 
 KEY_COLUMNS = ("paper", "table", "method", "dataset", "condition", "metric")

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from eegbench.bench.planning.profiles import PAPER
+from eegbench.bench.config.profiles import PAPER
 from eegbench.groups import grouped
 from eegbench.report import not_run
 from eegbench.report.panel import Panel

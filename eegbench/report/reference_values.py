@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from eegbench.bench.planning.profiles import PAPER
-from eegbench.console import count
+from eegbench.bench.config.profiles import PAPER
+from eegbench.io.console import count
 from eegbench.report import wording
 from eegbench.report.published import published
 from eegbench.results.cells import Cell

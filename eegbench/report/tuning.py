@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from typing import Literal
 
-from eegbench.console import count, duration
 from eegbench.groups import grouped
+from eegbench.io.console import count, duration
 from eegbench.report import wording
 from eegbench.report.grid import Grid
 from eegbench.results.cells import Cell

@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from eegbench.console import count
-from eegbench.datasets.built_in import DATASETS
-from eegbench.datasets.pair import SIGN
+from eegbench.datasets.cross_dataset import SIGN
+from eegbench.datasets.registry import DATASETS
 from eegbench.groups import grouped
-from eegbench.hashing import digest
-from eegbench.metrics.operating import RATES
+from eegbench.io.console import count
+from eegbench.io.files import digest
+from eegbench.metrics.verification import RATES
 from eegbench.report.published import published
 from eegbench.results.cells import FRACTIONS, MARK_LENGTH, Cell
 from eegbench.results.comparing import split_settings

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from eegbench.errors import InputError
-from eegbench.files import write_text
+from eegbench.io.files import write_text
 from eegbench.report.document import MARK, Document
 from eegbench.report.figures import draw_figures
 from eegbench.report.markdown import markdown

@@ -6,20 +6,19 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from eegbench.bench.planning.benchmarks import Benchmark, built_in
-from eegbench.bench.planning.profiles import CPU, PAPER
-from eegbench.bench.planning.validation import protocol_of, read_and_check
-from eegbench.datasets import all_datasets
-from eegbench.datasets.built_in import DATASETS, EXCERPTS
+from eegbench.bench.config.benchmarks import Benchmark, built_in
+from eegbench.bench.config.profiles import CPU, PAPER
+from eegbench.bench.config.validation import protocol_of, read_and_check
 from eegbench.datasets.corpus import open_corpus
+from eegbench.datasets.cross_dataset import AND, SIGN
 from eegbench.datasets.moabb_bridge.dataset import PREFIX as MOABB
-from eegbench.datasets.pair import AND, SIGN
+from eegbench.datasets.registry import DATASETS, EXCERPTS, all_datasets
 from eegbench.datasets.synthetic import stand_in
 from eegbench.errors import UnsupportedError
-from eegbench.methods.custom.model_file import names_a_file
+from eegbench.methods.custom.model import names_a_file
 from eegbench.methods.registry import all_cards
-from eegbench.protocols import all_protocols
 from eegbench.protocols.base import Protocol
+from eegbench.protocols.registry import all_protocols
 from eegbench.results.cells import Cell
 
 ID_LENGTH = 10

@@ -16,8 +16,8 @@ from eegbench.metrics.intervals import Seeds, by_person, intervals, people_of, p
 from eegbench.protocols.audit import FLAGS
 from eegbench.results.checking import FACTS, sound_summary
 from eegbench.results.records import CellRecord, Failure, Place, Summary, Tuning
+from eegbench.results.staleness import is_current, is_planned_as_today
 from eegbench.results.store import Store
-from eegbench.results.versions import has_current_defaults, is_current
 
 FRACTIONS = ("kappa",)  # every other rate is in percent
 ON_REQUEST = ("weighted_f1", "latent_size")
@@ -68,7 +68,7 @@ class Cell:
         if self.is_by_others:
             return False
         return bool(self.seeds) and not (
-            all(map(is_current, self.summaries)) and has_current_defaults(self.record)
+            all(map(is_current, self.summaries)) and is_planned_as_today(self.record)
         )
 
     @property

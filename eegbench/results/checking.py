@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from eegbench.metrics.tally import Tally, tally
+from eegbench.metrics.error_counts import Tally, tally
 from eegbench.protocols.audit import FLAGS
 from eegbench.results.records import CellRecord, Summary, Tuning
 from eegbench.results.store import Store

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eegbench.metrics.comparison import Difference, holm, paired_difference, shared_ranks
+from eegbench.metrics.error_counts import ACCEPTANCE_RATES
 from eegbench.metrics.intervals import LEVEL
-from eegbench.metrics.operating import RATES
-from eegbench.metrics.tally import ACCEPTANCE_RATES
-from eegbench.protocols import all_protocols
+from eegbench.metrics.verification import RATES
+from eegbench.protocols.registry import all_protocols
 from eegbench.results.cells import Cell
 
 LOWER_IS_BETTER = ("eer", *ACCEPTANCE_RATES, "false_alarm_rate", *RATES, "fta")

@@ -7,13 +7,13 @@ from pathlib import Path
 
 from pydantic import BaseModel, ConfigDict
 
-from eegbench.datasets import all_datasets
 from eegbench.datasets.corpus import Corpus
+from eegbench.datasets.cross_dataset import sides_of
 from eegbench.datasets.file_hashes import cached_file_hash
-from eegbench.datasets.pair import sides_of
+from eegbench.datasets.registry import all_datasets
 from eegbench.errors import InputError, newer_format
-from eegbench.files import write_text
-from eegbench.integrity import checked_json, report_damage, with_checksum
+from eegbench.io.checksums import checked_json, report_damage, with_checksum
+from eegbench.io.files import write_text
 
 FORMAT = 1
 Sources = dict[str, dict[str, str]]

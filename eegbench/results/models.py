@@ -7,19 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from eegbench.archives import read_archive, write_archive
-from eegbench.console import say
-from eegbench.datamodules.loose import loose_windows, read_recording
-from eegbench.datamodules.windows import Windows
+from eegbench.datamodules.windows import Windows, loose_windows, read_recording
 from eegbench.errors import InputError
-from eegbench.formats.recording import Recording
+from eegbench.io.checksums import read_archive, write_archive
+from eegbench.io.console import say
 from eegbench.methods.base import Context, Method
 from eegbench.methods.card import Card
 from eegbench.methods.custom.model import OwnModel
 from eegbench.methods.custom.settings import OwnCard, running_own_model
 from eegbench.methods.registry import every_card, make_method
-from eegbench.metrics.identification import log_odds
-from eegbench.results.versions import method_code
+from eegbench.metrics.classification import log_odds
+from eegbench.recording import Recording
+from eegbench.results.staleness import method_code
 
 FORMAT = 1
 KIND = "model"

@@ -6,11 +6,29 @@ import re
 import subprocess
 from datetime import UTC, datetime
 from functools import cache
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
-import eegbench
-from eegbench.keys.libraries import library_versions
+from eegbench.version import __version__
+
+LIBRARIES = (
+    *("torch", "lightning", "torchmetrics", "braindecode", "captum"),
+    *("numpy", "scipy", "pandas", "scikit-learn", "pyriemann", "PyWavelets"),
+    *("xgboost", "xgboost-cpu", "mne", "pymatreader", "moabb"),
+)
+
+
+@cache
+def library_versions() -> dict[str, str]:
+    """Of those that are installed."""
+    versions = {}
+    for name in LIBRARIES:
+        try:
+            versions[name] = version(name)
+        except PackageNotFoundError:
+            continue
+    return versions
 
 
 def origin(device: str) -> dict[str, Any]:
@@ -29,7 +47,7 @@ def _lasting_facts(device: str) -> dict[str, Any]:
         hardware = torch.cuda.get_device_name(device)
     threads = [pool["num_threads"] for pool in threadpool_info()]
     return {
-        "eegbench": eegbench.__version__,
+        "eegbench": __version__,
         "commit": _commit(),
         "hardware": hardware,
         "threads": max(threads, default=os.cpu_count()),
@@ -45,7 +63,7 @@ def _processor() -> str:
 
 
 def _commit() -> str | None:
-    checkout = Path(eegbench.__file__).parent.parent
+    checkout = Path(__file__).parents[2]
     if not (checkout / ".git").exists():
         return None
     command = ["git", "describe", "--always", "--dirty", "--abbrev=12", "--exclude=*"]

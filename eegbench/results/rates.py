@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from eegbench.console import count
-from eegbench.metrics.operating import RATES_OF_SETTING
-from eegbench.metrics.tally import ACCEPTANCE_RATES, FEWEST_FALSE_ACCEPTANCES
+from eegbench.io.console import count
+from eegbench.metrics.error_counts import ACCEPTANCE_RATES, FEWEST_FALSE_ACCEPTANCES
+from eegbench.metrics.verification import RATES_OF_SETTING
 from eegbench.results.cells import Cell
 
 ENOUGH_PEOPLE = 10

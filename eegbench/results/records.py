@@ -1,12 +1,13 @@
 """What a store holds. docs/results.md describes the format."""
 
+from collections.abc import Mapping
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveInt, model_validator
 
-from eegbench.hashing import digest
-from eegbench.metrics.operating import Threshold
-from eegbench.metrics.tally import Tally
+from eegbench.io.files import digest
+from eegbench.metrics.error_counts import Tally
+from eegbench.metrics.verification import Threshold
 
 FORMAT = 2
 NOT_ON_DISK = "the data set is not on disk"
@@ -32,10 +33,10 @@ class Code(_Frozen):
     """The code behind a result."""
 
     method: str
-    """A digest of the method's and its network's source."""
-    layers: dict[str, int | str]
-    """Of the shared layers, digests too; in release 0.1.0, and if carried over from it, 1."""
-    readers: dict[str, int | str]
+    """A digest of all that fits and applies the method."""
+    layers: Mapping[str, int | str]
+    """Of what all jobs share. Format 1 has numbers here and in `readers`."""
+    readers: Mapping[str, int | str]
 
     @property
     def key(self) -> str:
@@ -167,6 +168,8 @@ class CellRecord(Record):
     """The method's settings that came from the benchmark or the user."""
     method_settings: dict[str, Any] = {}
     protocol_settings: dict[str, Any] = {}
+    protocol_code: str = ""
+    """A digest of the code that made the splits. The splits themselves are in the keys."""
     given_space: dict[str, str] = {}
     """The user's search space, as `--space` takes it."""
     flags: list[str] = []

@@ -10,10 +10,10 @@ from zipfile import ZIP_DEFLATED, ZIP_STORED, ZipFile, ZipInfo
 import numpy as np
 from pydantic import ValidationError
 
-from eegbench import console
 from eegbench.errors import InputError, newer_format
-from eegbench.files import atomic_write, locked, write_text
-from eegbench.integrity import checked_json, read_arrays, with_checksum
+from eegbench.io import console
+from eegbench.io.checksums import checked_json, read_arrays, with_checksum
+from eegbench.io.files import atomic_write, locked, write_text
 from eegbench.results.records import FORMAT, CellRecord, Failure, Record, Summary, Trial
 
 AnyRecord = TypeVar("AnyRecord", bound=Record)

@@ -7,12 +7,11 @@ from typing import Any
 import torch
 from lightning import Callback, LightningModule, Trainer
 
-from eegbench import console, environment
-from eegbench.files import atomic_write
-from eegbench.integrity import is_intact_zip
-from eegbench.training.early_stopping import StopAtBest
+from eegbench.io import console, environment
+from eegbench.io.checksums import is_intact_zip
+from eegbench.io.files import atomic_write
 from eegbench.training.history import History
-from eegbench.training.stages import Position
+from eegbench.training.stages import Position, StopAtBest
 
 FORMAT = 2
 

@@ -11,7 +11,7 @@ import torch
 from lightning import Callback, LightningModule, Trainer
 from torch import nn
 
-from eegbench import console
+from eegbench.io import console
 from eegbench.training import Epoch
 from eegbench.training.stages import StageSwitcher
 

@@ -1,6 +1,6 @@
 import pytest
 
-from eegbench.datasets import DATASETS
+from eegbench.datasets.registry import DATASETS
 from tests.helpers import Arrays
 
 

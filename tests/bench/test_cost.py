@@ -6,14 +6,14 @@ from types import SimpleNamespace
 import pytest
 from torch.optim.optimizer import register_optimizer_step_post_hook
 
-from eegbench import cache_bound
-from eegbench.bench.execution import estimates, timing
-from eegbench.bench.job import fit
-from eegbench.bench.planning import jobs as planning
+from eegbench.bench.executors import estimates, timing
+from eegbench.bench.plan import jobs as planning
 from eegbench.bench.request import Request
 from eegbench.bench.run import run as run_request
 from eegbench.errors import InputError
+from eegbench.io import cache
 from eegbench.results.cells import read_cells
+from eegbench.scoring.job import fit
 
 PAPER = ["run", "mcl-swt", "--device", "cuda", "--profile", "paper", "--people", 2, "--dry-run"]
 
@@ -109,10 +109,10 @@ def test_the_cache_drops_the_least_recently_used_but_nothing_in_use(tmp_path, mo
         c.load()
         d.load()
         assert set(signals_in(tmp_path)) == {a.path.name, d.path.name}
-        with d.in_use(), cache_bound.room_if_free(b.n_bytes) as has_room:
+        with d.in_use(), cache.room_if_free(b.n_bytes) as has_room:
             assert not has_room
     with pytest.raises(InputError, match="EEGBENCH_CACHE_GB"):
-        cache_bound.require_within_bound(3 * a.n_bytes, "it")
+        cache.require_within_bound(3 * a.n_bytes, "it")
 
 
 def test_without_raw_scores_the_results_are_the_same(run, monkeypatch):

@@ -10,14 +10,15 @@ import numpy as np
 import pytest
 
 import eegbench
-from eegbench import integrity
-from eegbench.bench.execution import estimates, slurm_queue
-from eegbench.bench.job import fit
-from eegbench.datasets import archives, file_hashes
-from eegbench.keys.source import source_files
-from eegbench.methods.baselines import feature_cache
+from eegbench.bench.executors import estimates, slurm
+from eegbench.datasets import file_hashes
+from eegbench.datasets.download import archives
+from eegbench.io import checksums
+from eegbench.keys.source import _package
+from eegbench.methods import feature_cache
 from eegbench.protocols.seen_people import OtherRun
 from eegbench.report.tracking.curves import CurveFile
+from eegbench.scoring.job import fit
 from tests.helpers import job_of, raws_of, scores_in, small_corpus
 
 
@@ -54,7 +55,7 @@ def scores(*options, without=(), method="band-power"):
         feature_cache._shelf.cache_clear()
         finished = request.getfixturevalue("run")(*options, method=method)
         assert finished.code == 0
-        kept = [integrity.read_arrays(path) for path in sorted(Path("runs").glob("[ew]*/*.npz"))]
+        kept = [checksums.read_arrays(path) for path in sorted(Path("runs").glob("[ew]*/*.npz"))]
         return (finished.out, scores_in("runs"), kept), finished.err
 
     return use
@@ -116,8 +117,8 @@ def unpacked(request):
 
 def slurm_tasks(request):
     if not Path("slurm").exists():
-        slurm_queue.note_array(Path("slurm"), "7", {"7_0": ["job1"]})
-    return slurm_queue.tasks_of_jobs(Path("slurm"), None)
+        slurm.note_array(Path("slurm"), "7", {"7_0": ["job1"]})
+    return slurm.tasks_of_jobs(Path("slurm"), None)
 
 
 def receipt(request):
@@ -147,7 +148,7 @@ KINDS = {
     "catalogue": ("cache/catalogue/*", scores(), SAME),
     "folders": ("cache/folders/*", scores(), SAME),
     "hashes": ("cache/hashes/*", scores(), SAME),
-    "source": ("cache/source/*", called(lambda _: source_files.__wrapped__("json")), SAME),
+    "source": ("cache/source/*", called(lambda _: _package.__wrapped__("json")), SAME),
     "unpacked file": ("cache/unpacked/*/*", called(unpacked), SAME),
     "unpacked list": ("cache/unpacked/*.json", called(unpacked), SAME),
     "rates": ("cache/rates/*", rate, SAME),
@@ -180,8 +181,8 @@ def test_damage_is_named_and_gives_the_clean_result_or_none(kind, request, capsy
 
 def test_a_signal_is_read_through_once_for_all_jobs_and_not_without_one(run, monkeypatch):
     run()
-    checksum, read = integrity._file_checksum, []
-    monkeypatch.setattr(integrity, "_file_checksum", lambda p: read.append(p) or checksum(p))
+    checksum, read = checksums._file_checksum, []
+    monkeypatch.setattr(checksums, "_file_checksum", lambda p: read.append(p) or checksum(p))
     assert ("0 left" in run().err, len(read)) == (True, 0)
     again = run("--protocol", "later-time", "--out", "other")
     assert ("2 left" in again.err, len(read)) == (True, 1)
@@ -199,12 +200,12 @@ def test_a_record_may_be_reformatted(run):
 
 def test_no_changed_byte_of_a_zip_file_changes_its_arrays():
     path, arrays = Path("a.npz"), {"first": np.arange(12.0), "second": np.ones(3, int)}
-    integrity.write_cached_arrays(path, **arrays)
+    checksums.write_cached_arrays(path, **arrays)
     content = path.read_bytes()
     for index in range(len(content)):
         for bits in (0x01, 0x80):
             path.write_bytes(
                 content[:index] + bytes([content[index] ^ bits]) + content[index + 1 :]
             )
-            if found := integrity.read_cached_arrays(path):
+            if found := checksums.read_cached_arrays(path):
                 np.testing.assert_equal(found, arrays)

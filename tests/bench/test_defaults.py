@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from sklearn.preprocessing import FunctionTransformer
 
-from eegbench.bench.planning.cells import make_cells
-from eegbench.bench.planning.corpora import Corpora
-from eegbench.bench.planning.jobs import make_plan
-from eegbench.bench.planning.profiles import SMOKE
-from eegbench.bench.planning.selection import AS_ASKED, Selection
+from eegbench.bench.config.profiles import SMOKE
+from eegbench.bench.plan.cells import make_cells
+from eegbench.bench.plan.corpora import Corpora
+from eegbench.bench.plan.jobs import make_plan
+from eegbench.bench.plan.selection import AS_ASKED, Selection
 from eegbench.bench.request import Request
 from eegbench.methods.registry import all_cards
-from eegbench.protocols import RUNGS
+from eegbench.protocols.registry import RUNGS
 from tests.helpers import csv_rows
 
 STATED = [

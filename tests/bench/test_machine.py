@@ -10,12 +10,13 @@ from types import SimpleNamespace
 import pytest
 import torch
 
-from eegbench.bench.execution import devices, executor, gpu_memory, gpus, scheduler
-from eegbench.bench.execution.executor import Executor, JobStatus, status_of
-from eegbench.bench.execution.workers import Worker
+from eegbench.bench.executors import devices, local, worker_pool
+from eegbench.bench.executors import devices as gpus
+from eegbench.bench.executors.local import Executor, JobStatus, status_of
+from eegbench.bench.executors.workers import Worker
 from eegbench.bench.request import Request
 from eegbench.errors import InputError
-from eegbench.integrity import write_json
+from eegbench.io.checksums import write_json
 from eegbench.methods.card import NetworkCard
 from eegbench.methods.registry import all_cards
 from tests.helpers import ENCODERS, copies_of_job
@@ -150,7 +151,7 @@ class Lab:
     def __init__(self, monkeypatch, tmp_path):
         self.seen, self.out, self.outcome = [], tmp_path, lambda title, others: JobStatus("done")
         self.may_end = threading.Semaphore(0)
-        wait = scheduler.Scheduler._wait
+        wait = worker_pool.Scheduler._wait
 
         def end_one_at_a_time(own, is_over):
             with own.changed:
@@ -161,9 +162,9 @@ class Lab:
                     own.changed.wait()
             wait(own, is_over)
 
-        monkeypatch.setattr(scheduler.Scheduler, "_wait", end_one_at_a_time)
+        monkeypatch.setattr(worker_pool.Scheduler, "_wait", end_one_at_a_time)
         monkeypatch.setattr(Worker, "call", lambda own, function, device: function(device))
-        monkeypatch.setattr(executor, "_call_pickled", self.call)
+        monkeypatch.setattr(local, "_call_pickled", self.call)
 
     def call(self, pickled, device):
         (job,) = pickle.loads(pickled).args
@@ -184,7 +185,7 @@ def lab(monkeypatch, tmp_path):
 def test_a_gpu_of_24_gb_is_filled_by_memory(lab, need, at_once):
     jobs = copies_of_job("etst", 10)
     if need:
-        write_json(gpu_memory.memo_of(jobs[0]), {"bytes": round(need * GB)})
+        write_json(worker_pool.memo_of(jobs[0]), {"bytes": round(need * GB)})
     assert lab.run(jobs) == 0
     assert (max(map(len, lab.seen)), len(lab.seen)) == (at_once, 10)
 
@@ -197,7 +198,7 @@ def test_cpu_methods_run_beside_full_gpus(lab, monkeypatch):
 
 def test_every_built_in_method_is_known_to_use_the_cpu_or_a_gpu():
     others = {name for name, own in all_cards().items() if not issubclass(own, NetworkCard)}
-    assert others ^ set(gpu_memory.CPU_METHODS) == {*ENCODERS, "own-estimator"}
+    assert others ^ set(worker_pool.CPU_METHODS) == {*ENCODERS, "own-estimator"}
 
 
 def test_a_job_out_of_memory_gets_the_gpu_to_itself_and_a_crash_one_more_try(lab, tmp_path):
@@ -244,10 +245,10 @@ def test_a_job_notes_its_memory_after_its_first_steps_and_at_its_end(monkeypatch
     for name in ("set_device", "reset_peak_memory_stats", "max_memory_reserved"):
         monkeypatch.setattr(torch.cuda, name, lambda device: peak[0])
     optimizer, needs = torch.optim.SGD([torch.zeros(1, requires_grad=True)]), []
-    with gpu_memory.measuring(job, "cuda:0"):
+    with worker_pool.measuring(job, "cuda:0"):
         for _ in range(3):
             optimizer.step()
-            needs.append(gpu_memory.bytes_needed(gpu_memory.memo_of(twin)))
+            needs.append(worker_pool.bytes_needed(worker_pool.memo_of(twin)))
         peak[0] = 2 * GB
-    needs += [gpu_memory.bytes_needed(gpu_memory.memo_of(own)) for own in (twin, wider)]
+    needs += [worker_pool.bytes_needed(worker_pool.memo_of(own)) for own in (twin, wider)]
     assert [need / GB for need in needs] == [8, 8, 1.1, 2.2, 8]

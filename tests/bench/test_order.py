@@ -8,15 +8,15 @@ from types import SimpleNamespace
 import pytest
 
 from eegbench.bench import run as runner
-from eegbench.bench.execution import executor
-from eegbench.bench.planning.cells import make_cells
-from eegbench.bench.planning.profiles import PAPER
-from eegbench.bench.planning.selection import Selection
+from eegbench.bench.config.profiles import PAPER
+from eegbench.bench.executors import local
+from eegbench.bench.plan.cells import make_cells
+from eegbench.bench.plan.selection import Selection
 from eegbench.bench.request import Request
-from eegbench.cli import reporting
-from eegbench.datasets import DATASETS
+from eegbench.cli import progress
 from eegbench.datasets.base import Outline, Run
 from eegbench.datasets.download import Download
+from eegbench.datasets.registry import DATASETS
 from eegbench.errors import InputError
 from eegbench.methods.card import NetworkCard
 from eegbench.results.cells import read_cells
@@ -79,7 +79,7 @@ def remote(arrays, tmp_path, monkeypatch):
     monkeypatch.setitem(DATASETS, "remote", Remote)
     monkeypatch.setenv("EEGBENCH_OFFLINE", "0")
     monkeypatch.setenv("EEGBENCH_CACHE", str(tmp_path / "cache"))
-    monkeypatch.setattr(reporting, "COMMAND", ("mkdir", "-p", str(tmp_path / "reported")))
+    monkeypatch.setattr(progress, "COMMAND", ("mkdir", "-p", str(tmp_path / "reported")))
     monkeypatch.setattr("eegbench.report.write.write_report", lambda cells, folder: None)
     (tmp_path / "mine.yaml").write_text(FILE)
     Remote.host = host
@@ -95,8 +95,8 @@ def states(folder):
 
 
 def before_each_job(monkeypatch, function):
-    run_job = executor.run_any_job
-    monkeypatch.setattr(executor, "run_any_job", lambda *own: (function(), run_job(*own))[1])
+    run_job = local.run_any_job
+    monkeypatch.setattr(local, "run_any_job", lambda *own: (function(), run_job(*own))[1])
 
 
 def test_jobs_run_by_stage_while_the_next_data_set_is_fetched(cli, remote, tmp_path, monkeypatch):
@@ -175,7 +175,7 @@ def test_a_budget_yields_to_a_variant_and_to_the_user():
 def test_the_synthetic_default_prints_a_summary(cli, tmp_path, monkeypatch):
     path = tmp_path / "mine.yaml"
     path.write_text(FILE.replace("remote, arrays", "arrays").replace("arrays", "synthetic"))
-    monkeypatch.setattr("eegbench.bench.planning.selection.built_in", lambda: [str(path)])
+    monkeypatch.setattr("eegbench.bench.plan.selection.built_in", lambda: [str(path)])
     finished = cli("run", "--people", 3)
     assert finished.code == 0 and not jobs_in(finished)
     assert re.search(r"^mine +smoke +3 ", finished.out, re.MULTILINE)

@@ -8,11 +8,11 @@ from typing import get_args
 
 import pytest
 
-from eegbench.bench.planning.cells import make_cells
-from eegbench.bench.planning.corpora import Corpora
-from eegbench.bench.planning.jobs import make_plan
-from eegbench.bench.planning.profiles import PAPER, SMOKE
-from eegbench.bench.planning.selection import AS_ASKED, Selection
+from eegbench.bench.config.profiles import PAPER, SMOKE
+from eegbench.bench.plan.cells import make_cells
+from eegbench.bench.plan.corpora import Corpora
+from eegbench.bench.plan.jobs import make_plan
+from eegbench.bench.plan.selection import AS_ASKED, Selection
 from eegbench.bench.request import Request
 from eegbench.bench.run import run
 from eegbench.methods.registry import all_cards

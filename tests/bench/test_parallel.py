@@ -12,10 +12,11 @@ import numpy as np
 import psutil
 import pytest
 
-from eegbench.bench.execution import devices, estimates, gpus
-from eegbench.bench.execution.devices import WorkerSpec, choose_devices, count_cores, plan_workers
-from eegbench.bench.execution.executor import Executor
-from eegbench.bench.execution.workers import Pool, WorkerDiedError
+from eegbench.bench.executors import devices, estimates
+from eegbench.bench.executors import devices as gpus
+from eegbench.bench.executors.devices import WorkerSpec, choose_devices, count_cores, plan_workers
+from eegbench.bench.executors.local import Executor
+from eegbench.bench.executors.workers import Pool, WorkerDiedError
 from eegbench.bench.request import Request
 from eegbench.bench.run import run
 from eegbench.errors import InputError
@@ -133,7 +134,7 @@ def planned(tmp_path, **options):
 
 def test_code_that_changes_while_a_job_waits_stores_nothing(tmp_path, monkeypatch):
     job = planned(tmp_path, methods=["band-power"])[0]
-    monkeypatch.setattr("eegbench.keys.parts.preprocessing_digest", lambda: "edited")
+    monkeypatch.setattr("eegbench.results.staleness.code_digest", lambda *roots: "edited")
     assert (
         "has changed"
         in Executor(Request(out=tmp_path, device="cpu")).attempt(job, "cpu", wait=False).cause

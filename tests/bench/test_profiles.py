@@ -2,8 +2,8 @@ from pathlib import Path
 
 import pytest
 
-from eegbench.bench.planning.profiles import CPU, PAPER, SMOKE
-from eegbench.bench.planning.selection import Selection
+from eegbench.bench.config.profiles import CPU, PAPER, SMOKE
+from eegbench.bench.plan.selection import Selection
 from eegbench.bench.request import Request
 from tests.helpers import csv_rows
 

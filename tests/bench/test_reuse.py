@@ -1,36 +1,17 @@
 """A stored result is served for its own question, and never for another."""
 
-import ast
-import fnmatch
 import os
-import re
 import shutil
 from dataclasses import replace
-from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-import eegbench
-from eegbench.datasets import reader_code
-from eegbench.datasets.eegmmidb import Eegmmidb
-from eegbench.datasets.synthetic import Synthetic
-from eegbench.hashing import digest
-from eegbench.keys import parts, source
+from eegbench.keys import readers
 from eegbench.methods.baselines.settings import BandPowerCard
-from eegbench.methods.registry import find_card
-from eegbench.preprocessing.cache import signal_for
-from eegbench.preprocessing.settings import Preprocessing
-from eegbench.results import versions
-from tests.helpers import Arrays, csv_rows, scores_in, small_corpus
+from tests.helpers import Arrays, csv_rows, n_run, scores_in
 
 TINY_NETWORK = ["--set", "steps=4", "--set", "kernels=4", "--set", "features=4"]
-
-
-def n_run(finished):
-    assert finished.code == 0, finished.err
-    return int(re.search(r"(\d+) left to run", finished.err)[1])
 
 
 def test_a_rerun_does_nothing_and_prints_the_same(run):
@@ -99,98 +80,15 @@ def test_seeds_of_other_data_are_not_pooled(run, cli, arrays):
     assert csv_rows(cli, metric="crr")[0]["n_seeds"] == "1"
 
 
-@pytest.fixture
-def edit(tmp_path, monkeypatch):
-    """Edit a copy of the source, from which the keys are then made."""
-    copy = tmp_path / "checkout" / "eegbench"
-    shutil.copytree(Path(eegbench.__file__).parent, copy, ignore=shutil.ignore_patterns("*.pyc"))
-    spec, find_spec = SimpleNamespace(submodule_search_locations=[copy]), source.find_spec
-    monkeypatch.setattr(source, "find_spec", lambda n: spec if n == "eegbench" else find_spec(n))
-
-    def forget():
-        for module in (source, parts, versions, reader_code):
-            for function in vars(module).values():
-                if hasattr(function, "cache_clear") and function.__module__ == module.__name__:
-                    function.cache_clear()
-
-    def edit(name, added):
-        (copy / name).parent.mkdir(exist_ok=True)
-        with (copy / name).open("a") as file:
-            file.write(added)
-        forget()
-
-    yield edit
-    forget()
-
-
-def test_a_methods_code_edited(run, cli, edit):
-    run()
-    edit("methods/baselines/band_power.py", '# A comment.\n"""More prose."""\n')
-    edit("methods/baselines/riemann.py", "EDITED = 1\n")
-    assert n_run(run()) == 0
-    edit("methods/baselines/linear.py", "EDITED = 1\n")
-    assert "stale" in csv_rows(cli)[0]["flags"]
-    kept = run("--keep-stale")
-    assert (n_run(kept), "stale" in kept.out) == (0, True)
-    assert n_run(run()) == 1
-    assert "stale" not in csv_rows(cli)[0]["flags"]
-
-
-def test_an_edit_reaches_its_own_parts_of_the_key_and_no_others(edit):
-    def digests():
-        found = {}
-        for name in ("etst", "clt", "gct-eegnet", "band-power"):
-            for reader in (Eegmmidb, Synthetic):
-                code = versions.current_code(find_card(name), reader(Path()))
-                found |= {name: code.method} | code.layers | code.readers
-        return found
-
-    for file, expected in {
-        "methods/etst/network.py": {"etst"},
-        "methods/clt/settings.py": {"clt"},
-        "methods/clt/__init__.py": {"clt"},
-        "methods/layers/transformer.py": {"etst", "clt"},
-        "training/new.py": {"trainer"},
-        "preprocessing/ica.py": {"preprocessing"},
-        "datasets/eegmmidb.py": {"eegmmidb"},
-        "datasets/deap.py": set(),
-        "datasets/corpus.py": {"eegmmidb", "synthetic", "preprocessing"},
-        "datamodules/windows.py": {"evaluation"},
-        "new_package/new.py": {"evaluation"},
-        "report/page.py": set(),
-    }.items():
-        before = digests()
-        edit(file, "EDITED = 1\n")
-        assert {part for part, now in digests().items() if now != before[part]} == expected, file
-
-
-def test_the_lists_of_files_name_only_files_that_exist():
-    named = [*parts.UNSCORED, *parts.SHARED, *parts.TRAINER, *parts.READING]
-    assert [pattern for pattern in named if not fnmatch.filter(parts.ours(), pattern)] == []
-
-
-def test_an_edit_to_preprocessing_or_the_reader_makes_the_signal_again(edit):
-    keys = [signal_for(small_corpus(), Preprocessing(), [0]).key]
-    for file in ("preprocessing/filtering.py", "datasets/simulation.py", "metrics/tally.py"):
-        edit(file, "EDITED = 1\n")
-        keys.append(signal_for(small_corpus(), Preprocessing(), [0]).key)
-    assert keys[0] != keys[1] != keys[2] == keys[3]
-
-
 def test_a_reader_in_a_script_counts_by_its_code(arrays):
     def digests(gain):
         class Scaled(Arrays):
             def read(self, source):
                 yield from (replace(own, signal=gain * own.signal) for own in super().read(source))
 
-        return reader_code.reader_digests(Scaled(arrays.root))
+        return readers.reader_digests(Scaled(arrays.root))
 
     assert digests(1) == digests(1) != digests(2)
-
-
-def test_a_code_digest_is_the_same_in_every_python():
-    code = "class A(B):\n    def f(self, x: int = 1) -> str:\n        return f'é{x!r:>{x}}'"
-    assert digest(source.without_prose(ast.parse(code))) == "6231df6b593465ea20a6b992"
 
 
 def test_a_reader_with_a_raised_version(run, cli, monkeypatch):

@@ -10,25 +10,24 @@ from sklearn.base import BaseEstimator
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 import eegbench
-from eegbench.bench.job import fit
-from eegbench.bench.planning.cells import make_cells
-from eegbench.bench.planning.profiles import PAPER
-from eegbench.bench.planning.searches import search_of
-from eegbench.bench.planning.selection import Selection
+from eegbench.bench.config.profiles import PAPER
+from eegbench.bench.config.search_space import as_text, checked_space, proposals, search_of
+from eegbench.bench.plan.cells import make_cells
+from eegbench.bench.plan.selection import Selection
 from eegbench.bench.request import Request
-from eegbench.bench.space import as_text, checked_space, proposals
 from eegbench.datamodules.windows import windows_of
 from eegbench.datasets.corpus import open_corpus
 from eegbench.datasets.synthetic import Synthetic
-from eegbench.methods import sharing
+from eegbench.methods import feature_cache
 from eegbench.methods.registry import all_cards
-from eegbench.protocols import find_protocol
-from eegbench.protocols.inner import inner_split
+from eegbench.protocols.registry import find_protocol
+from eegbench.protocols.tuning_split import inner_split
 from eegbench.report.cell_view import command, view_of
 from eegbench.report.grouping import by_condition
 from eegbench.results.cells import read_cells
 from eegbench.results.comparing import standings
-from eegbench.results.versions import has_current_defaults
+from eegbench.results.staleness import is_planned_as_today
+from eegbench.scoring.job import fit
 from tests.helpers import CHANNELS, Arrays, csv_rows, info, job_of, small_corpus, value
 
 RUN = "run ladder --profile cpu --dataset synthetic --people 3 --protocol other-day".split()
@@ -157,7 +156,7 @@ def test_the_best_trial_is_tested_as_if_it_had_been_set(data):
     plain = eegbench.evaluate(Power(), data, "other-run", noise="0.01")
     assert (list(plain.value), plain.overrides[0]) == (list(tuned.value), '{"noise": 0.01}')
     assert value(eegbench.evaluate(Power, data, "other-run", noise=30)) < value(plain)
-    assert [has_current_defaults(cell.record) for cell in read_cells(Path("runs"))] == [True] * 3
+    assert [is_planned_as_today(cell.record) for cell in read_cells(Path("runs"))] == [True] * 3
 
 
 def test_a_trial_that_fails_is_not_passed_over(data):
@@ -209,7 +208,7 @@ def test_tuned_cells_stand_beside_untuned_ones_and_are_ranked_apart(cli):
 @pytest.mark.parametrize("method", ["tangent-space", "band-power"])
 def test_sharing_features_changes_no_trial(data, monkeypatch, method):
     eegbench.evaluate(method, data, "other-run", tune=5, out="shared")
-    monkeypatch.setattr(sharing, "MOST_BYTES", 0)
+    monkeypatch.setattr(feature_cache, "MOST_BYTES", 0)
     eegbench.evaluate(method, data, "other-run", tune=5, out="alone")
     assert tunings("shared") == tunings("alone")
 

@@ -7,12 +7,11 @@ import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eegbench.bench.planning.benchmarks import built_in, read_benchmark
-from eegbench.bench.planning.yaml_file import read_yaml
-from eegbench.cli.running import parse_changes
+from eegbench.bench.config.benchmarks import built_in, read_benchmark, read_yaml
+from eegbench.cli.run import parse_changes
 from eegbench.errors import InputError
 from eegbench.methods.registry import find_card
-from eegbench.protocols import find_protocol
+from eegbench.protocols.registry import find_protocol
 
 
 @pytest.fixture(autouse=True)

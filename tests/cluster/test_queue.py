@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 import submitit
 
-from eegbench.bench.execution import slurm
-from eegbench.bench.execution.slurm import SlurmExecutor
+from eegbench.bench.executors import slurm
+from eegbench.bench.executors.slurm import SlurmExecutor
 from eegbench.bench.request import Request
 from eegbench.errors import InputError
 from tests.helpers import copies_of_job

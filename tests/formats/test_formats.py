@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 
 import eegbench
-from eegbench.bench.execution.slurm_queue import tasks_of_jobs
-from eegbench.bench.job import fit
-from eegbench.datasets.eegmmidb import checksums
+from eegbench.bench.executors.slurm import tasks_of_jobs
+from eegbench.datasets.public.eegmmidb import checksums
 from eegbench.protocols.seen_people import OtherRun
 from eegbench.results.cells import read_cells
 from eegbench.results.file_lists import read_file_list
+from eegbench.scoring.job import fit
 from tests.helpers import job_of, raws_of, small_corpus
 
 # A version's folder holds only the formats that changed with it.

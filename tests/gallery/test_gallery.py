@@ -15,7 +15,7 @@ from eegbench.datasets.corpus import open_corpus
 from eegbench.datasets.synthetic import Synthetic
 from eegbench.gallery import calibrated, matching
 from eegbench.methods.signet.encoder import PretrainedEncoder
-from eegbench.methods.signet.shipped import encoder_arrays
+from eegbench.methods.signet.settings import encoder_arrays
 from tests.helpers import raws_of
 
 ENROLLED, STRANGERS = ["P01", "P02", "P03", "P04", "P05"], ["P06", "P07", "P08"]

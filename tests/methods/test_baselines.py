@@ -9,18 +9,16 @@ from sklearn.covariance import LedoitWolf
 from sklearn.svm import SVC
 from torch.nn import functional
 
-from eegbench.bench.job import fit
 from eegbench.datamodules.windows import windows_of
-from eegbench.methods.baselines import feature_cache
+from eegbench.methods import feature_cache
 from eegbench.methods.baselines.aitst import Block
-from eegbench.methods.baselines.evolving_attention import EvolvingAttention
 from eegbench.methods.baselines.fuzzy_entropy import fuzzy_entropy
-from eegbench.methods.baselines.graph_mahalanobis import graph_features
-from eegbench.methods.baselines.lite_transformer import LightweightConvolution
-from eegbench.methods.baselines.phase_locking import phase_locking
+from eegbench.methods.baselines.graph_mahalanobis import graph_features, phase_locking
 from eegbench.methods.baselines.plv_gcnn import GcnnNetwork
 from eegbench.methods.baselines.raw_cnn import RawCnnNetwork
+from eegbench.methods.baselines.time_transformers import EvolvingAttention, LightweightConvolution
 from eegbench.protocols.seen_people import OtherRun
+from eegbench.scoring.job import fit
 from tests.helpers import job_of, small_corpus
 
 

@@ -11,10 +11,11 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from eegbench.bench.job import fit
 from eegbench.datamodules.windows import windows_of
-from eegbench.methods.baselines import riemann, tangent_space
+from eegbench.methods.baselines import tangent_space
+from eegbench.methods.baselines import tangent_space as riemann
 from eegbench.protocols.seen_people import OtherRun
+from eegbench.scoring.job import fit
 from tests.helpers import job_of, small_corpus
 
 

@@ -7,20 +7,23 @@ from scipy.stats import entropy
 from sklearn.linear_model import LogisticRegression
 from torch.nn import functional
 
-from eegbench.bench.evaluate import adapted, scores_of
-from eegbench.bench.job import context_of, fit
-from eegbench.bench.scoring import Scoring
 from eegbench.datamodules.datamodule import Batch
 from eegbench.datamodules.windows import windows_of
 from eegbench.methods.classifier import Stage
-from eegbench.methods.clt.electrode_attention import ElectrodeAttention
-from eegbench.methods.clt.losses import alignment_loss, nt_xent
-from eegbench.methods.clt.module import welch
-from eegbench.methods.clt.network import BandConvolution, CltNetwork, SpectralAttention
-from eegbench.methods.clt.sampler import Pairs
+from eegbench.methods.clt.module import alignment_loss, nt_xent, welch
+from eegbench.methods.clt.network import (
+    BandConvolution,
+    CltNetwork,
+    ElectrodeAttention,
+    SpectralAttention,
+)
+from eegbench.methods.clt.settings import Pairs
 from eegbench.methods.registry import make_method
-from eegbench.metrics.identification import log_odds
+from eegbench.metrics.classification import log_odds
 from eegbench.protocols.seen_people import OtherRun, OtherState
+from eegbench.scoring.evaluate import adapted, scores_of
+from eegbench.scoring.job import context_of, fit
+from eegbench.scoring.scores import Scoring
 from tests.helpers import job_of, small_corpus
 
 

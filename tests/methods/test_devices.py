@@ -9,7 +9,6 @@ import torch
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
-from eegbench.bench.job import fit
 from eegbench.datamodules import batches
 from eegbench.datamodules.batches import Gatherer
 from eegbench.datamodules.windows import Windows, windows_of
@@ -18,6 +17,7 @@ from eegbench.methods.card import NetworkCard
 from eegbench.methods.mcl_swt.network import WindowAttention
 from eegbench.methods.registry import all_cards, make_method
 from eegbench.protocols.seen_people import OtherRun
+from eegbench.scoring.job import fit
 from tests.helpers import job_of, small_corpus
 
 NETWORKS = [name for name, card in all_cards().items() if issubclass(card, NetworkCard)]

@@ -8,8 +8,7 @@ from torch.nn import functional
 from eegbench.methods.classifier import z_score
 from eegbench.methods.etst.network import EtstNetwork
 from eegbench.methods.gct_eegnet.network import BandGate, GctEegnetNetwork, WaveletBands, convolve
-from eegbench.methods.layers.dropout import Dropout
-from eegbench.methods.layers.transformer import SelfAttention, SinusoidalPositions
+from eegbench.methods.layers import Dropout, SelfAttention, SinusoidalPositions
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore:Using padding='same'"),

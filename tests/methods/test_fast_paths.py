@@ -8,7 +8,7 @@ from torch.nn import functional
 
 from eegbench.methods.clt.network import CltNetwork
 from eegbench.methods.etst.network import EtstNetwork
-from eegbench.methods.gc_vase.graph_layers import GraphDecoder, GraphEncoder
+from eegbench.methods.gc_vase.network import GraphDecoder, GraphEncoder
 from eegbench.methods.mcl_swt.network import SwtNetwork
 from eegbench.training import kernels
 from eegbench.training.kernels import CpuKernels
@@ -54,7 +54,7 @@ def test_a_network_equals_its_stock_layers(name, monkeypatch):
 
 @pytest.mark.parametrize("name", ["EEGNet", "ShallowFBCSPNet", "Deep4Net", "ATCNet"])
 def test_braindecodes_networks_are_the_same_with_our_kernels(name):
-    from eegbench.methods.layers.quiet_braindecode import models
+    from eegbench.methods.braindecode_models import models
 
     torch.manual_seed(0)
     network = getattr(models, name)(n_chans=3, n_times=1120, n_outputs=2).double()

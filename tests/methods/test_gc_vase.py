@@ -6,18 +6,17 @@ from torch.distributions import kl_divergence as torch_kl
 from torch.nn import functional
 from xgboost import XGBClassifier
 
-from eegbench.bench.job import fit
-from eegbench.bench.scoring import Scoring, matched_scores
 from eegbench.datamodules.datamodule import Batch
 from eegbench.datamodules.windows import windows_of
 from eegbench.methods.base import Context
-from eegbench.methods.gc_vase.electrode_graph import bin_graph, electrode_graph
-from eegbench.methods.gc_vase.graph_layers import GraphLayers
 from eegbench.methods.gc_vase.module import group_contrast, kl_divergence
-from eegbench.methods.gc_vase.sampler import PairSets
+from eegbench.methods.gc_vase.network import GraphLayers, bin_graph, electrode_graph
+from eegbench.methods.gc_vase.settings import PairSets
 from eegbench.methods.registry import find_card, make_method
 from eegbench.protocols.seen_people import OtherRun
 from eegbench.protocols.unseen_people import UnseenPeople
+from eegbench.scoring.job import fit
+from eegbench.scoring.scores import Scoring, matched_scores
 from tests.helpers import job_of, small_corpus
 
 

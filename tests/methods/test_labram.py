@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 import torch
 
-from eegbench.bench.job import fit
 from eegbench.datamodules.windows import windows_of
 from eegbench.protocols.seen_people import OtherRun
+from eegbench.scoring.job import fit
 from tests.helpers import csv_rows, job_of, small_corpus, write_labram_weights
 
 RUN = "run ladder --method labram --dataset synthetic --protocol other-day --people 2".split()

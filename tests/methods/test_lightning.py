@@ -21,7 +21,7 @@ from eegbench.datasets.synthetic import Synthetic
 from eegbench.methods import Clt, Etst, GctEegnet, GcVase, MclSwt, NetworkCard
 from eegbench.methods.classifier import Classifier, Stage
 from eegbench.methods.registry import all_cards, find_card
-from eegbench.metrics.logged import logged_metrics
+from eegbench.training.evaluation_steps import logged_metrics
 from tests.helpers import small_corpus, value
 from tests.methods.planted import LEARNING, Evoked, Planted
 

@@ -9,18 +9,18 @@ from hypothesis import strategies as st
 from torch.nn import functional
 
 import eegbench
-from eegbench.bench.evaluate import scores_of
-from eegbench.bench.job import fit
-from eegbench.bench.scoring import Scoring, class_scores
 from eegbench.datamodules.datamodule import Batch
 from eegbench.datamodules.windows import windows_of
 from eegbench.datasets.electrodes import standard_montage
 from eegbench.methods.base import Context
-from eegbench.methods.mcl_swt.hemispheres import mirror_order
 from eegbench.methods.mcl_swt.mirror import pair_cost
 from eegbench.methods.mcl_swt.network import SwtNetwork, WindowAttention
+from eegbench.methods.mcl_swt.settings import mirror_order
 from eegbench.methods.registry import find_card, make_method
 from eegbench.protocols.seen_people import OtherRun
+from eegbench.scoring.evaluate import scores_of
+from eegbench.scoring.job import fit
+from eegbench.scoring.scores import Scoring, class_scores
 from tests.helpers import job_of, small_corpus
 
 POSITIONS = standard_montage().get_positions()["ch_pos"]

@@ -15,17 +15,17 @@ from sklearn.preprocessing import StandardScaler
 
 import eegbench
 from eegbench import InputError
-from eegbench.bench.job import fit
-from eegbench.bench.planning.searches import search_of
+from eegbench.bench.config.search_space import search_of
 from eegbench.datamodules.shuffling import instability_flags
 from eegbench.datamodules.windows import windows_of
 from eegbench.datasets.corpus import open_corpus
 from eegbench.methods.base import Context
+from eegbench.methods.braindecode_models import models
 from eegbench.methods.custom.settings import OwnNetworkCard
-from eegbench.methods.layers.quiet_braindecode import models
-from eegbench.methods.pretrained.montage import PAIRS
+from eegbench.methods.pretrained.settings import PAIRS
 from eegbench.methods.registry import find_card, make_method
 from eegbench.protocols.seen_people import OtherRun
+from eegbench.scoring.job import fit
 from tests.helpers import job_of, small_corpus, value, write_encoder_weights
 from tests.methods.planted import Planted
 from tests.own_models.models import Net

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 import torch
 
-from eegbench.bench.job import fit
-from eegbench.bench.scoring import Scoring
 from eegbench.protocols.seen_people import OtherRun
+from eegbench.scoring.job import fit
+from eegbench.scoring.scores import Scoring
 from eegbench.training.checkpoints import ExactCheckpoint
 from tests.helpers import job_of, small_corpus
 

@@ -6,9 +6,8 @@ from scipy.signal import periodogram
 from scipy.stats import kurtosis, skew
 
 from eegbench.methods.signet import features as spectral
-from eegbench.methods.signet import whitening
-from eegbench.methods.signet.morphing import morphed, stretched
-from eegbench.methods.signet.network import LAYERS, apply_network, train_network
+from eegbench.methods.signet import features as whitening
+from eegbench.methods.signet.network import LAYERS, apply_network, morphed, stretched, train_network
 
 
 def noise(*shape):

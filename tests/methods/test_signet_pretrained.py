@@ -9,9 +9,10 @@ import eegbench
 from eegbench.datamodules.windows import Windows
 from eegbench.gallery import calibrated
 from eegbench.methods.base import Context
-from eegbench.methods.signet import encoder, shipped
+from eegbench.methods.signet import encoder
+from eegbench.methods.signet import settings as shipped
+from eegbench.methods.signet.encoder import electrode_groups
 from eegbench.methods.signet.method import Signet
-from eegbench.methods.signet.montage import electrode_groups
 from eegbench.methods.signet.settings import SignetCard
 from eegbench.results.cells import read_cells
 from pretraining.__main__ import build, write

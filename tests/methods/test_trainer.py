@@ -3,9 +3,9 @@ import pytest
 import torch
 from torch.nn import functional
 
-from eegbench.bench.job import fit
 from eegbench.datamodules.windows import windows_of
 from eegbench.protocols.seen_people import OtherRun
+from eegbench.scoring.job import fit
 from tests.helpers import job_of, small_corpus
 
 

@@ -2,19 +2,19 @@ import numpy as np
 import pytest
 import torch
 
-from eegbench.bench.job import fit
 from eegbench.datamodules.windows import windows_of
-from eegbench.methods import views
-from eegbench.methods.gct_eegnet.figures import shap_values
+from eegbench.methods import diagnostics
+from eegbench.methods.gct_eegnet.module import shap_values
 from eegbench.methods.gct_eegnet.network import GctEegnetNetwork
 from eegbench.protocols.seen_people import OtherRun
+from eegbench.scoring.job import fit
 from tests.helpers import job_of, small_corpus
 
 
 def fitted(name):
     job, split = job_of(small_corpus(), name, OtherRun())
     parts = (split.train, split.validation, split.test)
-    seen = views.Seen(*(windows_of(job.signal, part, split.train.labels) for part in parts))
+    seen = diagnostics.Seen(*(windows_of(job.signal, part, split.train.labels) for part in parts))
     return fit(job, split, "cpu"), seen
 
 
@@ -36,17 +36,17 @@ def test_received_attention_averages_one_and_finds_the_favoured_electrode():
     layer.sender.data[:] = torch.eye(63)
     layer.score.data.fill_(1)
     method.module.mean[:, 2] -= 10 * method.module.spread[:, 2]
-    received = np.array(views.compute_view("attention", method, seen)["received"])
+    received = np.array(diagnostics.compute_view("attention", method, seen)["received"])
     assert received == pytest.approx(np.tile([0, 0, 4, 0], (5, 1)), abs=1e-3)
 
 
 def test_tsne_keeps_each_point_with_its_person():
     method, seen = fitted("tangent-space")
-    points, classes = map(np.array, views.tsne(method, seen).values())
+    points, classes = map(np.array, diagnostics.tsne(method, seen).values())
     distances = np.linalg.norm(points[:, None] - points, axis=-1) + 1e9 * np.eye(len(points))
     assert np.mean(classes[distances.argmin(axis=1)] == classes) > 0.6  # chance is 0.25
 
 
 def test_a_view_of_the_wrong_method_says_which_it_needs():
     with pytest.raises(ValueError, match="needs clt"):
-        views.compute_view("attention", *fitted("band-power"))
+        diagnostics.compute_view("attention", *fitted("band-power"))

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy.stats import ttest_rel
 
 from eegbench.metrics.comparison import holm, paired_difference, shared_ranks
+from eegbench.metrics.error_counts import tally
 from eegbench.metrics.intervals import intervals, pooled, pseudo_values
-from eegbench.metrics.tally import tally
 
 
 @given(st.integers(0, 10_000), st.integers(2, 30))

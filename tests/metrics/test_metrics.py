@@ -9,10 +9,10 @@ from scipy.spatial.distance import cdist
 from scipy.special import logit, softmax
 from sklearn import metrics as reference
 
-from eegbench.metrics.identification import cmc, log_odds
+from eegbench.metrics.classification import cmc, log_odds
+from eegbench.metrics.error_counts import tally
 from eegbench.metrics.intervals import by_person, intervals, pooled
 from eegbench.metrics.matching import SIMILARITIES
-from eegbench.metrics.tally import tally
 from eegbench.metrics.verification import det_curve, genuine_and_impostor
 
 seeds = st.integers(0, 10_000)

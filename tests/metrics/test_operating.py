@@ -5,9 +5,9 @@ import pytest
 from scipy.stats import binomtest
 
 import eegbench
+from eegbench.metrics.error_counts import tally
 from eegbench.metrics.intervals import intervals
-from eegbench.metrics.operating import match_threshold, search_threshold
-from eegbench.metrics.tally import tally
+from eegbench.metrics.verification import match_threshold, search_threshold
 from eegbench.protocols.probed_people import ProbedPeople
 from eegbench.protocols.seen_people import OtherRun
 from eegbench.protocols.unseen_people import UnseenPeople

@@ -7,9 +7,9 @@ import pytest
 from scipy.io import loadmat, savemat
 
 from eegbench.errors import InputError
-from eegbench.formats import binary, limits, read_file
-from eegbench.formats.companions import files_of
+from eegbench.formats import limits, mne_objects, read_file
 from eegbench.formats.contents import to_recording
+from eegbench.formats.sidecar_files import files_of
 from tests.own_data.recordings import CHANNELS, SFREQ, make_raw, noise, save
 
 SUFFIXES = [".edf", ".bdf", ".gdf", ".vhdr", ".set", ".fif", ".fif.gz"]
@@ -25,7 +25,7 @@ def cut(path, n_bytes):
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_values_are_those_of_mne(tmp_path, suffix, monkeypatch):
-    monkeypatch.setattr(binary, "VALUES_PER_READ", 700)
+    monkeypatch.setattr(mne_objects, "VALUES_PER_READ", 700)
     raw = make_raw(channels=["EEG T3-Ref", "EOG left", "cz.."])
     path = save(raw, tmp_path / f"é [1] raw{suffix}")
     contents = read_file(path)

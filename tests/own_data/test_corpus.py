@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from eegbench.datasets.corpus import open_corpus
-from eegbench.datasets.own.folder import Folder
+from eegbench.datasets.local.folder import Folder
 from eegbench.datasets.synthetic import Synthetic
 from eegbench.errors import InputError
 from tests.own_data.recordings import frame, make_raw, noise, save, save_csv

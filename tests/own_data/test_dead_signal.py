@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 import eegbench
-from eegbench.datamodules.loose import loose_windows
+from eegbench.datamodules.windows import loose_windows
 from eegbench.datasets.corpus import open_corpus
-from eegbench.formats.recording import Recording
 from eegbench.preprocessing.settings import Recipe
 from eegbench.protocols.audit import audit
 from eegbench.protocols.seen_people import OtherRun
+from eegbench.recording import Recording
 from tests.helpers import CHANNELS, Arrays, info
 
 

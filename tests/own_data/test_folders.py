@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 import eegbench
-from eegbench.datasets import find_dataset
 from eegbench.datasets.base import excluding
 from eegbench.datasets.corpus import open_corpus
-from eegbench.datasets.own.folder import Folder
+from eegbench.datasets.local.folder import Folder
+from eegbench.datasets.registry import find_dataset
 from eegbench.errors import InputError
 from eegbench.report.cell_view import command
 from eegbench.results.cells import read_cells

@@ -4,8 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eegbench.datasets.own.dates import dates_in
-from eegbench.datasets.own.labels import Days, person_name, same_days
+from eegbench.datasets.local.labels import Days, dates_in, person_name, same_days
 from eegbench.errors import InputError
 
 SEEDED = settings(max_examples=100, derandomize=True, deadline=None, database=None)

@@ -7,9 +7,9 @@ import mne_bids
 import numpy as np
 import pytest
 
-from eegbench.datasets import all_readers, find_dataset
 from eegbench.datasets.corpus import open_corpus
-from eegbench.datasets.own.folder import Folder
+from eegbench.datasets.local.folder import Folder
+from eegbench.datasets.registry import all_readers, find_dataset
 from eegbench.errors import InputError
 from eegbench.formats.contents import is_rest
 from tests.own_data.recordings import CHANNELS, frame, make_raw, noise, save, save_csv
@@ -229,7 +229,7 @@ def test_how_a_folder_is_found_and_named(tmp_path, monkeypatch):
     assert find_dataset("./synthetic", data).name == "synthetic-folder"
     mine = find_dataset("mine", data)
     assert (mine.name, mine.root) == ("mine", data / "mine")
-    assert mine.versions().keys() <= all_readers().keys()
+    assert mine.readers().keys() <= all_readers().keys()
     shutil.copytree(data / "mine", tmp_path / "copy")
     assert open_corpus(find_dataset("copy/", data)).key == open_corpus(mine).key
     for name, cause in [("mien", "Did you mean mine"), ("./mine", "no such folder")]:

@@ -14,10 +14,11 @@ import requests
 from requests.adapters import HTTPAdapter
 from scipy.io import savemat
 
-from eegbench.datasets import all_readers, eegmmidb, find_dataset
 from eegbench.datasets.corpus import open_corpus
 from eegbench.datasets.moabb_bridge import readers
 from eegbench.datasets.moabb_bridge.patches import NetworkNeeded, with_verified_tls, without_network
+from eegbench.datasets.public import eegmmidb
+from eegbench.datasets.registry import all_readers, find_dataset
 from eegbench.errors import InputError
 from tests.mirror import Mirror
 from tests.own_data.recordings import CHANNELS, make_raw, noise, save
@@ -94,7 +95,7 @@ def test_a_part_of_physionet_is_read_offline_in_time_order_without_its_padding(s
     assert first.segments == ((0, 5.5),)
     for index, signal in corpus.signals(range(3)):
         np.testing.assert_allclose(signal, signals[index], atol=0.01)
-    assert dataset.versions().keys() <= all_readers().keys()
+    assert dataset.readers().keys() <= all_readers().keys()
     with pytest.raises(InputError, match="EEGBENCH_OFFLINE"):
         dataset.fetch(dataset.downloads(["2"])[0])
     assert not server.asked

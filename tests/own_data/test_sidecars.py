@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eegbench.datasets.own.folder import Folder
-from eegbench.datasets.own.inspection import inspect_recording
+from eegbench.datasets.local.folder import Folder
+from eegbench.datasets.local.inspection import inspect_recording
 from eegbench.errors import InputError
 from eegbench.protocols.imagery import SameDay
 from tests.own_data.recordings import make_raw, noise, save

@@ -12,11 +12,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eegbench.datasets.own.folder import Folder
+from eegbench.datasets.local.folder import Folder
 from eegbench.errors import InputError
 from eegbench.formats import limits, read_file
-from eegbench.formats.companions import is_recording
 from eegbench.formats.contents import Contents, to_recording
+from eegbench.formats.sidecar_files import is_recording
 from tests.own_data.recordings import CHANNELS, SFREQ, make_raw, noise, save, save_xdf
 
 TIMES = np.arange(4 * SFREQ) / SFREQ

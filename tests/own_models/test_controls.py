@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from eegbench.datasets.corpus import open_corpus
-from eegbench.datasets.eegmmidb import Eegmmidb
+from eegbench.datasets.public.eegmmidb import Eegmmidb
 from eegbench.datasets.synthetic import Synthetic
 from eegbench.preprocessing.filtering import steep_highpass
 from eegbench.protocols.controls import frontal_channels, spread_channels

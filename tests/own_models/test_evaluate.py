@@ -109,7 +109,7 @@ def test_each_fold_gets_a_fresh_copy_and_the_users_is_untouched(evaluate):
 
 
 def test_braindecode_by_class_and_a_flat_estimator_whose_weights_need_a_pickle(evaluate, capsys):
-    from eegbench.methods.layers.quiet_braindecode import models
+    from eegbench.methods.braindecode_models import models
 
     assert value(evaluate(models.ShallowFBCSPNet, "unseen-people", steps=2)) >= 0
     network = models.EEGNet(n_chans=8, n_outputs=4, n_times=128)

@@ -7,14 +7,14 @@ import torch
 from scipy.ndimage import uniform_filter1d
 from sklearn.base import BaseEstimator
 
-from eegbench.bench.job import fit
-from eegbench.bench.scoring import Scoring, class_scores, matched_scores
 from eegbench.datamodules import EegDataModule
 from eegbench.datamodules.shuffling import all_outputs, instability_flags
 from eegbench.datamodules.windows import Windows, windows_of
 from eegbench.methods.base import Context, Method
 from eegbench.methods.registry import all_cards
 from eegbench.protocols.seen_people import OtherRun
+from eegbench.scoring.job import fit
+from eegbench.scoring.scores import Scoring, class_scores, matched_scores
 from tests.helpers import ENCODERS, job_of, small_corpus, value
 
 PEOPLE = np.arange(4).repeat(100)

@@ -8,7 +8,7 @@ import pytest
 from scipy.signal import welch
 
 import eegbench
-from eegbench.bench.planning.benchmarks import find_benchmark, read_benchmark
+from eegbench.bench.config.benchmarks import find_benchmark, read_benchmark
 from eegbench.errors import InputError
 from eegbench.methods.registry import all_cards
 from eegbench.preprocessing.aperiodic import background_only, fit_background, without_background

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from scipy.signal import welch
 
-from eegbench.bench.planning.cells import make_cells
-from eegbench.bench.planning.profiles import PROFILES
-from eegbench.bench.planning.selection import Selection
+from eegbench.bench.config.profiles import PROFILES
+from eegbench.bench.plan.cells import make_cells
+from eegbench.bench.plan.selection import Selection
 from eegbench.bench.request import Request
-from eegbench.formats.recording import RecordingInfo
 from eegbench.methods.registry import all_cards
 from eegbench.preprocessing.mains import without_mains
 from eegbench.preprocessing.pipeline import preprocess
+from eegbench.recording import RecordingInfo
 from tests.own_models.models import Net
 
 SIZES = np.array([[3.0], [20], [100]])  # microvolts, as of three people

@@ -15,7 +15,7 @@ from eegbench.preprocessing.filtering import band_pass, resample
 from eegbench.preprocessing.ica import fit_cleaning
 from eegbench.preprocessing.pipeline import preprocess
 from eegbench.preprocessing.settings import Preprocessing, Recipe
-from eegbench.protocols.cutting import cut_windows
+from eegbench.protocols.windowing import cut_windows
 from eegbench.results.cells import read_cells
 from tests.helpers import CHANNELS, IDENTIFICATION_RUNGS, Arrays, info, small_corpus
 

@@ -10,8 +10,8 @@ from scipy.signal import butter, lfilter
 from eegbench.datamodules.windows import windows_of
 from eegbench.preprocessing.cache import signal_for
 from eegbench.preprocessing.filtering import butterworth
+from eegbench.preprocessing.pipeline import running_standardised, spectrogram
 from eegbench.preprocessing.settings import Preprocessing
-from eegbench.preprocessing.standardising import running_standardised, spectrogram
 from eegbench.protocols.seen_people import OtherRun
 from tests.helpers import small_corpus
 

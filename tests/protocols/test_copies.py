@@ -10,10 +10,10 @@ from scipy.signal import butter, lfilter, resample_poly, sosfilt
 
 import eegbench
 from eegbench.datasets.corpus import open_corpus
-from eegbench.datasets.landmarks import landmarks_of, places_of
-from eegbench.datasets.own.folder import Folder
-from eegbench.protocols import find_protocol
+from eegbench.datasets.local.folder import Folder
+from eegbench.datasets.quality.copies import landmarks_of, places_of
 from eegbench.protocols.audit import audit
+from eegbench.protocols.registry import find_protocol
 
 CHANNELS, RATE = ["C3", "Cz", "C4", "Pz"], 160
 

@@ -5,9 +5,9 @@ import pytest
 from sklearn import metrics
 
 from eegbench.errors import InputError, UnsupportedError
-from eegbench.formats.recording import Event
-from eegbench.protocols import find_protocol
 from eegbench.protocols.audit import audit
+from eegbench.protocols.registry import find_protocol
+from eegbench.recording import Event
 from eegbench.results.cells import read_cells
 from eegbench.results.store import Store
 from tests.helpers import csv_rows, info

@@ -4,18 +4,17 @@ import numpy as np
 import pytest
 
 import eegbench
-from eegbench.bench.planning.profiles import CPU
-from eegbench.bench.planning.selection import Selection
+from eegbench.bench.config.profiles import CPU
+from eegbench.bench.plan.selection import Selection
 from eegbench.bench.request import Request
 from eegbench.datasets.base import Outline, Run
 from eegbench.datasets.corpus import open_corpus
+from eegbench.datasets.cross_dataset import Pair
 from eegbench.datasets.electrodes import stand_ins
-from eegbench.datasets.pair import Pair
 from eegbench.datasets.synthetic import Synthetic
 from eegbench.errors import InputError, UnsupportedError
 from eegbench.protocols.audit import audit
-from eegbench.protocols.other_dataset import PeopleOfOtherDataset
-from eegbench.protocols.unseen_people import UnseenPeople, halving_notes
+from eegbench.protocols.unseen_people import PeopleOfOtherDataset, UnseenPeople, halving_notes
 from eegbench.report import wording
 from eegbench.results.cells import read_cells
 from tests.helpers import info, value

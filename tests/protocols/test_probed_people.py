@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 
 from eegbench.errors import UnsupportedError
-from eegbench.formats.recording import Event
 from eegbench.protocols.audit import audit
-from eegbench.protocols.erp_epochs import erp_epochs
-from eegbench.protocols.probed_people import ProbedPeople
+from eegbench.protocols.probed_people import ProbedPeople, erp_epochs
+from eegbench.recording import Event
 from tests.helpers import info
 
 RECORDINGS = [

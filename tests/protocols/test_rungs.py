@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eegbench.errors import InputError, UnsupportedError
-from eegbench.formats.recording import Event
 from eegbench.protocols.audit import audit
-from eegbench.protocols.cutting import cut_windows
+from eegbench.protocols.windowing import cut_windows
+from eegbench.recording import Event
 from tests.helpers import IDENTIFICATION_RUNGS, info
 
 RUNGS = IDENTIFICATION_RUNGS

@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eegbench.errors import UnsupportedError
-from eegbench.formats.recording import Event
-from eegbench.protocols import RUNGS
 from eegbench.protocols.probed_people import ProbedPeople
+from eegbench.protocols.registry import RUNGS
 from eegbench.protocols.seen_people import OtherRun
+from eegbench.recording import Event
 from eegbench.report.published import published
 from eegbench.results.cells import read_cells
 from eegbench.results.comparing import standings

@@ -15,8 +15,9 @@ import eegbench
 from eegbench.datasets.corpus import open_corpus
 from eegbench.datasets.synthetic import Synthetic
 from eegbench.errors import InputError
-from eegbench.protocols import find_protocol, split_table
+from eegbench.protocols import split_table
 from eegbench.protocols.audit import audit
+from eegbench.protocols.registry import find_protocol
 from tests.helpers import raws_of, small_corpus
 
 HEADER = "file,person,start,stop,part\n"

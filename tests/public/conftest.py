@@ -7,9 +7,11 @@ from importlib import import_module
 
 import pytest
 
-from eegbench.datasets import DATASETS, download, eegmmidb, sleep_edf_20
-from eegbench.datasets.repository import file_list
-from eegbench.hashing import file_hash
+from eegbench.datasets import download
+from eegbench.datasets.public import eegmmidb, sleep_edf_20
+from eegbench.datasets.public.base import file_list
+from eegbench.datasets.registry import DATASETS
+from eegbench.io.files import file_hash
 
 
 class Handler(SimpleHTTPRequestHandler):

@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from eegbench.datasets.bci_iv_2a import BciIv2a
-from eegbench.datasets.bci_iv_2b import BciIv2b
 from eegbench.datasets.corpus import open_corpus
+from eegbench.datasets.public.bci_iv import BciIv2a, BciIv2b
 from eegbench.errors import InputError
 from tests.public.reading import place, recordings
 from tests.tiny import bci_iv_2a, bci_iv_2b

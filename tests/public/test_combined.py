@@ -3,8 +3,9 @@ from collections import Counter
 import pytest
 from numpy.testing import assert_array_equal
 
-from eegbench.datasets import deap, find_dataset
 from eegbench.datasets.corpus import open_corpus
+from eegbench.datasets.public import deap
+from eegbench.datasets.registry import find_dataset
 from tests.public.reading import recordings
 
 
@@ -22,7 +23,7 @@ def test_people_come_evenly_from_the_three_sources(combined):
     assert corpus.is_partial
     assert "order of the videos" in corpus.notes[0]
     assert "AF1 for AF3" in corpus.notes[1]
-    assert set(combined.versions()) == {"combined", "deap", "eegmmidb", "uci-eeg"}
+    assert set(combined.readers()) == {"combined", "deap", "eegmmidb", "uci-eeg"}
     sizes = Counter(combined.outline.groups)
     assert sizes == {"deap": 32, "eegmmidb": 109, "uci-eeg": 122}
 

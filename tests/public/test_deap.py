@@ -3,7 +3,7 @@ import pickle
 import pytest
 from numpy.testing import assert_array_equal
 
-from eegbench.datasets.deap import Deap
+from eegbench.datasets.public.deap import Deap
 from eegbench.errors import InputError
 from tests.public.reading import place, recordings
 from tests.tiny import deap as tiny

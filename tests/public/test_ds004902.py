@@ -3,7 +3,7 @@ import os
 import pytest
 from numpy.testing import assert_allclose
 
-from eegbench.datasets.ds004902 import CHANNELS, Ds004902
+from eegbench.datasets.public.ds004902 import CHANNELS, Ds004902
 from eegbench.errors import InputError
 from tests.public.reading import place, recordings
 from tests.tiny import ds004902 as tiny

@@ -3,9 +3,9 @@ import os
 import pytest
 from numpy.testing import assert_allclose
 
-from eegbench.datasets.eegmmidb import Eegmmidb, checksums
+from eegbench.datasets.public.eegmmidb import Eegmmidb, checksums
 from eegbench.errors import InputError
-from eegbench.formats.recording import Source
+from eegbench.recording import Source
 from tests.public.reading import place, recordings
 from tests.tiny import eegmmidb as tiny
 
@@ -25,7 +25,7 @@ def test_every_published_file_has_a_checksum(tmp_path):
 def test_sources_keep_the_names_that_stored_results_depend_on(dataset):
     path = dataset.root / "S001" / "S001R03.edf"
     assert dataset.sources()[2] == Source("S001/S001R03.edf", "S001", (path,), (("run", "3"),))
-    assert dataset.versions() == {"eegmmidb": 1}
+    assert dataset.readers() == {"eegmmidb": type(dataset)}
 
 
 def test_runs_have_their_states_cues_and_samples_without_the_padding(dataset):

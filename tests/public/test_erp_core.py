@@ -3,7 +3,7 @@ import shutil
 import pytest
 from numpy.testing import assert_allclose
 
-from eegbench.datasets.erp_core import ErpCore
+from eegbench.datasets.public.erp_core import ErpCore
 from eegbench.errors import InputError
 from tests.public.reading import files_in, place, recordings
 from tests.tiny import erp_core as tiny

@@ -12,9 +12,9 @@ import numpy as np
 import pytest
 
 from eegbench.datasets import download as downloading
-from eegbench.datasets import find_dataset
 from eegbench.datasets.download import ATTEMPTS, MOST_FAILURES_IN_A_ROW, Download, download
-from eegbench.datasets.fetching import fetch_all
+from eegbench.datasets.download.parallel import fetch_all
+from eegbench.datasets.registry import find_dataset
 from eegbench.errors import InputError
 from eegbench.methods.pretrained.settings import LabramCard
 from tests.mirror import Mirror, in_turn

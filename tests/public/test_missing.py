@@ -2,8 +2,8 @@
 
 import pytest
 
-from eegbench.bench.planning.missing import missing_notes
-from eegbench.datasets import find_dataset
+from eegbench.bench.plan.corpora import missing_notes
+from eegbench.datasets.registry import find_dataset
 from tests.public.reading import place
 
 NAMES = ["eegmmidb", "ds004902", "erp-core", "sleep-edf-20", "bci-iv-2a", "bci-iv-2b"]

@@ -1,7 +1,6 @@
-from eegbench.console import count
-from eegbench.datasets.corpus import open_corpus
-from eegbench.datasets.erp_core import ErpCore
-from eegbench.datasets.notes import summed_up
+from eegbench.datasets.corpus import open_corpus, summed_up
+from eegbench.datasets.public.erp_core import ErpCore
+from eegbench.io.console import count
 
 
 def test_routine_notes_get_one_line_and_rare_ones_come_first():

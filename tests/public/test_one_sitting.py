@@ -6,10 +6,9 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from eegbench.datasets import DATASETS
 from eegbench.datasets.people import columns_of, values_of
-from eegbench.datasets.public import DIFFERS_FROM_PUBLISHED
-from eegbench.datasets.repository import file_list, person_of
+from eegbench.datasets.public.base import DIFFERS_FROM_PUBLISHED, file_list, person_of
+from eegbench.datasets.registry import DATASETS
 from eegbench.errors import InputError
 from tests.public.reading import files_in, place, recordings
 from tests.tiny import eegmat, guinea_bissau, muse_cueing, muse_sequence

@@ -4,9 +4,10 @@ import tarfile
 
 import pytest
 
-from eegbench import environment
-from eegbench.datasets import find_dataset, public
+from eegbench.datasets.public import base
+from eegbench.datasets.registry import find_dataset
 from eegbench.errors import InputError
+from eegbench.io import environment
 from tests.public.reading import files_in, place, recordings
 from tests.tiny.writing import made, tarred, zipped
 
@@ -95,7 +96,7 @@ def test_nothing_comes_out_of_a_bad_archive(server, data, tmp_path, content, cau
 
 def test_beside_a_read_only_folder_downloads_go_to_the_cache(published, data, cli, monkeypatch):
     place(published("bci-iv-2b"), "B01?.mat", data / "bci-iv-2b")
-    monkeypatch.setattr(public, "is_writable", lambda folder: False)  # modes do not bind root
+    monkeypatch.setattr(base, "is_writable", lambda folder: False)  # modes do not bind root
     finished = cli("download", "bci-iv-2b", "--data-dir", data, "--people", 2)
     assert finished.out.startswith("bci-iv-2b: 2 people")
     assert files_in(data) == ["B01E.mat", "B01T.mat"]

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from eegbench.datasets import download
-from eegbench.integrity import with_checksum
+from eegbench.io.checksums import with_checksum
 from eegbench.reproduce.advice import how_to_reproduce, id_of
 from eegbench.reproduce.verdict import compare
 from eegbench.results.cells import read_cells

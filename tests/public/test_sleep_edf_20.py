@@ -3,7 +3,7 @@ import os
 import pytest
 from numpy.testing import assert_allclose
 
-from eegbench.datasets.sleep_edf_20 import SleepEdf20
+from eegbench.datasets.public.sleep_edf_20 import SleepEdf20
 from eegbench.errors import InputError
 from tests.public.reading import place, recordings
 from tests.tiny import sleep_edf_20 as tiny

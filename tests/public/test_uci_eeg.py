@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from eegbench.datasets.uci_eeg import UciEeg
+from eegbench.datasets.public.uci_eeg import UciEeg
 from eegbench.errors import InputError
 from tests.public.reading import recordings
 from tests.tiny import uci_eeg as tiny

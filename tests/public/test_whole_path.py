@@ -6,8 +6,8 @@ import io
 import numpy as np
 import pytest
 
-from eegbench.datasets import DATASETS, find_dataset
 from eegbench.datasets.corpus import open_corpus
+from eegbench.datasets.registry import DATASETS, find_dataset
 from eegbench.datasets.synthetic import stand_in
 from eegbench.formats.channels import EYE_CHANNELS
 from eegbench.preprocessing.cache import Signal
@@ -112,7 +112,7 @@ def test_after_prepare_an_offline_run_reads_no_recording(published, data, cli, m
 
 
 def test_prepare_does_not_fall_back_to_synthetic_data(server, data, cli, monkeypatch):
-    monkeypatch.setattr("eegbench.bench.execution.devices.count_gpus", lambda: 0)
+    monkeypatch.setattr("eegbench.bench.executors.devices.count_gpus", lambda: 0)
     finished = cli("prepare", "ladder", "--data-dir", data)
     assert (finished.code, server.asked) == (2, [])
     assert "--profile paper" in finished.err

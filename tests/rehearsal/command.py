@@ -11,9 +11,10 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from eegbench.bench.planning import cells, profiles
+from eegbench.bench.config import profiles
+from eegbench.bench.plan import cells
 from eegbench.cli import main
-from eegbench.datasets import eegmmidb, sleep_edf_20
+from eegbench.datasets.public import eegmmidb, sleep_edf_20
 
 LEFT_THE_MACHINE = "The run tried to leave the machine"
 

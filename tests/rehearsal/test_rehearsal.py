@@ -18,8 +18,8 @@ from pathlib import Path
 import psutil
 import pytest
 
-from eegbench.bench.execution.workers import START
-from eegbench.hashing import file_hash
+from eegbench.bench.executors.workers import START
+from eegbench.io.files import file_hash
 from eegbench.results.store import Store
 from tests.helpers import csv_rows, scores_in
 from tests.mirror import Mirror

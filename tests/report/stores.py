@@ -6,7 +6,7 @@ from pathlib import Path
 
 from eegbench.bench.request import Request
 from eegbench.bench.run import run
-from eegbench.integrity import read_json, write_json
+from eegbench.io.checksums import read_json, write_json
 
 ODD_NAMES = [
     "a|b $\\frac$ [c](d)",

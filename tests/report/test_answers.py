@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 from scipy.stats import rankdata
 
-from eegbench.bench.planning.cells import make_cells
-from eegbench.bench.planning.profiles import CPU
-from eegbench.bench.planning.selection import Selection
+from eegbench.bench.config.profiles import CPU
+from eegbench.bench.plan.cells import make_cells
+from eegbench.bench.plan.selection import Selection
 from eegbench.bench.request import Request
 from eegbench.report import not_run, paper_tables, wording
 from eegbench.report.cell_view import command

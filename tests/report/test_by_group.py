@@ -9,9 +9,9 @@ from sklearn.metrics import balanced_accuracy_score, cohen_kappa_score
 
 import eegbench
 from eegbench.datasets.people import groups_of, read_columns
+from eegbench.metrics.comparison import difference_p, group_values
+from eegbench.metrics.error_counts import tally
 from eegbench.metrics.intervals import intervals
-from eegbench.metrics.subgroups import difference_p, group_values
-from eegbench.metrics.tally import tally
 from tests.helpers import Arrays
 
 NAMES = [f"P{n:02d}" for n in range(12)]
@@ -47,7 +47,7 @@ def test_a_group_has_the_metrics_of_its_own_rows_and_a_real_difference_is_found(
 
 
 def test_shuffled_groups_seldom_differ_though_people_do(monkeypatch):
-    monkeypatch.setattr("eegbench.metrics.subgroups.RESAMPLES", 100)
+    monkeypatch.setattr("eegbench.metrics.comparison.RESAMPLES", 100)
     random = np.random.default_rng(0)
     seeds = scored(random.uniform(0, 4, 12))[2]
     dealt = (np.split(random.permutation(NAMES), [4]) for _ in range(200))

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import pytest
 
-from eegbench.bench.planning.cells import make_cells
-from eegbench.bench.planning.corpora import Corpora
-from eegbench.bench.planning.jobs import make_plan
-from eegbench.bench.planning.profiles import CPU
-from eegbench.bench.planning.selection import AS_ASKED, Selection
+from eegbench.bench.config.profiles import CPU
+from eegbench.bench.plan.cells import make_cells
+from eegbench.bench.plan.corpora import Corpora
+from eegbench.bench.plan.jobs import make_plan
+from eegbench.bench.plan.selection import AS_ASKED, Selection
 from eegbench.bench.request import Request
 from eegbench.report import paper_tables
 from eegbench.report.caveats import CHANGED, TEST_PROMPTED, caveats, marks

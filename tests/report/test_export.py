@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from pybtex.database import parse_file, parse_string
 
-from eegbench.datasets import DATASETS
+from eegbench.datasets.registry import DATASETS
 from eegbench.methods.registry import all_cards
 from eegbench.report import latex
 from eegbench.report.bibliography import REFERENCES, bibliography

@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from eegbench.metrics.tally import tally
+from eegbench.metrics.error_counts import tally
 from eegbench.results.cells import read_cells
 from eegbench.results.store import Store
 from tests.helpers import csv_rows

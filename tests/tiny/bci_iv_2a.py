@@ -1,6 +1,6 @@
 """BCI Competition IV 2a, in both releases: four people, two runs of four trials a day."""
 
-from eegbench.datasets.bci_iv_2a import CHANNELS
+from eegbench.datasets.public.bci_iv import CHANNELS
 from tests.tiny.graz import bnci_mat, gdf, labels_mat
 from tests.tiny.writing import eeg, made, zipped
 

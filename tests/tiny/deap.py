@@ -4,7 +4,7 @@ import struct
 
 import numpy as np
 
-from eegbench.datasets.deap import CHANNELS
+from eegbench.datasets.public.deap import CHANNELS
 from tests.tiny.writing import eeg, made, mat, zipped
 
 PEOPLE = ("s01", "s02", "s03", "s04")

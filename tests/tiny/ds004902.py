@@ -2,7 +2,7 @@
 
 import os
 
-from eegbench.datasets.ds004902 import CHANNELS
+from eegbench.datasets.public.ds004902 import CHANNELS
 from tests.tiny.writing import eeg, made, write_eeglab
 
 ORDERS = {

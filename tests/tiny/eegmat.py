@@ -3,7 +3,7 @@
 import numpy as np
 from edfio import Edf, EdfSignal
 
-from eegbench.hashing import file_hash
+from eegbench.io.files import file_hash
 from tests.tiny.writing import eeg, made
 
 PEOPLE = ("Subject00", "Subject01", "Subject02", "Subject03")

@@ -3,7 +3,7 @@
 import numpy as np
 from edfio import Edf, EdfAnnotation, EdfSignal
 
-from eegbench.datasets.eegmmidb import CHANNELS
+from eegbench.datasets.public.eegmmidb import CHANNELS
 from tests.tiny.writing import eeg, made
 
 PEOPLE = ("S001", "S002", "S003", "S004")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eegbench.hashing import file_hash
+from eegbench.io.files import file_hash
 from tests.tiny.writing import eeg, write_eeglab
 
 PEOPLE = ("sub-001", "sub-002", "sub-003", "sub-004")

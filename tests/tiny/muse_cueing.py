@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from eegbench.datasets.repository import file_list, person_of
+from eegbench.datasets.public.base import file_list, person_of
 from tests.tiny.writing import eeg, made
 
 PEOPLE = ("subject101", "subject102", "subject103", "subject104", "subject303", "subject1107")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eegbench.datasets.repository import file_list, person_of
+from eegbench.datasets.public.base import file_list, person_of
 from tests.tiny.writing import eeg, made
 
 PEOPLE = ("subject1", "subject2", "subject3", "subject4")

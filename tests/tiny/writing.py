@@ -7,8 +7,8 @@ import zipfile
 import numpy as np
 from scipy.io import savemat
 
-from eegbench.datasets.simulation import simulate
-from eegbench.formats.recording import RecordingInfo
+from eegbench.datasets.synthetic import simulate
+from eegbench.recording import RecordingInfo
 
 
 def eeg(person, name, channels, sfreq, seconds):

@@ -9,15 +9,15 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from eegbench import environment
 from eegbench.datasets.base import Dataset, Outline
 from eegbench.datasets.download import Download
+from eegbench.datasets.local.labels import natural
 from eegbench.datasets.moabb_bridge.mirroring import fetch_from_mirror, write_list
-from eegbench.datasets.own.labels import natural
-from eegbench.datasets.places import files_below
+from eegbench.datasets.public.base import files_below
 from eegbench.errors import InputError
 from eegbench.formats.contents import Contents, to_recording
-from eegbench.formats.recording import Recording, Source
+from eegbench.io import environment
+from eegbench.recording import Recording, Source
 
 PREFIX = "moabb:"
 READER = "moabb"
@@ -110,8 +110,8 @@ class Moabb(Dataset):
         has_days, state_of = self._reader.has_days, self._reader.state
         yield from recordings_of(sessions, source.name, source.person, has_days, state_of)
 
-    def versions(self) -> dict[str, int]:
-        return {READER: self.version}
+    def readers(self) -> dict[str, type[Dataset]]:
+        return {READER: Moabb}
 
     def how_to_get(self) -> str:
         return (
@@ -181,7 +181,7 @@ def recordings_of(
 
 
 def _contents(raw: Any, name: str) -> Contents:
-    from eegbench.formats.binary import from_raw
+    from eegbench.formats.mne_objects import from_raw
 
     # MOABB's types can be trusted, and its annotations already name what the triggers number.
     kinds = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))

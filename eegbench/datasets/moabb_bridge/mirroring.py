@@ -5,8 +5,8 @@ from pathlib import Path, PureWindowsPath
 
 from eegbench.datasets.download import Download, download
 from eegbench.errors import InputError
-from eegbench.hashing import file_hash
-from eegbench.integrity import read_json, write_json
+from eegbench.io.checksums import read_json, write_json
+from eegbench.io.files import file_hash
 
 FOLDER = "moabb"
 LISTS = "eegbench-lists"

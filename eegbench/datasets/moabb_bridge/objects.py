@@ -4,6 +4,7 @@ import sys
 from contextlib import redirect_stdout
 from typing import Any
 
+from eegbench.datasets.local.objects import InMemory
 from eegbench.datasets.moabb_bridge.dataset import PREFIX, recordings_of
 from eegbench.datasets.moabb_bridge.patches import (
     NetworkNeeded,
@@ -11,9 +12,8 @@ from eegbench.datasets.moabb_bridge.patches import (
     without_network,
 )
 from eegbench.datasets.moabb_bridge.readers import ON_SEPARATE_DAYS
-from eegbench.datasets.own.objects import InMemory
 from eegbench.errors import InputError
-from eegbench.formats.recording import Recording
+from eegbench.recording import Recording
 
 
 def from_moabb(dataset: Any, n_people: int | None, *, is_offline: bool) -> InMemory:

@@ -20,10 +20,9 @@ from pathlib import Path
 from typing import Any, NoReturn
 from unittest.mock import patch
 
-from eegbench import environment
-from eegbench.files import atomic_write
-from eegbench.hashing import digest
-from eegbench.integrity import checksum_path, matches_checksum, report_damage, write_checksum
+from eegbench.io import environment
+from eegbench.io.checksums import checksum_path, matches_checksum, report_damage, write_checksum
+from eegbench.io.files import atomic_write, digest
 
 
 class NetworkNeeded(BaseException):

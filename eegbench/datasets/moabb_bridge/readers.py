@@ -8,7 +8,7 @@ from typing import Any
 from eegbench.datasets.base import Outline, Run
 from eegbench.errors import InputError, unknown_name
 from eegbench.formats.channels import choose_channels
-from eegbench.formats.edf import require_whole_edf
+from eegbench.formats.edf_header import require_whole_edf
 
 # A "session" of MOABB's is often one sitting's next part. These are documented as separate days.
 ON_SEPARATE_DAYS = frozenset(

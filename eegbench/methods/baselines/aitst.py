@@ -6,8 +6,7 @@ from torch.nn import functional
 
 from eegbench.methods.baselines.settings import AitstCard
 from eegbench.methods.classifier import Classifier, configured_by
-from eegbench.methods.layers.dropout import Dropout
-from eegbench.methods.layers.transformer import SelfAttention, feed_forward
+from eegbench.methods.layers import Dropout, SelfAttention, feed_forward
 
 N_PATCHES = 5
 

@@ -7,7 +7,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from eegbench.datamodules.windows import Windows
 from eegbench.methods.baselines.linear import Linear
-from eegbench.methods.sharing import shared
+from eegbench.methods.feature_cache import shared
 
 BAND_EDGES_HZ = (4, 8, 13, 30)
 FLOOR = 1e-12

@@ -6,8 +6,8 @@ from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.svm import SVC
 
 from eegbench.datamodules.windows import Windows
-from eegbench.methods.baselines.feature_cache import cached_features
 from eegbench.methods.baselines.linear import Standardised
+from eegbench.methods.feature_cache import cached_features
 
 SERIES_AT_ONCE = 256  # so that the work stays in the processor's cache
 LARGEST_EXPONENT = 80  # beyond it exp gives denormal numbers, which are slow

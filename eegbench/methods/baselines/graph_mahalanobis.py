@@ -3,15 +3,29 @@
 import numpy as np
 import torch
 from sklearn.covariance import empirical_covariance, ledoit_wolf, shrunk_covariance
+from torch import Tensor
 
 from eegbench.datamodules.windows import Windows
-from eegbench.methods.baselines.feature_cache import cached_features
 from eegbench.methods.baselines.linear import Standardised
-from eegbench.methods.baselines.phase_locking import phase_locking
+from eegbench.methods.feature_cache import cached_features
 
+LEAST_MICROVOLTS = 1e-6  # a flat channel has no phase, and is locked to nothing
 DAMPING = 0.85
 WEAKEST_EDGE = 1e-3  # keeps a flat channel at a finite distance
 RIDGE = 1e-6
+
+
+def phase_locking(analytic: Tensor) -> Tensor:
+    """|mean over time of exp(i (phase_i - phase_j))|, with a zero diagonal.
+
+    (batch, real rows then imaginary rows, time) -> (batch, channels, channels).
+    """
+    with torch.autocast(analytic.device.type, enabled=False):
+        real, imaginary = analytic.chunk(2, dim=1)
+        amplitude = torch.hypot(real, imaginary).clamp(min=LEAST_MICROVOLTS)
+        phasors = torch.complex(real / amplitude, imaginary / amplitude)
+        locking = (phasors @ phasors.mH).abs() / analytic.shape[-1]
+    return locking * (1 - torch.eye(real.shape[1], device=analytic.device))
 
 
 def graph_features(edges: np.ndarray) -> np.ndarray:

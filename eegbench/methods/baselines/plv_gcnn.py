@@ -3,10 +3,10 @@
 import torch
 from torch import Tensor, nn
 
-from eegbench.methods.baselines.phase_locking import phase_locking
+from eegbench.methods.baselines.graph_mahalanobis import phase_locking
 from eegbench.methods.baselines.settings import PlvGcnnCard
 from eegbench.methods.classifier import Classifier, configured_by, z_score
-from eegbench.methods.layers.dropout import Dropout
+from eegbench.methods.layers import Dropout
 
 
 class ChebyshevLayer(nn.Module):

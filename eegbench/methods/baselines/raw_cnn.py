@@ -6,7 +6,7 @@ from torch import Tensor, nn
 
 from eegbench.methods.baselines.settings import RawCnnCard
 from eegbench.methods.classifier import Classifier, configured_by
-from eegbench.methods.layers.dropout import Dropout
+from eegbench.methods.layers import Dropout
 
 
 class RawCnnNetwork(nn.Module):

@@ -8,15 +8,17 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
 from eegbench.datamodules.datamodule import Batch
 from eegbench.datamodules.samplers import Batches
+from eegbench.datamodules.shuffling import shuffled
 from eegbench.datamodules.windows import Windows
 from eegbench.methods.base import Context
 from eegbench.methods.classifier import FLAT_MICROVOLTS, Classifier, Stage, configured_by
-from eegbench.methods.clt.losses import alignment_loss, nt_xent
 from eegbench.methods.clt.network import CltNetwork
 from eegbench.methods.clt.settings import CltCard
+from eegbench.methods.diagnostics import MOST_WINDOWS, Seen, rounded
 from eegbench.methods.network_method import NetworkMethod
 
 BANDS = ("delta", "theta", "alpha", "beta", "gamma")
@@ -24,6 +26,21 @@ POWER_FLOOR = 1e-8
 LEAST_SPREAD = 0.1  # of a log power; bins that sit on the floor have none
 WINDOWS_FOR_STATISTICS = 4096
 RIDGE = 0.01  # of the embeddings' mean variance
+
+
+def nt_xent(projections: Tensor, temperature: float) -> Tensor:
+    """The cross-entropy of finding each window's partner among all others, by cosine."""
+    unit = functional.normalize(projections)
+    logits = (unit @ unit.T / temperature).fill_diagonal_(-torch.inf)
+    partners = torch.arange(len(unit), device=unit.device).roll(len(unit) // 2)
+    return functional.cross_entropy(logits, partners)
+
+
+def alignment_loss(projections: Tensor, counts: Tensor) -> Tensor:
+    """The symmetric KL divergence of the softmaxes of each pair that `counts`, summed, over 2N."""
+    first, second = projections.log_softmax(dim=1).chunk(2)
+    divergences = ((first.exp() - second.exp()) * (first - second)).sum(dim=1)
+    return (divergences * counts).sum() / len(projections)
 
 
 def welch(signal: Tensor, sfreq: float, n_segment: int) -> Tensor:
@@ -213,3 +230,15 @@ class CltMethod(NetworkMethod):
         copy.module.tunes_only_linear_layer = True
         copy.fit(windows, windows[:0])
         return copy
+
+
+def attention(method: NetworkMethod, seen: Seen) -> dict[str, Any]:
+    """The attention that each electrode receives from all, by band. It averages 1."""
+    layer = method.module.network.electrode_attention
+    if not method.settings.electrode_attention:
+        raise ValueError("the figure `attention` needs clt with its electrode attention")
+    received = method.apply(
+        lambda signal: layer.attention(method.module.inputs(signal)).sum(dim=-2),
+        shuffled(seen.test.at_most(MOST_WINDOWS)),
+    )
+    return {"bands": method.module.bands, "received": rounded(received.mean(axis=0), 4)}

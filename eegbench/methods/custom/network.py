@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable
 from functools import cached_property, partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,17 +17,72 @@ from eegbench.datamodules.windows import Windows
 from eegbench.errors import InputError
 from eegbench.methods.base import Context, Method
 from eegbench.methods.classifier import FLAT_MICROVOLTS, Classifier, z_score
-from eegbench.methods.custom.heads import columns_are_no_classes, parameters_behind
-from eegbench.methods.custom.weights import load_weights
-from eegbench.methods.layers.final_layer import features_and_logits
+from eegbench.methods.layers import features_and_logits
 from eegbench.methods.network_method import NetworkMethod
 from eegbench.methods.pretrained.probe import LinearProbe
+from eegbench.methods.pretrained.tensors import misfit, read_tensors, without
+from eegbench.metrics.matching import SIMILARITIES
 from eegbench.training.history import arrays_of
 from eegbench.training.trainer import lightning_of
 
+LARGEST_SHORTFALL = 0.25
+REMEDY = "Save that model's state_dict(). Only a head that the embedding does not use may differ."
 WINDOWS_FOR_STATISTICS = 2048
 TRIAL_BATCH = 3
 UNTRAINED_HEAD = "has_untrained_head"
+
+
+def parameters_behind(
+    function: Callable[[Tensor], Tensor], module: nn.Module, signal: Tensor
+) -> set[str]:
+    """The names of the trainable parameters that the function's output depends on."""
+    names = {id(parameter): name for name, parameter in module.named_parameters()}
+    with torch.enable_grad():
+        output = function(signal)
+    # Walking the graph needs no backward pass, which not every layer has in evaluation mode.
+    seen, waiting = set(), [output.grad_fn]
+    while waiting:
+        if (node := waiting.pop()) is not None and node not in seen:
+            seen.add(node)
+            waiting += [earlier for earlier, _ in node.next_functions]
+    leaves = (id(getattr(node, "variable", None)) for node in seen)
+    return {names[leaf] for leaf in leaves if leaf in names}
+
+
+def columns_are_no_classes(scores: np.ndarray, embeddings: np.ndarray, labels: np.ndarray) -> bool:
+    """On training windows: the highest score is right far less often than the nearest mean.
+
+    Every other window makes the means, and the rest are asked about.
+    """
+    enrolled, asked = slice(0, None, 2), slice(1, None, 2)
+    classes = np.unique(labels[enrolled])
+    means = [embeddings[enrolled][labels[enrolled] == own].mean(axis=0) for own in classes]
+    nearest = classes[SIMILARITIES["cosine"](embeddings[asked], np.stack(means)).argmax(axis=1)]
+    by_scores = np.mean(scores[asked].argmax(axis=1) == labels[asked])
+    return bool(np.mean(nearest == labels[asked]) - by_scores > LARGEST_SHORTFALL)
+
+
+def load_weights(network: nn.Module, path: Path, name: str, embed: Callable[[], Tensor]) -> None:
+    """All must fit but the heads, which then stay new. `embed` embeds some fixed signal."""
+    state, heads = read_tensors(path, name, REMEDY), []
+    if misfit(network, state):
+        heads = [own for own, layer in network.named_children() if _is_head(layer, embed)]
+        heads += [] if hasattr(network, "final_layer") else ["final_layer"]
+    if cause := misfit(network, state, tuple(heads)):
+        raise InputError(f"{path} does not fit your model {name} ({cause}). {REMEDY}")
+    network.load_state_dict(without(state, *heads), strict=False)
+
+
+def _is_head(layer: nn.Module, embed: Callable[[], Tensor]) -> bool:
+    """Whether the embedding stays the same when all the layer's numbers are spoilt."""
+    tensors = layer.state_dict()
+    kept, before = {name: value.clone() for name, value in tensors.items()}, embed()
+    for value in tensors.values():
+        if value.is_floating_point():
+            value.fill_(torch.nan)
+    is_same = torch.equal(embed(), before)
+    layer.load_state_dict(kept)
+    return is_same
 
 
 class _Wrapper(Classifier):

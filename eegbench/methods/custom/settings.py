@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, PositiveFloat, PrivateAttr
 
 from eegbench.methods.card import Card, NetworkCard
-from eegbench.methods.pretrained.transfer import TransferCard
+from eegbench.methods.pretrained.weights import TransferCard
 
 
 class OwnCard(Card):

@@ -3,7 +3,7 @@
 from torch import Tensor, nn
 from torch.nn import functional
 
-from eegbench.methods.layers.transformer import SinusoidalPositions, encoder
+from eegbench.methods.layers import SinusoidalPositions, encoder
 
 
 class EtstNetwork(nn.Module):

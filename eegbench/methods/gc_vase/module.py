@@ -1,4 +1,4 @@
-"""GC-VASE and the autoencoders that it is compared with: one family, told apart by settings."""
+"""GC-VASE, the autoencoders of its family, and the other networks that it is compared with."""
 
 import math
 from typing import Any
@@ -9,20 +9,92 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from eegbench.datamodules.datamodule import Batch
+from eegbench.datamodules.shuffling import all_outputs
 from eegbench.datamodules.windows import Windows
 from eegbench.errors import InputError
 from eegbench.methods.base import Context
-from eegbench.methods.classifier import Stage, configured_by
-from eegbench.methods.gc_vase.convolutions import conv_decoder, conv_encoder
-from eegbench.methods.gc_vase.electrode_graph import bin_graph, electrode_graph
-from eegbench.methods.gc_vase.epochs import EpochClassifier
-from eegbench.methods.gc_vase.graph_layers import GraphDecoder, GraphEncoder
-from eegbench.methods.gc_vase.network import SplitLatentNetwork, transformer
-from eegbench.methods.gc_vase.sampler import PairSets
-from eegbench.methods.gc_vase.settings import GcVaseCard
+from eegbench.methods.classifier import FLAT_MICROVOLTS, Classifier, Stage, configured_by
+from eegbench.methods.diagnostics import MOST_WINDOWS, Seen, laid_out
+from eegbench.methods.gc_vase.network import (
+    CnnNetwork,
+    GraphDecoder,
+    GraphEncoder,
+    SplitLatentNetwork,
+    bin_graph,
+    conv_decoder,
+    conv_encoder,
+    electrode_graph,
+    replace_instance_norms,
+    transformer,
+)
+from eegbench.methods.gc_vase.settings import (
+    AeCard,
+    CAeCard,
+    CnnCard,
+    CslpAeCard,
+    GcVaseCard,
+    PairSets,
+    SlpAeCard,
+)
 from eegbench.methods.network_method import NetworkMethod
 
+FINAL_RATE_SHARE = 0.1
+FEWEST_TOKENS = 2  # an instance norm over one token gives a constant
 FIRST_LOGIT_SCALE = 1 / 0.07
+
+
+class EpochClassifier(Classifier):
+    uses_cpu_kernels = True
+    mean: Tensor
+    spread: Tensor
+
+    def make_other_parts(self) -> None:
+        settings, context = self.settings, self.context
+        self.register_buffer("mean", torch.zeros(self.n_rows, context.n_times))
+        self.register_buffer("spread", torch.ones(self.n_rows, context.n_times))
+        if settings.norm != "instance":
+            replace_instance_norms(self.network, settings.norm)
+
+    @property
+    def n_rows(self) -> int:
+        recipe = self.settings.recipe(self.context.sfreq)
+        return len(self.context.channels) * recipe.rows_per_channel
+
+    @property
+    def n_tokens(self) -> int:
+        return max(FEWEST_TOKENS, math.ceil(self.context.n_times / self.settings.samples_per_token))
+
+    @property
+    def n_embedded_tokens(self) -> int:
+        return 1 if self.settings.mean_token else self.n_tokens
+
+    @property
+    def n_padded(self) -> int:
+        return self.n_tokens * self.settings.samples_per_token
+
+    @property
+    def facts(self) -> dict[str, Any]:  # type: ignore[override]
+        return {"latent_size": self.n_embedded_tokens * self.settings.embedding_width}
+
+    def prepare(self, train: Windows) -> None:
+        """Each channel and time is z-scored across the training examples."""
+        if self.settings.spectrogram:
+            return  # it is standardised already
+        sums = train.map(lambda x: np.array([[x.sum(0, float), np.square(x).sum(0, float)]]))
+        mean, mean_square = torch.from_numpy(sums.sum(axis=0) / len(train))
+        spread = (mean_square - mean**2).clamp(min=0).sqrt()
+        self.mean = mean.float()
+        self.spread = torch.where(spread > FLAT_MICROVOLTS, spread, torch.inf).float()
+
+    def inputs(self, signal: Tensor) -> Tensor:
+        scaled = (signal - self.mean) / self.spread
+        return functional.pad(scaled, (0, self.n_padded - signal.shape[-1]))
+
+    def rate_factor(self, step: int) -> float:
+        if self.settings.schedule != "late-cosine":
+            return super().rate_factor(step)
+        fallen = max(0.0, 2 * self.stage_share(step) - 1)
+        return FINAL_RATE_SHARE + (1 - FINAL_RATE_SHARE) * math.cos(fallen * math.pi / 2) ** 2
 
 
 def group_contrast(latents: Tensor, scale: Tensor) -> Tensor:
@@ -176,3 +248,51 @@ class SplitLatentMethod(NetworkMethod):
         copy.module.network.add_adapter()
         copy.fit(windows, windows[:0])
         return copy
+
+
+def latents(method: NetworkMethod, seen: Seen) -> dict[str, Any]:
+    """Both halves of the split latent in two dimensions, with each window's state."""
+    windows = seen.test.at_most(MOST_WINDOWS)
+    return {
+        "subject": laid_out(all_outputs(method.embed, windows, "embed")),
+        "residual": laid_out(all_outputs(method.residual, windows, "residual")),
+        "classes": windows.labels.tolist(),
+        "states": windows.states.tolist(),
+        "state_names": list(seen.test_states),
+    }
+
+
+@configured_by(CslpAeCard)
+class CslpAe(SplitAutoencoder):
+    """CSLP-AE (Nørskov et al. 2023): GC-VASE's split latent, with convolutions and no variance."""
+
+
+@configured_by(SlpAeCard)
+class SlpAe(SplitAutoencoder):
+    """CSLP-AE without the contrastive loss."""
+
+
+@configured_by(CAeCard)
+class CAe(SplitAutoencoder):
+    """CSLP-AE with plain reconstruction in place of the swap."""
+
+
+@configured_by(AeCard)
+class Ae(SplitAutoencoder):
+    """CSLP-AE's network as a plain autoencoder."""
+
+
+@configured_by(CnnCard)
+class Cnn(EpochClassifier):
+    """CSLP-AE's encoder with a linear classifier."""
+
+    def make_network(self) -> nn.Module:
+        settings = self.settings
+        return CnnNetwork(
+            self.n_rows,
+            self.n_embedded_tokens,
+            self.context.n_classes,
+            width=settings.width,
+            latent=settings.latent_width,
+            depth=settings.depth,
+        )

@@ -1,14 +1,21 @@
 """An autoencoder with a subject and a residual latent. Tokens are (batch, width, tokens)."""
 
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, cast
 
+import numpy as np
 import torch
+from scipy.spatial.distance import cdist
 from torch import Tensor, nn
 
-from eegbench.methods.layers.transformer import SelfAttention
+from eegbench.datasets.electrodes import standard_montage
+from eegbench.methods.layers import SelfAttention
 
 ADAPTER_HEADS, ADAPTER_LAYERS = 8, 2
 LARGEST_LOG_VARIANCE = 10
+NEAREST = 4
+BESIDE_THE_EYES = {"HEOG": ("F7", "F8"), "VEOG": ("Fp1", "Fp2")}
+PATCH = 16
 
 
 def instance_norm(width: int) -> nn.Module:
@@ -122,3 +129,125 @@ class SplitLatentNetwork(nn.Module):
         joint = self.joint(torch.cat([subject, residual], dim=1))
         mixed = joint + self.from_subject(subject) + self.from_residual(residual)
         return self.decoder(joint + self.merged(mixed))
+
+
+def conv_encoder(n_chans: int, width: int, depth: int) -> nn.Sequential:
+    """(batch, channels, time) -> (batch, width, time / 2^depth)."""
+    layers: list[nn.Module] = [Unit(n_chans, width, 1), Block(width, width, width)]
+    for _ in range(depth):
+        layers += [Block(width, width, width), nn.Conv1d(width, width, 4, 2, 1, bias=False)]
+    return nn.Sequential(*layers)
+
+
+def conv_decoder(n_chans: int, width: int, depth: int) -> nn.Sequential:
+    layers: list[nn.Module] = []
+    for _ in range(depth):
+        doubling = nn.ConvTranspose1d(width, width, 4, 2, 1, bias=False)
+        layers += [doubling, Block(width, width, width)]
+    return nn.Sequential(*layers, Block(width, n_chans, width))
+
+
+class CnnNetwork(nn.Module):
+    """That encoder, one head and a linear classifier."""
+
+    def __init__(
+        self, n_chans: int, n_tokens: int, n_outputs: int, *, width: int, latent: int, depth: int
+    ) -> None:
+        """The head's output is averaged down to `n_tokens`."""
+        super().__init__()
+        head = [Block(width, latent, width), nn.AdaptiveAvgPool1d(n_tokens)]
+        self.encoder = conv_encoder(n_chans, width, depth).extend(nn.Sequential(*head))
+        self.final_layer = nn.Linear(latent * n_tokens, n_outputs)
+
+    def embed(self, signal: Tensor) -> Tensor:
+        return self.encoder(signal).flatten(1)
+
+
+def electrode_graph(channels: Sequence[str]) -> np.ndarray:
+    """Each electrode and its four nearest. A channel with no known place has no neighbour."""
+    places = standard_montage().get_positions()["ch_pos"]
+    placed = np.flatnonzero([name in places for name in channels])
+    points = np.array([places[name] for name in channels if name in places]).reshape(-1, 3)
+    nearest = cdist(points, points).argsort(axis=1, kind="stable")[:, 1 : NEAREST + 1]
+    links = np.zeros((len(channels),) * 2, dtype=np.float32)
+    links[placed[:, None], placed[nearest]] = 1
+    for index, name in enumerate(channels):
+        links[index, np.isin(channels, BESIDE_THE_EYES.get(name, ()))] = 1
+    return np.maximum(links, links.T)
+
+
+def bin_graph(n_channels: int, n_bins: int) -> np.ndarray:
+    """Adjacent frequency bins of one channel."""
+    chain = np.eye(n_bins, k=1) + np.eye(n_bins, k=-1)
+    return np.kron(np.eye(n_channels), chain).astype(np.float32)
+
+
+def normalised(adjacency: Tensor) -> Tensor:
+    """Kipf and Welling's D^-1/2 (A + I) D^-1/2."""
+    looped = adjacency + torch.eye(len(adjacency))
+    scale = looped.sum(dim=1).rsqrt()
+    return scale[:, None] * looped * scale
+
+
+class GraphLayers(nn.Module):
+    """Adds an embedding of each node to its features, then H + ReLU(AHW + b) repeatedly.
+
+    Features are (nodes, graphs, width), so that A and W each take one matrix product.
+    """
+
+    propagation: Tensor
+
+    def __init__(self, adjacency: Tensor, width: int, layers: int) -> None:
+        super().__init__()
+        self.register_buffer("propagation", normalised(adjacency))
+        self.nodes = nn.Parameter(torch.randn(len(adjacency), width))
+        self.layers = nn.ModuleList(nn.Linear(width, width) for _ in range(layers))
+
+    def spread(self, features: Tensor) -> Tensor:
+        return (self.propagation @ features.flatten(1)).view(features.shape)
+
+    def forward(
+        self, features: Tensor, offset: Tensor | float, first_product: Callable[[Tensor], Tensor]
+    ) -> Tensor:
+        """Of `features + offset`. `first_product(W)` is A features W, by a shorter way."""
+        constant = self.nodes + offset
+        features = features + constant[:, None]
+        for depth, layer in enumerate(self.layers):
+            if depth:
+                change = layer(self.spread(features).flatten(0, 1)).relu_().view(features.shape)
+            else:
+                weight = cast(nn.Linear, layer).weight.T
+                change = first_product(weight) + layer(self.propagation @ constant)[:, None]
+                change = change.relu_()
+            features = features + change
+        return features
+
+
+class GraphEncoder(nn.Module):
+    def __init__(self, adjacency: Tensor, width: int, layers: int) -> None:
+        super().__init__()
+        self.patch, self.graph = nn.Linear(PATCH, width), GraphLayers(adjacency, width, layers)
+
+    def forward(self, signal: Tensor) -> Tensor:
+        """(batch, channels, time) -> (batch, width, time / 16)."""
+        patches = signal.transpose(0, 1).reshape(signal.shape[1], -1, PATCH)
+        embedding = self.patch.weight.T
+        features = self.graph(
+            patches @ embedding,
+            self.patch.bias,
+            lambda weight: self.graph.spread(patches) @ (embedding @ weight),
+        )
+        return (features.sum(dim=0) / len(features)).unflatten(0, (len(signal), -1)).mT
+
+
+class GraphDecoder(nn.Module):
+    def __init__(self, adjacency: Tensor, width: int, layers: int) -> None:
+        super().__init__()
+        self.graph, self.patch = GraphLayers(adjacency, width, layers), nn.Linear(width, PATCH)
+
+    def forward(self, tokens: Tensor) -> Tensor:
+        """(batch, width, tokens) -> (batch, channels, 16 x tokens)."""
+        shared = tokens.mT.flatten(0, 1)  # by all nodes
+        degrees = self.graph.propagation.sum(dim=1)[:, None, None]
+        patches = self.patch(self.graph(shared, 0, lambda weight: degrees * (shared @ weight)))
+        return patches.view(len(patches), len(tokens), -1).transpose(0, 1)

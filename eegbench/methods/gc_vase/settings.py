@@ -1,15 +1,71 @@
 """GC-VASE, and the networks of its family that it compares itself with."""
 
+from collections.abc import Iterator
 from math import prod
-from typing import Literal
+from typing import Literal, NamedTuple
 
+import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
+from eegbench.datamodules.samplers import SeededSampler
 from eegbench.datamodules.windows import Windows
 from eegbench.methods.card import Effort, Examples, NetworkCard
-from eegbench.methods.gc_vase.sampler import PairSets, pair_layout
 
 NORSKOV_2023 = "Nørskov, Zahid, Mørup 2023, NeurIPS 36"
+
+
+def pair_layout(n_classes: int, size: int) -> tuple[int, int]:
+    """The groups, and the classes in each, whose pairs fill at most `size` places."""
+    n_classes = min(n_classes, size // 2)
+    return size // (2 * n_classes), n_classes
+
+
+class PairSet(NamedTuple):
+    """In a batch it lies as (2, groups, classes): all first halves, then all second halves."""
+
+    members: list[np.ndarray]
+    """The examples of each class."""
+    n_groups: int
+    n_classes: int
+
+    @classmethod
+    def of(cls, labels: np.ndarray, size: int) -> "PairSet":
+        members = [np.flatnonzero(labels == label) for label in np.unique(labels)]
+        return cls(members, *pair_layout(len(members), size))
+
+    @property
+    def size(self) -> int:
+        return 2 * self.n_groups * self.n_classes
+
+    def draw(self, random: np.random.Generator) -> np.ndarray:
+        pairs = [
+            random.choice(own, 2, replace=len(own) < 2)
+            for _ in range(self.n_groups)
+            for index in random.permutation(len(self.members))[: self.n_classes]
+            for own in [self.members[index]]
+        ]
+        return np.array(pairs).T.ravel()
+
+
+class PairSets(SeededSampler):
+    """Each part has at most `size` examples. An epoch draws about as many as there are."""
+
+    def __init__(
+        self, windows: Windows, size: int, seed: int, *, has_pairs: bool, has_singles: bool
+    ) -> None:
+        by = (windows.labels, windows.states) if has_pairs else ()
+        self.sets = [PairSet.of(labels, size) for labels in by]
+        self.n_singles = size * has_singles
+        self.n_windows, self.seed = len(windows), seed
+
+    def __len__(self) -> int:
+        return max(1, self.n_windows // (sum(own.size for own in self.sets) + self.n_singles))
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        random = self.generator()
+        for _ in range(len(self)):
+            singles = random.integers(self.n_windows, size=self.n_singles)
+            yield np.concatenate([*(own.draw(random) for own in self.sets), singles])
 
 
 class _Epochs(NetworkCard):
@@ -64,15 +120,15 @@ class _Epochs(NetworkCard):
 class CnnCard(_Epochs):
     name = "cnn"
     title = "CSLP-AE's convolutions with a classifier (our reading of GC-VASE's baseline)"
-    target = "eegbench.methods.gc_vase.baselines:Cnn"
+    target = "eegbench.methods.gc_vase.module:Cnn"
 
 
 class CslpAeCard(_Epochs):
     name = "cslp-ae"
     title = "Autoencoder with a split latent, and contrastive and swap losses"
     reference = NORSKOV_2023
-    target = "eegbench.methods.gc_vase.baselines:CslpAe"
-    views = {"latents": "eegbench.methods.gc_vase.figures:latents"}
+    target = "eegbench.methods.gc_vase.module:CslpAe"
+    views = {"latents": "eegbench.methods.gc_vase.module:latents"}
 
     network: Literal["conv", "graph"] = Field("conv", description="of the encoder and the decoder")
     graph_layers: int = Field(4, ge=0, description="in each of them")
@@ -117,7 +173,7 @@ class CslpAeCard(_Epochs):
 class SlpAeCard(CslpAeCard):
     name = "slp-ae"
     title = "CSLP-AE without the contrastive loss"
-    target = "eegbench.methods.gc_vase.baselines:SlpAe"
+    target = "eegbench.methods.gc_vase.module:SlpAe"
 
     contrast: bool = False
 
@@ -125,7 +181,7 @@ class SlpAeCard(CslpAeCard):
 class CAeCard(CslpAeCard):
     name = "c-ae"
     title = "CSLP-AE with plain reconstruction in place of the swap"
-    target = "eegbench.methods.gc_vase.baselines:CAe"
+    target = "eegbench.methods.gc_vase.module:CAe"
 
     swap: bool = False
 
@@ -133,7 +189,7 @@ class CAeCard(CslpAeCard):
 class AeCard(CAeCard):
     name = "ae"
     title = "CSLP-AE's network as a plain autoencoder"
-    target = "eegbench.methods.gc_vase.baselines:Ae"
+    target = "eegbench.methods.gc_vase.module:Ae"
 
     contrast: bool = False
 

@@ -11,7 +11,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from eegbench.methods.layers.dropout import Dropout
+from eegbench.methods.layers import Dropout
 
 BANDS = ("delta", "theta", "alpha", "beta", "gamma")
 TIME_KERNEL = 64

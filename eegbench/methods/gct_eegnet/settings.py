@@ -12,7 +12,7 @@ class GctEegnetCard(NetworkCard):
     title = "EEGNet with a gate over wavelet bands"
     reference = "Alshehri, Hussain 2024, Mathematics 12:3286"
     target = "eegbench.methods.gct_eegnet.module:GctEegnet"
-    views = {"band-weights": "eegbench.methods.gct_eegnet.figures:band_weights"}
+    views = {"band-weights": "eegbench.methods.gct_eegnet.module:band_weights"}
     budgets = {
         "cpu": {"steps": 1600, "batch_size": 64, "learning_rate": 1e-2},
         "smoke": {"kernels": 8, "features": 16},

@@ -5,9 +5,9 @@ from typing import Any
 
 from torch import Tensor, nn
 
+from eegbench.methods.braindecode_models import models
 from eegbench.methods.classifier import configured_by
-from eegbench.methods.layers.final_layer import features_and_logits
-from eegbench.methods.layers.quiet_braindecode import models
+from eegbench.methods.layers import features_and_logits
 from eegbench.methods.mcl_swt import settings as cards
 from eegbench.methods.mcl_swt.mirror import MirrorClassifier
 

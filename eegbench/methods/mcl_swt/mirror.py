@@ -7,7 +7,7 @@ from torch.nn import functional
 from eegbench.datamodules.datamodule import Batch
 from eegbench.errors import InputError
 from eegbench.methods.classifier import Classifier
-from eegbench.methods.mcl_swt.hemispheres import mirror_order
+from eegbench.methods.mcl_swt.settings import mirror_order
 
 MARGIN, BOUNDARY = 0.2, 1.2
 

@@ -6,8 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from eegbench.methods.layers.dropout import Dropout
-from eegbench.methods.layers.transformer import SelfAttention, feed_forward
+from eegbench.methods.layers import Dropout, SelfAttention, feed_forward
 
 WINDOW = 8
 KERNEL_SECONDS, POOL_SECONDS, STRIDE_SECONDS = 0.1, 0.3, 0.06  # 25, 75 and 15 at 250 Hz

@@ -1,16 +1,31 @@
 """MCL-SWT, and the networks that it compares itself with."""
 
+import re
 from collections.abc import Sequence
 from typing import Literal
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
+from eegbench.formats.channels import standard_name
 from eegbench.methods.card import NetworkCard, require_whole_heads
-from eegbench.methods.mcl_swt.hemispheres import mirror_order
 from eegbench.protocols.base import Task
 
 LossWeights = tuple[NonNegativeFloat, NonNegativeFloat]
 LOSS_WEIGHTS = (0.2, 0.3)
+
+
+def mirror_order(channels: Sequence[str]) -> list[int]:
+    """For each channel, the index of its mirror image; its own, if the montage has none."""
+    index_of = {name: index for index, name in enumerate(channels) if standard_name(name) == name}
+    return [
+        index_of.get(re.sub(r"\d+", _other_side, name), index) if name in index_of else index
+        for index, name in enumerate(channels)
+    ]
+
+
+def _other_side(found: re.Match[str]) -> str:
+    number = int(found[0])
+    return str(number + 1 if number % 2 else number - 1)
 
 
 class ImageryCard(NetworkCard):

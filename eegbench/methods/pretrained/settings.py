@@ -7,13 +7,17 @@ from typing import Any, ClassVar
 from pydantic import Field, PositiveFloat
 
 from eegbench.errors import InputError
-from eegbench.hashing import file_hash
+from eegbench.io.files import file_hash
 from eegbench.methods.card import Effort, Examples, NetworkCard
-from eegbench.methods.pretrained.montage import PAIRS, bipolar_rows
-from eegbench.methods.pretrained.transfer import Transfer, TransferCard
-from eegbench.methods.pretrained.weights import fetch_weights, find_weights
+from eegbench.methods.pretrained.weights import Transfer, TransferCard, fetch_weights, find_weights
 from eegbench.protocols.base import Task
 
+# In the order of its channel tokens.
+PAIRS = (
+    *("FP1-F7", "F7-T7", "T7-P7", "P7-O1", "FP2-F8", "F8-T8", "T8-P8", "P8-O2"),
+    *("FP1-F3", "F3-C3", "C3-P3", "P3-O1", "FP2-F4", "F4-C4", "C4-P4", "P4-O2"),
+    *("C3-A2", "C4-A1"),
+)
 FINE_TUNING = ("learning_rate", "weight_decay", "batch_size", "epochs", "steps")
 REVE_POSITIONS = "brain-bzh/reve-positions"
 POSITION_FILES = ("positions.json", "reve_positions.json")
@@ -26,12 +30,24 @@ REVE_OPENNEURO = """
 """
 
 
+def bipolar_rows(channels: Sequence[str]) -> dict[int, list[float]]:
+    """By its place in `PAIRS`, each pair that the channels can make, as a weight for each."""
+    names, rows = [name.upper() for name in channels], {}
+    for place, pair in enumerate(PAIRS):
+        signs = (
+            {pair: 1.0} if pair in names else dict(zip(pair.split("-"), (1.0, -1.0), strict=True))
+        )
+        if signs.keys() <= set(names):
+            rows[place] = [signs.get(name, 0.0) for name in names]
+    return rows
+
+
 def _weights(default: str) -> Any:
     return Field(default, min_length=1, description="a hub's model, or a folder")
 
 
 class EncoderCard(TransferCard):
-    target = "eegbench.methods.pretrained.adapter:make_encoder_method"
+    target = "eegbench.methods.pretrained.networks:make_encoder_method"
     ladders = ()
     budgets = {"cpu": {"steps": 300}, "smoke": {"steps": 3, "batch_size": 8}}
     search_space = {**TransferCard.search_space, "learning_rate": (1e-5, 1e-3)}

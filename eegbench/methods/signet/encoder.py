@@ -3,6 +3,7 @@
 All groups of a cap share its weights. docs/signet-pretrained.md is its model card.
 """
 
+import re
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
@@ -11,9 +12,13 @@ import numpy as np
 
 from eegbench.datamodules.windows import Windows
 from eegbench.methods.signet import features as spectral
-from eegbench.methods.signet.montage import GROUP_SIZE, electrode_groups
-from eegbench.methods.signet.whitening import class_means
+from eegbench.methods.signet.features import MOST_CHANNELS, class_means
 
+GROUP_SIZE = 4
+# From the forehead to the back of the head. The ears lie level with TP.
+ROWS = {"N": 0, "FP": 0, "AF": 1, "F": 2, "FT": 3, "FC": 3, "T": 4, "C": 4, "TP": 5, "CP": 5}
+ROWS |= {"A": 5, "M": 5, "P": 6, "PO": 7, "O": 8, "I": 9}
+SITE = re.compile(rf"({'|'.join(sorted(ROWS, key=len, reverse=True))})[A-Z]?(Z|10|[1-9])(?!\d)")
 SFREQ = 128  # and so the samples of a second, which is what it embeds
 LAYOUT = spectral.Layout.of(GROUP_SIZE, SFREQ, SFREQ, 1, 45)
 N_MOMENTS = 9
@@ -23,6 +28,22 @@ MOST_OWN_SHARE, WINDOWS_FOR_HALF = 0.7, 1000  # of the variation, where it adapt
 BY_FEATURE = ("from_value", "from_size", "to_correction", "to_gate", "gate_bias")
 WEIGHTS = (*BY_FEATURE, "hidden_bias", "to_weight", "to_doubt", "doubt_bias")
 Arrays = dict[str, np.ndarray]
+
+
+def front_to_back(channel: str) -> tuple[int, int]:
+    """An electrode's row, and its place from left to right. Unknown ones come last."""
+    if not (site := SITE.match(channel.upper())):
+        return len(ROWS), 0
+    number = 0 if site[2] == "Z" else int(site[2])
+    return ROWS[site[1]], -number if number % 2 else number
+
+
+def electrode_groups(channels: Sequence[str]) -> list[list[int]]:
+    """Indices of at most four channels each, which reach from the front of the cap to its back."""
+    order = sorted(range(len(channels)), key=lambda index: front_to_back(channels[index]))
+    kept = np.linspace(0, len(order) - 1, min(len(order), MOST_CHANNELS), dtype=int)
+    n_groups = -(-len(kept) // GROUP_SIZE)
+    return [[order[place] for place in kept[first::n_groups]] for first in range(n_groups)]
 
 
 def group_features(signal: np.ndarray) -> np.ndarray:

@@ -12,10 +12,16 @@ from eegbench.errors import InputError
 from eegbench.methods.base import Method
 from eegbench.methods.signet import features as spectral
 from eegbench.methods.signet.encoder import SFREQ, PretrainedEncoder
-from eegbench.methods.signet.morphing import morphed, stretched
-from eegbench.methods.signet.network import LAYERS, SCALE, apply_network, train_network
-from eegbench.methods.signet.shipped import encoder_arrays
-from eegbench.methods.signet.whitening import class_means, fit_whitening, whitened
+from eegbench.methods.signet.features import class_means, fit_whitening, whitened
+from eegbench.methods.signet.network import (
+    LAYERS,
+    SCALE,
+    apply_network,
+    morphed,
+    stretched,
+    train_network,
+)
+from eegbench.methods.signet.settings import encoder_arrays
 from eegbench.metrics.matching import unit
 
 FEWEST_WINDOWS_A_PERSON = 50

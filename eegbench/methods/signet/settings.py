@@ -1,14 +1,47 @@
+"""signet's cards, and the pretrained encoders that the package ships."""
+
 from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
 from typing import Literal, Self
 
+import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 
+from eegbench.io.checksums import read_archive
+from eegbench.io.files import digest
 from eegbench.methods.card import Card, Effort, Examples
-from eegbench.methods.signet.shipped import LEARNED_FROM, encoder_digest, source_of
 from eegbench.protocols.base import Task
 
+KIND, FORMAT = "signet encoder", 1
+FOLDER = Path(__file__).with_name("encoders")
+LEARNED_FROM = ("eegmat", "guinea-bissau", "muse-cueing", "muse-sequence", "eegmmidb")
+HOLD_EEGMMIDB = ("eegmmidb-16", "combined", "moabb:physionetmi")
 TRAINED_SPACE = {"shrinkage": (0.03, 1.0), "cap_shift": (0.0, 0.3), "network_weight": (0.1, 1.0)}
 FROZEN_SPACE = {"highpass": [0.5, 1, 2, 4]}  # only the signal that it is given can be tuned
+
+
+def source_of(dataset: str) -> str | None:
+    """Which of the data sets that it learned from has people of this one."""
+    name = "eegmmidb" if dataset.lower() in HOLD_EEGMMIDB else dataset.lower()
+    return name if name in LEARNED_FROM else None
+
+
+def encoder_path(built_without: str | None) -> Path:
+    return FOLDER / (f"without-{built_without}.npz" if built_without else "all.npz")
+
+
+@cache
+def encoder_digest(built_without: str | None) -> str:
+    """Of what can change a score, which the galleries' calibration cannot."""
+    arrays = encoder_arrays(built_without)
+    return digest(*(arrays[name].tobytes() for name in sorted(arrays) if name != "strangers"))
+
+
+@cache
+def encoder_arrays(built_without: str | None) -> dict[str, np.ndarray]:
+    arrays = read_archive(encoder_path(built_without), KIND, FORMAT)[1]
+    return {name: array.astype(np.float32) for name, array in arrays.items()}
 
 
 class SignetCard(Card):

@@ -9,7 +9,7 @@ import time
 from contextlib import closing
 from pathlib import Path
 
-from eegbench.console import say
+from eegbench.io.console import say
 from eegbench.report.tracking.contents import jobs_of
 from eegbench.report.tracking.publisher import Publisher
 from eegbench.results.cells import Cell, pool

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from eegbench.integrity import checked_json, report_damage, with_checksum
+from eegbench.io.checksums import checked_json, report_damage, with_checksum
 
 FOLDER = Path("wandb", "live")
 

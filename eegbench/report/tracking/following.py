@@ -10,11 +10,11 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
-from eegbench.bench.job import Job
-from eegbench.console import say
+from eegbench.io.console import say
 from eegbench.report.tracking.curves import FOLDER, CurveFile, curve_files
 from eegbench.results.records import CellRecord
 from eegbench.results.store import Store
+from eegbench.scoring.job import Job
 
 COMMAND = (sys.executable, "-m", "eegbench.report.tracking")
 LONGEST_SILENCE = 300

@@ -9,10 +9,9 @@ from typing import Any
 
 import wandb
 
-from eegbench import console, environment
-from eegbench.files import locked
-from eegbench.hashing import digest
-from eegbench.integrity import read_json, write_json
+from eegbench.io import console, environment
+from eegbench.io.checksums import read_json, write_json
+from eegbench.io.files import digest, locked
 from eegbench.report.tracking import contents
 from eegbench.report.tracking.contents import JobResults
 from eegbench.report.tracking.curves import CurveFile, curve_files

@@ -1,0 +1,55 @@
+"""Finding the table of a cell's people. A store holds nothing of it, so it is read when asked."""
+
+from collections.abc import Iterable, Sequence
+from functools import cache
+from pathlib import Path
+
+from eegbench.bench.plan.jobs import Plan
+from eegbench.bench.plan.superseded_results import seen_in
+from eegbench.datasets.base import Dataset
+from eegbench.datasets.cross_dataset import AND, SIGN, Pair
+from eegbench.datasets.local.folder import Folder
+from eegbench.datasets.people import PARTICIPANTS, Columns, columns_of, lacks_column, spelling_of
+from eegbench.datasets.registry import all_datasets
+from eegbench.errors import InputError
+from eegbench.results.cells import Cell
+from eegbench.results.store import Store
+
+REMEDY = f"Name one of its columns, or add that one to a {PARTICIPANTS} in the data set's folder."
+
+
+def require_column(by: str, tables: Iterable[tuple[str, Columns]], remedy: str = REMEDY) -> None:
+    """One of the named data sets must have it."""
+    tables = list(tables)
+    if tables and not any(spelling_of(by, own) for _, own in tables):
+        lacks = dict.fromkeys(lacks_column(name, by, own) for name, own in tables)
+        raise InputError(f"The results cannot be grouped: {'; '.join(lacks)}. {remedy}")
+
+
+def tables_of_run(cells: Sequence[Cell], plan: Plan) -> dict[Cell, Columns]:
+    tables = {key: columns_of(corpus.dataset) for key, corpus in plan.corpora.items()}
+    return {cell: tables.get((cell.place.dataset, cell.record.recordings), {}) for cell in cells}
+
+
+def tables_of_store(cells: Sequence[Cell], store: Store, data_dir: Path) -> dict[Cell, Columns]:
+    """From the folder in which a run saw the recordings; or else from the one in `data_dir`."""
+
+    @cache
+    def table(name: str, recordings: str) -> Columns:
+        trained, is_pair, tested = name.partition(SIGN)
+        names = [*trained.split(AND), tested] if is_pair else [name]
+        seen = [list(map(Path, own)) for own in seen_in(recordings, store)]
+        seen = [own for own in seen if len(own) == len(names) and all(map(Path.is_dir, own))]
+        roots = seen[-1] if seen else [data_dir / own for own in names]
+        sides = list(map(_dataset, names, roots))
+        return columns_of(Pair(*sides) if is_pair else sides[0])
+
+    return {cell: table(cell.place.dataset, cell.record.recordings) for cell in cells}
+
+
+def _dataset(name: str, root: Path) -> Dataset:
+    if kind := all_datasets().get(name):
+        return kind(root)
+    folder = Folder(root)
+    folder.name = name
+    return folder

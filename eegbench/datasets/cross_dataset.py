@@ -1,0 +1,78 @@
+"""Several data sets as one, named `trained>tested` or `trained+trained>tested`."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from eegbench.datasets.base import Dataset
+from eegbench.errors import InputError
+from eegbench.recording import Recording, RecordingInfo, Source
+
+SIGN, AND = ">", "+"
+
+
+class Pair(Dataset):
+    """People and recordings carry their data set's name, as two folders may both have a `01`."""
+
+    def __init__(self, *sides: Dataset) -> None:
+        *trained, tested = self.sides = sides
+        super().__init__(tested.root)
+        names = [side.name for side in trained]
+        if tested.name in names:
+            raise InputError(f"Both sides of {SIGN} are named {tested.name}. Name two data sets.")
+        self.name = self.title = f"{AND.join(names)}{SIGN}{tested.name}"
+        if len(set(names)) < len(names):
+            raise InputError(f"{self.name} names a data set twice. Name each once.")
+        self.credit = ". ".join(side.credit for side in self.sides if side.credit)
+        self.licence = "; ".join(f"{s.name}: {s.licence}" for s in self.sides if s.licence)
+        self.is_synthetic = any(side.is_synthetic for side in sides)
+
+    def sources(self) -> list[Source]:
+        return self.sources_of_first(None)
+
+    def sources_of_first(self, n_people: int | None) -> list[Source]:
+        """That many people of each side; nobody, unless all are there."""
+        found = [
+            [
+                replace(own, name=f"{side.name}/{own.name}", person=f"{side.name}/{own.person}")
+                for own in side.sources_of_first(n_people)
+            ]
+            for side in self.sides
+        ]
+        return [source for own in found for source in own] if all(found) else []
+
+    def known_infos(self, source: Source) -> list[RecordingInfo] | None:
+        side, own = self._in_its_side(source)
+        infos = side.known_infos(own)
+        return infos and [_labelled(info, side) for info in infos]
+
+    def read(self, source: Source) -> Iterator[Recording]:
+        side, own = self._in_its_side(source)
+        for recording in side.read(own):
+            yield Recording(_labelled(recording.info, side), recording.signal)
+
+    def remarks(self) -> list[str]:
+        return [remark for side in self.sides for remark in side.remarks()]
+
+    def is_complete(self, sources: Sequence[Source]) -> bool:
+        placed = list(map(self._in_its_side, sources))
+        return all(
+            side.is_complete([own for owner, own in placed if owner is side]) for side in self.sides
+        )
+
+    def readers(self) -> dict[str, type[Dataset]]:
+        return {name: reader for side in self.sides for name, reader in side.readers().items()}
+
+    def _in_its_side(self, source: Source) -> tuple[Dataset, Source]:
+        side = next(side for side in self.sides if source.name.startswith(f"{side.name}/"))
+        cut = len(side.name) + 1
+        return side, replace(source, name=source.name[cut:], person=source.person[cut:])
+
+
+def sides_of(dataset: Dataset) -> tuple[Dataset, ...]:
+    """Those of a pair, or the data set itself."""
+    return dataset.sides if isinstance(dataset, Pair) else (dataset,)
+
+
+def _labelled(info: RecordingInfo, side: Dataset) -> RecordingInfo:
+    name, person = f"{side.name}/{info.name}", f"{side.name}/{info.person}"
+    return replace(info, name=name, person=person, origin=side.name)

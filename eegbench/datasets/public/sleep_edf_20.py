@@ -1,0 +1,159 @@
+"""The first 20 people of Sleep-EDF Expanded's cassette study: two nights each, at home."""
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from functools import cache
+from pathlib import Path
+
+from eegbench.datasets.base import Outline, Run
+from eegbench.datasets.download import Download
+from eegbench.datasets.public.base import DIFFERS_FROM_PUBLISHED, PublicDataset, shipped_with_mne
+from eegbench.errors import InputError
+from eegbench.formats.edf_header import require_whole_edf
+from eegbench.io.files import file_hash
+from eegbench.recording import Event, Recording, RecordingInfo, Source
+
+CHANNELS = ("Fpz-Cz", "Pz-Oz")
+PEOPLE = tuple(f"SC4{number:02d}" for number in range(20))
+NIGHTS = ("1", "2")
+STAGE_OF_SCORE = {
+    f"Sleep stage {score}": stage
+    for score, stage in {"W": "W", "1": "N1", "2": "N2", "3": "N3", "4": "N3", "R": "REM"}.items()
+}
+WAKE_KEPT_SECONDS = 30 * 60
+
+
+class SleepEdf20(PublicDataset):
+    name = "sleep-edf-20"
+    title = "Sleep-EDF Expanded, the first 20 people of the cassette study"
+    credit = (
+        "Kemp et al. 2000, IEEE TBME 47(9):1185; Goldberger et al. 2000, "
+        "Circulation 101(23):e215; doi:10.13026/C2X676"
+    )
+    licence = "ODC-By 1.0"
+    n_bytes = 1_900_000_000
+    url = "https://physionet.org/files/sleep-edfx/1.0.0/sleep-cassette"
+    file_names = re.compile(r"SC4[01]\d[12]E(0-PSG|\w-Hypnogram)\.edf")
+    mne_setting = "PHYSIONET_SLEEP_PATH"
+    mne_subfolders = ("physionet-sleep-data",)
+    outline = Outline(
+        people=PEOPLE,
+        channels=CHANNELS,
+        sfreq=100.0,
+        runs=tuple(Run(night, "1", "", 9 * 3600) for night in NIGHTS),
+        rest_states=("W",),
+        stages=tuple(dict.fromkeys(STAGE_OF_SCORE.values())),
+    )
+
+    def traits(self) -> dict[str, dict[str, str]]:
+        return {"sex": dict.fromkeys(PEOPLE[:10], "F") | dict.fromkeys(PEOPLE[10:], "M")}
+
+    def sources(self) -> list[Source]:
+        files = self.files()
+        # The 8th character of a hypnogram's name is its scorer.
+        hypnograms = {name[:6]: paths[:1] for name, paths in files.items() if "Hypnogram" in name}
+        return [
+            Source(name, person, (files[name][0], *hypnograms.get(name[:6], ())), (("day", night),))
+            for person in PEOPLE
+            for night in NIGHTS
+            if (name := f"{person}{night}E0-PSG.edf") in files
+        ]
+
+    def downloads(self, people: Sequence[str]) -> list[Download]:
+        files, root = self.files(), self.download_folder()
+        # Backwards within a night: its hypnogram, then its signal, which makes it count as there.
+        names = sorted(sorted(checksums(), reverse=True), key=lambda name: name[:6])
+        hypnograms = {name[:6]: root / name for name in names if "Hypnogram" in name}
+        return [
+            Download(
+                f"{self.url}/{name}",
+                root / name,
+                48_700_000 if "PSG" in name else 5_000,
+                f"sha1:{checksums()[name]}",
+                needs=(hypnograms[name[:6]],) if "PSG" in name else (),
+            )
+            for name in names
+            if name[:5] in people and name not in files
+        ]
+
+    def read(self, source: Source) -> Iterator[Recording]:
+        import mne
+
+        path, *hypnograms = source.files
+        if not hypnograms:
+            raise InputError(
+                f"{path} has no hypnogram ({path.name[:7]}?-Hypnogram.edf). "
+                f"Get it from {self.url}, or move the recording out of the folder."
+            )
+        require_whole_edf(path)
+        # MNE takes all seven channels for EEG.
+        names = [f"EEG {name}" for name in CHANNELS]
+        raw = mne.io.read_raw_edf(path, include=names, verbose="error")
+        if set(raw.ch_names) != set(names):
+            raise InputError(
+                f"{path} lacks {' or '.join(names)}. Replace it with {self.url}/{source.name}."
+            )
+        sfreq = float(raw.info["sfreq"])
+        seconds = raw.n_times / sfreq
+        stages = _night(hypnograms[0], seconds)
+        start, stop = stages[0].start, stages[-1].stop
+        signal = raw.get_data(names, round(start * sfreq), round(stop * sfreq), units="uV")
+        unscored = stop - start - sum(stage.stop - stage.start for stage in stages)
+        notes = [
+            f"{file.name} {DIFFERS_FROM_PUBLISHED}"
+            for file in source.files
+            if file_hash(file, "sha1") != checksums().get(file.name)
+        ]
+        if seconds - (stop - start) + unscored:
+            notes.append(
+                f"left out {(seconds - (stop - start)) / 3600:.1f} h of daytime, "
+                f"and {unscored:.0f} s of movement or without a score"
+            )
+        info = RecordingInfo(
+            name=source.name,
+            person=source.person,
+            day=dict(source.details)["day"],
+            run="1",
+            state="",
+            channels=CHANNELS,
+            sfreq=sfreq,
+            n_samples=signal.shape[1],
+            stages=tuple(Event(begin - start, end - start, label) for begin, end, label in stages),
+            rest_states=self.outline.rest_states,
+            notes=tuple(notes),
+        )
+        yield Recording(info, signal)
+
+
+def _night(hypnogram: Path, seconds: float) -> list[Event]:
+    """The stages from half an hour before sleep to half an hour after it, within the signal."""
+    import mne
+
+    require_whole_edf(hypnogram)
+    marks = mne.read_annotations(hypnogram)
+    scored: list[Event] = []
+    for onset, length, score in zip(marks.onset, marks.duration, marks.description, strict=True):
+        if score in STAGE_OF_SCORE and onset < seconds:
+            stage = Event(float(onset), float(min(onset + length, seconds)), STAGE_OF_SCORE[score])
+            if scored and (scored[-1].stop, scored[-1].label) == (stage.start, stage.label):
+                stage = stage._replace(start=scored.pop().start)
+            scored.append(stage)
+    asleep = [stage for stage in scored if stage.label != "W"]
+    if not asleep:
+        raise InputError(
+            f"{hypnogram} scores no sleep within its recording. Delete both, and download them."
+        )
+    first, last = asleep[0].start - WAKE_KEPT_SECONDS, asleep[-1].stop + WAKE_KEPT_SECONDS
+    return [
+        Event(max(start, first), min(stop, last), label)
+        for start, stop, label in scored
+        if start < last and first < stop
+    ]
+
+
+@cache
+def checksums() -> dict[str, str]:
+    """The name and SHA-1 sum of every published file, from the list that MNE ships."""
+    lines = shipped_with_mne("datasets/sleep_physionet/age_records.csv").splitlines()
+    return {row["fname"]: row["sha"] for row in csv.DictReader(lines) if row["fname"][:5] in PEOPLE}

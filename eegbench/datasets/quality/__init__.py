@@ -1,0 +1,1 @@
+"""Checks of the signal itself: dead channels, and copies of a recording."""

@@ -1,0 +1,156 @@
+"""Dead and clipped channels: finding them, and the time in which no channel is live."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from eegbench.errors import InputError
+from eegbench.formats.contents import SHORTEST_DROPOUT_SECONDS, SHORTEST_STRETCH_SECONDS, listed
+from eegbench.groups import grouped
+from eegbench.recording import Event, Recording, RecordingInfo
+
+# A step between samples is no change if it is under both: a dead amplifier may still flicker.
+STILL_SHARE_OF_LIVELIEST, STILL_MICROVOLTS = 1e-3, 0.01
+SAMPLES_FOR_SCALE = 10_000
+CLIPPED_SHARE, FEWEST_CLIPPED_SAMPLES = 0.01, 10
+Times = list[tuple[float, float]]
+LEAST_DIFFERENCE = 0.05  # between two people, in the share of their time that is affected
+
+
+def with_faults(recording: Recording) -> RecordingInfo:
+    """The facts with `dead`, `clipped` and their notes. Refuses a value that is no number."""
+    info, signal = recording.info, recording.signal
+    stretches = [(start, stop) for start, stop in info.stretch_samples if stop > start]
+    if not all(np.isfinite(np.ptp(signal[:, a:b], axis=1)).all() for a, b in stretches):
+        raise InputError(
+            f"{info.name} holds values that are not numbers. Repair it, or move it away."
+        )
+    still = min(STILL_MICROVOLTS, STILL_SHARE_OF_LIVELIEST * _liveliest_step(signal, stretches))
+    dead, flat, partly, clipped = [], [], [], []
+    for name, row in zip(info.channels, signal, strict=True):
+        is_live, runs = np.zeros(len(row), dtype=bool), []
+        for start, stop in stretches:
+            is_live[start:stop] = True
+            runs += (start + _still_runs(row[start:stop], still, info.sfreq)).tolist()
+        for start, stop in runs:
+            is_live[start:stop] = False
+            dead.append(Event(start / info.sfreq, stop / info.sfreq, name))
+        if not is_live.any():
+            flat.append(name)
+        elif runs:
+            partly.append(f"{name} ({sum(b - a for a, b in runs) / info.sfreq:.3g} s)")
+        if _is_clipped(row[is_live]):
+            clipped.append(name)
+    notes = [f"flat channels: {', '.join(flat)}"] * bool(flat)
+    notes += [f"channels that are dead for a time: {listed(partly)}"] if partly else []
+    notes += [f"clipped channels: {listed(clipped)}"] if clipped else []
+    return replace(info, dead=tuple(dead), clipped=tuple(clipped), notes=(*info.notes, *notes))
+
+
+def _liveliest_step(signal: np.ndarray, stretches: Sequence[tuple[int, int]]) -> float:
+    """The mean step between samples, in the channel and stretch where it is largest."""
+    steps = [0.0]
+    for start, stop in stretches:
+        stretch, stride = signal[:, start:stop], max(1, (stop - start) // SAMPLES_FOR_SCALE)
+        if stop - start > 1:
+            changes = stretch[:, 1::stride] - stretch[:, :-1:stride]
+            steps.append(float(np.abs(changes).mean(axis=1).max()))
+    return max(steps)
+
+
+def _still_runs(row: np.ndarray, still: float, sfreq: float) -> np.ndarray:
+    """Start and stop, in samples, of each run that is long or fills the whole row."""
+    is_still = np.abs(np.diff(row)) <= still
+    padded = np.concatenate([[False], is_still, [False]])
+    runs = np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
+    shortest = min(SHORTEST_DROPOUT_SECONDS * sfreq, len(is_still))
+    return runs[runs[:, 1] - runs[:, 0] >= shortest] + [0, 1]
+
+
+def _is_clipped(values: np.ndarray) -> bool:
+    if not len(values):
+        return False
+    n_extreme = max(np.count_nonzero(values == edge) for edge in (values.min(), values.max()))
+    return bool(n_extreme >= max(FEWEST_CLIPPED_SAMPLES, CLIPPED_SHARE * len(values)))
+
+
+def live_part(info: RecordingInfo, channels: Collection[str]) -> RecordingInfo:
+    """The recording as a run with these channels uses it: with a break where all are dead.
+
+    `dead` and `clipped` keep only these channels, under these names, in the time that is left.
+    """
+    if not (info.dead or info.clipped):
+        return info
+    spelling = {name.casefold(): name for name in channels}
+    dead: dict[str, Times] = {name: [] for name in channels}
+    for start, stop, name in info.dead:
+        if name.casefold() in spelling:
+            dead[spelling[name.casefold()]].append((start, stop))
+    all_dead = list(info.stretches)
+    for times in dead.values():
+        all_dead = _overlaps(all_dead, times)
+    if all_dead:
+        info = _without(info, all_dead)
+    left = [
+        Event(start, stop, name)
+        for name, times in dead.items()
+        for start, stop in _overlaps(times, info.stretches)
+    ]
+    clipped = [spelling[name.casefold()] for name in info.clipped if name.casefold() in spelling]
+    return replace(info, dead=tuple(left), clipped=tuple(clipped))
+
+
+def _without(info: RecordingInfo, cuts: Times) -> RecordingInfo:
+    starts, stops = zip(*cuts, strict=True)
+    between = zip((0.0, *stops), (*starts, info.seconds), strict=True)
+    pieces = _overlaps(info.stretches, between)
+    kept = tuple((a, b) for a, b in pieces if b - a >= SHORTEST_STRETCH_SECONDS)
+    live = replace(info, segments=kept or ((0.0, 0.0),))
+    lost = info.usable_seconds - live.usable_seconds
+    note = f"left out {lost:.4g} s in which no channel in use is live"
+    return replace(live, notes=(note + ", which is all of it" * (not kept), *info.notes))
+
+
+def _overlaps(first: Iterable[tuple[float, float]], second: Iterable[tuple[float, float]]) -> Times:
+    """The time that lies in both. Each is a list of start and stop that do not overlap."""
+    found, ones, others = [], sorted(first, reverse=True), sorted(second, reverse=True)
+    while ones and others:
+        (a, b), (c, d) = ones[-1], others[-1]
+        if max(a, c) < min(b, d):
+            found.append((max(a, c), min(b, d)))
+        (ones if b <= d else others).pop()
+    return found
+
+
+def uneven_channels(recordings: Iterable[RecordingInfo]) -> dict[tuple[str, str], list[str]]:
+    """By fault, which is "dead" or "clipped", and channel: the people whom it sets apart."""
+    live = (info for info in recordings if info.usable_seconds)
+    shares = {p: _shares(own) for p, own in grouped(live, lambda info: info.person).items()}
+    found = {}
+    for key in sorted({key for own in shares.values() for key in own}):
+        least = min(own.get(key, 0) for own in shares.values())
+        if people := [p for p, own in shares.items() if own.get(key, 0) - least > LEAST_DIFFERENCE]:
+            found[key] = people
+    return found
+
+
+def _shares(recordings: list[RecordingInfo]) -> dict[tuple[str, str], float]:
+    shares: dict[tuple[str, str], float] = defaultdict(float)
+    total = sum(info.usable_seconds for info in recordings)
+    for info in recordings:
+        for start, stop, channel in info.dead:
+            shares["dead", channel] += (stop - start) / total
+        for channel in info.clipped:
+            shares["clipped", channel] += info.usable_seconds / total
+    return shares
+
+
+def uneven_channel_notes(recordings: Iterable[RecordingInfo]) -> list[str]:
+    alike = grouped(uneven_channels(recordings).items(), lambda own: (own[0][0], listed(own[1])))
+    return [
+        f"{fault} for {people} more than for others, which can give them away: "
+        f"{listed([channel for (_, channel), _ in own])}; choose other channels with --channels"
+        for (fault, people), own in alike.items()
+    ]

@@ -1,0 +1,145 @@
+"""MNE's Raw and Epochs -> their EEG and events."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import mne
+import numpy as np
+
+from eegbench.errors import InputError
+from eegbench.formats.channels import NAMED_EEG, Choice, choose_channels, holds_markers
+from eegbench.formats.contents import Contents, code_events, listed, require_eeg
+from eegbench.formats.limits import require_values, require_within_limits
+from eegbench.formats.units import unit_scale
+from eegbench.recording import Event
+
+VALUES_PER_READ = 2**23
+MOST_TRIGGERS_PER_SECOND = 50
+BIOSEMI_TRIGGER_BITS = 0xFFFF  # the higher ones tell of the amplifier
+KIND_NAMES = {"eog": "eye", "emg": "muscle", "ecg": "heart", "stim": "trigger"}
+KIND_NAMES |= {"eeg": "eeg", NAMED_EEG: NAMED_EEG}
+
+
+class Scale(NamedTuple):
+    """A channel's unit in the file, and what MNE multiplied it by: 1, if it knew no better."""
+
+    unit: str
+    gain: float
+
+
+VOLTS, MICROVOLTS, NO_UNIT = Scale("V", 1), Scale("uV", 1e-6), Scale("", 1)
+
+
+def from_raw(
+    raw: Any,
+    where: Path | str,
+    kinds: Mapping[str, str],
+    scales: Scale | Mapping[str, Scale] = VOLTS,
+    *,
+    with_triggers: bool = True,
+) -> Contents:
+    """`kinds` and `scales` go by the names in `raw`."""
+    labels, sfreq = [name.strip("\0 ") for name in raw.ch_names], float(raw.info["sfreq"])
+    # Only MNE's own objects and files are in volts, and only in them is the type EEG no default.
+    choice = choose(raw, where, kinds, is_typed=scales is VOLTS)
+    require_within_limits(where, len(choice.kept), int(raw.n_times), sfreq)
+    rows = list(choice.kept)
+    own = [scales if isinstance(scales, Scale) else scales[name] for name in raw.ch_names]
+    factors = np.array([[(unit_scale(own[row].unit) or 1) / own[row].gain] for row in rows])
+    triggers = trigger_rows(raw, choice, by_name=not isinstance(scales, Scale)) * with_triggers
+    signal = np.empty((len(rows), raw.n_times), dtype=np.float32)
+    codes = np.empty((len(triggers), raw.n_times))
+    step = max(1, VALUES_PER_READ // len(labels))
+    for start in range(0, raw.n_times, step):
+        block = raw.get_data([*rows, *triggers], start, min(start + step, raw.n_times))
+        signal[:, start : start + step] = block[: len(rows)] * factors
+        codes[:, start : start + step] = block[len(rows) :]
+    contents = Contents(
+        channels=tuple(choice.kept.values()),
+        labels=tuple(labels[row] for row in rows),
+        sfreq=sfreq,
+        signal=signal,
+        left_out=choice.left_out,
+        events=events_of(raw.annotations, raw.first_time),
+        units={labels[row]: own[row].unit for row in rows if unit_scale(own[row].unit)},
+    )
+    for row, values in zip(triggers, codes, strict=True):
+        gain = 1 if isinstance(scales, Scale) else own[row].gain
+        add_triggers(contents, labels[row], values / gain, sfreq)
+    if bad := [name for row, name in choice.kept.items() if labels[row] in raw.info["bads"]]:
+        contents.notes.append(f"marked as bad, but used: {listed(bad)}")
+    return contents
+
+
+def from_epochs(
+    epochs: Any, where: Path | str, kinds: Mapping[str, str], scale: Scale = VOLTS
+) -> Contents:
+    """The epochs end to end, with a break after each. Bad ones are dropped from `epochs`."""
+    sfreq, n_times = epochs.info["sfreq"], len(epochs.times)
+    require_values(where, len(epochs.events) * len(epochs.ch_names) * n_times, bytes_each=20)
+    samples = epochs.get_data(verbose="error")
+    if not len(samples):
+        raise InputError(f"{where} holds no epoch. Leave it out.")
+    joined = mne.io.RawArray(np.hstack(samples), epochs.info, verbose="error")
+    contents = from_raw(joined, where, kinds, scale, with_triggers=False)
+    contents.breaks += range(n_times, joined.n_times, n_times)
+    labels = {code: label for label, code in epochs.event_id.items()}
+    onsets = (np.arange(len(samples)) * n_times / sfreq - epochs.tmin).tolist()
+    codes = epochs.events[:, 2]
+    contents.events += [Event(t, t, labels[code]) for t, code in zip(onsets, codes, strict=True)]
+    if _overlap(samples):
+        contents.notes.append("its epochs share samples, which the audit cannot see; give the Raw")
+    return contents
+
+
+def choose(raw: Any, where: Path | str, kinds: Mapping[str, str], *, is_typed: bool) -> Choice:
+    """MNE calls every channel EEG that it knows nothing of, so that type is the last resort."""
+    labels, stated = [name.strip("\0 ") for name in raw.ch_names], {}
+    for index, (label, kind) in enumerate(zip(labels, raw.get_channel_types(), strict=True)):
+        if label in kinds or kind != "eeg":
+            kind = kinds.get(label, kind)
+            stated[index] = KIND_NAMES.get(kind, f"of type {kind}")
+    choice = choose_channels(labels, stated)
+    if is_typed and not choice.kept:
+        choice = choose_channels(labels, dict.fromkeys(range(len(labels)), "eeg") | stated)
+    require_eeg(where, choice)
+    return choice
+
+
+def trigger_rows(raw: Any, choice: Choice, *, by_name: bool) -> list[int]:
+    return [
+        row
+        for row, (name, kind) in enumerate(zip(raw.ch_names, raw.get_channel_types(), strict=True))
+        if row not in choice.kept and (kind == "stim" or (by_name and holds_markers(name)))
+    ]
+
+
+def events_of(annotations: Any, first_time: float = 0.0) -> list[Event]:
+    starts, lengths = annotations.onset - first_time, np.nan_to_num(annotations.duration)
+    return [
+        Event(float(start), float(start + length), str(label))
+        for start, length, label in zip(starts, lengths, annotations.description, strict=True)
+    ]
+
+
+def add_triggers(contents: Contents, label: str, values: np.ndarray, sfreq: float) -> None:
+    codes = np.rint(np.nan_to_num(values)).astype(np.int64)
+    if label.lower() == "status":
+        codes &= BIOSEMI_TRIGGER_BITS
+    if np.count_nonzero(np.diff(codes)) > MOST_TRIGGERS_PER_SECOND * max(len(codes) / sfreq, 1):
+        contents.notes.append(f"{label} changes too often to hold events, and is not used")
+    elif "mark" in label.lower() and codes.all():
+        contents.notes.append(f"{label} is never 0, so it holds no markers and is not used")
+    else:
+        annotated = {(round(event.start * sfreq), event.label) for event in contents.events}
+        found = code_events(codes, sfreq)
+        contents.events += [e for e in found if (round(e.start * sfreq), e.label) not in annotated]
+
+
+def _overlap(samples: np.ndarray) -> bool:
+    """Whether an epoch begins within the one before. Their baselines may differ."""
+    slopes = np.diff(samples[:50], axis=-1)
+    distances = np.abs(slopes[:-1] - slopes[1:, :, :1]).sum(axis=1)
+    is_same = distances < 1e-9 * np.abs(slopes).sum(axis=1).mean()
+    return bool(is_same.any()) and slopes.shape[1] > 1

@@ -1,0 +1,1 @@
+"""The disk and the terminal: safe writes, checksums, the cache, messages. Nothing here computes."""

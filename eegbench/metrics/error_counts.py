@@ -1,0 +1,177 @@
+"""A tally: what is kept of one fold's scores, small enough to commit and enough for intervals."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from eegbench.metrics import classification
+from eegbench.metrics.classification import Counts, cmc
+from eegbench.metrics.verification import (
+    DetCurve,
+    at_crossing,
+    count_errors,
+    det_curve,
+    match_errors,
+    search_errors,
+)
+
+CMC_RANKS = 20
+DET_POINTS = 64
+# Errors are kept by person where FRR - FAR has these values: densely around the equal error.
+_STEPS = np.geomspace(0.001, 0.7, 14)
+KEPT_EXCESSES = np.concatenate([[-1], -_STEPS[::-1], [0], _STEPS, [1]])
+ACCEPTANCE_RATES = {"frr_at_far_1": 0.01, "frr_at_far_0.1": 0.001}
+# They are also kept around those rates, as a resample of people moves the threshold.
+KEPT_ACCEPTANCES = np.outer([*ACCEPTANCE_RATES.values()], 2 ** np.linspace(-3, 1.5, 10)).ravel()
+FEWEST_FALSE_ACCEPTANCES = 30  # Doddington's rule: with fewer, a rate is not known within 30%
+AGREEMENTS = {
+    "accuracy": classification.accuracy,
+    "balanced_accuracy": classification.balanced_accuracy,
+    "kappa": classification.kappa,
+    "f1": classification.f1,
+    "weighted_f1": classification.weighted_f1,
+}
+
+
+@dataclass(frozen=True)
+class Tally:
+    people: list[str]
+    classes: list[str]
+    confusion: list[list[int]]
+    """Rows of person, true class, predicted class and count; the first three are indices."""
+    cmc: list[float] | None = None
+    det: list[list[float]] | None = None
+    """Points of false acceptance and false rejection rate."""
+    false_acceptances: list[list[int]] | None = None
+    """Of each person's probes, at thresholds that include both sides of each reported one."""
+    false_rejections: list[list[int]] | None = None
+    outcomes: dict[str, list[int]] = field(default_factory=dict)
+    """For any further rate, how many of each person's trials count towards it."""
+
+    @property
+    def is_identification(self) -> bool:
+        return self.cmc is not None
+
+    def confusion_matrix(self) -> np.ndarray:
+        _, true, predicted, count = np.array(self.confusion).T
+        matrix = np.zeros((len(self.classes),) * 2, dtype=int)
+        np.add.at(matrix, (true, predicted), count)
+        return matrix
+
+    def trials(self, rate: str) -> np.ndarray:
+        """Of each person: their probes, or for `fmr` the false claims that those make."""
+        person, _, _, count = np.array(self.confusion).T
+        claims = len(self.classes) - 1 if rate == "fmr" else 1
+        return claims * np.bincount(person, count, len(self.people))
+
+    def metrics(
+        self, weights: np.ndarray | None = None, *, shared_thresholds: bool = False
+    ) -> dict[str, np.ndarray]:
+        """Every metric, with each person counted `weights` (..., people) times.
+
+        With `shared_thresholds`, errors are counted at the thresholds of all people together.
+        """
+        weights = np.ones(len(self.people)) if weights is None else weights
+        person, true, predicted, count = np.array(self.confusion).T
+        hits, misses, false_alarms = np.zeros((3, len(self.people), len(self.classes)))
+        np.add.at(hits, (person, true), count * (true == predicted))
+        np.add.at(misses, (person, true), count * (true != predicted))
+        np.add.at(false_alarms, (person, predicted), count * (true != predicted))
+        # In identification a person drawn twice is two classes, each with that person's probes.
+        copies = weights @ (hits + misses > 0)
+        if not self.is_identification:
+            copies = np.minimum(copies, 1)
+        each = np.where(copies > 0, copies, 1)
+        counts = Counts(
+            weights @ hits / each, weights @ misses / each, weights @ false_alarms, copies
+        )
+        with np.errstate(invalid="ignore", divide="ignore"):  # a resample may miss a whole fold
+            values = {name: metric(counts) for name, metric in AGREEMENTS.items()}
+            for name, counted in self.outcomes.items():
+                values[name] = weights @ np.array(counted) / (weights @ self.trials(name))
+            if not self.is_identification:
+                return values
+            errors = self._errors(weights, shared_thresholds)
+        return {"crr": values["accuracy"]} | errors | values
+
+    def _errors(self, weights: np.ndarray, shared_thresholds: bool) -> dict[str, np.ndarray]:
+        acceptances, rejections = np.array(self.false_acceptances), np.array(self.false_rejections)
+
+        def rates(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            accepted, rejected = weights @ acceptances, weights @ rejections
+            return accepted / accepted[..., :1], rejected / rejected[..., -1:]
+
+        own_far, own_frr = rates(weights)
+        far, frr = rates(np.ones(len(self.people))) if shared_thresholds else (own_far, own_frr)
+        return {"eer": at_crossing(frr - far, (own_far + own_frr) / 2)} | {
+            name: at_crossing(rate - far, own_frr)
+            for name, rate in ACCEPTANCE_RATES.items()
+            if rate * acceptances[:, 0].sum() >= FEWEST_FALSE_ACCEPTANCES
+        }
+
+
+def tally(
+    scores: np.ndarray,
+    truth: np.ndarray,
+    owners: np.ndarray,
+    classes: list[str],
+    open_set_threshold: float | None = None,
+    match_threshold: float | None = None,
+) -> Tally:
+    """Count up (probes, classes) scores. `owners` names each probe's person."""
+    people, person = np.unique(owners, return_inverse=True)
+    outcomes, counts = np.unique(
+        np.column_stack([person, truth, scores.argmax(axis=1)]), axis=0, return_counts=True
+    )
+    confusion = np.column_stack([outcomes, counts]).tolist()
+    if not np.array_equal(np.array(classes)[truth], owners):
+        return Tally(people.tolist(), classes, confusion)
+
+    curve = det_curve(scores, truth)
+    thresholds = kept_thresholds(curve)
+    errors = [
+        count_errors(scores[person == index], truth[person == index], thresholds)
+        for index in range(len(people))
+    ]
+    by_probe: dict[str, np.ndarray] = {}
+    if match_threshold is not None:
+        by_probe |= match_errors(scores, truth, match_threshold)
+    if open_set_threshold is not None:
+        by_probe |= search_errors(scores, truth, open_set_threshold)
+    return Tally(
+        people.tolist(),
+        classes,
+        confusion,
+        cmc=cmc(scores, truth)[:CMC_RANKS].round(6).tolist(),
+        det=det_points(curve),
+        false_acceptances=[accepted.tolist() for accepted, _ in errors],
+        false_rejections=[rejected.tolist() for _, rejected in errors],
+        outcomes={
+            name: np.bincount(person, counted, len(people)).astype(int).tolist()
+            for name, counted in by_probe.items()
+        },
+    )
+
+
+def kept_thresholds(curve: DetCurve) -> np.ndarray:
+    """Those at which each person's errors are kept."""
+    excess = curve.false_rejection - curve.false_acceptance
+    rising = -curve.false_acceptance
+    near = [*np.searchsorted(excess, KEPT_EXCESSES), *np.searchsorted(rising, -KEPT_ACCEPTANCES)]
+    rates = np.array([*ACCEPTANCE_RATES.values()])
+    crossings = np.append(np.searchsorted(rising, -rates), np.searchsorted(excess, 0))
+    return curve.thresholds[np.unique([*near, *crossings, *(crossings - 1)])]
+
+
+def det_points(curve: DetCurve) -> list[list[float]]:
+    """The part of a curve that is kept."""
+    points = np.column_stack([curve.false_acceptance, curve.false_rejection])
+    kept: list[list[float]] = _thinned(points).round(6).tolist()
+    return kept
+
+
+def _thinned(points: np.ndarray) -> np.ndarray:
+    """Points at even distances along the curve, as it is drawn: on axes that stretch near 0."""
+    steps = np.abs(np.diff(np.log(points + 1e-4), axis=0)).sum(axis=1)
+    along = np.concatenate([[0], np.cumsum(steps)])
+    return points[np.unique(np.searchsorted(along, np.linspace(0, along[-1], DET_POINTS)))]

@@ -1,0 +1,43 @@
+"""Finding a protocol by name. Each of ours is one class, and one entry in `RUNGS`."""
+
+from functools import cache
+
+from eegbench.errors import unknown_name
+from eegbench.plugins import plugins
+from eegbench.protocols.base import Protocol, Task
+from eegbench.protocols.imagery import (
+    LastDay,
+    NewPerson,
+    NewPersonCalibrated,
+    OtherDataset,
+    SameDay,
+)
+from eegbench.protocols.probed_people import ProbedPeople
+from eegbench.protocols.seen_people import LaterTime, OtherDay, OtherRun, OtherState, RandomWindows
+from eegbench.protocols.unseen_people import PeopleOfOtherDataset, UnseenPeople
+
+RUNGS: list[type[Protocol]] = [
+    *(RandomWindows, LaterTime, OtherRun, OtherState, OtherDay, UnseenPeople),
+    ProbedPeople,
+    *(SameDay, LastDay, NewPerson, NewPersonCalibrated, OtherDataset),
+    PeopleOfOtherDataset,
+]
+
+
+@cache
+def added_protocols() -> dict[str, type[Protocol]]:
+    """Those of other packages."""
+    return plugins("protocols", Protocol, {rung.name: rung for rung in RUNGS})
+
+
+def all_protocols() -> list[type[Protocol]]:
+    return [*RUNGS, *added_protocols().values()]
+
+
+def find_protocol(name: str, task: Task | None = None) -> type[Protocol]:
+    """Without a task, `other-day` is identification's and `other-dataset` is imagery's."""
+    candidates = [rung for rung in all_protocols() if task in (None, rung.task)]
+    for rung in candidates:
+        if rung.name == name:
+            return rung
+    raise unknown_name("protocol", name, (rung.name for rung in candidates))

@@ -1,0 +1,68 @@
+"""Whether a stored result still comes from today's code. docs/results.md gives the rule."""
+
+from functools import cache
+
+from eegbench.datasets.base import Dataset
+from eegbench.datasets.cross_dataset import SIGN
+from eegbench.datasets.registry import all_readers
+from eegbench.errors import InputError
+from eegbench.keys.readers import reader_digest, reader_digests
+from eegbench.keys.source import code_digest, name_of
+from eegbench.methods.card import Card
+from eegbench.methods.custom.model import OwnModel
+from eegbench.methods.custom.settings import OwnCard
+from eegbench.methods.registry import every_card
+from eegbench.protocols.base import Protocol
+from eegbench.protocols.registry import all_protocols
+from eegbench.protocols.tuning_split import Inner
+from eegbench.protocols.user_split import OwnSplit
+from eegbench.results.records import CellRecord, Code, Summary
+
+ANY_JOB = "eegbench.scoring.tuning.run_any_job"
+
+
+def current_code(card: type[Card], dataset: Dataset) -> Code:
+    """Return the code that would run this method on this data set today."""
+    return _code(card, reader_digests(dataset))
+
+
+def is_current(summary: Summary) -> bool:
+    """Tell whether today's code would have computed this evaluation."""
+    card, known = every_card().get(summary.method), all_readers()
+    readers = {name: reader_digest(known[name]) for name in summary.code.readers if name in known}
+    return card is not None and summary.code == _code(card, readers)
+
+
+def _code(card: type[Card], readers: dict[str, str]) -> Code:
+    return Code(method=method_code(card), layers={"job": code_digest(ANY_JOB)}, readers=readers)
+
+
+def method_code(card: type[Card]) -> str:
+    """Return a digest of a method's card, and of all that fits and applies the method."""
+    return code_digest(*method_roots(card))
+
+
+def method_roots(card: type[Card]) -> list[str]:
+    """Return the names from which all of a method's code is reached."""
+    makers = [name_of(OwnModel)] if issubclass(card, OwnCard) else []
+    return [name_of(card), card.target, *card.views.values(), *makers]
+
+
+@cache
+def protocol_code(protocol: type[Protocol], is_tuned: bool) -> str:
+    """Return a digest of the code that makes a cell's splits."""
+    return code_digest(name_of(protocol), *([name_of(Inner)] if is_tuned else []))
+
+
+def is_planned_as_today(record: CellRecord) -> bool:
+    """Tell whether today's protocol, defaults and budget would give the same cell."""
+    card, is_tuned = every_card().get(record.card_name), "tune" in record.place.overrides
+    protocols = [*all_protocols(), *OwnSplit.__subclasses__()]
+    if card is None or all(record.protocol_code != protocol_code(p, is_tuned) for p in protocols):
+        return False
+    try:
+        settings = card.checked(card.budget(record.place.profile) | record.given_settings, "")
+    except InputError:
+        return False
+    tested_on = record.place.dataset.rpartition(SIGN)[2]
+    return settings.for_dataset(tested_on).active_values() == record.method_settings

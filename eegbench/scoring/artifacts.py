@@ -1,0 +1,84 @@
+"""The weights and embeddings that a run keeps on request."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eegbench.datamodules.shuffling import all_outputs
+from eegbench.datamodules.windows import windows_of
+from eegbench.io.checksums import is_intact_zip, report_damage
+from eegbench.io.console import say
+from eegbench.io.files import atomic_write
+from eegbench.methods.base import Method
+from eegbench.protocols.split import Split
+from eegbench.protocols.windowing import names_of, owners_of
+from eegbench.results.models import Model, save_model
+from eegbench.scoring.job import Evaluation, Job
+from eegbench.scoring.scores import embedding_of
+
+FORMAT = 1  # of the embeddings
+
+
+@dataclass(frozen=True)
+class Artifacts:
+    root: Path
+    weights: bool = False
+    embeddings: bool = False
+    _intact: set[Path] = field(default_factory=set, compare=False)
+
+    def weights_path(self, job: Job) -> Path:
+        return self._path("weights", job, job.key)
+
+    def embeddings_path(self, job: Job, evaluation_key: str) -> Path:
+        return self._path("embeddings", job, evaluation_key)
+
+    def lacks(self, job: Job, evaluation_key: str) -> bool:
+        return (self.weights and not self._has(self.weights_path(job))) or (
+            self.embeddings and not self._has(self.embeddings_path(job, evaluation_key))
+        )
+
+    def save_weights(self, job: Job, method: Method, split: Split) -> None:
+        if not self.weights:
+            return
+        model = Model(method, split.train.labels, split.train.seconds, job.corpus.sfreq)
+        try:
+            save_model(model, self.weights_path(job))
+        except NotImplementedError as error:
+            say(f"{job.title}: its weights are not kept, as {error}.")
+
+    def save_embeddings(
+        self, job: Job, evaluation: Evaluation, method: Method, split: Split
+    ) -> None:
+        if not self.embeddings:
+            return
+        if not method.has_embedding:
+            say(f"{job.title}: the method has no embeddings to keep.")
+            return
+        embed, recordings = embedding_of(method, evaluation.scoring), job.corpus.recordings
+        arrays: dict[str, Any] = {"format": FORMAT}
+        for part, spans in {"test": split.test, "gallery": split.gallery}.items():
+            arrays |= {
+                part: all_outputs(embed, windows_of(job.signal, spans), "embed"),
+                f"{part}_person": owners_of(recordings, spans),
+                f"{part}_label": spans.label,
+                f"{part}_recording": names_of(recordings, spans),
+                f"{part}_day": np.array([info.day for info in recordings])[spans.recording],
+                f"{part}_start": spans.start,
+            }
+        with atomic_write(self.embeddings_path(job, evaluation.key)) as file:
+            np.savez(file, allow_pickle=False, **arrays)
+
+    def _has(self, path: Path) -> bool:
+        if path not in self._intact and path.exists():
+            if is_intact_zip(path):
+                self._intact.add(path)
+            else:
+                report_damage(path, "its job runs again")
+        return path in self._intact
+
+    def _path(self, folder: str, job: Job, key: str) -> Path:
+        words = re.sub(r"[^a-z0-9]+", "-", job.title.lower()).strip("-")[-120:]
+        return self.root / folder / f"{words}-{key[:10]}{job.code.key[:4]}.npz"

@@ -1,0 +1,209 @@
+"""Doing a job: its fit, and for each evaluation the scores and the summary."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from eegbench.datamodules.shuffling import instability_flags
+from eegbench.datamodules.windows import Windows, windows_of
+from eegbench.errors import InputError
+from eegbench.io.console import say
+from eegbench.io.files import digest
+from eegbench.methods.base import Epoch, Method
+from eegbench.methods.custom.settings import running_own_model
+from eegbench.metrics.error_counts import tally
+from eegbench.preprocessing.cache import Signal
+from eegbench.protocols.audit import FLAGS, audit
+from eegbench.protocols.split import Split
+from eegbench.protocols.windowing import names_of, owners_of, states_of
+from eegbench.results.provenance import origin
+from eegbench.results.records import Summary
+from eegbench.results.staleness import current_code
+from eegbench.results.store import Store
+from eegbench.scoring.artifacts import Artifacts
+from eegbench.scoring.job import Evaluation, Job, fit
+from eegbench.scoring.scores import (
+    Scoring,
+    class_scores,
+    embedding_of,
+    fixed_thresholds,
+    matched_scores,
+)
+
+LATE_SHARE = 0.2
+WARM_UP_RUNS = 3
+REMEDIES = {
+    "batch-dependent": "Look for a filter, mean or reshape that runs across the first axis.",
+    "unrepeatable": "Look for dropout or noise that stays on, or state that is kept between calls.",
+    "untrained-head": "Train the head too, or give the model `embed` and no head.",
+}
+
+
+def run_job(
+    job: Job, evaluations: Sequence[Evaluation], store: Store, device: str, artifacts: Artifacts
+) -> float | None:
+    """Fit, evaluate and store. Returns the seconds that it took, if it did the whole job."""
+    require_current_code(job)
+    with job.signal.in_use():  # making it is no part of the fit's time
+        return _fit_and_evaluate(job, evaluations, store, device, artifacts)
+
+
+def require_current_code(job: Job) -> None:
+    if job.code != current_code(type(job.settings), job.corpus.dataset):
+        raise InputError("The method's code has changed since the run began. Run again.")
+
+
+def _fit_and_evaluate(
+    job: Job, evaluations: Sequence[Evaluation], store: Store, device: str, artifacts: Artifacts
+) -> float | None:
+    checkpoint = store.checkpoint_path(digest(job.key, job.code.key, job.keeps_epochs))
+    is_resumed, started = checkpoint.exists(), time.perf_counter()
+    split = evaluations[0].split(job.corpus)
+    with running_own_model(job.settings, is_job=True):
+        method = fit(job, split, device, checkpoint)
+        facts = {"seconds": round(time.perf_counter() - started, 2)} | method.facts() | job.facts
+        facts |= {"resumed": True} if is_resumed else {}
+        artifacts.save_weights(job, method, split)
+        for evaluation in evaluations:
+            summary, arrays = _evaluate(job, evaluation, method, facts, artifacts)
+            store.save_summary(summary, arrays if evaluation.keeps_scores else None)
+    checkpoint.unlink(missing_ok=True)
+    is_whole = not is_resumed and len(evaluations) == len(job.evaluations)
+    return time.perf_counter() - started if is_whole else None
+
+
+def _evaluate(
+    job: Job, evaluation: Evaluation, method: Method, facts: dict[str, Any], artifacts: Artifacts
+) -> tuple[Summary, dict[str, np.ndarray]]:
+    signal, recordings, scoring = job.signal, job.corpus.recordings, evaluation.scoring
+    split = evaluation.split(job.corpus)
+    flags = audit(split, recordings, job.settings.fits_whole_recordings)
+    if job.settings.ica:
+        facts = facts | {"ica": signal.removed_by_ica(split.recordings)}
+    if scoring.adapt:
+        method = adapted(method, signal, split)
+        flags.append("seen-people")
+    if scoring.epoch_rule == "best-test" and method.epochs:
+        flags.append("chosen-on-test")
+    if scoring.timed_runs:
+        example = windows_of(signal, split.test[:1])
+        facts = facts | {"inference_ms": inference_ms(method, example, scoring.timed_runs)}
+    artifacts.save_embeddings(job, evaluation, method, split)
+    by_epoch, probes = scores_of(method, signal, split, scoring), split.test[:: split.probe_windows]
+    if split.probe_windows > 1:
+        shape = len(by_epoch), len(probes), split.probe_windows, -1
+        by_epoch = by_epoch.reshape(shape).mean(axis=2)
+    # Epochs are pooled: the accuracy of all their rows together is the mean of theirs.
+    scores = by_epoch.reshape(-1, by_epoch.shape[-1])
+    classes, rows = split.gallery.labels, np.tile(np.arange(len(probes)), len(by_epoch))
+    test = probes[rows]
+    truth, owners = np.searchsorted(classes, test.label), owners_of(recordings, test)
+    thresholds = fixed_thresholds(method, signal, split, scoring)
+    fixed = {setting: own.score for setting, own in thresholds.items()}
+    is_asked = scoring.asks_about_classes(split) and not scoring.uses_embeddings
+    untrained = ["untrained-head"] if method.has_untrained_head and is_asked else []
+    for flag in untrained + _instability_flags(method, signal, split, scoring):
+        say(f"Warning: {job.title} is flagged {flag}. {FLAGS[flag]} {REMEDIES[flag]}")
+        flags.append(flag)
+    summary = Summary(
+        evaluation_key=evaluation.key,
+        code=job.code,
+        method=job.settings.name,
+        settings=job.settings.active_values(),
+        seed=job.seed,
+        flags=[flag for flag in FLAGS if flag in flags],
+        n_train=len(split.train),
+        n_test=len(probes),
+        tally=tally(scores, truth, owners, classes, fixed.get("open_set"), fixed.get("fmr")),
+        thresholds=thresholds,
+        views={name: view(name, method, signal, split) for name in evaluation.views},
+        fit=facts,
+        origin=origin(method.context.device),
+    )
+    return summary, {
+        "scores": scores,
+        "truth": truth,
+        "classes": np.array(classes),
+        "person": owners,
+        "recording": names_of(recordings, test),
+        "start": test.start,
+    }
+
+
+def adapted(method: Method, signal: Signal, split: Split) -> Method:
+    """A copy of the method, tuned to the people of the gallery."""
+    gallery = replace(split.gallery, label=owners_of(signal.corpus.recordings, split.gallery))
+    return method.adapted(windows_of(signal, gallery, gallery.labels))
+
+
+def scores_of(method: Method, signal: Signal, split: Split, scoring: Scoring) -> np.ndarray:
+    """(epochs, test windows, classes). Only the rule `late-mean` gives more than one epoch."""
+    probes, gallery = windows_of(signal, split.test), split.gallery
+
+    def score() -> np.ndarray:
+        if _uses_class_scores(method, split, scoring):
+            return class_scores(method, probes)
+        return matched_scores(method, windows_of(signal, gallery), gallery.codes, probes, scoring)
+
+    if scoring.epoch_rule is None or not method.epochs:
+        return score()[None]
+    truth = np.searchsorted(gallery.labels, split.test.label)
+    return _by_rule(method, score, scoring.epoch_rule, truth)
+
+
+def _uses_class_scores(method: Method, split: Split, scoring: Scoring) -> bool:
+    return method.has_scores and scoring.asks_about_classes(split) and not scoring.uses_embeddings
+
+
+def _instability_flags(method: Method, signal: Signal, split: Split, scoring: Scoring) -> list[str]:
+    probes = windows_of(signal, split.test)
+    if _uses_class_scores(method, split, scoring):
+        return instability_flags(method.scores, probes, "scores")
+    return instability_flags(embedding_of(method, scoring), probes, "embed")
+
+
+def _by_rule(
+    method: Method, score: Callable[[], np.ndarray], rule: str, truth: np.ndarray
+) -> np.ndarray:
+    """The weights of each epoch are scored after training, which so never sees test data."""
+    epochs, final = method.epochs or [], method.fitted
+
+    def score_at(epoch: Epoch) -> np.ndarray:
+        method.fitted = epoch.fitted
+        return score()
+
+    try:
+        if rule == "lowest-loss":
+            return score_at(min(epochs, key=lambda epoch: epoch.train_loss))[None]
+        if rule == "late-mean":
+            late = epochs[-max(1, round(len(epochs) * LATE_SHARE)) :]
+            return np.stack(list(map(score_at, late)))
+        return max(map(score_at, epochs), key=lambda s: np.sum(s.argmax(axis=1) == truth))[None]
+    finally:
+        method.fitted = final
+
+
+def inference_ms(method: Method, example: Windows, n_runs: int) -> float:
+    """From the samples in memory to the answer in memory, so with any transfer to a GPU."""
+    answer = method.scores if method.has_scores else method.embed
+    for _ in range(WARM_UP_RUNS):
+        answer(example)
+    started = time.perf_counter()
+    for _ in range(n_runs):
+        answer(example)
+    return round(1000 * (time.perf_counter() - started) / n_runs, 4)
+
+
+def view(name: str, method: Method, signal: Signal, split: Split) -> dict[str, Any]:
+    from eegbench.methods.diagnostics import Seen, compute_view
+
+    seen = Seen(
+        windows_of(signal, split.train, split.train.labels),
+        windows_of(signal, split.validation, split.train.labels),
+        windows_of(signal, split.test, split.gallery.labels),
+        np.unique(states_of(signal.corpus.recordings, split.test)).tolist(),
+    )
+    return compute_view(name, method, seen)

@@ -1,0 +1,204 @@
+"""From a fitted method to a score for each test window and class."""
+
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from eegbench.datamodules.shuffling import Output, all_outputs, outputs_of
+from eegbench.datamodules.windows import Windows, windows_of
+from eegbench.methods.base import Method
+from eegbench.metrics.classification import log_odds
+from eegbench.metrics.matching import SIMILARITIES
+from eegbench.metrics.verification import Threshold, match_threshold, search_threshold
+from eegbench.preprocessing.cache import Signal
+from eegbench.protocols.split import Split
+from eegbench.settings import Settings
+
+GALLERY_BYTES = 2**30
+
+
+class Scoring(Settings):
+    """How a fitted method is scored. Cells that differ only in these share a fit."""
+
+    gallery: Literal["means", "windows"] | None = Field(
+        None,
+        description="match embeddings, even where there are class scores: against a person's "
+        "mean, as matching does unasked, or their closest window",
+    )
+    similarity: Literal["cosine", "euclidean", "manhattan"] | None = Field(
+        None,
+        description="match embeddings, even where there are class scores, by this; "
+        "unasked, matching takes the cosine",
+    )
+    open_set: float | None = Field(
+        None,
+        gt=0,
+        lt=100,
+        description="also allow the answer nobody, with the threshold that lets this percentage "
+        "of strangers in among people who are set aside; gives FPIR and FNIR",
+    )
+    fmr: float | None = Field(
+        None,
+        gt=0,
+        lt=100,
+        description="also verify, with the threshold that accepts this percentage of false "
+        "claims among people who are set aside; gives FMR and FNMR",
+    )
+    trees: int | None = Field(
+        None, ge=1, description="in place of matching, fit XGBoost to the gallery's embeddings"
+    )
+    latent: Literal["residual"] | None = Field(
+        None, description="of a split latent, take this half as the embedding"
+    )
+    adapt: bool = Field(False, description="first tune the method on the gallery")
+    epoch_rule: Literal["lowest-loss", "late-mean", "best-test"] | None = Field(
+        None,
+        description="in place of a network's final weights: the epoch of lowest training loss, "
+        "the mean over the last fifth of the epochs, or the best on the test data",
+    )
+    timed_runs: int | None = Field(
+        None, ge=1, description="measure inference_ms as the mean of this many runs on one example"
+    )
+
+    @property
+    def fixes_threshold(self) -> bool:
+        return bool(self.fmr or self.open_set)
+
+    @property
+    def uses_embeddings(self) -> bool:
+        """Whether embeddings replace the method's class scores."""
+        return any([self.gallery, self.similarity, self.fixes_threshold, self.trees, self.latent])
+
+    def asks_about_classes(self, split: Split) -> bool:
+        """Whether a method's own classes can answer: it learned them from the gallery's windows."""
+        return split.enrol is None or (self.adapt and split.enrol.labels == split.train.labels)
+
+    @model_validator(mode="after")
+    def _one_way(self) -> "Scoring":
+        if self.trees and (self.gallery or self.similarity or self.fixes_threshold):
+            raise ValueError("trees replaces gallery, similarity, fmr and open_set")
+        if self.epoch_rule and (self.fixes_threshold or self.adapt):
+            raise ValueError("epoch_rule goes with none of fmr, open_set and adapt")
+        return self
+
+
+def class_scores(method: Method, probes: Windows) -> np.ndarray:
+    """(probes, classes), as log-odds."""
+    n_classes = method.context.n_classes
+    scores = np.empty((len(probes), n_classes))
+    for places, part in outputs_of(method.scores, probes, "scores"):
+        if part.shape[1] != n_classes:
+            raise ValueError(f"scores gave {part.shape[1]} columns for {n_classes} classes")
+        scores[places] = log_odds(part)
+    return scores
+
+
+def matched_scores(
+    method: Method, gallery: Windows, owners: np.ndarray, probes: Windows, scoring: Scoring
+) -> np.ndarray:
+    """(probes, people), as similarities. `owners` is the person of each gallery window, from 0."""
+    embed = embedding_of(method, scoring)
+    if scoring.trees:
+        return _boosted_scores(embed, gallery, owners, probes, scoring.trees)
+    similarity = SIMILARITIES[scoring.similarity or "cosine"]
+    scores = np.full((len(probes), owners.max() + 1), -np.inf)
+    if scoring.gallery != "windows":
+        means = _mean_embeddings(embed, gallery, owners)
+        for places, part in outputs_of(embed, probes, "embed"):
+            scores[places] = similarity(part, means)
+        return scores
+    for block in _gallery_blocks(embed, gallery, owners):
+        for places, part in outputs_of(embed, probes, "embed"):
+            best = scores[places]
+            for embeddings, people, firsts in block:
+                closest = np.maximum.reduceat(similarity(part, embeddings), firsts, axis=1)
+                best[:, people] = np.maximum(best[:, people], closest)
+            scores[places] = best
+    return scores
+
+
+class _GalleryPart(NamedTuple):
+    embeddings: np.ndarray
+    """Sorted by person."""
+    people: np.ndarray
+    firsts: np.ndarray
+    """The row at which each of `people` begins."""
+
+
+def _gallery_parts(embed: Output, gallery: Windows, owners: np.ndarray) -> Iterator[_GalleryPart]:
+    for places, part in outputs_of(embed, gallery, "embed"):
+        order = np.argsort(owners[places], kind="stable")
+        yield _GalleryPart(part[order], *np.unique(owners[places][order], return_index=True))
+
+
+def _mean_embeddings(embed: Output, gallery: Windows, owners: np.ndarray) -> np.ndarray:
+    counts, sums = np.bincount(owners), np.empty((0, 0))
+    for embeddings, people, firsts in _gallery_parts(embed, gallery, owners):
+        if not len(sums):
+            sums = np.zeros((len(counts), embeddings.shape[1]))
+        for person, own in zip(people, np.split(embeddings, firsts[1:]), strict=True):
+            sums[person] += own.sum(axis=0)
+    return sums / counts[:, None]
+
+
+def _gallery_blocks(
+    embed: Output, gallery: Windows, owners: np.ndarray
+) -> Iterator[list[_GalleryPart]]:
+    """As much of the gallery as may be in memory. The probes are embedded again for each block."""
+    block, n_bytes = [], 0
+    for part in _gallery_parts(embed, gallery, owners):
+        block.append(part)
+        if (n_bytes := n_bytes + part.embeddings.nbytes) > GALLERY_BYTES:
+            yield block
+            block.clear()
+            n_bytes = 0
+    if block:
+        yield block
+
+
+def embedding_of(method: Method, scoring: Scoring) -> Output:
+    if not method.has_embedding:
+        raise NotImplementedError("this protocol needs embeddings, and the method has no `embed`")
+    return method.embed if scoring.latent is None else method.residual
+
+
+def _boosted_scores(
+    embed: Output, gallery: Windows, owners: np.ndarray, probes: Windows, trees: int
+) -> np.ndarray:
+    """XGBoost, fitted on as many windows of each class as the rarest has."""
+    from xgboost import XGBClassifier
+
+    random, counts = np.random.default_rng(0), np.bincount(owners)
+    drawn = [random.permutation(np.flatnonzero(owners == own)) for own in range(len(counts))]
+    kept = np.sort(np.concatenate([own[: counts.min()] for own in drawn]))
+    forest = XGBClassifier(
+        n_estimators=trees, learning_rate=0.3, max_depth=6, tree_method="hist", max_bin=100
+    ).fit(all_outputs(embed, gallery[kept], "embed"), owners[kept])
+    margins = np.empty((len(probes), len(counts)) if len(counts) > 2 else len(probes))
+    for places, part in outputs_of(embed, probes, "embed"):
+        margins[places] = forest.predict(part, output_margin=True)
+    # For two classes it gives only their difference.
+    return log_odds(np.column_stack([-margins, margins]) / 2 if margins.ndim == 1 else margins)
+
+
+def fixed_thresholds(
+    method: Method, signal: Signal, split: Split, scoring: Scoring
+) -> dict[str, Threshold]:
+    """By the setting that asks for each. They see only the people who were set aside for it."""
+    if (others := split.threshold) is None or not scoring.fixes_threshold:
+        return {}
+    gallery, probes = windows_of(signal, others.gallery), windows_of(signal, others.test)
+    scores = matched_scores(method, gallery, others.gallery.codes, probes, scoring)
+    scores = scores.reshape(-1, others.probe_windows, scores.shape[1]).mean(axis=1)
+    truth, found = others.test.codes[:: others.probe_windows], {}
+    is_cosine = scoring.similarity in (None, "cosine")
+    if scoring.fmr:
+        found["fmr"] = match_threshold(scores, truth, scoring.fmr / 100, is_cosine=is_cosine)
+    if scoring.open_set:
+        n_enrolled = len(split.gallery.labels)
+        found["open_set"] = search_threshold(
+            scores, truth, scoring.open_set / 100, n_enrolled, is_cosine=is_cosine
+        )
+    return found

@@ -21,7 +21,7 @@ from eegbench.datasets.people import Columns, plain_value
 from eegbench.errors import InputError, JobError
 from eegbench.io import environment
 from eegbench.io.console import say
-from eegbench.methods.custom.model import OwnModel
+from eegbench.methods.custom.model import UserModel
 from eegbench.protocols.base import Task
 from eegbench.protocols.registry import all_protocols, find_protocol
 from eegbench.protocols.table_audit import Audit
@@ -163,7 +163,7 @@ def evaluate(
     if name is not None:
         if len(methods) > 1 or (isinstance(method, str) and ".py:" not in method):
             raise InputError("name= is for a single model of your own. Leave it out.")
-        methods = [OwnModel.of(methods[0], name)]
+        methods = [UserModel.of(methods[0], name)]
     request = Request(
         benchmarks=[_benchmark_of(protocols, task, controls)],
         profile=profile,

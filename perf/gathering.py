@@ -42,14 +42,14 @@ def main() -> None:
 
 
 def _waits(windows: Windows, sampler: Pairs, step: float) -> list[np.ndarray]:
-    loader = DataLoader(batches.Gatherer(windows), batch_size=None, sampler=sampler)
+    loader = DataLoader(batches.WindowDataset(windows), batch_size=None, sampler=sampler)
     plain = _wait(loader, step)
     shape = 2 * PEOPLE, N_TIMES, N_COLUMNS
     recycled = [torch.zeros(shape) for _ in range(batches.BATCHES_AHEAD + 2)] * 2 * N_STEPS
     with (
         patch.object(batches, "is_streamed", lambda *_: True),
-        patch.object(batches.Gatherer, "empty_buffer", lambda *_: recycled.pop()),
-        patch.object(batches.Gatherer, "send_buffer", lambda _, buffer: buffer.mT),
+        patch.object(batches.WindowDataset, "empty_buffer", lambda *_: recycled.pop()),
+        patch.object(batches.WindowDataset, "send_buffer", lambda _, buffer: buffer.mT),
     ):
         ahead = batches.make_loader(windows, sampler, "cpu")
         return [plain, _wait(loader, step), _wait(ahead, step)]

@@ -10,7 +10,7 @@ import torch
 from eegbench.bench.executors.devices import keep_freed_memory
 from eegbench.bench.request import Request
 from eegbench.bench.run import run
-from eegbench.datamodules.batches import Batch, Gatherer
+from eegbench.datamodules.batches import Batch, WindowDataset
 from eegbench.datamodules.windows import windows_of
 from eegbench.methods.registry import make_method
 from eegbench.results.store import Store
@@ -48,7 +48,7 @@ def main() -> None:
 def _compare(job: Job, store: Store, steps: int) -> list[float]:
     evaluations = list(job.evaluations.values())
     split = evaluations[0].split(job.corpus)
-    train = Gatherer(windows_of(job.signal, split.train, split.train.labels))[:]
+    train = WindowDataset(windows_of(job.signal, split.train, split.train.labels))[:]
     size = job.settings.active_values()["batch_size"]
 
     def bare() -> None:

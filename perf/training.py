@@ -8,7 +8,7 @@ import numpy as np
 import torch
 
 from eegbench.bench.executors.devices import keep_freed_memory
-from eegbench.datamodules.batches import Gatherer
+from eegbench.datamodules.batches import WindowDataset
 from perf.measuring import heading, in_turns, method_and_windows, row
 from perf.stock import with_stock_layers
 
@@ -70,7 +70,7 @@ def make_step(
         module.network = with_stock_layers(module.network)
         module.uses_cpu_kernels = False
     module.stage = module.stages(windows)[0]
-    batch = Gatherer(windows)[next(iter(module.stage.sampler or [np.arange(batch_size)]))]
+    batch = WindowDataset(windows)[next(iter(module.stage.sampler or [np.arange(batch_size)]))]
     module.log = lambda *args, **kwargs: None
     optimizer = torch.optim.AdamW(module.parameters(), 1e-5, fused=True)
 

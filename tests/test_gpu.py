@@ -60,7 +60,7 @@ def test_a_step_never_waits_for_the_gpu(name, is_resident, monkeypatch):
     try:
         for mode in ("default", "error"):  # the first step uploads the signal
             torch.cuda.set_sync_debug_mode(mode)
-            batch = batches.Gatherer(train, GPU)[chosen]
+            batch = batches.WindowDataset(train, GPU)[chosen]
             module.loss(batch).backward()
     finally:
         torch.cuda.set_sync_debug_mode("default")

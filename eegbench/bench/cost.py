@@ -15,7 +15,7 @@ from eegbench.bench.plan.cells import STAGES
 from eegbench.bench.plan.corpora import Downloads
 from eegbench.bench.plan.jobs import Plan
 from eegbench.bench.request import Request
-from eegbench.datasets.cross_dataset import sides_of
+from eegbench.datasets.cross_dataset import component_datasets
 from eegbench.datasets.download import Download
 from eegbench.errors import InputError
 from eegbench.groups import grouped
@@ -131,7 +131,7 @@ def cost_of(plan: Plan, jobs: Sequence[Job], executor: Executor, downloads: Down
         own = by_stage[name]
         new = {s.key: s for s in signals_of(own) if s.key not in signals and not s.is_cached}
         signals |= new
-        datasets = {side.name for job in own for side in sides_of(job.corpus.dataset)}
+        datasets = {side.name for job in own for side in component_datasets(job.corpus.dataset)}
         stage = StageCost(name, len(own), sum(steps[job.key] for job in own))
         stage.download_bytes = sum(awaited.pop(f, 0) for d in datasets for f in files.get(d, ()))
         stage.signal_bytes = sum(signal.n_bytes for signal in new.values())

@@ -13,7 +13,7 @@ from eegbench.bench.plan.corpora import Corpora
 from eegbench.bench.plan.jobs import Plan, make_plan
 from eegbench.bench.plan.prefetch import Arrivals
 from eegbench.bench.plan.superseded_results import save_plan
-from eegbench.bench.plan.user_models import try_own_models
+from eegbench.bench.plan.user_models import try_user_models
 from eegbench.bench.request import Request
 from eegbench.datasets.base import Dataset
 from eegbench.errors import InputError
@@ -196,7 +196,7 @@ class Schedule:
 
 def try_models(plan: Plan, request: Request) -> None:
     with redirect_stdout(sys.stderr):
-        try_own_models(plan, may_leave_out=not request.protocols)
+        try_user_models(plan, may_leave_out=not request.protocols)
 
 
 def say_notes(plan: Plan) -> None:

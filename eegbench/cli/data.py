@@ -125,7 +125,7 @@ def inspect_path(
 
 
 def _inspect_folder(path: Path, exclude: list[str], as_json: bool) -> None:
-    from eegbench.report.folder_overview import folder_facts, folder_text
+    from eegbench.cli.folder_overview import folder_facts, folder_text
 
     facts = folder_facts(path, exclude)
     print(json.dumps(facts, indent=2) if as_json else folder_text(facts))
@@ -135,7 +135,7 @@ def _inspect_folder(path: Path, exclude: list[str], as_json: bool) -> None:
 
 
 def _text(facts: dict[str, Any]) -> str:
-    from eegbench.report.text import columns
+    from eegbench.report.terminal import columns
 
     summary = (
         f"{facts['file']}: {count(len(facts['channels']), 'EEG channel')}, {facts['sfreq']:g} Hz, "
@@ -166,7 +166,7 @@ def list_all(
     as_json: Annotated[bool, Option("--json", help="With every setting and its default.")] = False,
 ) -> None:
     """List the benchmarks, methods, data sets, protocols and profiles."""
-    from eegbench.report.text import columns
+    from eegbench.report.terminal import columns
 
     catalogue = _catalogue()
     if as_json:

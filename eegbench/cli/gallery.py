@@ -24,7 +24,7 @@ AsJson = Annotated[bool, Option("--json")]
 Percent = Annotated[
     float, Option("--false-acceptance", metavar="PERCENT", help="Of strangers who may pass.")
 ]
-OwnModel = Annotated[
+UserModel = Annotated[
     str | None, Option(metavar="FILE.py:NAME", help="The code, if the model is your own.")
 ]
 
@@ -37,7 +37,7 @@ def enrol(
     model: Annotated[
         Path | None, Option(metavar="WEIGHTS", help="From --keep-weights. Default: none is needed.")
     ] = None,
-    method: OwnModel = None,
+    method: UserModel = None,
     channels: run.Channels = None,
     sfreq: Rate = None,
     unit: Unit = None,
@@ -55,7 +55,7 @@ def identify(
     file: Probe,
     as_json: AsJson = False,
     percent: Percent = 1.0,
-    method: OwnModel = None,
+    method: UserModel = None,
     sfreq: Rate = None,
     unit: Unit = None,
 ) -> None:
@@ -72,7 +72,7 @@ def verify(
     file: Probe,
     as_json: AsJson = False,
     percent: Percent = 1.0,
-    method: OwnModel = None,
+    method: UserModel = None,
     sfreq: Rate = None,
     unit: Unit = None,
 ) -> None:
@@ -85,7 +85,7 @@ def verify(
 
 
 @commands.command()
-def people(gallery: GalleryPath, as_json: AsJson = False, method: OwnModel = None) -> None:
+def people(gallery: GalleryPath, as_json: AsJson = False, method: UserModel = None) -> None:
     """List a gallery's people, with their seconds of EEG."""
     found = eegbench.Gallery(gallery, method=method).people()
     lines = [f"{person}\t{seconds:g} s" for person, seconds in found.items()]
@@ -93,7 +93,7 @@ def people(gallery: GalleryPath, as_json: AsJson = False, method: OwnModel = Non
 
 
 @commands.command()
-def remove(gallery: GalleryPath, person: Person, method: OwnModel = None) -> None:
+def remove(gallery: GalleryPath, person: Person, method: UserModel = None) -> None:
     """Delete a person's data from a gallery."""
     eegbench.Gallery(gallery, method=method).remove(person)
     say(f"Removed {person} from {gallery}.")

@@ -15,8 +15,8 @@ from eegbench.bench.schedule import Listener
 from eegbench.io.console import count, say
 from eegbench.report.by_group import groups_table
 from eegbench.report.document import HOW_TO_GET_DATA
-from eegbench.report.text import headlines_table, results_table, status_table
-from eegbench.report.tracking.following import following
+from eegbench.report.terminal import headlines_table, results_table, status_table
+from eegbench.report.wandb.following import following
 from eegbench.results.cells import pool, read_cells
 from eegbench.results.records import CellRecord
 from eegbench.results.store import Store

@@ -26,7 +26,7 @@ commands = Typer()
 def status(folder: Folder) -> None:
     """Count the cells that are done, stale, failed or missing, and the tasks in Slurm's queue."""
     from eegbench.bench.executors.slurm import queue_status
-    from eegbench.report.text import status_table
+    from eegbench.report.terminal import status_table
     from eegbench.results.cells import read_cells
 
     print(status_table(read_cells(folder)))
@@ -47,7 +47,7 @@ def results(
 ) -> None:
     """Print the stored results."""
     from eegbench.report.rows import COLUMNS, rows, write_csv
-    from eegbench.report.text import results_table
+    from eegbench.report.terminal import results_table
     from eegbench.results.cells import read_cells
 
     cells = read_cells(folder)
@@ -201,7 +201,7 @@ def merge(
 @commands.command()
 def publish(folder: Folder) -> None:
     """Send stored results to Weights & Biases."""
-    from eegbench.report.tracking.publisher import Publisher
+    from eegbench.report.wandb.publisher import Publisher
     from eegbench.results.cells import read_cells
 
     cells = read_cells(folder)
@@ -259,7 +259,7 @@ def reproduce(
 
 def _list(cells: list["Cell"]) -> None:
     from eegbench.report import wording
-    from eegbench.report.text import columns
+    from eegbench.report.terminal import columns
     from eegbench.reproduce.advice import how_to_reproduce, id_of
 
     rows = [["cell", "table", "data", "channels", "condition", "method", "reproducible"]]
@@ -274,7 +274,7 @@ def _list(cells: list["Cell"]) -> None:
 
 def _print_verdict(stored: "Cell", new: "Cell") -> bool:
     from eegbench.report import wording
-    from eegbench.report.text import columns
+    from eegbench.report.terminal import columns
     from eegbench.reproduce.verdict import compare, differences, reason_for_tolerance
 
     found = compare(stored, new)

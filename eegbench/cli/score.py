@@ -67,7 +67,7 @@ def _fields(cell: "Cell") -> dict[str, Any]:
 
 def _table(cell: "Cell") -> str:
     from eegbench.report import wording
-    from eegbench.report.text import columns
+    from eegbench.report.terminal import columns
 
     writers = (wording.metric_title, wording.value, wording.interval, wording.chance)
     names = [name for name in cell.values if name != "accuracy" or "crr" not in cell.values]

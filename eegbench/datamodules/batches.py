@@ -5,7 +5,7 @@ import weakref
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, NamedTuple, runtime_checkable
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -21,7 +21,6 @@ BATCHES_AHEAD = 2
 _resident: dict[tuple[int, torch.device], Tensor | None] = {}
 
 
-@runtime_checkable
 class Batch(NamedTuple):
     """What the loaders of an `EegDataModule` yield.
 
@@ -52,7 +51,7 @@ def as_batch(given: Sequence[Tensor]) -> Batch:
     return Batch(signal, label, state[0] if state else torch.zeros_like(label))
 
 
-class Gatherer(Dataset[Batch]):
+class WindowDataset(Dataset[Batch]):
     """Takes the indices of a whole batch, and never waits for the device."""
 
     def __init__(self, windows: Windows, device: str | torch.device = "cpu") -> None:
@@ -93,7 +92,7 @@ class Gatherer(Dataset[Batch]):
 class _ReadAheadLoader(DataLoader[Batch]):
     """Another thread fills the next batches' buffers. It touches neither CUDA nor a generator."""
 
-    dataset: Gatherer
+    dataset: WindowDataset
 
     def __iter__(self) -> Any:
         # Each pass of a DataLoader takes a seed from the global generator, and so must this one.
@@ -124,7 +123,7 @@ class _ReadAheadLoader(DataLoader[Batch]):
 
 def make_loader(windows: Windows, sampler: Iterable[np.ndarray], device: str) -> DataLoader[Batch]:
     """A user's sampler is not asked ahead: it may follow the training, or the global generator."""
-    gatherer = Gatherer(windows, device)
+    gatherer = WindowDataset(windows, device)
     is_fixed = isinstance(sampler, SeededSampler | list)
     reads_ahead = is_fixed and is_streamed(windows.signal, gatherer.device)
     loader = _ReadAheadLoader if reads_ahead else DataLoader

@@ -10,7 +10,7 @@ import numpy as np
 
 from eegbench.datasets.base import Dataset
 from eegbench.datasets.catalogue import describe, read_source, source_digest
-from eegbench.datasets.cross_dataset import sides_of
+from eegbench.datasets.cross_dataset import component_datasets
 from eegbench.datasets.electrodes import StandIns, renamed, stand_ins
 from eegbench.datasets.quality.copies import places_of
 from eegbench.datasets.quality.dead_channels import live_part, uneven_channel_notes
@@ -123,7 +123,9 @@ class Corpus:
     @cached_property
     def excluded(self) -> list[str]:
         """The patterns of `--exclude` that left something out."""
-        return sorted({own for side in sides_of(self.dataset) for own in side.exclusion.matched})
+        return sorted(
+            {own for side in component_datasets(self.dataset) for own in side.exclusion.matched}
+        )
 
     def too_short(self, window: float) -> list[str]:
         """Notes on the recordings that hold no window."""
@@ -164,7 +166,7 @@ def open_corpus(
     chosen = dataset.sources_of_first(n_people)
     described = describe(dataset, chosen)
     recordings = _with_originals([info for infos in described for info in infos])
-    excluded = [note for side in sides_of(dataset) for note in side.exclusion.notes()]
+    excluded = [note for side in component_datasets(dataset) for note in side.exclusion.notes()]
     if excluded and not recordings:
         raise InputError(f"--exclude leaves nothing of {dataset.name}. Give a narrower pattern.")
     if not recordings:
@@ -181,7 +183,7 @@ def open_corpus(
             notes.append(f"left out, as not in every recording: {', '.join(sorted(others))}")
     else:
         picked = _named_channels(channels, recordings, dataset.name)
-    if len(sides_of(dataset)) > 1:
+    if len(component_datasets(dataset)) > 1:
         notes.append(_electrodes_note(dataset.name, picked, lent))
     whole, recordings = recordings, tuple(live_part(info, picked) for info in recordings)
     live = [info for info in recordings if info.usable_seconds]

@@ -68,7 +68,7 @@ class Pair(Dataset):
         return side, replace(source, name=source.name[cut:], person=source.person[cut:])
 
 
-def sides_of(dataset: Dataset) -> tuple[Dataset, ...]:
+def component_datasets(dataset: Dataset) -> tuple[Dataset, ...]:
     """Those of a pair, or the data set itself."""
     return dataset.sides if isinstance(dataset, Pair) else (dataset,)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from eegbench.datasets.base import Dataset
-from eegbench.datasets.cross_dataset import sides_of
+from eegbench.datasets.cross_dataset import component_datasets
 from eegbench.datasets.local.labels import NO_VALUE, person_key, person_name
 from eegbench.datasets.local.listing import bare
 from eegbench.datasets.local.table import COLUMNS, TABLE, positions_in
@@ -26,7 +26,7 @@ Columns = dict[str, dict[str, str]]
 def columns_of(dataset: Dataset) -> Columns:
     """Of two tables with the same column, participants.tsv wins."""
     found: Columns = {}
-    sides = sides_of(dataset)
+    sides = component_datasets(dataset)
     for side in sides:
         tables: list[Mapping[str, Mapping[str, str]]] = [side.traits()]
         if not (side.is_synthetic or side.is_in_memory) and side.root.is_dir():

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from lightning import LightningModule, Trainer
 
-from eegbench.datamodules.batches import Gatherer
+from eegbench.datamodules.batches import WindowDataset
 from eegbench.datamodules.datamodule import EegDataModule
 from eegbench.datamodules.windows import Windows
 from eegbench.methods.base import Context, Method
@@ -115,7 +115,7 @@ class NetworkMethod(Method):
         """
         if self.module.training or self.module.device.type != self.context.device.split(":")[0]:
             self.module.to(self.context.device).eval()  # slow enough to show in inference_ms
-        gatherer = Gatherer(windows, self.context.device)
+        gatherer = WindowDataset(windows, self.context.device)
         # By default a GPU convolves float32 with only ten bits of precision.
         with torch.no_grad(), torch.backends.cudnn.flags(enabled=True, allow_tf32=False):
             outputs = [

@@ -9,14 +9,14 @@ from typing import Any
 from eegbench.errors import unknown_name
 from eegbench.methods.base import Context, Method
 from eegbench.methods.card import Card
-from eegbench.methods.custom.settings import OwnCard
+from eegbench.methods.custom.settings import UserCard
 from eegbench.plugins import plugins
 
 
 @cache
 def all_cards() -> dict[str, type[Card]]:
     """The methods that can be asked for by name."""
-    return {name: card for name, card in every_card().items() if not issubclass(card, OwnCard)}
+    return {name: card for name, card in every_card().items() if not issubclass(card, UserCard)}
 
 
 @cache

@@ -9,8 +9,8 @@ from eegbench.metrics.classification import Counts, cmc
 from eegbench.metrics.verification import (
     DetCurve,
     at_crossing,
-    count_errors,
     det_curve,
+    errors_at_thresholds,
     match_errors,
     search_errors,
 )
@@ -34,7 +34,7 @@ AGREEMENTS = {
 
 
 @dataclass(frozen=True)
-class Tally:
+class ErrorCounts:
     people: list[str]
     classes: list[str]
     confusion: list[list[int]]
@@ -110,14 +110,14 @@ class Tally:
         }
 
 
-def tally(
+def count_errors(
     scores: np.ndarray,
     truth: np.ndarray,
     owners: np.ndarray,
     classes: list[str],
     open_set_threshold: float | None = None,
     match_threshold: float | None = None,
-) -> Tally:
+) -> ErrorCounts:
     """Count up (probes, classes) scores. `owners` names each probe's person."""
     people, person = np.unique(owners, return_inverse=True)
     outcomes, counts = np.unique(
@@ -125,12 +125,12 @@ def tally(
     )
     confusion = np.column_stack([outcomes, counts]).tolist()
     if not np.array_equal(np.array(classes)[truth], owners):
-        return Tally(people.tolist(), classes, confusion)
+        return ErrorCounts(people.tolist(), classes, confusion)
 
     curve = det_curve(scores, truth)
     thresholds = kept_thresholds(curve)
     errors = [
-        count_errors(scores[person == index], truth[person == index], thresholds)
+        errors_at_thresholds(scores[person == index], truth[person == index], thresholds)
         for index in range(len(people))
     ]
     by_probe: dict[str, np.ndarray] = {}
@@ -138,7 +138,7 @@ def tally(
         by_probe |= match_errors(scores, truth, match_threshold)
     if open_set_threshold is not None:
         by_probe |= search_errors(scores, truth, open_set_threshold)
-    return Tally(
+    return ErrorCounts(
         people.tolist(),
         classes,
         confusion,

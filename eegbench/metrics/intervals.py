@@ -5,12 +5,12 @@ from statistics import NormalDist
 
 import numpy as np
 
-from eegbench.metrics.error_counts import AGREEMENTS, Tally
+from eegbench.metrics.error_counts import AGREEMENTS, ErrorCounts
 from eegbench.metrics.verification import RATES, bound_without_errors
 
 RESAMPLES = 2000
 LEVEL = 0.95
-Seeds = Sequence[Sequence[Tally]]
+Seeds = Sequence[Sequence[ErrorCounts]]
 """For each seed, its folds."""
 
 
@@ -103,7 +103,10 @@ def _resample(random: np.random.Generator, n_items: int) -> np.ndarray:
 
 
 def _over_folds(
-    folds: Sequence[Tally], people: list[str], weights: np.ndarray, shared_thresholds: bool = False
+    folds: Sequence[ErrorCounts],
+    people: list[str],
+    weights: np.ndarray,
+    shared_thresholds: bool = False,
 ) -> dict[str, np.ndarray]:
     own = [weights[..., np.searchsorted(people, fold.people)] for fold in folds]
     sizes = np.array([fold_weights.sum(axis=-1) for fold_weights in own])

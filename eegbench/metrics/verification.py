@@ -31,7 +31,7 @@ def genuine_and_impostor(scores: np.ndarray, truth: np.ndarray) -> tuple[np.ndar
     return scores[is_own], scores[~is_own].reshape(len(scores), -1)
 
 
-def count_errors(
+def errors_at_thresholds(
     scores: np.ndarray, truth: np.ndarray, thresholds: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The numbers of false acceptances and of false rejections at each threshold."""
@@ -58,7 +58,7 @@ def corners(genuine: np.ndarray) -> np.ndarray:
 def det_curve(scores: np.ndarray, truth: np.ndarray) -> DetCurve:
     """Both error rates at each corner of the curve."""
     thresholds = corners(scores[np.arange(len(truth)), truth])
-    accepted, rejected = count_errors(scores, truth, thresholds)
+    accepted, rejected = errors_at_thresholds(scores, truth, thresholds)
     return DetCurve(thresholds, accepted / (scores.size - len(truth)), rejected / len(truth))
 
 

@@ -25,7 +25,7 @@ class Sides(NamedTuple):
     notes: list[str]
 
 
-def sides_of(arrays: Arrays) -> Sides:
+def enrol_probe_split(arrays: Arrays) -> Sides:
     """By `part`; or else the last day probes; or the last recording, if nobody has two days."""
     person, occasions, guesses = arrays.people("person"), {}, {}
     for name in ("day", "recording"):

@@ -11,11 +11,17 @@ from eegbench.groups import places_by_code
 from eegbench.io.files import digest
 from eegbench.methods.signet.features import fit_whitening, whitened
 from eegbench.metrics.classification import ranks
-from eegbench.metrics.error_counts import CMC_RANKS, Tally, det_points, kept_thresholds, tally
+from eegbench.metrics.error_counts import (
+    CMC_RANKS,
+    ErrorCounts,
+    count_errors,
+    det_points,
+    kept_thresholds,
+)
 from eegbench.metrics.matching import unit
-from eegbench.metrics.verification import DetCurve, corners, count_errors
+from eegbench.metrics.verification import DetCurve, corners, errors_at_thresholds
 from eegbench.precomputed.arrays import Arrays, slices
-from eegbench.precomputed.enrol_probe_split import Sides, audit, row_hashes, sides_of
+from eegbench.precomputed.enrol_probe_split import Sides, audit, enrol_probe_split, row_hashes
 
 FOLDS = 2
 SHRINKAGE = 0.3  # signet's
@@ -26,7 +32,7 @@ Vectors = Callable[[np.ndarray], np.ndarray]
 
 def tally_in_blocks(
     scores_of: Callable[[slice], np.ndarray], truth: np.ndarray, classes: list[str], width: int = 1
-) -> Tally:
+) -> ErrorCounts:
     """As `tally`, where the classes are people. Each block is asked for 3 times.
 
     `width` is how many numbers `scores_of` needs for a row. Sort the rows by `truth`, for speed.
@@ -45,7 +51,7 @@ def tally_in_blocks(
     every = corners(genuine)
     errors = np.zeros((2, len(every)), int)
     for scores, own in blocks():
-        errors += count_errors(scores, own, every)
+        errors += errors_at_thresholds(scores, own, every)
     n_claims = len(truth) * (len(classes) - 1)
     curve = DetCurve(every, errors[0] / n_claims, errors[1] / len(truth))
 
@@ -53,7 +59,7 @@ def tally_in_blocks(
     by_class = np.zeros((len(classes), 2, len(kept)), int)
     for scores, own in blocks():
         for index in np.unique(own):
-            by_class[index] += count_errors(scores[own == index], own[own == index], kept)
+            by_class[index] += errors_at_thresholds(scores[own == index], own[own == index], kept)
 
     people = sorted(np.unique(truth), key=classes.__getitem__)
     person = np.zeros(len(classes), int)
@@ -62,7 +68,7 @@ def tally_in_blocks(
         np.column_stack([person[truth], truth, answers]), axis=0, return_counts=True
     )
     found_by_rank = np.bincount(places - 1, minlength=len(classes)).cumsum()
-    return Tally(
+    return ErrorCounts(
         [classes[index] for index in people],
         classes,
         np.column_stack([outcomes, counts]).tolist(),
@@ -74,7 +80,7 @@ def tally_in_blocks(
 
 
 class Fold(NamedTuple):
-    tally: Tally
+    tally: ErrorCounts
     n_fitted: int = 0
     seconds: float = 0.0
 
@@ -93,7 +99,7 @@ class Scored(NamedTuple):
 
 
 def score_embeddings(arrays: Arrays, *, whiten: bool) -> Scored:
-    sides, matrix = sides_of(arrays), arrays.matrix
+    sides, matrix = enrol_probe_split(arrays), arrays.matrix
     if whiten and len(sides.tested) < 2 * FOLDS:
         raise arrays.error(
             f"whitening is fitted on other people, so it needs {2 * FOLDS} who can be tested, and "
@@ -118,7 +124,7 @@ def score_embeddings(arrays: Arrays, *, whiten: bool) -> Scored:
     return Scored(sides.protocol, sides.person.names, folds, audit(sides, hashes), notes, *digests)
 
 
-def _matched(vectors: Vectors, width: int, sides: Sides, people: np.ndarray) -> Tally:
+def _matched(vectors: Vectors, width: int, sides: Sides, people: np.ndarray) -> ErrorCounts:
     """The cosine between these people's probes and each one's mean."""
     rows_of = places_by_code(sides.person.codes)
     means, probes = [], []
@@ -165,7 +171,7 @@ def score_matrix(arrays: Arrays) -> Scored:
         people, owners, rows = columns.names, columns.codes[truth], np.argsort(truth, kind="stable")
         found = tally_in_blocks(lambda part: matrix[rows[part]].astype(float), truth[rows], classes)
     else:
-        found = tally(matrix, truth, np.array(people)[owners], classes)
+        found = count_errors(matrix, truth, np.array(people)[owners], classes)
     notes = ["A score matrix does not show what was enrolled, so its split is not audited."]
     hashes = row_hashes(matrix)
     if n_copies := len(hashes) - len(np.unique(hashes)):

@@ -14,7 +14,7 @@ from eegbench.protocols.imagery import Imagery, LastDay, NewPerson, SameDay
 from eegbench.protocols.seen_people import LaterTime, OtherDay, OtherRun
 from eegbench.protocols.split import Split
 from eegbench.protocols.unseen_people import UnseenPeople
-from eegbench.protocols.user_split import OwnSplit
+from eegbench.protocols.user_split import UserSplit
 from eegbench.protocols.windowing import Recordings, owners_of
 from eegbench.recording import RecordingInfo
 
@@ -89,7 +89,7 @@ def _people(recordings: Recordings, fold: Split) -> set[str]:
 
 
 def _rungs(protocol: Protocol, recordings: Recordings, fold: Split) -> Iterator[Protocol]:
-    if not isinstance(protocol, OwnSplit):
+    if not isinstance(protocol, UserSplit):
         fields = type(protocol).model_fields
         yield protocol.model_copy(update={n: v for n, v in CHANGES.items() if n in fields})
     is_imagery = protocol.task == "imagery"

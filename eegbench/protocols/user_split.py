@@ -22,7 +22,7 @@ Rows = Sequence[tuple[int, Span]]
 SLACK_SECONDS = 2 * EPSILON_SECONDS  # times in a table are rounded
 
 
-class OwnSplit(Protocol):
+class UserSplit(Protocol):
     name = "own-split"
     summary = "a split of the user's own"
 
@@ -87,7 +87,7 @@ class OwnSplit(Protocol):
         return InputError(f"{self._table.name}: {cause}. {remedy}.")
 
 
-class OwnWindows(Identification, OwnSplit):
+class UserWindows(Identification, UserSplit):
     def examples(self, recordings: Recordings, rows: Rows, part: str) -> Spans:
         overlap = self.overlap if part in ("train", "validation") else self.test_overlap
         step = self.window * (1 - overlap)
@@ -104,7 +104,7 @@ class OwnWindows(Identification, OwnSplit):
         return replace(spans, label=owners_of(recordings, spans))
 
 
-class OwnTrials(Imagery, OwnSplit):
+class UserTrials(Imagery, UserSplit):
     def examples(self, recordings: Recordings, rows: Rows, part: str) -> Spans:
         if rows and part == "enrol":
             raise self._error(f"{' or '.join(CLASSES)} needs no enrolment", "Remove those rows")
@@ -120,4 +120,4 @@ class OwnTrials(Imagery, OwnSplit):
         return trials[np.array(is_inside, dtype=bool)]
 
 
-OWN_SPLITS: dict[str, type[OwnSplit]] = {"identification": OwnWindows, "imagery": OwnTrials}
+OWN_SPLITS: dict[str, type[UserSplit]] = {"identification": UserWindows, "imagery": UserTrials}

@@ -20,7 +20,7 @@ from eegbench.metrics.intervals import intervals
 from eegbench.metrics.verification import RATES
 from eegbench.report import rows, wording
 from eegbench.report.grouping import by_condition, panels
-from eegbench.report.text import columns
+from eegbench.report.terminal import columns
 from eegbench.results.cells import Cell, unit_of
 
 COLUMNS = (*rows.COLUMNS, "by", "group", "p")

@@ -5,7 +5,7 @@ from typing import Any
 
 from eegbench.bench.config.benchmarks import built_in
 from eegbench.protocols.audit import FLAGS
-from eegbench.protocols.user_split import OwnSplit
+from eegbench.protocols.user_split import UserSplit
 from eegbench.report import rate_table, wording
 from eegbench.report.caveats import caveats
 from eegbench.report.grid import Field, Grid, fields
@@ -37,7 +37,7 @@ def command(cell: Cell) -> str:
         *([("table", place.table)] * (place.table != place.benchmark or not is_built_in)),
         ("method", "FILE.py:NAME" if is_from_python else place.method),
         ("dataset", place.dataset),
-        ("protocol", place.condition if place.protocol == OwnSplit.name else place.protocol),
+        ("protocol", place.condition if place.protocol == UserSplit.name else place.protocol),
         *cell.record.options.items(),
         *(("exclude", pattern) for pattern in cell.record.excluded),
         *(("seed", str(seed)) for seed in cell.seeds if list(cell.seeds) != [0]),

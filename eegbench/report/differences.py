@@ -11,7 +11,7 @@ from eegbench.metrics.comparison import holm
 from eegbench.metrics.intervals import LEVEL
 from eegbench.report import wording
 from eegbench.report.grouping import by_condition, panels
-from eegbench.report.text import columns
+from eegbench.report.terminal import columns
 from eegbench.results.cells import Cell
 from eegbench.results.comparing import LOWER_IS_BETTER, difference, mismatch
 

@@ -17,7 +17,7 @@ from eegbench.bench.plan.selection import AS_ASKED, Selection
 from eegbench.bench.request import Request
 from eegbench.bench.run import run
 from eegbench.datasets.base import Dataset, excluding
-from eegbench.datasets.cross_dataset import Pair, sides_of
+from eegbench.datasets.cross_dataset import Pair, component_datasets
 from eegbench.datasets.download import Download, archives
 from eegbench.datasets.download.parallel import fetch_all
 from eegbench.datasets.file_hashes import cached_file_hash
@@ -206,7 +206,9 @@ def _request_of(cell: Cell, listed: FileList | None, options: Request) -> Reques
 
 def _on_its_recordings(cell: Cell, listed: FileList | None, request: Request) -> Request:
     """The request, with a data set that has the cell's recordings and no others."""
-    sides = sides_of(_spec_of(request).dataset)  # what cannot run is refused before any download
+    sides = component_datasets(
+        _spec_of(request).dataset
+    )  # what cannot run is refused before any download
     is_real, may_download = find_profile(cell.place.profile).has_real_data, not request.is_offline
     for side in sides:
         if is_real and side.name in NEED_AN_AGREEMENT and not side.sources():

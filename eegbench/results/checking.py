@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from eegbench.metrics.error_counts import Tally, tally
+from eegbench.metrics.error_counts import ErrorCounts, count_errors
 from eegbench.protocols.audit import FLAGS
 from eegbench.results.records import CellRecord, Summary, Tuning
 from eegbench.results.store import Store
@@ -76,7 +76,7 @@ def _is_point(point: Any) -> bool:
     )
 
 
-def _curves_fault(found: Tally) -> str:
+def _curves_fault(found: ErrorCounts) -> str:
     if not found.is_identification:
         has_curves = found.det or found.false_acceptances or found.false_rejections
         return "it has error counts, but no CMC" if has_curves else ""
@@ -113,7 +113,9 @@ def _tally_fault(summary: Summary) -> str:
 
 
 def scores_fault(summary: Summary, arrays: dict[str, np.ndarray]) -> str:
-    again = tally(arrays["scores"], arrays["truth"], arrays["person"], arrays["classes"].tolist())
+    again = count_errors(
+        arrays["scores"], arrays["truth"], arrays["person"], arrays["classes"].tolist()
+    )
     stored = summary.tally.metrics()
     agrees = again.confusion == summary.tally.confusion and all(
         np.isclose(stored.get(name, np.inf), value, equal_nan=True)

@@ -8,7 +8,7 @@ from pathlib import Path
 from pydantic import BaseModel, ConfigDict
 
 from eegbench.datasets.corpus import Corpus
-from eegbench.datasets.cross_dataset import sides_of
+from eegbench.datasets.cross_dataset import component_datasets
 from eegbench.datasets.file_hashes import cached_file_hash
 from eegbench.datasets.registry import all_datasets
 from eegbench.errors import InputError, newer_format
@@ -35,7 +35,7 @@ class DamagedListError(InputError):
 
 def note_files(corpus: Corpus, store: Path) -> None:
     """A user's own folder gets no list, as nobody could fetch its files."""
-    sides, datasets = sides_of(corpus.dataset), {}
+    sides, datasets = component_datasets(corpus.dataset), {}
     real = [side for side in sides if not side.is_synthetic]
     if not real or any(type(side) is not all_datasets().get(side.name) for side in real):
         return

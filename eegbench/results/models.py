@@ -13,8 +13,8 @@ from eegbench.io.checksums import read_archive, write_archive
 from eegbench.io.console import say
 from eegbench.methods.base import Context, Method
 from eegbench.methods.card import Card
-from eegbench.methods.custom.model import OwnModel
-from eegbench.methods.custom.settings import OwnCard, running_own_model
+from eegbench.methods.custom.model import UserModel
+from eegbench.methods.custom.settings import UserCard, running_user_model
 from eegbench.methods.registry import every_card, make_method
 from eegbench.metrics.classification import log_odds
 from eegbench.recording import Recording
@@ -116,7 +116,7 @@ class Model:
         method = self._method
         if not (method.has_embedding if name == "embed" else method.has_scores):
             raise InputError(f"This model has no `{name}`. Use one that has.")
-        with running_own_model(method.settings):
+        with running_user_model(method.settings):
             return np.concatenate([getattr(method, name)(part) for part in windows.chunks()])
 
 
@@ -125,7 +125,7 @@ def pack_model(model: Model) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     settings: Card = method.settings
     about = {
         "method": settings.name,
-        "own_model": settings.model.name if isinstance(settings, OwnCard) else None,
+        "own_model": settings.model.name if isinstance(settings, UserCard) else None,
         "settings": settings.model_dump(mode="json"),
         "code": method_code(type(settings)),
         "context": asdict(replace(method.context, device="cpu")),
@@ -156,17 +156,17 @@ def _unpacked(about: dict[str, Any], arrays: dict[str, np.ndarray], where: Path,
     # A file without this setting is from before it existed, whatever its default is today.
     stored = {"remove_mains": False} | about["settings"]
     settings = card.checked(stored, f"the model in {where}")
-    if isinstance(settings, OwnCard):
+    if isinstance(settings, UserCard):
         if own is None:
             raise InputError(
                 f"{where} holds weights of your own model {about['own_model']}, and no code. "
                 f"Name the model too, with method= or --method FILE.py:NAME."
             )
-        settings = settings.holding(OwnModel.of(own))
+        settings = settings.holding(UserModel.of(own))
     elif arrays and about["code"] != method_code(card):
         say(f"The code of {card.name} has changed since {where} was made; its outputs may differ.")
     fields = about["context"] | {"channels": tuple(about["context"]["channels"]), "device": "cpu"}
-    with running_own_model(settings):
+    with running_user_model(settings):
         method = make_method(settings, Context(**fields))
         method.fitted = arrays
     return Model(method, about["classes"], about["window"], about["sfreq"])

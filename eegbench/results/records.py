@@ -6,7 +6,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveInt, model_validator
 
 from eegbench.io.files import digest
-from eegbench.metrics.error_counts import Tally
+from eegbench.metrics.error_counts import ErrorCounts
 from eegbench.metrics.verification import Threshold
 
 FORMAT = 2
@@ -54,7 +54,7 @@ class Summary(Record):
     flags: list[str]
     n_train: int
     n_test: int
-    tally: Tally
+    tally: ErrorCounts
     fit: dict[str, Any]
     """Seconds, parameters and curves."""
     views: dict[str, Any] = {}

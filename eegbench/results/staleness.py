@@ -9,13 +9,13 @@ from eegbench.errors import InputError
 from eegbench.keys.readers import reader_digest, reader_digests
 from eegbench.keys.source import code_digest, name_of
 from eegbench.methods.card import Card
-from eegbench.methods.custom.model import OwnModel
-from eegbench.methods.custom.settings import OwnCard
+from eegbench.methods.custom.model import UserModel
+from eegbench.methods.custom.settings import UserCard
 from eegbench.methods.registry import every_card
 from eegbench.protocols.base import Protocol
 from eegbench.protocols.registry import all_protocols
 from eegbench.protocols.tuning_split import Inner
-from eegbench.protocols.user_split import OwnSplit
+from eegbench.protocols.user_split import UserSplit
 from eegbench.results.records import CellRecord, Code, Summary
 
 ANY_JOB = "eegbench.scoring.tuning.run_any_job"
@@ -44,7 +44,7 @@ def method_code(card: type[Card]) -> str:
 
 def method_roots(card: type[Card]) -> list[str]:
     """Return the names from which all of a method's code is reached."""
-    makers = [name_of(OwnModel)] if issubclass(card, OwnCard) else []
+    makers = [name_of(UserModel)] if issubclass(card, UserCard) else []
     return [name_of(card), card.target, *card.views.values(), *makers]
 
 
@@ -57,7 +57,7 @@ def protocol_code(protocol: type[Protocol], is_tuned: bool) -> str:
 def is_planned_as_today(record: CellRecord) -> bool:
     """Tell whether today's protocol, defaults and budget would give the same cell."""
     card, is_tuned = every_card().get(record.card_name), "tune" in record.place.overrides
-    protocols = [*all_protocols(), *OwnSplit.__subclasses__()]
+    protocols = [*all_protocols(), *UserSplit.__subclasses__()]
     if card is None or all(record.protocol_code != protocol_code(p, is_tuned) for p in protocols):
         return False
     try:

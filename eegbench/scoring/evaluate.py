@@ -13,8 +13,8 @@ from eegbench.errors import InputError
 from eegbench.io.console import say
 from eegbench.io.files import digest
 from eegbench.methods.base import Epoch, Method
-from eegbench.methods.custom.settings import running_own_model
-from eegbench.metrics.error_counts import tally
+from eegbench.methods.custom.settings import running_user_model
+from eegbench.metrics.error_counts import count_errors
 from eegbench.preprocessing.cache import Signal
 from eegbench.protocols.audit import FLAGS, audit
 from eegbench.protocols.split import Split
@@ -62,7 +62,7 @@ def _fit_and_evaluate(
     checkpoint = store.checkpoint_path(digest(job.key, job.code.key, job.keeps_epochs))
     is_resumed, started = checkpoint.exists(), time.perf_counter()
     split = evaluations[0].split(job.corpus)
-    with running_own_model(job.settings, is_job=True):
+    with running_user_model(job.settings, is_job=True):
         method = fit(job, split, device, checkpoint)
         facts = {"seconds": round(time.perf_counter() - started, 2)} | method.facts() | job.facts
         facts |= {"resumed": True} if is_resumed else {}
@@ -117,7 +117,7 @@ def _evaluate(
         flags=[flag for flag in FLAGS if flag in flags],
         n_train=len(split.train),
         n_test=len(probes),
-        tally=tally(scores, truth, owners, classes, fixed.get("open_set"), fixed.get("fmr")),
+        tally=count_errors(scores, truth, owners, classes, fixed.get("open_set"), fixed.get("fmr")),
         thresholds=thresholds,
         views={name: view(name, method, signal, split) for name in evaluation.views},
         fit=facts,

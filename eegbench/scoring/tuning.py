@@ -9,9 +9,9 @@ import numpy as np
 from eegbench.errors import InputError
 from eegbench.io.files import digest
 from eegbench.methods.base import Method
-from eegbench.methods.custom.settings import running_own_model
+from eegbench.methods.custom.settings import running_user_model
 from eegbench.methods.feature_cache import forget_shared, sharing
-from eegbench.metrics.error_counts import tally
+from eegbench.metrics.error_counts import count_errors
 from eegbench.protocols.tuning_split import InnerSplit
 from eegbench.protocols.windowing import owners_of
 from eegbench.results.records import Trial, Tuning
@@ -43,7 +43,7 @@ def _run_trial(
     require_current_code(job)
     checkpoint = store.checkpoint_path(digest(job.key, job.code.key, job.keeps_epochs))
     is_whole = not checkpoint.exists()
-    with job.signal.in_use(), running_own_model(job.settings, is_job=True), sharing(job.trial_of):
+    with job.signal.in_use(), running_user_model(job.settings, is_job=True), sharing(job.trial_of):
         started = time.perf_counter()
         try:
             method = fit(job, evaluations[0].split(job.corpus), device, checkpoint)
@@ -73,7 +73,7 @@ def _metrics(job: Job, evaluation: Evaluation, method: Method) -> dict[str, floa
         split.gallery.labels,
     )
     truth, owners = np.searchsorted(classes, test.label), owners_of(job.corpus.recordings, test)
-    metrics = tally(np.concatenate(by_epoch), truth, owners, classes).metrics()
+    metrics = count_errors(np.concatenate(by_epoch), truth, owners, classes).metrics()
     return {name: float(metrics[name]) for name in ("eer", "accuracy") if name in metrics}
 
 

@@ -17,7 +17,7 @@ from eegbench.io import checksums
 from eegbench.keys.source import _package
 from eegbench.methods import feature_cache
 from eegbench.protocols.seen_people import OtherRun
-from eegbench.report.tracking.curves import CurveFile
+from eegbench.report.wandb.curves import CurveFile
 from eegbench.scoring.job import fit
 from tests.helpers import job_of, raws_of, scores_in, small_corpus
 
@@ -122,7 +122,7 @@ def slurm_tasks(request):
 
 
 def receipt(request):
-    from eegbench.report.tracking.publisher import Publisher
+    from eegbench.report.wandb.publisher import Publisher
 
     publisher, path = Publisher(Path()), Path("sent.json")
     if not path.exists():

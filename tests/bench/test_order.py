@@ -77,6 +77,7 @@ def remote(arrays, tmp_path, monkeypatch):
             shutil.copy(host.root / wanted.url, wanted.path)
 
     monkeypatch.setitem(DATASETS, "remote", Remote)
+    monkeypatch.setattr("eegbench.keys.readers.is_plugin", lambda reader: True)
     monkeypatch.setenv("EEGBENCH_OFFLINE", "0")
     monkeypatch.setenv("EEGBENCH_CACHE", str(tmp_path / "cache"))
     monkeypatch.setattr(progress, "COMMAND", ("mkdir", "-p", str(tmp_path / "reported")))

@@ -10,7 +10,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 from eegbench.datamodules import batches
-from eegbench.datamodules.batches import Gatherer
+from eegbench.datamodules.batches import WindowDataset
 from eegbench.datamodules.windows import Windows, windows_of
 from eegbench.methods.base import Context
 from eegbench.methods.card import NetworkCard
@@ -46,7 +46,7 @@ def test_a_step_stays_on_the_device_and_asks_for_no_value(name):
     module = make_method(job.settings, context).module
     module.prepare(train)
     module.stage = module.stages(train)[0]
-    batch = Gatherer(train, "meta")[next(iter(module.stage.sampler or [np.arange(4)]))]
+    batch = WindowDataset(train, "meta")[next(iter(module.stage.sampler or [np.arange(4)]))]
     module.to("meta")
     autocast = torch.autocast
     with pytest.MonkeyPatch.context() as patch, HostTensors() as mixing:
@@ -62,12 +62,12 @@ def some_windows():
 
 
 def test_a_resident_signal_gives_the_same_batches_and_goes_with_its_array(monkeypatch):
-    streamed = Gatherer(some_windows())[np.array([2, 0])]
+    streamed = WindowDataset(some_windows())[np.array([2, 0])]
     monkeypatch.setattr(batches, "room_on", lambda device: 600)
     monkeypatch.setattr(batches, "BYTES_AT_ONCE", 100)
     monkeypatch.setattr(batches, "_resident", {})
     monkeypatch.setattr(Windows, "array", None)
-    gatherer = Gatherer(some_windows())
+    gatherer = WindowDataset(some_windows())
     torch.testing.assert_close(gatherer[np.array([2, 0])], streamed, rtol=0, atol=0)
     assert len(batches._resident) == 1
     del gatherer

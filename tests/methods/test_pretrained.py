@@ -21,7 +21,7 @@ from eegbench.datamodules.windows import windows_of
 from eegbench.datasets.corpus import open_corpus
 from eegbench.methods.base import Context
 from eegbench.methods.braindecode_models import models
-from eegbench.methods.custom.settings import OwnNetworkCard
+from eegbench.methods.custom.settings import UserNetworkCard
 from eegbench.methods.pretrained.settings import PAIRS
 from eegbench.methods.registry import find_card, make_method
 from eegbench.protocols.seen_people import OtherRun
@@ -157,7 +157,7 @@ def test_a_kept_model_refuses_other_weights(saved):
     ],
 )
 def test_tuning_searches_only_what_has_an_effect(transfer, names):
-    for card in (find_card("labram"), OwnNetworkCard):
+    for card in (find_card("labram"), UserNetworkCard):
         search = search_of("", card(transfer=transfer), {}, {}, (), 2)
         assert search.space.keys() == names
         assert (search.for_matching is None) == (transfer == "fine-tune")

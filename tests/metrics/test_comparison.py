@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.stats import ttest_rel
 
 from eegbench.metrics.comparison import holm, paired_difference, shared_ranks
-from eegbench.metrics.error_counts import tally
+from eegbench.metrics.error_counts import count_errors
 from eegbench.metrics.intervals import intervals, pooled, pseudo_values
 
 
@@ -43,7 +43,7 @@ def simulated(random, skills, n_probes=40):
     scores = random.normal(size=(len(truth), len(skills)))
     scores[np.arange(len(truth)), truth] += skills[truth]
     names = np.array([f"P{index:04d}" for index in range(len(skills))])
-    return tally(scores, truth, names[truth], names.tolist())
+    return count_errors(scores, truth, names[truth], names.tolist())
 
 
 def study(random, n_people, advantage):

@@ -10,7 +10,7 @@ from scipy.special import logit, softmax
 from sklearn import metrics as reference
 
 from eegbench.metrics.classification import cmc, log_odds
-from eegbench.metrics.error_counts import tally
+from eegbench.metrics.error_counts import count_errors
 from eegbench.metrics.intervals import by_person, intervals, pooled
 from eegbench.metrics.matching import SIMILARITIES
 from eegbench.metrics.verification import det_curve, genuine_and_impostor
@@ -28,7 +28,7 @@ def draw(seed, n_classes=5, n_probes=200, skill=1.5):
 
 def tally_of(scores, truth, prefix="P"):
     names = [f"{prefix}{index:02d}" for index in range(scores.shape[1])]
-    return tally(scores, truth, np.array(names)[truth], names)
+    return count_errors(scores, truth, np.array(names)[truth], names)
 
 
 def reference_eer(scores, truth):
@@ -154,7 +154,7 @@ def test_a_person_drawn_twice_counts_as_their_probes_twice():
 
 def test_classes_that_are_not_people_get_no_crr():
     scores, truth = draw(0, n_classes=2)
-    values = tally(scores, truth, np.array(list("AB") * 100), ["left", "right"]).metrics()
+    values = count_errors(scores, truth, np.array(list("AB") * 100), ["left", "right"]).metrics()
     assert set(values) == {"accuracy", "balanced_accuracy", "kappa", "f1", "weighted_f1"}
     assert values["kappa"] == pytest.approx(reference.cohen_kappa_score(truth, scores.argmax(1)))
 
@@ -163,7 +163,7 @@ def test_classes_that_are_not_people_get_no_crr():
 def test_a_resample_of_people_is_scikit_learns_sample_weight(seed, weights):
     scores, truth = draw(seed, n_classes=3)
     person = np.arange(len(truth)) * 4 // len(truth)
-    found = tally(scores, truth, np.array(list("ABCD"))[person], ["x", "y", "z"])
+    found = count_errors(scores, truth, np.array(list("ABCD"))[person], ["x", "y", "z"])
     values = found.metrics(np.array(weights, float))
     pair, weight = (truth, scores.argmax(axis=1)), np.array(weights)[person]
     assert (values["kappa"], values["f1"]) == pytest.approx(

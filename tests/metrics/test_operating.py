@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import binomtest
 
 import eegbench
-from eegbench.metrics.error_counts import tally
+from eegbench.metrics.error_counts import count_errors
 from eegbench.metrics.intervals import intervals
 from eegbench.metrics.verification import match_threshold, search_threshold
 from eegbench.protocols.probed_people import ProbedPeople
@@ -25,7 +25,7 @@ def noise(n_people, n_probes, seed=0, margin=0.0):
 
 def counted(scores, truth, *thresholds):
     names = [f"P{n:02d}" for n in range(scores.shape[1])]
-    return tally(scores, truth, np.array(names)[truth], names, *thresholds)
+    return count_errors(scores, truth, np.array(names)[truth], names, *thresholds)
 
 
 def test_the_rates_are_the_plain_formulas():

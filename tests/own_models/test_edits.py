@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from eegbench.methods.custom.model import OwnModel
+from eegbench.methods.custom.model import UserModel
 from tests.helpers import csv_rows
 
 MODEL = '''
@@ -115,17 +115,17 @@ def in_a_notebook(code, has_source=True):
     ],
 )
 def test_a_class_in_a_notebook(folder, old, new, is_same):
-    first, second = (OwnModel.of(in_a_notebook(c)) for c in (MODEL, MODEL.replace(old, new)))
+    first, second = (UserModel.of(in_a_notebook(c)) for c in (MODEL, MODEL.replace(old, new)))
     assert (first.fingerprint == second.fingerprint) == is_same
 
 
 def test_what_counts_is_the_module_in_memory(folder):
     model = in_a_notebook(MODEL)
-    first = OwnModel.of(model).fingerprint
+    first = UserModel.of(model).fingerprint
     (folder / "own_helper.py").write_text(HELPER.replace("log", "sqrt"))
-    assert OwnModel.of(model).fingerprint == first
+    assert UserModel.of(model).fingerprint == first
     del sys.modules["own_helper"]
-    assert OwnModel.of(model).fingerprint != first
+    assert UserModel.of(model).fingerprint != first
 
 
 def test_code_without_source_is_never_served_from_the_cache(evaluate, folder, n_run):

@@ -12,7 +12,7 @@ from types import SimpleNamespace
 import pytest
 
 import eegbench
-from eegbench.methods.custom.model import OwnModel
+from eegbench.methods.custom.model import UserModel
 from tests.helpers import value
 
 MODEL = """
@@ -151,7 +151,7 @@ def test_a_damaged_note_hides_no_edit(evaluate, project, capsys):
 def test_an_edit_after_the_key_is_made_fails_the_job(evaluate, project):
     file, helper = project("import", is_late=True)
     evaluate(f"{file}:Nearest")
-    model = OwnModel.of(f"{file}:Nearest")
+    model = UserModel.of(f"{file}:Nearest")
     model.add_late_imports(Path("runs"))
     edit(helper, WRONG)
     with pytest.raises(eegbench.JobError, match=r"signs\.py has changed since the run began"):

@@ -13,7 +13,7 @@ from sklearn.metrics import roc_curve
 from sklearn.metrics.pairwise import cosine_similarity
 
 import eegbench
-from eegbench.metrics.error_counts import tally
+from eegbench.metrics.error_counts import count_errors
 from eegbench.precomputed import arrays, scoring
 from eegbench.precomputed.scoring import tally_in_blocks
 from eegbench.results.cells import read_cells
@@ -86,7 +86,7 @@ def test_blocks_give_the_tally_of_the_whole_matrix(seed, monkeypatch):
     random, classes = np.random.default_rng(seed), list("dbeac")
     truth = random.integers(4, size=90)  # one of the gallery never probes
     scores = (random.normal(size=(90, 5)) + np.eye(5)[truth]).round(seed)  # with ties
-    plain = tally(scores, truth, np.array(classes)[truth], classes)
+    plain = count_errors(scores, truth, np.array(classes)[truth], classes)
     assert tally_in_blocks(scores.__getitem__, truth, classes) == plain
 
 

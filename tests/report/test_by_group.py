@@ -10,7 +10,7 @@ from sklearn.metrics import balanced_accuracy_score, cohen_kappa_score
 import eegbench
 from eegbench.datasets.people import groups_of, read_columns
 from eegbench.metrics.comparison import difference_p, group_values
-from eegbench.metrics.error_counts import tally
+from eegbench.metrics.error_counts import count_errors
 from eegbench.metrics.intervals import intervals
 from tests.helpers import Arrays
 
@@ -29,7 +29,7 @@ sub-P6\tn/a\t61\tn/a
 def scored(margins, seed=0):
     truth = np.repeat(np.arange(12), 30)
     scores = np.random.default_rng(seed).normal(size=(360, 12)) + np.diag(margins)[truth]
-    return scores, truth, [[tally(scores, truth, np.array(NAMES)[truth], NAMES, None, 1.0)]]
+    return scores, truth, [[count_errors(scores, truth, np.array(NAMES)[truth], NAMES, None, 1.0)]]
 
 
 def test_a_group_has_the_metrics_of_its_own_rows_and_a_real_difference_is_found():

@@ -17,7 +17,7 @@ from eegbench.report.caveats import CHANGED, TEST_PROMPTED, caveats, marks
 from eegbench.report.choice import Choice
 from eegbench.report.document import Document
 from eegbench.report.markdown import markdown
-from eegbench.report.text import results_table
+from eegbench.report.terminal import results_table
 from eegbench.results.cells import read_cells
 from tests.report.stores import fill
 

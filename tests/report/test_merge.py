@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from eegbench.metrics.error_counts import tally
+from eegbench.metrics.error_counts import count_errors
 from eegbench.results.cells import read_cells
 from eegbench.results.store import Store
 from tests.helpers import csv_rows
@@ -98,7 +98,7 @@ def other_scores():
     store, summary = Store(Path("theirs")), summary_of("band-power")
     arrays = store.arrays(summary)
     arrays["scores"] *= -1
-    again = tally(arrays["scores"], arrays["truth"], arrays["person"], summary.tally.classes)
+    again = count_errors(arrays["scores"], arrays["truth"], arrays["person"], summary.tally.classes)
     store.save_summary(summary.model_copy(update={"tally": again}), arrays)
 
 

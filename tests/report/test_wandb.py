@@ -13,9 +13,9 @@ from pathlib import Path
 import pytest
 from wandb.proto.wandb_internal_pb2 import Record
 
-from eegbench.report.tracking import following
-from eegbench.report.tracking.curves import CurveFile
-from eegbench.report.tracking.dashboard import dashboard
+from eegbench.report.wandb import following
+from eegbench.report.wandb.curves import CurveFile
+from eegbench.report.wandb.dashboard import dashboard
 from eegbench.results.cells import read_cells
 from tests.report.stores import fill
 
@@ -216,7 +216,7 @@ def test_without_an_account_or_a_network_the_runs_are_kept_offline(tmp_path, var
         finished = eegbench(
             tmp_path,
             *("publish", "runs"),
-            prelude="from eegbench.report.tracking import publisher as p; "
+            prelude="from eegbench.report.wandb import publisher as p; "
             "p.SETTINGS['init_timeout'] = 2",
             EEGBENCH_OFFLINE="0",
             WANDB_BASE_URL=f"http://127.0.0.1:{refusing.getsockname()[1]}",

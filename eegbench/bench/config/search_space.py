@@ -11,8 +11,8 @@ import numpy as np
 
 from eegbench.errors import InputError
 from eegbench.methods.card import Card
-from eegbench.methods.custom.model import OwnModel
-from eegbench.methods.custom.settings import OwnCard
+from eegbench.methods.custom.model import UserModel
+from eegbench.methods.custom.settings import UserCard
 
 Values = list[Any] | tuple[float, float]
 """The choices of one setting, or the two ends of its range."""
@@ -193,7 +193,9 @@ class SearchSpec:
             space = " ".join(f"{name}={text}" for name, text in as_text(self.space).items())
             raise InputError(f"{error} Change its search space, which is {space}.") from None
         return (
-            new.holding(old.model) if isinstance(new, OwnCard) and isinstance(old, OwnCard) else new
+            new.holding(old.model)
+            if isinstance(new, UserCard) and isinstance(old, UserCard)
+            else new
         )
 
 
@@ -242,7 +244,7 @@ def _like(untuned: Any, values: Values) -> Values:
     return values
 
 
-def argument_spellings(model: OwnModel | None, taken: Collection[str]) -> dict[str, str]:
+def argument_spellings(model: UserModel | None, taken: Collection[str]) -> dict[str, str]:
     """The model's argument that each spelling means. A setting keeps a spelling that is `taken`."""
     if model is None:
         return {}
@@ -250,7 +252,7 @@ def argument_spellings(model: OwnModel | None, taken: Collection[str]) -> dict[s
     return {spelling: name for spelling, name in spellings.items() if spelling not in taken}
 
 
-def checked_arguments(model: OwnModel | None, given: Mapping[str, Any]) -> dict[str, Any]:
+def checked_arguments(model: UserModel | None, given: Mapping[str, Any]) -> dict[str, Any]:
     """As the model gets them, less those that it has anyway."""
     found = {}
     for name, value in sorted(given.items()):

@@ -26,15 +26,15 @@ from eegbench.bench.request import (
     require_few_evaluations,
 )
 from eegbench.datasets.base import Dataset
-from eegbench.datasets.cross_dataset import sides_of
+from eegbench.datasets.cross_dataset import component_datasets
 from eegbench.errors import InputError, unknown_name
 from eegbench.methods.card import Card, NetworkCard
-from eegbench.methods.custom.settings import OwnCard
+from eegbench.methods.custom.settings import UserCard
 from eegbench.preprocessing.settings import respelt
 from eegbench.protocols.base import Protocol
 from eegbench.protocols.controls import forced_settings
 from eegbench.protocols.split_table import named_as_in
-from eegbench.protocols.user_split import OwnSplit
+from eegbench.protocols.user_split import UserSplit
 from eegbench.results.records import View
 from eegbench.scoring.scores import Scoring
 from eegbench.settings import Settings
@@ -132,11 +132,11 @@ def _cell(selection: Selection, entry: TableEntry, dataset: Dataset, profile: st
         n: values[n]
         for n in [*of_file, *belonging_to(card, overrides), *_forced_by(protocol, settings)]
     }
-    settings = settings.for_dataset(sides_of(dataset)[-1].name)
-    if isinstance(settings, OwnCard):
+    settings = settings.for_dataset(component_datasets(dataset)[-1].name)
+    if isinstance(settings, UserCard):
         settings = settings.holding(model)
     overrides |= overrides.pop("arguments", {})
-    if isinstance(protocol, OwnSplit) and entry.own_split is not None:
+    if isinstance(protocol, UserSplit) and entry.own_split is not None:
         protocol = protocol.holding(named_as_in(entry.own_split, dataset))
     names = request.channels or condition.channels or benchmark.channels.get(dataset.name)
     channels = tuple(names) if names else None
@@ -184,7 +184,9 @@ def _require_all_used(selection: Selection, cells: Sequence[CellSpec]) -> None:
     """A name that chooses nothing is a mistake, and must not pass in silence."""
     request, entries = selection.request, [cell.entry for cell in cells]
     tables, methods = {own.table.name for own in entries}, {own.method for own in entries}
-    datasets = {dataset for cell in cells for dataset in (cell.dataset, *sides_of(cell.dataset))}
+    datasets = {
+        dataset for cell in cells for dataset in (cell.dataset, *component_datasets(cell.dataset))
+    }
     columns = {name for own in entries for name in (own.protocol.name, own.condition.name)}
     unused = [
         *(f"--table {name}" for name in request.tables if name not in tables),

@@ -10,7 +10,7 @@ from eegbench.bench.plan.selection import AS_ASKED
 from eegbench.bench.request import MOST_SYNTHETIC_PEOPLE, Request, require_at_most
 from eegbench.datasets.base import Dataset, excluding, require_matches
 from eegbench.datasets.corpus import Corpus, open_corpus
-from eegbench.datasets.cross_dataset import Pair, sides_of
+from eegbench.datasets.cross_dataset import Pair, component_datasets
 from eegbench.datasets.download import Download
 from eegbench.datasets.download.parallel import fetch_all
 from eegbench.datasets.synthetic import Synthetic, stand_in
@@ -27,7 +27,7 @@ Downloads = Mapping[Dataset, Sequence[Download]]
 
 def missing_notes(dataset: Dataset, n_people: int | None) -> Iterator[str]:
     """For a run on the first `n_people` that are on disk, or on all."""
-    for side in sides_of(dataset):
+    for side in component_datasets(dataset):
         if side.outline is not None and not side.is_synthetic:
             used = {source.person for source in side.sources_of_first(n_people)}
             for part in getattr(side, "parts", {"": side}).values():
@@ -76,7 +76,9 @@ class Corpora:
         self, request: Request, cells: Sequence[CellSpec], profile: Profile, reason: str
     ) -> None:
         self.cells, self.profile, self.data_dir = cells, profile, request.data_dir
-        self.datasets = list(dict.fromkeys(s for cell in cells for s in sides_of(cell.dataset)))
+        self.datasets = list(
+            dict.fromkeys(s for cell in cells for s in component_datasets(cell.dataset))
+        )
         # A profile that was chosen for the data on disk uses just that.
         self.wants_all = reason == AS_ASKED or profile is PAPER
         self.may_download = self.wants_all and not request.is_offline
@@ -127,7 +129,7 @@ class Corpora:
         """A run goes on without a data set, unless it was asked for by name or is the only one."""
         here = (own for own in self.datasets if own not in coming and not self._is_replaced(own))
         absent = [own for own in here if own not in self._lost and not own.sources()]
-        is_futile = all(set(sides_of(cell.dataset)) & set(absent) for cell in self.cells)
+        is_futile = all(set(component_datasets(cell.dataset)) & set(absent) for cell in self.cells)
         if absent and (self.names_datasets or is_futile):
             raise no_data(absent[0])
         if absent:
@@ -136,14 +138,16 @@ class Corpora:
     def bytes_awaited(self, downloads: Downloads) -> dict[Dataset, int]:
         """For each data set or pair that lacks files, their bytes."""
         return {
-            dataset: sum(f.n_bytes for side in sides_of(dataset) for f in downloads.get(side, ()))
+            dataset: sum(
+                f.n_bytes for side in component_datasets(dataset) for f in downloads.get(side, ())
+            )
             for dataset in dict.fromkeys(cell.dataset for cell in self.cells)
-            if downloads.keys() & sides_of(dataset)
+            if downloads.keys() & component_datasets(dataset)
         }
 
     def try_to_fetch(self, dataset: Dataset, is_stopped: Callable[[], bool]) -> None:
         """Fetch the recordings of a data set or a pair, and note a failure's cause."""
-        for side in sides_of(dataset):
+        for side in component_datasets(dataset):
             if self.may_download and side not in self._lost and not self._is_replaced(side):
                 try:
                     files = list_downloads(missing_files([side], self.n_people))
@@ -169,7 +173,7 @@ class Corpora:
         self._awaited.remove(dataset)
 
     def why_absent(self, dataset: Dataset) -> str:
-        causes = (self.causes.get(own.name) for own in (dataset, *sides_of(dataset)))
+        causes = (self.causes.get(own.name) for own in (dataset, *component_datasets(dataset)))
         if cause := next(filter(None, causes), ""):
             return cause.replace(f"{self.data_dir}{os.sep}", "")  # a store holds no path
         return NOT_FETCHED_YET if dataset in self._awaited else NOT_ON_DISK
@@ -182,9 +186,16 @@ class Corpora:
         nearest: bool = False,
     ) -> Corpus | None:
         """The corpus, or None without data. A `simulated` data set gives only its shape."""
-        if dataset in self._awaited or self._lost.intersection((dataset, *sides_of(dataset))):
+        if dataset in self._awaited or self._lost.intersection(
+            (dataset, *component_datasets(dataset))
+        ):
             return None
-        key = (dataset, channels, nearest, *(side in simulated for side in sides_of(dataset)))
+        key = (
+            dataset,
+            channels,
+            nearest,
+            *(side in simulated for side in component_datasets(dataset)),
+        )
         if key not in self._opened:
             try:
                 self._opened[key] = self._read(dataset, channels, simulated, nearest)
@@ -207,7 +218,7 @@ class Corpora:
         simulated: Collection[Dataset],
         nearest: bool,
     ) -> Corpus | None:
-        sides = [self._substitute(side, side in simulated) for side in sides_of(dataset)]
+        sides = [self._substitute(side, side in simulated) for side in component_datasets(dataset)]
         sides = [own if own.exclusion.patterns else excluding(own, self.exclude) for own in sides]
         dataset = Pair(*sides) if len(sides) > 1 else sides[0]
         if not dataset.sources():

@@ -18,13 +18,13 @@ from eegbench.bench.plan.matching import with_matching_settled
 from eegbench.bench.request import Request, require_few_evaluations
 from eegbench.datasets.base import Dataset
 from eegbench.datasets.corpus import Corpus
-from eegbench.datasets.cross_dataset import sides_of
+from eegbench.datasets.cross_dataset import component_datasets
 from eegbench.errors import UnsupportedError
 from eegbench.groups import grouped
 from eegbench.io.console import progress
 from eegbench.io.files import digest
 from eegbench.methods.card import Examples
-from eegbench.methods.custom.settings import OwnCard
+from eegbench.methods.custom.settings import UserCard
 from eegbench.protocols.base import Protocol
 from eegbench.protocols.split import Spans, Split
 from eegbench.protocols.tuning_split import Inner
@@ -113,7 +113,7 @@ def _plan_cells(
         known = _describe(cell, corpus, profile.name) | {"options": request.data_options}
         known["excluded"] = corpus.excluded if corpus else []
         seeds = list(dict.fromkeys(cell.entry.seeds(request, profile)))
-        is_forecast = any(side in simulated for side in sides_of(cell.dataset))
+        is_forecast = any(side in simulated for side in component_datasets(cell.dataset))
         for place, seed in enumerate(seeds):
             own = outcome
             if corpus is not None and not outcome:
@@ -269,12 +269,12 @@ def _describe(cell: CellSpec, corpus: Corpus | None, profile: str) -> dict[str, 
     dataset, entry = corpus.dataset if corpus else cell.dataset, cell.entry
     method_settings = cell.settings.active_values()
     protocol_settings = cell.protocol.active_values() | cell.scoring.active_values()
-    is_own = isinstance(cell.settings, OwnCard)
+    is_own = isinstance(cell.settings, UserCard)
     own_code = [cell.settings.contents()] if is_own else []
     space = [as_text(cell.search.space)] if cell.search and cell.search.is_given else []
     flags = {"synthetic": dataset.is_synthetic, "partial-data": corpus and corpus.is_partial}
     flags["not-test-data"] = bool(cell.protocol.score_on)
-    flags["in-pretraining"] = cell.settings.was_pretrained_on(sides_of(dataset)[-1].name)
+    flags["in-pretraining"] = cell.settings.was_pretrained_on(component_datasets(dataset)[-1].name)
     flags["by-embeddings"] = cell.replaces_class_scores
     return {
         "place": Place(

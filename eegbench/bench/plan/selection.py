@@ -11,12 +11,12 @@ from eegbench.bench.config.validation import methods_of, protocol_of, read_and_c
 from eegbench.bench.exits import ExitError, exits_as_errors
 from eegbench.bench.request import ASK_FOR_LESS, MOST_CELLS, Request, names_a_split, require_at_most
 from eegbench.datasets.base import Dataset, excluding
-from eegbench.datasets.cross_dataset import AND, SIGN, Pair, sides_of
+from eegbench.datasets.cross_dataset import AND, SIGN, Pair, component_datasets
 from eegbench.datasets.registry import DATASETS, EXCERPTS, find_dataset
 from eegbench.datasets.synthetic import Synthetic
 from eegbench.errors import InputError, require_known
-from eegbench.methods.custom.model import OwnModel, names_a_file
-from eegbench.methods.custom.settings import OwnNetworkCard
+from eegbench.methods.custom.model import UserModel, names_a_file
+from eegbench.methods.custom.settings import UserNetworkCard
 from eegbench.methods.registry import all_cards
 from eegbench.protocols.base import Protocol
 from eegbench.protocols.registry import added_protocols, find_protocol
@@ -59,7 +59,7 @@ class DatasetChooser:
 
     def _is_asked_for(self, dataset: Dataset) -> bool:
         named = set(self.named)
-        return not named or dataset in named or named.issuperset(sides_of(dataset))
+        return not named or dataset in named or named.issuperset(component_datasets(dataset))
 
     def _find(self, name: str | Dataset) -> Dataset:
         if isinstance(name, Dataset):
@@ -110,7 +110,7 @@ class Selection:
 
     def __init__(self, request: Request) -> None:
         self.request = request
-        self.models: dict[str, OwnModel] = {}
+        self.models: dict[str, UserModel] = {}
         self.methods = list(map(self._name_of, request.methods))
         paths = dict.fromkeys(map(find_benchmark, request.benchmarks or built_in()))
         self.benchmarks = read_and_check(list(paths))
@@ -171,7 +171,7 @@ class Selection:
         """A user's own model is entered in `models` under that name."""
         if isinstance(method, str) and not names_a_file(method):
             return method
-        model = method if isinstance(method, OwnModel) else OwnModel.of(method)
+        model = method if isinstance(method, UserModel) else UserModel.of(method)
         model.add_late_imports(self.request.out, self.models.values())
         if model.name in all_cards() or "/" in model.name or not model.name.strip():
             raise InputError(f"'{model.name}' is empty, taken, or has a slash. Rename the model.")
@@ -181,7 +181,7 @@ class Selection:
             with exits_as_errors():
                 _ = model.card
         except ExitError:  # its kind cannot be known; its jobs will fail with that cause
-            model.card = OwnNetworkCard
+            model.card = UserNetworkCard
         return model.name
 
     def _check_names(self) -> None:

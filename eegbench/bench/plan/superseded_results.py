@@ -8,7 +8,7 @@ from pathlib import Path
 
 from eegbench.bench.plan.jobs import Plan
 from eegbench.datasets.corpus import Corpus
-from eegbench.datasets.cross_dataset import sides_of
+from eegbench.datasets.cross_dataset import component_datasets
 from eegbench.groups import grouped
 from eegbench.io import environment
 from eegbench.io.checksums import read_json, write_json
@@ -52,7 +52,7 @@ def save_plan(plan: Plan, store: Store) -> None:
 
 
 def _is_outdated(old: CellRecord, corpus: Corpus, store: Store) -> bool:
-    if all(side.is_synthetic for side in sides_of(corpus.dataset)):
+    if all(side.is_synthetic for side in component_datasets(corpus.dataset)):
         return True
     if not old.recordings:
         return old.is_of(corpus.key) or old.own_card is not None
@@ -63,7 +63,7 @@ def _is_outdated(old: CellRecord, corpus: Corpus, store: Store) -> bool:
 
 
 def _folders(corpus: Corpus) -> list[str] | None:
-    sides = sides_of(corpus.dataset)
+    sides = component_datasets(corpus.dataset)
     if any(side.is_in_memory for side in sides):
         return None
     return [str(side.root.resolve()) for side in sides if not side.is_synthetic]

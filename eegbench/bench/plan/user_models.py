@@ -4,7 +4,7 @@ from eegbench.bench.exits import ExitError, exits_as_errors
 from eegbench.bench.plan.jobs import Plan
 from eegbench.errors import InputError
 from eegbench.io.console import say
-from eegbench.methods.custom.settings import OwnCard
+from eegbench.methods.custom.settings import UserCard
 from eegbench.methods.registry import make_method
 from eegbench.scoring.job import context_of
 
@@ -15,13 +15,13 @@ NO_EMBEDDING = (
 )
 
 
-def try_own_models(plan: Plan, *, may_leave_out: bool) -> None:
+def try_user_models(plan: Plan, *, may_leave_out: bool) -> None:
     """Raise an InputError for a model that cannot work. Cells that only lack its embedding are
     left out instead, if nobody asked for them by name."""
     has_embedding: dict[tuple[object, ...], bool] = {}
     lacking: dict[str, str] = {}
     for job in plan.jobs.values():
-        if not isinstance(job.settings, OwnCard):
+        if not isinstance(job.settings, UserCard):
             continue
         for evaluation in job.evaluations.values():
             key = job.settings, job.corpus, evaluation.protocol

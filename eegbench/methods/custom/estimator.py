@@ -18,7 +18,7 @@ SCORERS = ("decision_function", "predict_proba", "predict")
 LEAST_PROBABILITY = 1e-300
 
 
-class OwnEstimator(Method):
+class UserEstimator(Method):
     """It is given (windows, channels, time), or a row for each window if it refuses that."""
 
     def __init__(self, settings: Any, context: Context) -> None:

@@ -37,12 +37,12 @@ ARGUMENTS = {
 }
 EXAMPLE = Context(("F3", "F4", "C3", "Cz", "C4", "P3", "Pz", "P4"), 256.0, 1024, 2)
 # By name, as a model that extends one has imported it, and any other need not wait for that.
-BASES: list[tuple[str, str, type[cards.OwnCard]]] = [
-    ("eegbench.methods.base", "Method", cards.OwnMethodCard),
-    ("eegbench.methods.classifier", "Classifier", cards.OwnClassifierCard),
-    ("lightning.pytorch", "LightningModule", cards.OwnLightningCard),
-    ("pytorch_lightning", "LightningModule", cards.OwnLightningCard),
-    ("torch.nn", "Module", cards.OwnNetworkCard),
+BASES: list[tuple[str, str, type[cards.UserCard]]] = [
+    ("eegbench.methods.base", "Method", cards.UserMethodCard),
+    ("eegbench.methods.classifier", "Classifier", cards.UserClassifierCard),
+    ("lightning.pytorch", "LightningModule", cards.UserLightningCard),
+    ("pytorch_lightning", "LightningModule", cards.UserLightningCard),
+    ("torch.nn", "Module", cards.UserNetworkCard),
 ]
 KINDS = "a torch module, a LightningModule, a scikit-learn estimator, or a class or function of one"
 
@@ -118,7 +118,7 @@ def _run(path: Path, package: str) -> ModuleType:
 
 
 @dataclass(eq=False)
-class OwnModel:
+class UserModel:
     name: str
     source: Any
     """A `ModelFile`; or the class, function or object itself, which a worker has as a pickle."""
@@ -129,7 +129,7 @@ class OwnModel:
     late: LateImports | None = None
 
     @classmethod
-    def of(cls, given: Any, name: str | None = None) -> "OwnModel":
+    def of(cls, given: Any, name: str | None = None) -> "UserModel":
         """From `file.py:Name`, or from the model itself."""
         if isinstance(given, str):
             file = ModelFile.of(given)
@@ -145,7 +145,7 @@ class OwnModel:
         modules = tuple(sorted(taken.modules))
         return cls(name, given, taken.digest(name), Imports(sys.path, modules), modules)
 
-    def add_late_imports(self, store: Path, others: Iterable["OwnModel"] = ()) -> None:
+    def add_late_imports(self, store: Path, others: Iterable["UserModel"] = ()) -> None:
         """Make the fingerprint cover what the model has loaded in that store's jobs, too."""
         if self.late:
             return
@@ -160,7 +160,7 @@ class OwnModel:
         if differences:
             self.fingerprint = digest(self.fingerprint, differences)
 
-    def is_same(self, other: "OwnModel") -> bool:
+    def is_same(self, other: "UserModel") -> bool:
         files = {own.source for own in (self, other) if isinstance(own.source, ModelFile)}
         return self.fingerprint == other.fingerprint and len(files) < 2
 
@@ -178,7 +178,7 @@ class OwnModel:
         if self.late and path not in self.imports.expected:
             self.late.add(path, self.imports.names.get(path, ""), self.imports.loaded[path])
 
-    def __deepcopy__(self, memo: Any) -> "OwnModel":
+    def __deepcopy__(self, memo: Any) -> "UserModel":
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -198,7 +198,7 @@ class OwnModel:
         return self.source
 
     @cached_property
-    def card(self) -> type[cards.OwnCard]:
+    def card(self) -> type[cards.UserCard]:
         made = self.given
         while isinstance(made, partial):
             made = made.func
@@ -210,13 +210,13 @@ class OwnModel:
             if issubclass(kind, getattr(sys.modules.get(module), base, ())):
                 return card
         if hasattr(kind, "fit") and hasattr(kind, "get_params"):
-            return cards.OwnEstimatorCard
+            return cards.UserEstimatorCard
         raise InputError(f"{self.name} is a {kind.__name__}, and no model. Give {KINDS}.")
 
     @cached_property
     def defaults(self) -> dict[str, Any]:
         """The arguments that a user may set or search. One that has no default has `Ellipsis`."""
-        if self.card in (cards.OwnMethodCard, cards.OwnClassifierCard):
+        if self.card in (cards.UserMethodCard, cards.UserClassifierCard):
             return {}
         try:
             given = self.given
@@ -281,7 +281,7 @@ class OwnModel:
         return arguments
 
 
-def make_own_method(settings: cards.OwnCard, context: Context) -> Method:
+def make_user_method(settings: cards.UserCard, context: Context) -> Method:
     return instantiate(settings.model.given, settings, context)
 
 
@@ -293,10 +293,10 @@ def _unpickled(
     late: LateImports | None,
     path: tuple[str, ...],
     expected: tuple[tuple[Path, str], ...],
-) -> OwnModel:
+) -> UserModel:
     imports = Imports(path)
     imports.expected = dict(expected)
-    return OwnModel(name, source, fingerprint, imports, late=late)
+    return UserModel(name, source, fingerprint, imports, late=late)
 
 
 def _script_folder() -> Path:

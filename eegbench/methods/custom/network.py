@@ -308,11 +308,11 @@ class OwnLightning(OwnNetwork):
         return getattr(type(self.trained), name) is not getattr(base, name)
 
 
-def make_own_network(settings: Any, context: Context) -> Method:
+def make_user_network(settings: Any, context: Context) -> Method:
     return _with_any_probe(OwnNetwork(settings, context))
 
 
-def make_own_lightning(settings: Any, context: Context) -> Method:
+def make_user_lightning(settings: Any, context: Context) -> Method:
     return _with_any_probe(OwnLightning(settings, context))
 
 

@@ -9,7 +9,7 @@ from eegbench.methods.card import Card, NetworkCard
 from eegbench.methods.pretrained.weights import TransferCard
 
 
-class OwnCard(Card):
+class UserCard(Card):
     ladders = ()
     is_random = True
 
@@ -23,7 +23,7 @@ class OwnCard(Card):
 
     @property
     def model(self) -> Any:
-        """The `OwnModel`."""
+        """The `UserModel`."""
         return self._model
 
     def holding(self, model: Any) -> Self:
@@ -35,27 +35,29 @@ class OwnCard(Card):
         return {"model": self._model.fingerprint}
 
 
-def running_own_model(settings: Card, *, is_job: bool = False) -> AbstractContextManager[None]:
+def running_user_model(settings: Card, *, is_job: bool = False) -> AbstractContextManager[None]:
     """Whatever may run a user's model belongs inside: that gives the model its own imports."""
-    return settings.model.running(is_job=is_job) if isinstance(settings, OwnCard) else nullcontext()
+    return (
+        settings.model.running(is_job=is_job) if isinstance(settings, UserCard) else nullcontext()
+    )
 
 
-class OwnEstimatorCard(OwnCard):
+class UserEstimatorCard(UserCard):
     name = "own-estimator"
     title = "A scikit-learn estimator"
-    target = "eegbench.methods.custom.estimator:OwnEstimator"
+    target = "eegbench.methods.custom.estimator:UserEstimator"
 
 
-class OwnMethodCard(OwnCard):
+class UserMethodCard(UserCard):
     name = "own-method"
     title = "A subclass of Method"
-    target = "eegbench.methods.custom.model:make_own_method"
+    target = "eegbench.methods.custom.model:make_user_method"
 
 
-class OwnNetworkCard(TransferCard, OwnCard, NetworkCard):
+class UserNetworkCard(TransferCard, UserCard, NetworkCard):
     name = "own-network"
     title = "A torch module"
-    target = "eegbench.methods.custom.network:make_own_network"
+    target = "eegbench.methods.custom.network:make_user_network"
     # Not every operation has a form in bfloat16.
     budgets = {
         "cpu": {"steps": 600, "mixed_precision": False},
@@ -73,23 +75,23 @@ class OwnNetworkCard(TransferCard, OwnCard, NetworkCard):
 
     def __hash__(self) -> int:
         # pydantic looks for one only in the first base, and its own cannot hash `arguments`.
-        return OwnCard.__hash__(self)
+        return UserCard.__hash__(self)
 
 
-class OwnLightningCard(OwnNetworkCard):
+class UserLightningCard(UserNetworkCard):
     name = "own-lightning"
     title = "A LightningModule"
-    target = "eegbench.methods.custom.network:make_own_lightning"
+    target = "eegbench.methods.custom.network:make_user_lightning"
     unused = ("optimizer", "learning_rate", "weight_decay", "schedule", "cpu_kernels")
 
     def active_values(self) -> dict[str, Any]:
         return {name: v for name, v in super().active_values().items() if name not in self.unused}
 
 
-class OwnClassifierCard(OwnNetworkCard):
+class UserClassifierCard(UserNetworkCard):
     name = "own-classifier"
     title = "A subclass of Classifier"
-    target = OwnMethodCard.target
+    target = UserMethodCard.target
     unused = ("scaling", "cpu_kernels", "weights", "transfer", "inverse_penalty")
 
     scaling: None = None

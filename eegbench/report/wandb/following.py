@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import IO
 
 from eegbench.io.console import say
-from eegbench.report.tracking.curves import FOLDER, CurveFile, curve_files
+from eegbench.report.wandb.curves import FOLDER, CurveFile, curve_files
 from eegbench.results.records import CellRecord
 from eegbench.results.store import Store
 from eegbench.scoring.job import Job
 
-COMMAND = (sys.executable, "-m", "eegbench.report.tracking")
+COMMAND = (sys.executable, "-m", "eegbench.report.wandb")
 LONGEST_SILENCE = 300
 SECONDS_TO_CLOSE = 10
 

@@ -19,7 +19,7 @@ from eegbench.io.console import count
 from eegbench.protocols.base import Protocol
 from eegbench.protocols.registry import all_protocols
 from eegbench.recording import RecordingInfo
-from eegbench.report.text import columns
+from eegbench.report.terminal import columns
 
 MOST_PEOPLE_SHOWN = 40
 

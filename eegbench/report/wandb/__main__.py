@@ -10,8 +10,8 @@ from contextlib import closing
 from pathlib import Path
 
 from eegbench.io.console import say
-from eegbench.report.tracking.contents import jobs_of
-from eegbench.report.tracking.publisher import Publisher
+from eegbench.report.wandb.contents import jobs_of
+from eegbench.report.wandb.publisher import Publisher
 from eegbench.results.cells import Cell, pool
 from eegbench.results.store import Store
 

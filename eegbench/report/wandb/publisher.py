@@ -12,9 +12,9 @@ import wandb
 from eegbench.io import console, environment
 from eegbench.io.checksums import read_json, write_json
 from eegbench.io.files import digest, locked
-from eegbench.report.tracking import contents
-from eegbench.report.tracking.contents import JobResults
-from eegbench.report.tracking.curves import CurveFile, curve_files
+from eegbench.report.wandb import contents
+from eegbench.report.wandb.contents import JobResults
+from eegbench.report.wandb.curves import CurveFile, curve_files
 from eegbench.results.cells import Cell
 from eegbench.results.store import Store
 
@@ -174,7 +174,7 @@ class Publisher:
     def _save_dashboard(self) -> None:
         receipt = self._receipt("dashboard")
         if self.entity and not _read_receipt(receipt):
-            from eegbench.report.tracking.dashboard import dashboard
+            from eegbench.report.wandb.dashboard import dashboard
 
             url = dashboard(self.entity, self.project).save().url
             write_json(receipt, {"url": url})

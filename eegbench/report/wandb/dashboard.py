@@ -5,7 +5,7 @@ from typing import Any
 import wandb_workspaces.reports.v2 as panels
 from wandb_workspaces import workspaces
 
-from eegbench.report.tracking.contents import STEP
+from eegbench.report.wandb.contents import STEP
 from eegbench.report.wording import METRIC_TITLES
 
 METRICS = ("crr", "eer", "balanced_accuracy", "kappa")

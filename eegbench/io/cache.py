@@ -16,9 +16,9 @@ from typing import Any, BinaryIO, NamedTuple
 
 from eegbench.errors import InputError
 from eegbench.io import environment
-from eegbench.io.checksums import checksum_path, read_json, write_json
+from eegbench.io.checksums import checksum_path
 from eegbench.io.console import say, size
-from eegbench.io.files import locked
+from eegbench.io.files import locked, read_json, write_json
 
 DEFAULT_GB = 70  # twice the largest signal of the paper profile, and some features
 SECONDS_BETWEEN_TRIES = 0.5

@@ -4,11 +4,11 @@ import hashlib
 import json
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 _as_json = json.JSONEncoder(sort_keys=True).encode
 
@@ -44,6 +44,20 @@ def write_text(path: Path, text: str) -> None:
         return
     with atomic_write(path) as file:
         file.write(content)
+
+
+def write_json(path: Path, fields: Mapping[str, Any]) -> None:
+    """Write a small JSON object atomically."""
+    write_text(path, json.dumps(fields))
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """Return a file's JSON object; or an empty one, if the file is absent or does not parse."""
+    try:
+        fields = json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return {}
+    return fields if isinstance(fields, dict) else {}
 
 
 @contextmanager

@@ -11,14 +11,19 @@ import numpy as np
 from scipy.signal import butter, resample_poly, sosfilt, sosfiltfilt
 
 import eegbench
-from eegbench.datasets import catalogue
-from eegbench.datasets.local import inspection
-from eegbench.datasets.quality.copies import landmarks_of, places_of
+from eegbench.datasets.quality.copies import (
+    FEW_CHANNELS,
+    MANY_CHANNELS,
+    Signature,
+    original_among,
+    originals_of,
+    signature_of,
+)
 from eegbench.datasets.registry import find_dataset
 from eegbench.io import environment
 from eegbench.recording import Recording
 
-CHANNELS = {"audit": inspection.LANDMARK_CHANNELS, "run": catalogue.LANDMARK_CHANNELS}
+CHANNELS = {"audit": MANY_CHANNELS, "run": FEW_CHANNELS}
 COPIED_EVERY = 4
 
 
@@ -42,7 +47,7 @@ def changed(recording: Recording) -> Iterator[tuple[str, np.ndarray, tuple[str, 
 
 def find_copies() -> None:
     dataset = find_dataset("eegmmidb", environment.data_dir())
-    originals: dict[str, list[str]] = {where: [] for where in CHANNELS}
+    originals: dict[str, list[Signature]] = {where: [] for where in CHANNELS}
     hits: dict[str, Counter[str]] = {}
     seconds = dict.fromkeys(CHANNELS, 0.0)
     for index, source in enumerate(sources := dataset.sources()):
@@ -50,19 +55,19 @@ def find_copies() -> None:
         info = recording.info
         for where, most in CHANNELS.items():
             started = time.process_time()
-            originals[where].append(landmarks_of(recording.signal, info.channels, info.sfreq, most))
+            originals[where].append(signature_of(recording.signal, info.channels, info.sfreq, most))
             seconds[where] += time.process_time() - started
         for kind, signal, names, rate in changed(recording) if index % COPIED_EVERY == 0 else ():
             for where, most in CHANNELS.items():
-                pair = originals[where][-1], landmarks_of(signal, names, rate, most)
-                hits.setdefault(kind, Counter())[where] += places_of(pair, "ab")[1].first == 0
+                copy = signature_of(signal, names, rate, most)
+                found = original_among(originals[where][-1:], copy)
+                hits.setdefault(kind, Counter())[where] += found is not None
     print(f"| Of {len(sources[::COPIED_EVERY])} copies | audit | run |\n| --- | --- | --- |")
-    for kind, found in hits.items():
-        print(f"| {kind} | {found['audit']} | {found['run']} |")
-    for where, marks in originals.items():
+    for kind, counts in hits.items():
+        print(f"| {kind} | {counts['audit']} | {counts['run']} |")
+    for where, signatures in originals.items():
         started = time.process_time()
-        places = places_of(marks, [source.name for source in sources])
-        n_false = sum(place.first != index for index, place in enumerate(places))
+        n_false = sum(first != at for at, (first, _) in enumerate(originals_of(signatures)))
         print(
             f"\n{where}: {n_false} of {len(sources)} different recordings were called copies. "
             f"{1000 * seconds[where] / len(sources):.0f} ms a file, and "

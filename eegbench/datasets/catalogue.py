@@ -4,11 +4,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
-import numpy as np
-
 from eegbench.datasets.base import Dataset
 from eegbench.datasets.file_hashes import cached_file_hash
-from eegbench.datasets.quality.copies import landmarks_of
+from eegbench.datasets.quality.copies import signal_digest as signal_digest
+from eegbench.datasets.quality.copies import signature_of
 from eegbench.datasets.quality.dead_channels import with_faults
 from eegbench.errors import InputError
 from eegbench.io import console, environment
@@ -16,8 +15,6 @@ from eegbench.io.checksums import read_json, write_json
 from eegbench.io.files import digest
 from eegbench.keys.readers import reader_digests
 from eegbench.recording import Event, Recording, RecordingInfo, Source
-
-LANDMARK_CHANNELS = 4  # all would take longer than the reading
 
 
 def describe(dataset: Dataset, sources: Sequence[Source]) -> list[list[RecordingInfo]]:
@@ -66,14 +63,9 @@ def describe_source(dataset: Dataset, source: Source) -> list[RecordingInfo]:
 
 def _with_signal_facts(recording: Recording) -> RecordingInfo:
     """Add what the samples show: their digest and landmarks, and dead or clipped channels."""
-    info, signal = with_faults(recording), recording.signal
-    marks = landmarks_of(signal, info.channels, info.sfreq, LANDMARK_CHANNELS)
-    return replace(info, signal_digest=signal_digest(signal), landmarks=marks)
-
-
-def signal_digest(signal: np.ndarray) -> str:
-    # Sorted, so that a copy with its channels renamed or reordered is still known.
-    return digest(sorted(digest(channel.astype("<f4").tobytes()) for channel in signal))
+    info = with_faults(recording)
+    signature = signature_of(recording.signal, info.channels, info.sfreq)
+    return replace(info, signal_digest=signature.digest, landmarks=signature.landmarks)
 
 
 def _info_from_json(fields: dict[str, Any]) -> RecordingInfo:

@@ -12,7 +12,7 @@ from eegbench.datasets.base import Dataset
 from eegbench.datasets.catalogue import describe, read_source, source_digest
 from eegbench.datasets.cross_dataset import component_datasets
 from eegbench.datasets.electrodes import StandIns, renamed, stand_ins
-from eegbench.datasets.quality.copies import places_of
+from eegbench.datasets.quality.copies import Signature, originals_of
 from eegbench.datasets.quality.dead_channels import live_part, uneven_channel_notes
 from eegbench.errors import InputError, UnsupportedError, unknown_name
 from eegbench.formats.channels import EYE_CHANNELS, standard_name
@@ -232,14 +232,13 @@ def _lower_case_channels(info: RecordingInfo) -> list[str]:
 
 
 def _with_originals(infos: Sequence[RecordingInfo]) -> tuple[RecordingInfo, ...]:
-    """A changed copy takes its original's digest. The landmarks have then served."""
-    digests = [info.signal_digest or info.name for info in infos]
-    places = places_of([info.landmarks for info in infos], digests)
+    """Give each changed copy its original's digest, and drop the landmarks, which have served."""
+    originals = originals_of([Signature(i.signal_digest or i.name, i.landmarks) for i in infos])
     return tuple(
         replace(info, signal_digest=infos[first].signal_digest, shift=shift, landmarks="")
         if info.landmarks
         else info
-        for info, (first, shift) in zip(infos, places, strict=True)
+        for info, (first, shift) in zip(infos, originals, strict=True)
     )
 
 

@@ -11,7 +11,7 @@ from scipy.signal import butter, lfilter, resample_poly, sosfilt
 import eegbench
 from eegbench.datasets.corpus import open_corpus
 from eegbench.datasets.local.folder import Folder
-from eegbench.datasets.quality.copies import landmarks_of, places_of
+from eegbench.datasets.quality.copies import original_among, originals_of, signature_of
 from eegbench.protocols.audit import audit
 from eegbench.protocols.registry import find_protocol
 
@@ -24,9 +24,8 @@ def recorded(seed):
     return lfilter([1], [1, -0.9], noise) + 5 * np.sin(np.arange(40 * RATE) * 0.4) + 4000
 
 
-def places(*recordings):
-    marks = [landmarks_of(*own, 4) for own in recordings]
-    return places_of(marks, [str(index) for index in range(len(marks))])
+def originals(*recordings):
+    return originals_of([signature_of(*recording) for recording in recordings])
 
 
 BAND = butter(4, [1, 40], "band", fs=RATE, output="sos")
@@ -44,17 +43,20 @@ BAND = butter(4, [1, 40], "band", fs=RATE, output="sos")
 )
 def test_a_changed_copy_is_placed_on_its_original(change, shift):
     others = [(recorded(seed), CHANNELS, RATE) for seed in (1, 0)]
-    assert places(*others, change(recorded(0))) == [(0, 0), (1, 0), (1, pytest.approx(shift))]
+    assert originals(*others, change(recorded(0))) == [(0, 0), (1, 0), (1, pytest.approx(shift))]
+    known, copy = [signature_of(*other) for other in others], signature_of(*change(recorded(0)))
+    assert original_among(known, copy) == (1, pytest.approx(shift))
+    assert original_among(known[:1], copy) is None
 
 
 def test_what_two_recordings_can_have_in_common_is_no_copy():
     time = np.arange(40 * RATE) / RATE
     machines = [0 * time, np.sin(63 * time), time % 1 < 0.5, time % 3 == 0, np.nan * time]
     recordings = [
-        np.r_[[own], recorded(2 * i + j)[1:]] for i, own in enumerate(machines) for j in (0, 1)
+        np.r_[[row], recorded(2 * i + j)[1:]] for i, row in enumerate(machines) for j in (0, 1)
     ]
-    found = places(*((own, CHANNELS, RATE) for own in recordings))
-    assert [place.first for place in found] == list(range(len(recordings)))
+    found = originals(*((signal, CHANNELS, RATE) for signal in recordings))
+    assert [original.position for original in found] == list(range(len(recordings)))
 
 
 def test_the_audit_and_a_run_know_which_times_a_cut_copy_shares(cli):
@@ -66,7 +68,7 @@ def test_the_audit_and_a_run_know_which_times_a_cut_copy_shares(cli):
     for stop, shared in [(20, 0), (25, 5)]:
         rows = [("a/1/raw.fif", "a", 0, stop, "train"), ("a/2/raw.fif", "a", None, None, "test")]
         split = pd.DataFrame(rows, columns=["file", "person", "start", "stop", "part"])
-        seconds = {own.flag: own.seconds for own in eegbench.audit(split, "study").findings}
+        seconds = {found.flag: found.seconds for found in eegbench.audit(split, "study").findings}
         assert (seconds.get("shared-samples", 0), seconds["duplicate-signal"]) == (shared, 20)
     recordings = open_corpus(Folder(Path("study"))).recordings
     flags = audit(find_protocol("other-day")().splits(recordings, 0)[0], recordings)

@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eegbench.io.files import digest
+
 LANDMARK = np.dtype([("code", "<u4"), ("time", "<f4")])
 BANDS = ((2.0, 8.0, 0.1667), (6.0, 14.0, 0.125), (12.0, 28.0, 0.0625))
 """Each band's edges in Hz, and the seconds between the amplitudes that make up a code."""
@@ -23,27 +25,82 @@ BURST_SECONDS = 0.3
 FEWEST_SHARED = 3
 SHIFT_TOLERANCE_SECONDS = 0.05
 MOST_PARTNERS = 4  # of one landmark, which keeps the search linear
+FEW_CHANNELS, MANY_CHANNELS = 4, 32  # more than a few take longer than reading the file
+SHORTEST_SECONDS = 6.0  # a changed copy that is shorter may have too few landmarks to be found
 USUAL_CHANNELS = ("C3", "C4", "Cz", "Pz", "O1", "O2", "Fz", "F3", "F4")
 
 
-class Place(NamedTuple):
-    """Where a recording lies on the clock of the first one with which it shares signal."""
+class Signature(NamedTuple):
+    """What a recording is known again by. Both parts are text, so that JSON can hold them."""
 
-    first: int
+    digest: str
+    """A hash of the samples. Recordings with one digest are the same, however short."""
+    landmarks: str = ""
+
+
+class Original(NamedTuple):
+    """The first of some recordings with which one shares signal."""
+
+    position: int
     shift: float
+    """The time in the original at which the copy begins, in seconds."""
+
+
+def signature_of(
+    signal: np.ndarray, channels: Sequence[str], sfreq: float, most_channels: int = FEW_CHANNELS
+) -> Signature:
+    """Return the signature of a (channels, samples) signal."""
+    return Signature(signal_digest(signal), landmarks_of(signal, channels, sfreq, most_channels))
+
+
+def originals_of(signatures: Sequence[Signature]) -> list[Original]:
+    """Return the original of each recording. One that is no copy is its own."""
+    firsts: dict[str, int] = {}
+    same = [
+        (firsts.setdefault(signature.digest, position), position, 0.0)
+        for position, signature in enumerate(signatures)
+    ]
+    distinct = [signatures[first].landmarks if first == at else "" for first, at, _ in same]
+    links: list[list[tuple[int, float]]] = [[] for _ in signatures]
+    for one, other, shift in [*same, *_shifts(distinct)]:
+        links[one].append((other, shift))
+        links[other].append((one, -shift))
+    originals: dict[int, Original] = {}
+    for first in range(len(signatures)):
+        waiting = [(first, 0.0)]
+        for position, shift in waiting:
+            if position not in originals:
+                # A filter delays a little, and that is no cut.
+                originals[position] = Original(first, shift if abs(shift) > 0.1 else 0.0)
+                waiting += [(other, shift + more) for other, more in links[position]]
+    return [originals[position] for position in range(len(signatures))]
+
+
+def original_among(known: Sequence[Signature], new: Signature) -> Original | None:
+    """Return which of the `known` recordings a `new` one shares signal with, if any."""
+    original = originals_of([*known, new])[-1]
+    return original if original.position < len(known) else None
+
+
+def places_of(landmarks: Sequence[str], digests: Sequence[str]) -> list[Original]:
+    return originals_of(list(map(Signature, digests, landmarks)))
+
+
+def signal_digest(signal: np.ndarray) -> str:
+    # Sorted, so that a copy with its channels renamed or reordered is still known.
+    return digest(sorted(digest(channel.astype("<f4").tobytes()) for channel in signal))
 
 
 def landmarks_of(
     signal: np.ndarray, channels: Sequence[str], sfreq: float, most_channels: int
 ) -> str:
-    """The landmarks of a (channels, samples) signal, as text that JSON can hold."""
     rank = {name: index for index, name in enumerate(USUAL_CHANNELS)}
     order = sorted(range(len(channels)), key=lambda i: (rank.get(channels[i], 99), channels[i]))
     rows = [signal[index] for index in order[:most_channels]]
     with np.errstate(all="ignore"):
         if len(rows) > 1:  # a difference outlasts a change of the reference
             rows.append(rows[0] - rows[1])
-        found = [own for row in rows for own in _of_channel(row, sfreq)]
+        found = [marks for row in rows for marks in _of_channel(row, sfreq)]
     marks = np.concatenate([np.empty(0, LANDMARK), *found])
     # A long recording keeps its lowest codes: once scrambled, a sample that its copy draws too.
     marks["code"] *= np.uint32(2654435761)
@@ -89,41 +146,21 @@ def _of_channel(row: np.ndarray, sfreq: float) -> Iterator[np.ndarray]:
             yield marks[is_burst]
 
 
-def places_of(landmarks: Sequence[str], digests: Sequence[str]) -> list[Place]:
-    """The place of each recording. Those with one digest are the same, whatever their length."""
-    firsts: dict[str, int] = {}
-    links: list[list[tuple[int, float]]] = [[] for _ in digests]
-    same = [(firsts.setdefault(own, index), index, 0.0) for index, own in enumerate(digests)]
-    distinct = [landmarks[index] if first == index else "" for first, index, _ in same]
-    for one, other, shift in [*same, *_shifts(distinct)]:
-        links[one].append((other, shift))
-        links[other].append((one, -shift))
-    places: dict[int, Place] = {}
-    for first in range(len(digests)):
-        waiting = [(first, 0.0)]
-        for index, shift in waiting:
-            if index not in places:
-                # A filter delays a little, and that is no cut.
-                places[index] = Place(first, shift if abs(shift) > 0.1 else 0.0)
-                waiting += [(other, shift + more) for other, more in links[index]]
-    return [places[index] for index in range(len(digests))]
-
-
 def _shifts(landmarks: Sequence[str]) -> Iterator[tuple[int, int, float]]:
-    """Pairs that share signal, each with the time in the first at which the second begins."""
+    """Yield each pair that shares signal, and the time in the first when the second begins."""
     each = [np.frombuffer(base64.b64decode(text), LANDMARK) for text in landmarks]
     marks = np.concatenate([np.empty(0, LANDMARK), *each])
     order = np.argsort(marks["code"], kind="stable")
-    owners = np.repeat(np.arange(len(each)), [len(own) for own in each])[order]
+    owners = np.repeat(np.arange(len(each)), list(map(len, each)))[order]
     codes, times = marks["code"][order], marks["time"][order]
     votes: dict[tuple[int, int], list[tuple[float, float]]] = {}
     for gap in range(1, MOST_PARTNERS + 1):
         for at in np.flatnonzero(codes[gap:] == codes[:-gap]).tolist():
             pair = int(owners[at]), int(owners[at + gap])
             votes.setdefault(pair, []).append((times[at] - times[at + gap], times[at]))
-    for pair, own in votes.items():
-        if len(own) >= FEWEST_SHARED:
-            shifts, moments = np.array(sorted(own)).T
+    for pair, shared in votes.items():
+        if len(shared) >= FEWEST_SHARED:
+            shifts, moments = np.array(sorted(shared)).T
             ends = np.searchsorted(shifts, shifts + SHIFT_TOLERANCE_SECONDS)
             best = np.argmax(ends - np.arange(len(ends)))
             agreeing = slice(best, ends[best])
@@ -132,7 +169,7 @@ def _shifts(landmarks: Sequence[str]) -> Iterator[tuple[int, int, float]]:
 
 
 def _n_apart(moments: np.ndarray) -> int:
-    """One burst shows in many channels, and counts once."""
+    """Count the bursts. One that shows in many channels counts once."""
     n_bursts, last = 0, -np.inf
     for moment in sorted(moments.tolist()):
         if moment > last + BURST_SECONDS:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from statistics import fmean
 from typing import TypeVar
@@ -28,6 +29,8 @@ Value = TypeVar("Value")
 
 @dataclass(frozen=True, eq=False)
 class Cell:
+    """One method on one data set under one test, with its folds and seeds pooled."""
+
     record: CellRecord
     seeds: dict[int, list[Summary]]
     """The folds of each seed that is complete."""
@@ -39,7 +42,7 @@ class Cell:
     finished: dict[str, Summary]
     """The summary of each evaluation that has one, even where its seed is not complete."""
     recordings: str = ""
-    """Their digest; nothing if the cell does not state it and no other cell confirms it."""
+    """The digest of its recordings; or nothing, if they are not known."""
     has_namesake: bool = False
     """Whether other cells have a data set of the same name and people, but other recordings."""
     shown_as: str = ""
@@ -100,7 +103,7 @@ class Cell:
 
     @property
     def tunings(self) -> dict[tuple[int, int], Tuning]:
-        """By seed and fold, which counts from 1."""
+        """What each fold tried, by seed and by fold, which counts from 1."""
         return {
             (seed, number): Tuning.model_validate(fold.fit["tuning"])
             for seed, folds in self.seeds.items()
@@ -119,7 +122,7 @@ class Cell:
 
     @cached_property
     def people(self) -> list[str]:
-        """Those who were tested."""
+        """The people who were tested."""
         return people_of(self.tallies)
 
     @property
@@ -133,7 +136,7 @@ class Cell:
 
     @property
     def training_seconds(self) -> float:
-        """Of one fit, on the hardware that made it."""
+        """The time of one fit, on the hardware that made it."""
         return fmean(summary.fit["seconds"] for summary in self.summaries)
 
     @cached_property
@@ -157,23 +160,22 @@ class Cell:
 
     @cached_property
     def by_seed_and_person(self) -> dict[str, np.ndarray]:
-        """(seeds, people) for each metric that one person can have."""
-        return self._as_shown({n: own * unit_of(n) for n, own in by_person(self.tallies).items()})
+        """An array of (seeds, people) for each metric that one person can have."""
+        return self._in_units(by_person(self.tallies))
 
     @cached_property
     def by_person(self) -> dict[str, dict[str, float]]:
         found: dict[str, dict[str, float]] = {person: {} for person in self.people}
         for name, values in self.by_seed_and_person.items():
-            for person, own in zip(self.people, values.T, strict=True):
-                if np.isfinite(own).any():
-                    found[person][name] = float(np.nanmean(own))
+            for person, by_seed in zip(self.people, values.T, strict=True):
+                if np.isfinite(by_seed).any():
+                    found[person][name] = float(np.nanmean(by_seed))
         return found
 
     def pseudo_values(self, people: tuple[str, ...]) -> dict[str, np.ndarray]:
-        """(seeds, people) for each metric, to test differences with."""
+        """Return an array of (seeds, people) for each metric, to test differences with."""
         if people not in self._pseudo_values:
-            found = pseudo_values(self.tallies, people).items()
-            self._pseudo_values[people] = self._as_shown({n: own * unit_of(n) for n, own in found})
+            self._pseudo_values[people] = self._in_units(pseudo_values(self.tallies, people))
         return self._pseudo_values[people]
 
     @cached_property
@@ -184,15 +186,18 @@ class Cell:
         return self if len(self.seeds) == 1 else replace(self, seeds={seed: self.seeds[seed]})
 
     def meaning(self, metric: str) -> str:
-        """Our name for what the cell's table calls a metric."""
+        """Return our name for what the cell's table calls a metric."""
         return self.record.layout.metrics.get(metric, metric)
+
+    def _in_units(self, rates: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        return self._as_shown({name: values * unit_of(name) for name, values in rates.items()})
 
     def _as_shown(self, found: dict[str, Value]) -> dict[str, Value]:
         shown = self.record.layout.metrics or {n: n for n in found if n not in ON_REQUEST}
         return {name: found[ours] for name, ours in shown.items() if ours in found}
 
     def chance(self, metric: str) -> float | None:
-        """The most that a method which ignores the signal can expect, where that is known."""
+        """Return the most that a method which ignores the signal can expect, if that is known."""
         return self._chance_levels.get(self.meaning(metric))
 
     @property
@@ -201,15 +206,15 @@ class Cell:
 
     @cached_property
     def _chance_levels(self) -> dict[str, float]:
-        """Pooled as the values are: over folds by their people, and then over seeds."""
+        """The chance levels, pooled as the values are: over folds, and then over seeds."""
         by_seed: dict[str, list[float]] = {}
         for folds in self.tallies:
             levels = [chance_levels(fold.confusion_matrix().sum(axis=1)) for fold in folds]
             sizes = [len(fold.people) for fold in folds]
             for name in levels[0]:
-                level = fmean([own[name] * unit_of(name) for own in levels], sizes)
+                level = fmean([of_fold[name] * unit_of(name) for of_fold in levels], sizes)
                 by_seed.setdefault(name, []).append(level)
-        return {name: fmean(own) for name, own in by_seed.items()}
+        return {name: fmean(of_seeds) for name, of_seeds in by_seed.items()}
 
     @property
     def tallies(self) -> Seeds:
@@ -221,7 +226,7 @@ def unit_of(metric: str) -> int:
 
 
 def read_cells(folder: Path) -> list[Cell]:
-    """Every cell of the store in a folder."""
+    """Return every cell of the store in a folder."""
     store = Store(folder)
     records = store.cells()
     if not records:
@@ -244,24 +249,14 @@ def pool(store: Store, records: Iterable[CellRecord]) -> list[Cell]:
     """Join the seeds of each place, in the order in which the benchmarks list them."""
     by_place = grouped(sorted(records, key=_reading_order), lambda record: record.place_key)
     stored = store.summary_keys()
-    cells = [_cell(store, stored, seeds) for seeds in by_place.values()]
-    return _with_same_metrics(_with_recordings(cells))
+    return _as_one_report([_cell(store, stored, seeds) for seeds in by_place.values()])
 
 
-def _with_recordings(cells: list[Cell]) -> list[Cell]:
-    known = {}
+def _as_one_report(cells: list[Cell]) -> list[Cell]:
+    """Mark namesakes. If a table's `metrics` were edited between runs, show the latest for all."""
     by_data = grouped(cells, lambda c: (c.is_by_others, c.place.dataset, *c.place.people))
-    for alike in by_data.values():
-        stated = {cell.record.recordings for cell in alike} - {""}
-        found = {cell: next(filter(cell.record.is_of, stated), "") for cell in alike}
-        has_namesake = len(set(found.values())) > 1
-        for cell, recordings in found.items():
-            known[cell] = replace(cell, recordings=recordings, has_namesake=has_namesake)
-    return [known[cell] for cell in cells]
-
-
-def _with_same_metrics(cells: list[Cell]) -> list[Cell]:
-    """If a table's `metrics` were edited between runs, all its cells show the latest."""
+    mixed = (alike for alike in by_data.values() if len({cell.recordings for cell in alike}) > 1)
+    namesakes = set(chain(*mixed))
     latest = {
         (cell.place.benchmark, cell.place.table): cell.record.layout.metrics
         for cell in sorted(cells, key=lambda cell: cell.time)
@@ -270,7 +265,8 @@ def _with_same_metrics(cells: list[Cell]) -> list[Cell]:
     def shown(cell: Cell) -> Cell:
         metrics = latest[cell.place.benchmark, cell.place.table]
         layout = cell.record.layout.model_copy(update={"metrics": metrics})
-        return replace(cell, record=cell.record.model_copy(update={"layout": layout}))
+        record = cell.record.model_copy(update={"layout": layout})
+        return replace(cell, record=record, has_namesake=cell in namesakes)
 
     return list(map(shown, cells))
 
@@ -284,21 +280,19 @@ def _reading_order(record: CellRecord) -> tuple[object, ...]:
 
 def _cell(store: Store, stored: dict[str, list[str]], records: Sequence[CellRecord]) -> Cell:
     finished: dict[str, Summary] = {}
-    seeds, missing = {}, []
+    seeds, missing, jobs = {}, [], dict[str, str]()
     for record in records:
+        jobs.update(zip(record.evaluation_keys, record.jobs, strict=False))
         found = {key: _best(store, stored.get(key, [])) for key in record.evaluation_keys}
         missing += [key for key, summary in found.items() if summary is None]
         finished |= {key: summary for key, summary in found.items() if summary}
         if found and all(found.values()):
             seeds[record.seed] = [summary for summary in found.values() if summary]
     failures = [failure for key in missing if (failure := store.failure(key))]
-    jobs = {
-        k: job for own in records for k, job in zip(own.evaluation_keys, own.jobs, strict=False)
-    }
-    return Cell(records[0], seeds, len(missing), failures, jobs, finished)
+    return Cell(records[0], seeds, len(missing), failures, jobs, finished, records[0].recordings)
 
 
 def _best(store: Store, keys: list[str]) -> Summary | None:
-    """The summary of today's code, or else the newest."""
+    """Return the summary of today's code, or else the newest."""
     summaries = [summary for key in keys if (summary := sound_summary(store, key))]
     return max(summaries, key=lambda s: (is_current(s), s.origin["time"]), default=None)

@@ -1,5 +1,6 @@
 """Whether stored results hold together. Each check gives the fault, or ''."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -11,32 +12,35 @@ from eegbench.results.store import Store
 
 ORIGIN = ("time", "eegbench", "commit", "hardware")
 FACTS = ("parameters", "latent_size", "inference_ms")
+LONE_SURROGATE = re.compile(r"[\ud800-\udfff]")  # JSON can hold one, and no page can
 LARGEST = 10**15  # above any count, and still exact as a float
 
 
 def sound_summary(store: Store, key: str) -> Summary | None:
-    """A stored summary. One that does not hold together is reported, and counts as missing."""
+    """Return a stored summary. One that does not hold together is reported, and is missing."""
     summary = store.summary(key)
-    if summary is None:
-        return None
-    fault = _own_fault(summary) if summary.key == key else "its name is not that of its content"
-    if fault:
+    if summary and (fault := _summary_fault(summary, key)):
         store.ignore(store.root / "evaluations" / f"{key}.json", fault)
-    return None if fault else summary
+        return None
+    return summary
 
 
-def summary_fault(summary: Summary, record: CellRecord) -> str:
-    """Of a summary that fills the cell."""
-    if summary.method != record.card_name or not set(summary.tally.people) <= set(
-        record.place.people
-    ):
+def merged_summary_fault(summary: Summary, key: str, record: CellRecord, store: Store) -> str:
+    """Check a summary of somebody else's store against its cell and its raw scores too."""
+    has_strangers = not set(summary.tally.people) <= set(record.place.people)
+    if summary.method != record.card_name or has_strangers:
         return "its method or its people are not those of the cell that shows it"
     if not set(summary.flags + record.flags) <= set(FLAGS):
         return "it has a flag that this eegbench does not know"
-    return _own_fault(summary)
+    try:
+        return _summary_fault(summary, key) or _scores_fault(summary, store.arrays(summary))
+    except (ValueError, LookupError, TypeError):
+        return "its raw scores are damaged, and cannot be read"
 
 
-def _own_fault(summary: Summary) -> str:
+def _summary_fault(summary: Summary, key: str) -> str:
+    if summary.key != key:
+        return "its name is not that of its content"
     fit, origin = summary.fit, summary.origin | {"commit": summary.origin.get("commit") or ""}
     if set(ORIGIN) - set(summary.origin) or not all(_is_text(origin[name]) for name in ORIGIN):
         return "it does not say when and where it was made"
@@ -60,7 +64,7 @@ def _own_fault(summary: Summary) -> str:
 
 
 def _is_text(value: Any) -> bool:
-    return isinstance(value, str) and value.encode(errors="replace").decode() == value
+    return isinstance(value, str) and not LONE_SURROGATE.search(value)
 
 
 def _is_amount(value: Any) -> bool:
@@ -93,11 +97,11 @@ def _tally_fault(summary: Summary) -> str:
     # The mean over several epochs counts each window once for each.
     if confusion.min() < 0 or summary.n_test < 1 or n_probes.sum() % summary.n_test:
         return "its counts do not add up to its test windows"
-    if not n_probes.all() or any(len(set(own)) < len(own) for own in (found.people, found.classes)):
+    if not n_probes.all() or any(len(set(ids)) < len(ids) for ids in (found.people, found.classes)):
         return "it names a person who has no test window, or a person or a class twice"
-    counts = {name: np.array(own) for name, own in found.outcomes.items()}
-    if any(((own < 0) | (own > found.trials(name))).any() for name, own in counts.items()):
-        return "its counts do not add up to its test windows"
+    for name, errors in found.outcomes.items():
+        if min(errors) < 0 or (errors > found.trials(name)).any():
+            return "its counts do not add up to its test windows"
     if found.is_identification:
         accepted, rejected = np.array(found.false_acceptances), np.array(found.false_rejections)
         if (
@@ -112,7 +116,9 @@ def _tally_fault(summary: Summary) -> str:
     return ""
 
 
-def scores_fault(summary: Summary, arrays: dict[str, np.ndarray]) -> str:
+def _scores_fault(summary: Summary, arrays: dict[str, np.ndarray] | None) -> str:
+    if arrays is None:
+        return ""
     again = count_errors(
         arrays["scores"], arrays["truth"], arrays["person"], arrays["classes"].tolist()
     )

@@ -14,84 +14,82 @@ from eegbench.metrics.verification import RATES
 from eegbench.protocols.registry import all_protocols
 from eegbench.results.cells import Cell
 
-LOWER_IS_BETTER = ("eer", *ACCEPTANCE_RATES, "false_alarm_rate", *RATES, "fta")
+LOWER_IS_BETTER = ("eer", *ACCEPTANCE_RATES, *RATES, "fta")
 NEVER_RANKED = {"chosen-on-test", "in-pretraining", "not-test-data"}
 
 
 class Standing(NamedTuple):
     rank: int
     behind: list[Cell]
-    """Those that are clearly better."""
+    """The cells that are clearly better."""
 
 
 def mismatch(first: Cell, second: Cell) -> str:
-    """What the second cell was measured on, if that is not what the first was.
+    """Return what the second cell was measured on, if that is not what the first was.
 
     What a user changed with `--set` does not count: the method's label shows it.
     """
     if (first.recordings, first.place.people) != (second.recordings, second.place.people):
         return "other recordings"
-    own, other = split_settings(first), split_settings(second)
-    differing = {name for name in own | other if own.get(name) != other.get(name)}
+    one, other = split_settings(first), split_settings(second)
+    differing = {name for name in one | other if one.get(name) != other.get(name)}
     if differing - {*first.place.overrides, *second.place.overrides, *_network_budget(first)}:
         return "another split"
     # Where the recordings are not stored, the number of windows may still give a change away.
     for seed in first.seeds.keys() & second.seeds.keys():
-        if not (differing or first.recordings) and sizes(first, seed) != sizes(second, seed):
+        if not (differing or first.recordings) and _sizes(first, seed) != _sizes(second, seed):
             return "other recordings"
     return ""
 
 
 def split_settings(cell: Cell) -> dict[str, Any]:
-    """The protocol and its settings, without those of scoring. `split` is a split file's digest."""
+    """Return the protocol and its settings, less those of scoring. `split` is a file's digest."""
     settings = cell.record.protocol_settings
     found = {name: value for name, value in settings.items() if name in _protocol_fields()}
     return found | {"protocol": cell.place.protocol}
 
 
-def sizes(cell: Cell, seed: int) -> list[tuple[int, int]]:
+def _sizes(cell: Cell, seed: int) -> list[tuple[int, int]]:
     return [(fold.n_train, fold.n_test) for fold in cell.seeds[seed]]
 
 
 @cache
 def _protocol_fields() -> set[str]:
-    return {"split", *(name for own in all_protocols() for name in own.model_fields)}
+    return {"split", *(name for kind in all_protocols() for name in kind.model_fields)}
 
 
 def _network_budget(cell: Cell) -> list[str]:
-    """A profile may give networks fewer folds over the same test trials."""
-    protocols = (own for own in all_protocols() if own.name == cell.place.protocol)
-    return [name for own in protocols for name in own.network_budgets.get(cell.place.profile, {})]
+    """Return the settings by which a profile gives networks fewer folds of the same trials."""
+    protocols = (kind for kind in all_protocols() if kind.name == cell.place.protocol)
+    return [name for kind in protocols for name in kind.network_budgets.get(cell.place.profile, {})]
 
 
 def difference(first: Cell, second: Cell, metric: str) -> Difference | None:
-    """First minus second, paired by the people whom both were tested on."""
+    """Return first minus second, paired by the people whom both were tested on."""
     people = tuple(sorted(set(first.people) & set(second.people)))
     if len(people) < 2:
         return None
-    own, other = (cell.pseudo_values(people) for cell in (first, second))
-    return (
-        paired_difference(own[metric], other[metric]) if metric in own and metric in other else None
-    )
+    one, other = (cell.pseudo_values(people).get(metric) for cell in (first, second))
+    return None if one is None or other is None else paired_difference(one, other)
 
 
 def ranking_metric(cell: Cell) -> str | None:
-    """EER where people are told apart, and else accuracy."""
+    """Return EER where people are told apart, and else accuracy."""
     names = {cell.meaning(name): name for name in reversed(cell.values)}
     return next((names[n] for n in ("eer", "accuracy", "balanced_accuracy") if n in names), None)
 
 
 def rankable(column: Sequence[Cell]) -> list[Cell]:
-    """The cells with a fair result on the column's task."""
+    """Return the cells with a fair result on the column's task."""
     cells = [cell for cell in column if cell.values and not NEVER_RANKED & set(cell.flags)]
     # A changed protocol is another task. The plain one is ranked, or else the most common.
     asked = [_protocol_changes(cell) for cell in cells]
-    chosen = max(asked, key=lambda own: (not own, asked.count(own)), default=None)
-    return [cell for cell, own in zip(cells, asked, strict=True) if own == chosen]
+    chosen = max(asked, key=lambda changes: (not changes, asked.count(changes)), default=None)
+    return [cell for cell, changes in zip(cells, asked, strict=True) if changes == chosen]
 
 
 def standings(column: Sequence[Cell], by: str | None = None) -> dict[Cell, Standing]:
-    """The cells that may be ranked, from best to worst."""
+    """Return the cells that may be ranked, from best to worst."""
     cells = rankable(column)
     if len(cells) < 2 or (metric := by or ranking_metric(cells[0])) is None:
         return {}
@@ -113,5 +111,5 @@ def standings(column: Sequence[Cell], by: str | None = None) -> dict[Cell, Stand
 
 
 def _protocol_changes(cell: Cell) -> dict[str, object]:
-    own = cell.record.given_settings | cell.record.given_settings.get("arguments", {})
-    return {name: value for name, value in cell.place.overrides.items() if name not in own}
+    of_method = cell.record.given_settings | cell.record.given_settings.get("arguments", {})
+    return {name: value for name, value in cell.place.overrides.items() if name not in of_method}

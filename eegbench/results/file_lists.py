@@ -30,11 +30,11 @@ class FileList(BaseModel):
 
 
 class DamagedListError(InputError):
-    pass
+    """A list of files does not parse, or does not have its checksum."""
 
 
 def note_files(corpus: Corpus, store: Path) -> None:
-    """A user's own folder gets no list, as nobody could fetch its files."""
+    """Store the list of a corpus's files; but not of a user's folder, which nobody could fetch."""
     sides, datasets = component_datasets(corpus.dataset), {}
     real = [side for side in sides if not side.is_synthetic]
     if not real or any(type(side) is not all_datasets().get(side.name) for side in real):
@@ -42,7 +42,7 @@ def note_files(corpus: Corpus, store: Path) -> None:
     if has_file_list(store, corpus.key):
         return
     for side in real:
-        prefix = f"{side.name}/" * (len(sides) > 1)
+        prefix = f"{side.name}/" if len(sides) > 1 else ""
         datasets[side.name] = {
             source.name.removeprefix(prefix): {p.name: cached_file_hash(p) for p in source.files}
             for source in dict.fromkeys(corpus.sources)
@@ -57,7 +57,7 @@ def save_file_list(listed: FileList, store: Path) -> None:
 
 
 def has_file_list(store: Path, recordings: str) -> bool:
-    """A damaged list may be written over. One of a newer format is left alone."""
+    """Tell whether a list is there to keep: an intact one, or one of a newer format."""
     try:
         return read_file_list(store, recordings) is not None
     except DamagedListError:
@@ -68,7 +68,7 @@ def has_file_list(store: Path, recordings: str) -> bool:
 
 
 def read_file_list(store: Path, recordings: str) -> FileList | None:
-    """The list of the recordings with this digest, if the store has one."""
+    """Return the list of the recordings with this digest, if the store has one."""
     path = _path(store, recordings)
     if not re.fullmatch("[0-9a-f]+", recordings) or not path.is_file():
         return None

@@ -7,8 +7,9 @@ from typing import Literal
 from eegbench.errors import InputError
 from eegbench.groups import grouped
 from eegbench.keys.late_imports import copy_notes
-from eegbench.results.checking import scores_fault, sound_summary, summary_fault
+from eegbench.results.checking import merged_summary_fault, sound_summary
 from eegbench.results.file_lists import has_file_list, read_file_list, save_file_list
+from eegbench.results.migrations import upgraded_cells
 from eegbench.results.records import CellRecord, Summary
 from eegbench.results.store import Store
 
@@ -18,6 +19,8 @@ MOST_CONFLICTS_NAMED = 20
 
 @dataclass
 class Merge:
+    """What a merge adds to the target, and what it replaces there."""
+
     records: list[CellRecord] = field(default_factory=list)
     summaries: dict[str, Summary] = field(default_factory=dict)
     conflicts: dict[str, None] = field(default_factory=dict)
@@ -26,24 +29,30 @@ class Merge:
 
 
 def merge(source: Path, target: Path, keep: Side | None = None) -> Merge:
+    """Add the finished cells of `source` to `target`. In a conflict, `keep` says whose stay."""
     if source.resolve() == target.resolve():
         raise InputError(f"{source} is both the source and the target. Name two stores.")
     if target.is_file():
         raise InputError(f"{target} is a file. Name the folder of a store.")
     theirs, ours = Store(source, strict=True), Store(target)
-    found = _plan(theirs, ours, keep)
+    records = upgraded_cells(theirs.cells(), ours.cells())
+    if not records:
+        raise InputError(f"{source} holds no results. Name the --out of a run.")
+    found = _plan(records, theirs, ours, keep)
     if found.conflicts and keep in (None, "both"):
         named = list(found.conflicts)
-        named[MOST_CONFLICTS_NAMED:] = ["and more"] * (len(named) > MOST_CONFLICTS_NAMED)
+        if len(named) > MOST_CONFLICTS_NAMED:
+            named[MOST_CONFLICTS_NAMED:] = ["and more"]
         raise InputError(
             f"{source} conflicts with {target}, so nothing was merged. Choose with --keep ours "
             f"({target}) or --keep theirs; --keep both keeps the results of other recordings side "
             f"by side." + "".join(f"\n  {line}" for line in named)
         )
-    lists = [read_file_list(source, own) for own in {own.recordings for own in theirs.cells()}]
+    lists = [read_file_list(source, key) for key in {record.recordings for record in records}]
     copy_notes(source, target)
     for summary in found.summaries.values():
         ours.save_summary(summary, theirs.arrays(summary))
+    ours.upgrade_cells(records)
     ours.forget_cells(found.replaced)
     ours.save_cells(found.records)
     in_use = {record.recordings for record in ours.cells()}
@@ -53,85 +62,60 @@ def merge(source: Path, target: Path, keep: Side | None = None) -> Merge:
     return found
 
 
-def _plan(theirs: Store, ours: Store, keep: Side | None) -> Merge:
-    records, stored, found = theirs.cells(), theirs.summary_keys(), Merge()
-    if not records:
-        raise InputError(f"{theirs.root} holds no results. Name the --out of a run.")
-    own_records = grouped(ours.cells(), lambda own: own.position)
-    their_records = grouped(records, lambda own: own.position)
-    own_stored = ours.summary_keys()
+def _plan(records: list[CellRecord], theirs: Store, ours: Store, keep: Side | None) -> Merge:
+    found, their_keys, our_keys = Merge(), theirs.summary_keys(), ours.summary_keys()
+    our_records = grouped(upgraded_cells(ours.cells(), records), lambda record: record.position)
+    their_places = {record.place_key for record in records}
+
+    def yields(record: CellRecord, conflict: str) -> bool:
+        found.conflicts[f"{_name(record)}: {conflict}"] = None
+        return keep != "theirs"
+
     for record in records:
-        alike = own_records.get(record.position, [])
-        known = [own for own in alike if _share_recordings(own, record)]
+        alike, keys = our_records.get(record.position, []), record.evaluation_keys
         if record.state != "planned":
-            found.records += [record] * (not alike and record.state != "no data")
+            if not alike and record.state != "no data":
+                found.records.append(record)
             continue
-        keys = record.evaluation_keys
-        if not keys or not all(key in stored for key in keys):
+        if not keys or not all(key in their_keys for key in keys):
             found.n_incomplete += 1
             continue
-        summaries = [_checked(theirs, name, record) for key in keys for name in stored[key]]
-        filled = [own for own in alike if any(key in own_stored for key in own.evaluation_keys)]
-        rivals = [
-            own
-            for own in filled
-            if not any(_share_recordings(own, other) for other in their_records[record.position])
-        ]
+        summaries = [_checked(theirs, name, record) for key in keys for name in their_keys[key]]
+        known = [other for other in alike if other.recordings == record.recordings]
+        filled = [other for other in alike if our_keys.keys() & other.evaluation_keys]
+        rivals = [other for other in filled if other.place_key not in their_places]
         if rivals and not known and keep != "both":
-            found.conflicts[f"{_name(record)}: other recordings"] = None
-            if keep != "theirs":
+            if yields(record, "other recordings"):
                 continue
             found.replaced += rivals
-        filled = [own for own in filled if own in known]
-        if any(_differ(own, record) for own in filled):
-            found.conflicts[f"{_name(record)}: other recordings or settings"] = None
-            if keep != "theirs":
-                continue
+        is_unlike = any(other in known and _differ(other, record) for other in filled)
+        if is_unlike and yields(record, "other recordings or settings"):
+            continue
         for summary in summaries:
-            own_summary = sound_summary(ours, summary.key)
-            differs = own_summary is not None and own_summary.tally != summary.tally
-            if differs:
-                found.conflicts[f"{_name(record)}: other scores for the same question"] = None
-            if own_summary is None or (differs and keep == "theirs"):
+            stored = sound_summary(ours, summary.key)
+            differs = stored is not None and stored.tally != summary.tally
+            if not stored or (differs and not yields(record, "other scores for the same question")):
                 found.summaries[summary.key] = summary
-        if not any(own.seed == record.seed and not _differ(own, record) for own in known):
-            # Release 0.1.0 did not store the recordings, and a cell's seeds must agree on them.
-            stated = known[0].recordings if known else record.recordings
-            found.records.append(record.model_copy(update={"recordings": stated}))
+        if not any(other.seed == record.seed and not _differ(other, record) for other in known):
+            found.records.append(record)
     return found
 
 
-def _share_recordings(own: CellRecord, other: CellRecord) -> bool:
-    if own.recordings == other.recordings or own.inputs == other.inputs:
-        return True
-    return own.is_of(other.recordings) or other.is_of(own.recordings)
-
-
-def _differ(own: CellRecord, other: CellRecord) -> bool:
-    return own.inputs != other.inputs or (
-        own.seed == other.seed and own.evaluation_keys != other.evaluation_keys
+def _differ(ours: CellRecord, theirs: CellRecord) -> bool:
+    return ours.inputs != theirs.inputs or (
+        ours.seed == theirs.seed and ours.evaluation_keys != theirs.evaluation_keys
     )
 
 
 def _checked(store: Store, key: str, record: CellRecord) -> Summary:
     summary = store.summary(key)
-    fault = "its name is not that of its content"
-    if summary is not None and summary.key == key:
-        fault = summary_fault(summary, record) or _scores_fault(store, summary)
-        if not fault:
-            return summary
-    raise InputError(
-        f"{store.root / 'evaluations' / key}.json is refused: {fault}. Nothing was merged. "
-        f"Copy the store again, or delete that file and repeat its run."
-    )
-
-
-def _scores_fault(store: Store, summary: Summary) -> str:
-    try:
-        arrays = store.arrays(summary)
-        return "" if arrays is None else scores_fault(summary, arrays)
-    except (InputError, ValueError, LookupError, TypeError):
-        return "its raw scores are damaged, and cannot be read"
+    assert summary is not None  # a strict store refuses what it cannot read
+    if fault := merged_summary_fault(summary, key, record, store):
+        raise InputError(
+            f"{store.root / 'evaluations' / key}.json is refused: {fault}. Nothing was merged. "
+            f"Copy the store again, or delete that file and repeat its run."
+        )
+    return summary
 
 
 def _name(record: CellRecord) -> str:

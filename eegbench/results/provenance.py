@@ -4,6 +4,7 @@ import os
 import platform
 import re
 import subprocess
+from contextlib import suppress
 from datetime import UTC, datetime
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
@@ -19,20 +20,16 @@ LIBRARIES = (
 )
 
 
-@cache
-def library_versions() -> dict[str, str]:
-    """Of those that are installed."""
+def _library_versions() -> dict[str, str]:
     versions = {}
     for name in LIBRARIES:
-        try:
+        with suppress(PackageNotFoundError):
             versions[name] = version(name)
-        except PackageNotFoundError:
-            continue
     return versions
 
 
 def origin(device: str) -> dict[str, Any]:
-    """Where a result came from. It names no person, host or path."""
+    """Return where a result came from. It names no person, host or path."""
     return {"time": datetime.now(UTC).isoformat(timespec="seconds")} | _lasting_facts(device)
 
 
@@ -52,7 +49,7 @@ def _lasting_facts(device: str) -> dict[str, Any]:
         "hardware": hardware,
         "threads": max(threads, default=os.cpu_count()),
         "python": platform.python_version(),
-        "libraries": library_versions(),
+        "libraries": _library_versions(),
     }
 
 

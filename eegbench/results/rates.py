@@ -16,21 +16,21 @@ TOO_FEW_PEOPLE = (
 
 class Rate(NamedTuple):
     asked: float | None = None
-    """In percent."""
+    """The rate that was asked for, in percent."""
     n_errors: int | None = None
     n_trials: int | None = None
     """Both are sums over folds and seeds."""
     n_threshold_people: int | None = None
-    """The fewest of any fold."""
+    """The fewest people on whom any fold set its threshold."""
     note: str = ""
 
 
 def rates(cell: Cell) -> dict[str, Rate]:
-    """Those that the cell's settings ask for. One that the cell has no value for says why."""
+    """Return the rates that the cell's settings ask for. One that has no value says why."""
     if not cell.values or not cell.summaries[0].tally.is_identification:
         return {}
     settings, found = cell.record.protocol_settings, dict[str, Rate]()
-    if "threshold_share" not in settings:  # as in release 0.1.0's results
+    if "threshold_share" not in settings:  # nobody was set aside to fix a threshold on
         return {}
     for setting, names in RATES_OF_SETTING.items():
         if setting in settings:
@@ -44,28 +44,29 @@ def rates(cell: Cell) -> dict[str, Rate]:
 def _rate(cell: Cell, setting: str, name: str) -> Rate:
     is_asked = name == RATES_OF_SETTING[setting][0]
     asked = cell.record.protocol_settings[setting] if is_asked else None
-    if not all(setting in own.thresholds and name in own.tally.outcomes for own in cell.summaries):
+    folds = cell.summaries
+    if not all(setting in fold.thresholds and name in fold.tally.outcomes for fold in folds):
         return Rate(asked, note=TOO_FEW_PEOPLE)
-    thresholds = [own.thresholds[setting] for own in cell.summaries]
-    n_errors = sum(sum(own.tally.outcomes[name]) for own in cell.summaries)
-    n_trials = sum(int(own.tally.trials(name).sum()) for own in cell.summaries)
+    thresholds = [fold.thresholds[setting] for fold in folds]
+    n_errors = sum(sum(fold.tally.outcomes[name]) for fold in folds)
+    n_trials = sum(int(fold.tally.trials(name).sum()) for fold in folds)
     notes = []
     if n_errors in (0, n_trials):
         seen = "no error was seen" if n_errors == 0 else "every trial failed"
         notes.append(f"{seen}, so the bound rests on {count(len(cell.people), 'person', 'people')}")
-    if is_asked and (coarse := [own.n_trials for own in thresholds if not own.is_resolved]):
+    if is_asked and (coarse := [fixed.n_trials for fixed in thresholds if not fixed.is_resolved]):
         notes.append(f"set on {count(min(coarse), 'false score')}, too few for {asked:g}%")
-    n_people = min(own.n_people for own in thresholds)
+    n_people = min(fixed.n_people for fixed in thresholds)
     if is_asked and n_people < ENOUGH_PEOPLE:
         notes.append(f"a threshold from under {ENOUGH_PEOPLE} people is rough")
     return Rate(asked, n_errors, n_trials, n_people, "; ".join(notes))
 
 
 def missing_points(cell: Cell) -> dict[str, str]:
-    """Why a point of the DET curve is not given."""
+    """Return why a point of the DET curve is not given."""
     if "eer" not in cell.values or cell.record.layout.metrics:
         return {}
-    fewest = min(int(own.tally.trials("fmr").sum()) for own in cell.summaries)
+    fewest = min(int(fold.tally.trials("fmr").sum()) for fold in cell.summaries)
     return {
         name: f"it needs {FEWEST_FALSE_ACCEPTANCES / rate:,.0f} false claims in each fold, "
         f"and one has {fewest:,}"

@@ -1,7 +1,7 @@
 """What a store holds. docs/results.md describes the format."""
 
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveInt, model_validator
 
@@ -29,13 +29,16 @@ class Record(_Frozen):
     format: int = FORMAT
 
 
+AnyRecord = TypeVar("AnyRecord", bound=Record)
+
+
 class Code(_Frozen):
     """The code behind a result."""
 
     method: str
     """A digest of all that fits and applies the method."""
     layers: Mapping[str, int | str]
-    """Of what all jobs share. Format 1 has numbers here and in `readers`."""
+    """A digest of what all jobs share."""
     readers: Mapping[str, int | str]
 
     @property
@@ -161,7 +164,7 @@ class CellRecord(Record):
     excluded: list[str] = []
     """The patterns of --exclude that left something out."""
     recordings: str = ""
-    """A digest of the recordings' content and labels. Release 0.1.0 did not store it."""
+    """A digest of the recordings' content and labels; or nothing, if they are not known."""
     inputs: str = ""
     """A digest of the data and all settings. Seeds that differ in it are never pooled."""
     given_settings: dict[str, Any] = {}
@@ -183,16 +186,16 @@ class CellRecord(Record):
 
     @property
     def place_key(self) -> str:
-        """The same for all seeds of a cell. Other recordings make another cell."""
+        """A digest that all seeds of a cell share. Other recordings make another cell."""
         return digest(self.place.model_dump(), *filter(None, [self.recordings]))
 
     @property
     def position(self) -> str:
-        """The same for the cells that differ in their recordings alone, as after an edit."""
+        """A digest that cells share if they differ in their recordings alone."""
         return digest(self.place.model_dump(), *self.excluded)
 
     def is_of(self, recordings: str) -> bool:
-        """Where they are not stored, `inputs` can confirm them, but not for a user's own model."""
+        """Tell whether it is of these recordings. `inputs` proves that for a built-in method."""
         if self.recordings:
             return self.recordings == recordings
         return self.inputs == digest(recordings, self.method_settings, self.protocol_settings)

@@ -14,6 +14,7 @@ from eegbench.datasets.public.eegmmidb import checksums
 from eegbench.protocols.seen_people import OtherRun
 from eegbench.results.cells import read_cells
 from eegbench.results.file_lists import read_file_list
+from eegbench.results.store import Store
 from eegbench.scoring.job import fit
 from tests.helpers import job_of, raws_of, small_corpus
 
@@ -39,8 +40,27 @@ def expected(kept):
 @in_both_versions
 def test_the_store(kept, expected, cli):
     found = {cell.place.method: cell.values for cell in read_cells(kept / "store")}
-    assert found == {name: pytest.approx(own) for name, own in expected["cells"].items()}
+    assert found == {name: pytest.approx(values) for name, values in expected["cells"].items()}
     assert cli("merge", kept / "store", "runs").code == cli("report", "runs").code == 0
+
+
+@in_both_versions
+def test_old_results_are_shown_as_stale(kept):
+    assert {cell.state for cell in read_cells(kept / "store")} == {"stale"}
+
+
+@pytest.mark.parametrize("has_new_names", [False, True])
+def test_old_open_set_counts_are_read_as_fnir_and_fpir(kept, has_new_names):
+    path = min((kept / "store" / "evaluations").iterdir())
+    fields, store = json.loads(path.read_text()), Store(kept / "store")
+    n_probes = store.summary(path.stem).tally.trials("fnir").astype(int)
+    missed, let_in = np.arange(len(n_probes)), [2] * len(n_probes)
+    expected = {"fnir": missed.tolist(), "fpir": let_in}
+    old = {"open_set_crr": (n_probes - missed).tolist(), "false_alarm_rate": let_in}
+    fields["tally"]["outcomes"] = old | expected if has_new_names else old
+    path.write_text(json.dumps(fields))
+    assert store.summary(path.stem).tally.outcomes == expected
+    assert any({"fnir", "fpir"} <= cell.values.keys() for cell in read_cells(kept / "store"))
 
 
 @pytest.mark.parametrize("version", ["3"])

@@ -23,23 +23,21 @@ from eegbench.results.store import Store
 def save_plan(plan: Plan, store: Store) -> None:
     """Store the plan's cells and their lists of files, and forget those whose place they take."""
     planned = {record.position: record for record in plan.records if record.recordings}
-    stored = grouped(store.cells(), lambda record: record.position)
-    replaced, upgraded, namesakes = [], [], {}
+    stored = grouped(store.upgrade_cells(plan.records), lambda record: record.position)
+    replaced, namesakes = [], {}
     for position, new in planned.items():
         corpus = plan.corpora[new.place.dataset, new.recordings]
         for old in stored.get(position, []):
             if old.recordings == new.recordings:
                 continue
-            if old.inputs == new.inputs:  # of release 0.1.0; seeds that are not run now stay too
-                upgraded.append(old.model_copy(update={"recordings": new.recordings}))
-            if old.inputs == new.inputs or _is_outdated(old, corpus, store):
+            if _is_outdated(old, corpus, store):
                 replaced.append(old)
             else:
                 namesakes[new.place.dataset] = new.recordings[:MARK_LENGTH]
     for new in planned.values():  # what stood in for it while its data was absent
         empty = new.place.model_copy(update={"people": [], "channels": []})
         replaced += stored.get(digest(empty.model_dump()), [])
-    store.save_cells([*upgraded, *plan.records])
+    store.save_cells(plan.records)
     store.forget_cells(replaced)
     for corpus in plan.corpora.values():
         _remember(corpus, store)
@@ -55,7 +53,7 @@ def _is_outdated(old: CellRecord, corpus: Corpus, store: Store) -> bool:
     if all(side.is_synthetic for side in component_datasets(corpus.dataset)):
         return True
     if not old.recordings:
-        return old.is_of(corpus.key) or old.own_card is not None
+        return old.own_card is not None  # a user's model could never prove its recordings
     # A copy of the folder that was also run into this store, and is still there, keeps the results.
     seen = seen_in(old.recordings, store)
     existing = [own for own in seen if all(Path(p).is_dir() for p in own)]

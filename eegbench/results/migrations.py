@@ -1,0 +1,45 @@
+"""Upgrading what earlier versions stored as it is read, so that all other code knows one format.
+
+- Format 1 has no checksums, and version numbers where `Code` now has digests.
+- Its cells lack the digest of their recordings.
+- Both formats may count open-set errors under the names `open_set_crr` and `false_alarm_rate`.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from eegbench.groups import grouped
+from eegbench.results.records import AnyRecord, CellRecord, Summary
+
+FIRST_FORMAT_WITH_CHECKSUMS = 2
+
+
+def upgraded(record: AnyRecord) -> AnyRecord:
+    """Return the record with any open-set errors as `fnir` and `fpir`."""
+    if not isinstance(record, Summary) or "open_set_crr" not in record.tally.outcomes:
+        return record
+    counts, outcomes = record.tally, dict(record.tally.outcomes)
+    named = zip(counts.trials("fnir"), outcomes.pop("open_set_crr"), strict=True)
+    outcomes.setdefault("fnir", [int(n_probes - n_named) for n_probes, n_named in named])
+    outcomes.setdefault("fpir", outcomes.pop("false_alarm_rate"))
+    return record.model_copy(update={"tally": replace(counts, outcomes=outcomes)})
+
+
+def upgraded_cells(
+    records: Sequence[CellRecord], others: Sequence[CellRecord] = ()
+) -> list[CellRecord]:
+    """Return the records, with the digest of their recordings wherever a cell can prove it.
+
+    A record that nothing proves is returned as it is, and its recordings stay unknown.
+    """
+    stating = {record.inputs: record for record in [*records, *others] if record.recordings}
+    witnesses = grouped(stating.values(), lambda record: record.place.dataset)
+
+    def proven(record: CellRecord) -> CellRecord:
+        if not record.recordings and record.place.people:
+            for witness in witnesses.get(record.place.dataset, []):
+                if record.inputs == witness.inputs or record.is_of(witness.recordings):
+                    return record.model_copy(update={"recordings": witness.recordings})
+        return record
+
+    return list(map(proven, records))

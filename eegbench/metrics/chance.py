@@ -4,7 +4,7 @@ import numpy as np
 
 
 def chance_levels(class_counts: np.ndarray) -> dict[str, float]:
-    """From the number of test examples of each class. The levels are fractions."""
+    """Return each metric's chance level, given the number of test examples of each class."""
     shares = np.sort(class_counts[class_counts > 0])[::-1] / class_counts.sum()
     return {
         # Always answering the commonest class.

@@ -19,7 +19,7 @@ class Difference(NamedTuple):
 
 
 def paired_difference(first: np.ndarray, second: np.ndarray) -> Difference | None:
-    """Student's paired test of two (seeds, people) arrays. Fewer than two people give none.
+    """Do Student's paired test on two (seeds, people) arrays. Fewer than two people give none.
 
     A seed moves all people together, so the spread of each side's seeds is added to that of the
     people, with Satterthwaite's degrees of freedom.
@@ -46,14 +46,14 @@ def paired_difference(first: np.ndarray, second: np.ndarray) -> Difference | Non
 
 
 def holm(p_values: Sequence[float]) -> np.ndarray:
-    """The p-values of a family of tests, corrected so that any false finding keeps the level."""
+    """Correct the p-values of a family of tests, so that any false finding keeps the level."""
     order = np.argsort(p_values, kind="stable")
     scaled = np.asarray(p_values, float)[order] * np.arange(len(order), 0, -1)
     return np.maximum.accumulate(scaled).clip(max=1)[np.argsort(order)]
 
 
 def shared_ranks(beats: np.ndarray) -> list[int]:
-    """Of methods from best to worst, where `beats[i, j]` says that i is clearly better than j.
+    """Rank methods, given from best to worst. `beats[i, j]` says that i is clearly better than j.
 
     Each shares the rank above it, unless a method of that rank clearly beats it.
     """
@@ -66,13 +66,13 @@ def shared_ranks(beats: np.ndarray) -> list[int]:
 
 
 def group_values(seeds: Seeds, members: Collection[str]) -> dict[str, float]:
-    """Of the members' test data, at the thresholds of all people together."""
+    """Return the metrics of the members' test data, at the thresholds of all people together."""
     weights = np.isin(people_of(seeds), list(members)).astype(float)
     return {name: float(value) for name, value in of_weights(seeds, weights).items()}
 
 
 def difference_p(seeds: Seeds, groups: Sequence[Collection[str]]) -> dict[str, float]:
-    """For each metric, a permutation test that deals the groups' people out again.
+    """Return each metric's p in a permutation test that deals the groups' people out again.
 
     The statistic is the variance of the groups' values, weighted by their people.
     """
@@ -82,10 +82,10 @@ def difference_p(seeds: Seeds, groups: Sequence[Collection[str]]) -> dict[str, f
     dealt = np.random.default_rng(0).permuted(np.tile(actual, (RESAMPLES - 1, 1)), axis=1)
     labels = np.full((RESAMPLES, len(people)), -1)
     labels[:, places] = np.vstack([actual, dealt])
-    by_group = [of_weights(seeds, (labels == own).astype(float)) for own in range(len(groups))]
+    by_group = [of_weights(seeds, (labels == group).astype(float)) for group in range(len(groups))]
     found = {}
     for name in by_group[0]:
-        values = np.column_stack([own[name] for own in by_group])
+        values = np.column_stack([metrics[name] for metrics in by_group])
         deviations = values - (values @ sizes / sizes.sum())[:, None]
         spread = np.sqrt(deviations**2 @ sizes)
         if np.isfinite(spread[0]):

@@ -1,11 +1,13 @@
-"""A tally: what is kept of one fold's scores, small enough to commit and enough for intervals."""
+"""Counting the errors in one fold's scores. Runs, `score` and Lightning's steps all do it here."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from eegbench.metrics import classification
-from eegbench.metrics.classification import Counts, cmc
+from eegbench.metrics.classification import Counts, ranks
+from eegbench.metrics.matching import by_owner
 from eegbench.metrics.verification import (
     DetCurve,
     at_crossing,
@@ -15,6 +17,7 @@ from eegbench.metrics.verification import (
     search_errors,
 )
 
+NUMBERS_AT_ONCE = 2**22
 CMC_RANKS = 20
 DET_POINTS = 64
 # Errors are kept by person where FRR - FAR has these values: densely around the equal error.
@@ -35,6 +38,8 @@ AGREEMENTS = {
 
 @dataclass(frozen=True)
 class ErrorCounts:
+    """What is kept of a fold's scores: small enough to commit, and enough for intervals."""
+
     people: list[str]
     classes: list[str]
     confusion: list[list[int]]
@@ -43,7 +48,7 @@ class ErrorCounts:
     det: list[list[float]] | None = None
     """Points of false acceptance and false rejection rate."""
     false_acceptances: list[list[int]] | None = None
-    """Of each person's probes, at thresholds that include both sides of each reported one."""
+    """Each person's count, at thresholds that include both sides of each reported one."""
     false_rejections: list[list[int]] | None = None
     outcomes: dict[str, list[int]] = field(default_factory=dict)
     """For any further rate, how many of each person's trials count towards it."""
@@ -59,7 +64,7 @@ class ErrorCounts:
         return matrix
 
     def trials(self, rate: str) -> np.ndarray:
-        """Of each person: their probes, or for `fmr` the false claims that those make."""
+        """Count each person's probes, or for `fmr` the false claims that those make."""
         person, _, _, count = np.array(self.confusion).T
         claims = len(self.classes) - 1 if rate == "fmr" else 1
         return claims * np.bincount(person, count, len(self.people))
@@ -67,7 +72,7 @@ class ErrorCounts:
     def metrics(
         self, weights: np.ndarray | None = None, *, shared_thresholds: bool = False
     ) -> dict[str, np.ndarray]:
-        """Every metric, with each person counted `weights` (..., people) times.
+        """Return every metric, with each person counted `weights` (..., people) times.
 
         With `shared_thresholds`, errors are counted at the thresholds of all people together.
         """
@@ -101,60 +106,83 @@ class ErrorCounts:
             accepted, rejected = weights @ acceptances, weights @ rejections
             return accepted / accepted[..., :1], rejected / rejected[..., -1:]
 
-        own_far, own_frr = rates(weights)
-        far, frr = rates(np.ones(len(self.people))) if shared_thresholds else (own_far, own_frr)
-        return {"eer": at_crossing(frr - far, (own_far + own_frr) / 2)} | {
-            name: at_crossing(rate - far, own_frr)
+        their_far, their_frr = rates(weights)
+        far, frr = rates(np.ones(len(self.people))) if shared_thresholds else (their_far, their_frr)
+        return {"eer": at_crossing(frr - far, (their_far + their_frr) / 2)} | {
+            name: at_crossing(rate - far, their_frr)
             for name, rate in ACCEPTANCE_RATES.items()
             if rate * acceptances[:, 0].sum() >= FEWEST_FALSE_ACCEPTANCES
         }
 
 
 def count_errors(
-    scores: np.ndarray,
+    scores: np.ndarray | Callable[[slice], np.ndarray],
     truth: np.ndarray,
     owners: np.ndarray,
     classes: list[str],
     open_set_threshold: float | None = None,
     match_threshold: float | None = None,
+    *,
+    width: int = 1,
 ) -> ErrorCounts:
-    """Count up (probes, classes) scores. `owners` names each probe's person."""
+    """Count the errors in (probes, classes) scores, a block of probes at a time.
+
+    `truth` is each probe's column, and `owners` names its person. Scores that do not fit in memory
+    are given as a function of a slice of the probes. It is asked three times for each, and may
+    need `width` numbers for a probe.
+    """
+
+    def blocks() -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        for part in slices(len(truth), max(width, len(classes))):
+            yield scores(part) if callable(scores) else scores[part], truth[part]
+
+    by_block = [_by_probe(*block, open_set_threshold, match_threshold) for block in blocks()]
+    by_probe = {name: np.hstack([block[name] for block in by_block]) for name in by_block[0]}
     people, person = np.unique(owners, return_inverse=True)
-    outcomes, counts = np.unique(
-        np.column_stack([person, truth, scores.argmax(axis=1)]), axis=0, return_counts=True
-    )
-    confusion = np.column_stack([outcomes, counts]).tolist()
+    outcomes = np.column_stack([person, truth, by_probe["answer"]])
+    confusion = np.column_stack(np.unique(outcomes, axis=0, return_counts=True)).tolist()
     if not np.array_equal(np.array(classes)[truth], owners):
         return ErrorCounts(people.tolist(), classes, confusion)
 
-    curve = det_curve(scores, truth)
-    thresholds = kept_thresholds(curve)
-    errors = [
-        errors_at_thresholds(scores[person == index], truth[person == index], thresholds)
-        for index in range(len(people))
-    ]
-    by_probe: dict[str, np.ndarray] = {}
-    if match_threshold is not None:
-        by_probe |= match_errors(scores, truth, match_threshold)
-    if open_set_threshold is not None:
-        by_probe |= search_errors(scores, truth, open_set_threshold)
+    curve = det_curve(by_probe["genuine"], blocks())
+    kept = _kept_thresholds(curve)
+    errors = np.zeros((len(classes), 2, len(kept)), int)
+    for block, columns in blocks():
+        for column, rows in by_owner(block, columns):
+            errors[column] += errors_at_thresholds(rows, np.full(len(rows), column), kept)
+    errors = errors[[classes.index(name) for name in people.tolist()]]
+    found_by_rank = np.bincount(by_probe["rank"] - 1, minlength=len(classes)).cumsum()
     return ErrorCounts(
         people.tolist(),
         classes,
         confusion,
-        cmc=cmc(scores, truth)[:CMC_RANKS].round(6).tolist(),
-        det=det_points(curve),
-        false_acceptances=[accepted.tolist() for accepted, _ in errors],
-        false_rejections=[rejected.tolist() for _, rejected in errors],
+        cmc=(found_by_rank[:CMC_RANKS] / len(truth)).round(6).tolist(),
+        det=_det_points(curve).round(6).tolist(),
+        false_acceptances=errors[:, 0].tolist(),
+        false_rejections=errors[:, 1].tolist(),
         outcomes={
             name: np.bincount(person, counted, len(people)).astype(int).tolist()
             for name, counted in by_probe.items()
+            if name not in ("answer", "rank", "genuine")
         },
     )
 
 
-def kept_thresholds(curve: DetCurve) -> np.ndarray:
-    """Those at which each person's errors are kept."""
+def _by_probe(
+    scores: np.ndarray, truth: np.ndarray, open_set: float | None, match: float | None
+) -> dict[str, np.ndarray]:
+    """Return each probe's answer, rank and genuine score, and its errors at the thresholds."""
+    genuine = scores[np.arange(len(truth)), truth]
+    found = {"answer": scores.argmax(axis=1), "rank": ranks(scores, truth), "genuine": genuine}
+    if match is not None:
+        found |= match_errors(scores, truth, match)
+    if open_set is not None:
+        found |= search_errors(scores, truth, open_set)
+    return found
+
+
+def _kept_thresholds(curve: DetCurve) -> np.ndarray:
+    """Return the thresholds at which each person's errors are kept."""
     excess = curve.false_rejection - curve.false_acceptance
     rising = -curve.false_acceptance
     near = [*np.searchsorted(excess, KEPT_EXCESSES), *np.searchsorted(rising, -KEPT_ACCEPTANCES)]
@@ -163,15 +191,15 @@ def kept_thresholds(curve: DetCurve) -> np.ndarray:
     return curve.thresholds[np.unique([*near, *crossings, *(crossings - 1)])]
 
 
-def det_points(curve: DetCurve) -> list[list[float]]:
-    """The part of a curve that is kept."""
+def _det_points(curve: DetCurve) -> np.ndarray:
+    """Return points at even distances along the curve, on axes that stretch near 0 as drawn."""
     points = np.column_stack([curve.false_acceptance, curve.false_rejection])
-    kept: list[list[float]] = _thinned(points).round(6).tolist()
-    return kept
-
-
-def _thinned(points: np.ndarray) -> np.ndarray:
-    """Points at even distances along the curve, as it is drawn: on axes that stretch near 0."""
     steps = np.abs(np.diff(np.log(points + 1e-4), axis=0)).sum(axis=1)
     along = np.concatenate([[0], np.cumsum(steps)])
     return points[np.unique(np.searchsorted(along, np.linspace(0, along[-1], DET_POINTS)))]
+
+
+def slices(n_rows: int, width: int) -> Iterator[slice]:
+    """Yield slices of as many rows as take little memory."""
+    step = max(1, NUMBERS_AT_ONCE // width)
+    return (slice(first, first + step) for first in range(0, n_rows, step))

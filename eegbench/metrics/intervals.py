@@ -14,58 +14,52 @@ Seeds = Sequence[Sequence[ErrorCounts]]
 """For each seed, its folds."""
 
 
+def people_of(seeds: Seeds) -> list[str]:
+    return sorted({person for folds in seeds for fold in folds for person in fold.people})
+
+
 def pooled(seeds: Seeds) -> dict[str, float]:
-    """Each metric's mean over the folds, weighted by their people, and then over the seeds."""
-    people = people_of(seeds)
-    by_seed = _stacked([_over_folds(folds, people, np.ones(len(people))) for folds in seeds])
+    """Return each metric's mean over the folds, weighted by their people, and then the seeds."""
+    by_seed = _by_seed(seeds, np.ones(len(people_of(seeds))))
     return {name: float(values.mean()) for name, values in by_seed.items()}
 
 
 def by_person(seeds: Seeds) -> dict[str, np.ndarray]:
-    """Each metric of each person's test data alone: (seeds, people). NaN where there was none.
+    """Return each metric of each person's test data alone: (seeds, people), NaN without any.
 
     A person's EER is the mean of their two error rates at everybody's threshold.
     """
-    people = people_of(seeds)
-    alone = np.eye(len(people))
-    found = _stacked([_over_folds(folds, people, alone, shared_thresholds=True) for folds in seeds])
+    found = _by_seed(seeds, np.eye(len(people_of(seeds))), shared_thresholds=True)
     if seeds[0][0].is_identification:  # one person is one class, so these say nothing of them
-        return {n: v for n, v in found.items() if n == "accuracy" or n not in AGREEMENTS}
+        return {name: found[name] for name in found if name == "accuracy" or name not in AGREEMENTS}
     return found
 
 
 def pseudo_values(seeds: Seeds, among: Sequence[str]) -> dict[str, np.ndarray]:
-    """The jackknife's (seeds, people): they average to each metric, and spread as people move it.
+    """Return the jackknife's (seeds, people), which average to a metric and spread as it would.
 
     Unlike a person's own error rates, they allow for the threshold that moves with the people.
     """
-    people = people_of(seeds)
-    everybody = np.isin(people, among)
-    weights = np.vstack([everybody, everybody - np.eye(len(people))[everybody]])
-    found = _stacked([_over_folds(folds, people, weights) for folds in seeds])
-    return {
-        name: own[:, :1] - (len(among) - 1) * (own[:, 1:] - own[:, 1:].mean(axis=1, keepdims=True))
-        for name, own in found.items()
-    }
-
-
-def _stacked(parts: Sequence[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
-    """The metrics that every part has."""
-    shared = [name for name in parts[0] if all(name in part for part in parts)]
-    return {name: np.array([part[name] for part in parts]) for name in shared}
+    everybody = np.isin(people_of(seeds), among)
+    weights = np.vstack([everybody, everybody - np.eye(len(everybody))[everybody]])
+    found = {}
+    for name, values in _by_seed(seeds, weights).items():
+        whole, without = values[:, :1], values[:, 1:]
+        found[name] = whole - (len(among) - 1) * (without - without.mean(axis=1, keepdims=True))
+    return found
 
 
 def of_weights(seeds: Seeds, weights: np.ndarray) -> dict[str, np.ndarray]:
-    """Each metric, with people counted `weights` (..., people) times, at everybody's thresholds."""
-    people = people_of(seeds)
-    found = _stacked([_over_folds(folds, people, weights, True) for folds in seeds])
-    counted = {name: np.isfinite(own).sum(axis=0) for name, own in found.items()}
+    """Return each metric at everybody's thresholds, with people counted (..., people) times."""
     with np.errstate(invalid="ignore"):  # a seed may test none of these people
-        return {name: np.nansum(own, axis=0) / counted[name] for name, own in found.items()}
+        return {
+            name: np.nansum(values, axis=0) / np.isfinite(values).sum(axis=0)
+            for name, values in _by_seed(seeds, weights, shared_thresholds=True).items()
+        }
 
 
 def intervals(seeds: Seeds, among: Sequence[str] = ()) -> dict[str, tuple[float, float]]:
-    """Each metric's bootstrap interval. One person alone gives none.
+    """Return each metric's bootstrap interval. One person alone gives none.
 
     With `among`, it is that of those people, at everybody's thresholds.
     """
@@ -77,12 +71,12 @@ def intervals(seeds: Seeds, among: Sequence[str] = ()) -> dict[str, tuple[float,
     weights = np.zeros((RESAMPLES, len(people)))
     weights[:, is_member] = _resample(random, n_people)
     seed_weights = _resample(random, len(seeds)) / len(seeds)
-    by_seed = [_over_folds(folds, people, weights, bool(among)) for folds in seeds]
+    by_seed = _by_seed(seeds, weights, shared_thresholds=bool(among))
     values = of_weights(seeds, is_member.astype(float)) if among else pooled(seeds)
     tail = _expanded_tail(n_people)
     bounds = {}
     for name, value in zip(values, map(float, values.values()), strict=True):
-        draws = (np.column_stack([seed[name] for seed in by_seed]) * seed_weights).sum(axis=1)
+        draws = (np.column_stack(list(by_seed[name])) * seed_weights).sum(axis=1)
         low, high = np.quantile(np.append(draws[np.isfinite(draws)], value), [tail, 1 - tail])
         bounds[name] = (min(float(low), value), max(float(high), value))
         if name in RATES and value in (0, 1):  # every resample gives the same
@@ -91,35 +85,36 @@ def intervals(seeds: Seeds, among: Sequence[str] = ()) -> dict[str, tuple[float,
     return bounds
 
 
-def people_of(seeds: Seeds) -> list[str]:
-    return sorted({person for folds in seeds for fold in folds for person in fold.people})
-
-
 def _resample(random: np.random.Generator, n_items: int) -> np.ndarray:
-    """How often each item is drawn, in each resample."""
+    """Return how often each item is drawn, in each resample."""
     drawn = (random.random((RESAMPLES, n_items)) * n_items).astype(int)
     slots = drawn + n_items * np.arange(RESAMPLES)[:, None]
     return np.bincount(slots.ravel(), minlength=drawn.size).reshape(drawn.shape).astype(float)
 
 
-def _over_folds(
-    folds: Sequence[ErrorCounts],
-    people: list[str],
-    weights: np.ndarray,
-    shared_thresholds: bool = False,
+def _by_seed(
+    seeds: Seeds, weights: np.ndarray, *, shared_thresholds: bool = False
 ) -> dict[str, np.ndarray]:
-    own = [weights[..., np.searchsorted(people, fold.people)] for fold in folds]
-    sizes = np.array([fold_weights.sum(axis=-1) for fold_weights in own])
-    values = [
-        fold.metrics(fold_weights, shared_thresholds=shared_thresholds)
-        for fold, fold_weights in zip(folds, own, strict=True)
-    ]
-    means = {}
-    for name, stacked in _stacked(values).items():
-        counted = sizes * np.isfinite(stacked)
-        with np.errstate(invalid="ignore"):
-            means[name] = (np.nan_to_num(stacked) * counted).sum(axis=0) / counted.sum(axis=0)
-    return means
+    """Return (seeds, ...): each metric's mean over the folds, which count by their `weights`."""
+    people, by_seed = people_of(seeds), []
+    for folds in seeds:
+        sizes, values, means = [], [], {}
+        for fold in folds:
+            in_fold = weights[..., np.searchsorted(people, fold.people)]
+            sizes.append(in_fold.sum(axis=-1))
+            values.append(fold.metrics(in_fold, shared_thresholds=shared_thresholds))
+        for name, stacked in _stacked(values).items():
+            counted = np.array(sizes) * np.isfinite(stacked)
+            with np.errstate(invalid="ignore"):
+                means[name] = (np.nan_to_num(stacked) * counted).sum(axis=0) / counted.sum(axis=0)
+        by_seed.append(means)
+    return _stacked(by_seed)
+
+
+def _stacked(parts: Sequence[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    """Stack the metrics that every part has."""
+    shared = [name for name in parts[0] if all(name in part for part in parts)]
+    return {name: np.array([part[name] for part in parts]) for name in shared}
 
 
 def _expanded_tail(n_people: int) -> float:

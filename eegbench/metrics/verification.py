@@ -4,11 +4,11 @@
 plays a stranger, with its own person taken out of the gallery.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-SCORES_AT_ONCE = 2**23
 RATES_OF_SETTING = {"fmr": ("fmr", "fnmr"), "open_set": ("fpir", "fnir")}
 """The first of each is the one that the setting asks for."""
 RATES = tuple(name for names in RATES_OF_SETTING.values() for name in names)
@@ -18,7 +18,7 @@ ALMOST_ONE = 1 - 1e-12
 
 
 class DetCurve(NamedTuple):
-    """From accepting every claim to accepting none."""
+    """The error rates at rising thresholds, from accepting every claim to accepting none."""
 
     thresholds: np.ndarray
     false_acceptance: np.ndarray
@@ -27,43 +27,35 @@ class DetCurve(NamedTuple):
 
 def genuine_and_impostor(scores: np.ndarray, truth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Let every probe claim every person: (probes,) true and (probes, people - 1) false claims."""
-    is_own = np.arange(scores.shape[1]) == truth[:, None]
-    return scores[is_own], scores[~is_own].reshape(len(scores), -1)
+    is_genuine = np.arange(scores.shape[1]) == truth[:, None]
+    return scores[is_genuine], scores[~is_genuine].reshape(len(scores), -1)
 
 
 def errors_at_thresholds(
     scores: np.ndarray, truth: np.ndarray, thresholds: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The numbers of false acceptances and of false rejections at each threshold."""
-    accepted, rejected = np.zeros((2, len(thresholds)), dtype=int)
-    step = max(1, SCORES_AT_ONCE // scores.shape[1])
-    for first in range(0, len(scores), step):
-        part = slice(first, first + step)
-        genuine, impostor = genuine_and_impostor(scores[part], truth[part])
-        accepted += impostor.size - np.searchsorted(np.sort(impostor, axis=None), thresholds)
-        rejected += np.searchsorted(np.sort(genuine), thresholds)
-    return accepted, rejected
+) -> np.ndarray:
+    """Return (2, thresholds): the numbers of false acceptances, and of false rejections."""
+    genuine, impostor = genuine_and_impostor(scores, truth)
+    accepted = impostor.size - np.searchsorted(np.sort(impostor, axis=None), thresholds)
+    return np.array([accepted, np.searchsorted(np.sort(genuine), thresholds)])
 
 
-def corners(genuine: np.ndarray) -> np.ndarray:
-    """The thresholds at the corners of the DET curve.
+def det_curve(genuine: np.ndarray, blocks: Iterable[tuple[np.ndarray, np.ndarray]]) -> DetCurve:
+    """Return both error rates at each corner of the curve. A block is some scores and their truth.
 
-    False rejections change only at genuine scores, so a threshold at and just above each of them
-    gives the whole curve, however many impostor scores there are.
+    False rejections change only at the `genuine` scores, so a threshold at and just above each of
+    them gives the whole curve, however many impostor scores there are.
     """
     genuine = genuine.astype(np.float64)
-    return np.unique(np.concatenate([[-np.inf, np.inf], genuine, np.nextafter(genuine, np.inf)]))
-
-
-def det_curve(scores: np.ndarray, truth: np.ndarray) -> DetCurve:
-    """Both error rates at each corner of the curve."""
-    thresholds = corners(scores[np.arange(len(truth)), truth])
-    accepted, rejected = errors_at_thresholds(scores, truth, thresholds)
-    return DetCurve(thresholds, accepted / (scores.size - len(truth)), rejected / len(truth))
+    corners = np.unique(np.hstack([-np.inf, np.inf, genuine, np.nextafter(genuine, np.inf)]))
+    errors = np.zeros((2, len(corners)), int)
+    for scores, truth in blocks:
+        errors += errors_at_thresholds(scores, truth, corners)
+    return DetCurve(corners, errors[0] / errors[0, 0], errors[1] / len(genuine))
 
 
 def at_crossing(rising: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """The `values` where `rising` reaches zero, with straight lines between a curve's points.
+    """Return the `values` where `rising` reaches zero, with straight lines between the points.
 
     The last axis runs along the curve; leading axes broadcast.
     """
@@ -87,14 +79,14 @@ class Threshold(NamedTuple):
 def match_threshold(
     scores: np.ndarray, truth: np.ndarray, rate: float, *, is_cosine: bool = False
 ) -> Threshold:
-    """For accepting at most this share of false claims."""
+    """Return the threshold that accepts at most the share `rate` of false claims."""
     return _threshold(genuine_and_impostor(scores, truth)[1], truth, rate, is_cosine)
 
 
 def search_threshold(
     scores: np.ndarray, truth: np.ndarray, rate: float, n_enrolled: int, *, is_cosine: bool = False
 ) -> Threshold:
-    """For naming at most this share of strangers, when they meet a gallery of `n_enrolled`.
+    """Return the threshold at which a gallery of `n_enrolled` names at most `rate` of strangers.
 
     A stranger meets all of them but one, and each is a further chance of a false match.
     """
@@ -115,13 +107,14 @@ def _threshold(
     def quantile(values: np.ndarray, share: float) -> float:
         return float(np.quantile(values, share, method="higher"))
 
-    own = np.array([quantile(false_scores[truth == one], 1 - rate) for one in np.unique(truth)])
+    people = np.unique(truth)
+    needed = np.array([quantile(false_scores[truth == person], 1 - rate) for person in people])
     if is_cosine:  # as Fisher's z, or the limit could lie above 1
-        own = np.arctanh(own.clip(-ALMOST_ONE, ALMOST_ONE))
-    margin = stdtrit(len(own) - 1, SHARE_OF_PEOPLE) * own.std(ddof=1) * np.sqrt(1 + 1 / len(own))
-    limit = np.tanh(own.mean() + margin) if is_cosine else own.mean() + margin
-    score = max(quantile(false_scores, 1 - rate), float(limit))
-    return Threshold(score, len(own), false_scores.size, bool(false_scores.size * rate >= 1))
+        needed = np.arctanh(needed.clip(-ALMOST_ONE, ALMOST_ONE))
+    student = stdtrit(len(people) - 1, SHARE_OF_PEOPLE)
+    limit = needed.mean() + student * needed.std(ddof=1) * np.sqrt(1 + 1 / len(people))
+    score = max(quantile(false_scores, 1 - rate), float(np.tanh(limit) if is_cosine else limit))
+    return Threshold(score, len(people), false_scores.size, bool(false_scores.size * rate >= 1))
 
 
 def stranger_scores(scores: np.ndarray, truth: np.ndarray) -> np.ndarray:
@@ -129,13 +122,13 @@ def stranger_scores(scores: np.ndarray, truth: np.ndarray) -> np.ndarray:
 
 
 def match_errors(scores: np.ndarray, truth: np.ndarray, threshold: float) -> dict[str, np.ndarray]:
-    """For each probe: how many of its false claims pass, and whether its true claim fails."""
+    """Return for each probe how many of its false claims pass, and whether its true claim fails."""
     is_accepted = scores[np.arange(len(truth)), truth] > threshold
     return {"fmr": (scores > threshold).sum(axis=1) - is_accepted, "fnmr": ~is_accepted}
 
 
 def search_errors(scores: np.ndarray, truth: np.ndarray, threshold: float) -> dict[str, np.ndarray]:
-    """For each probe: whether as a stranger it is named, and whether it misses its own name."""
+    """Return for each probe whether it is named as a stranger, and whether it misses its name."""
     is_named = (scores.argmax(axis=1) == truth) & (scores.max(axis=1) > threshold)
     is_let_in = stranger_scores(scores, truth) > threshold
     released_names = {"open_set_crr": is_named, "false_alarm_rate": is_let_in}
@@ -143,7 +136,7 @@ def search_errors(scores: np.ndarray, truth: np.ndarray, threshold: float) -> di
 
 
 def bound_without_errors(n_people: int) -> float:
-    """The rule of three, exactly: a higher rate would have shown an error with 95% probability.
+    """Return the rate that would have shown an error with 95% probability (the rule of three).
 
     It counts people, as all windows of one person may fail together.
     """

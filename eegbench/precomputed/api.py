@@ -46,8 +46,8 @@ def cell_of(scored: Scored, name: str, dataset: str, credit: str, *, is_whitened
             seed=0,
             flags=[flag for flag in FLAGS if flag in scored.findings],
             n_train=fold.n_fitted,
-            n_test=sum(row[-1] for row in fold.tally.confusion),
-            tally=fold.tally,
+            n_test=sum(row[-1] for row in fold.counts.confusion),
+            tally=fold.counts,
             fit={"seconds": fold.seconds},
             origin=origin("cpu"),
         )

@@ -1,7 +1,7 @@
 """Reading and checking a user's arrays. A message names the array and its first wrong row."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 from zipfile import ZipFile, ZipInfo
@@ -13,6 +13,7 @@ from eegbench.datasets.local.labels import person_key, plain_label
 from eegbench.errors import InputError, newer_format
 from eegbench.formats.contents import listed
 from eegbench.groups import grouped
+from eegbench.metrics.error_counts import slices
 from eegbench.results.records import FORMAT as SCORES_FORMAT
 from eegbench.scoring.artifacts import FORMAT as EMBEDDINGS_FORMAT
 
@@ -22,17 +23,16 @@ _SIDES = {"gallery": "enrol", "test": "test"}
 _KEPT_ENDINGS = ("", "_person", "_label", "_recording", "_day")
 _KEPT = [side + ending for side in _SIDES for ending in _KEPT_ENDINGS]
 MOST_ROWS, MOST_PEOPLE = 5_000_000, 5_000
-NUMBERS_AT_ONCE = 2**22
 
 
 def read_file(path: Path) -> dict[str, np.ndarray]:
-    """The arrays of ARRAYS that it has. A store's embeddings and scores are put in that form."""
+    """Return a file's arrays among ARRAYS. A store's embeddings and scores get that form too."""
     if not path.is_file():
         raise InputError(f"There is no file at {path}. Name an .npz file.")
     with path.open("rb") as file:
         try:
             with ZipFile(file) as zipped:
-                members = {own.filename.removesuffix(".npy"): own for own in zipped.infolist()}
+                members = {item.filename.removesuffix(".npy"): item for item in zipped.infolist()}
                 wanted = {name: members[name] for name in _wanted(path, members)}
                 _check_headers(path, zipped, wanted)
                 arrays = {name: _read(zipped, member) for name, member in wanted.items()}
@@ -109,7 +109,7 @@ def _from_store(path: Path, kept: dict[str, np.ndarray]) -> dict[str, np.ndarray
     part = np.repeat(list(_SIDES.values()), [len(kept[side]) for side in _SIDES])
     endings = {"embedding": "", "person": "_person", "recording": "_recording"}
     if all(np.all(kept.get(f"{side}_day", np.array("")) != "") for side in _SIDES):
-        endings["day"] = "_day"  # release 0.1.0 kept no days, and some recordings have none
+        endings["day"] = "_day"  # older files hold no days, and some recordings have none
     return {"part": part} | {
         name: np.concatenate([kept[side + ending] for side in _SIDES])
         for name, ending in endings.items()
@@ -118,7 +118,7 @@ def _from_store(path: Path, kept: dict[str, np.ndarray]) -> dict[str, np.ndarray
 
 class Labels(NamedTuple):
     names: list[str]
-    """Sorted, and each occurs."""
+    """The distinct labels, sorted."""
     codes: np.ndarray
     """For each row, an index into `names`."""
 
@@ -149,7 +149,7 @@ class Arrays:
             raise self.error(f"`{name}` is no array ({error}). Give a NumPy array.") from None
 
     def labels(self, name: str) -> Labels:
-        """One for each row; of `classes`, one for each column. `7.0` is `7`."""
+        """Return a label for each row, or for `classes` one for each column. `7.0` is `7`."""
         array, axis = self.array(name), int(name == "classes")
         if array.shape != (length := self.matrix.shape[axis],):
             raise self.error(
@@ -157,7 +157,7 @@ class Arrays:
                 f"{['rows', 'columns'][axis]}. Give one value for each, in a flat array."
             )
         if array.dtype.kind == "O":
-            array = np.array(["" if own is None else str(own) for own in array])
+            array = np.array(["" if value is None else str(value) for value in array])
         if array.dtype.kind not in "USiufbM":
             raise self.error(f"`{name}` holds {array.dtype}. Give text, whole numbers or dates.")
         values, codes = np.unique(array, return_inverse=True)
@@ -204,16 +204,9 @@ class Arrays:
         return matrix
 
 
-def slices(n_rows: int, width: int) -> Iterator[slice]:
-    """As many rows at a time as take little memory."""
-    step = max(1, NUMBERS_AT_ONCE // width)
-    return (slice(first, first + step) for first in range(0, n_rows, step))
-
-
 def _text(value: np.generic) -> str:
-    """Empty if it stands for no value."""
+    """Return a label as text, which is empty if it stands for no value."""
     if isinstance(value, np.floating):
         return np.format_float_positional(value, trim="-") if np.isfinite(value) else ""
-    raw = value if isinstance(value, bytes) else str(value).encode(errors="backslashreplace")
-    text = raw.decode(errors="backslashreplace").strip()
-    return "" if text == "<NA>" else plain_label(text)
+    text = value.decode(errors="backslashreplace") if isinstance(value, bytes) else str(value)
+    return "" if text == "<NA>" else plain_label(text.strip())

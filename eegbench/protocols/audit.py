@@ -1,11 +1,16 @@
-"""The leak audit: which shortcuts a split leaves open. It never looks at a protocol's name."""
+"""The leak audit: which shortcuts a split leaves open. It never looks at a protocol's name.
 
-from collections.abc import Hashable, Sequence
+A protocol's split, a user's table and a user's embeddings each become `Rows` for `find_leaks`.
+"""
+
+from collections.abc import Hashable, Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from eegbench.datasets.quality.dead_channels import uneven_channels
-from eegbench.protocols.split import EPSILON_SECONDS, Spans, Split
+from eegbench.groups import places_by_code
+from eegbench.protocols.split import EPSILON_SECONDS, SLACK_SECONDS, Split
 from eegbench.protocols.windowing import Recordings
 
 FLAGS = {
@@ -37,56 +42,135 @@ FLAGS = {
     "computed-by-others": "The embeddings or scores were made elsewhere, and only scored here. "
     "What the method was trained on is not known.",
 }
+TRAIN, VALIDATION, ENROL, TEST, UNUSED = range(5)  # those of PARTS, and then any other row
+
+
+class Rows(NamedTuple):
+    """Pieces of signal, such as windows, as columns. All but the times hold numbers from 0."""
+
+    part: np.ndarray
+    """TRAIN, VALIDATION, ENROL or TEST. An UNUSED row can only be a duplicate."""
+    person: np.ndarray
+    day: np.ndarray
+    """Each person's days have numbers of their own. -1 is a day that is not known."""
+    recording: np.ndarray
+    """A copy has its original's number. -1 is a recording that is not known."""
+    signal: np.ndarray
+    """Rows with one number are cut from the same samples."""
+    name: np.ndarray
+    """What the signal is filed under."""
+    times: np.ndarray | None = None
+    """(rows, 2): start and stop on the signal's clock. Without them, a row is all of its signal."""
+
+
+class Hits(NamedTuple):
+    """The rows that have a flag, and for each an example of a row that it leaks from."""
+
+    rows: np.ndarray
+    others: np.ndarray
+    seconds: np.ndarray | None = None
+    """How much of each row is concerned, if not all of it."""
+
+
+def find_leaks(rows: Rows) -> dict[str, Hits]:
+    """Return the flags that hold for these rows, in the order of FLAGS."""
+    train, validation, enrol, test = (np.flatnonzero(rows.part == part) for part in range(UNUSED))
+    chosen = _same_stretch(rows, test, validation)
+    # Validation data that is the test data has a flag of its own, and would set all the others.
+    learned = np.hstack([train, enrol] if len(chosen.rows) else [train, validation, enrol])
+    found = {
+        "shared-samples": _overlaps(rows, test, learned),
+        "same-recording": _sharing(rows.recording, test, learned),
+        "same-day": _sharing(rows.day, test, learned),
+        "seen-people": _sharing(rows.person, test, np.hstack([train, validation])),
+        "duplicate-signal": _duplicates(rows),
+        "chosen-on-test": chosen,
+    }
+    return {flag: hits for flag, hits in found.items() if len(hits.rows)}
 
 
 def audit(split: Split, recordings: Recordings, fits_whole_recordings: bool = False) -> list[str]:
-    """The flags of a split. `fits_whole_recordings` is for preprocessing such as ICA."""
-    test = split.test
-    # A copy under another name is the same recording.
-    signals = [info.signal_digest or info.name for info in recordings]
-    shifts = [info.shift for info in recordings]
-    days = [(info.person, info.day) for info in recordings]
-    people = [info.person for info in recordings]
-
-    def is_shared(trait: Sequence[Hashable], parts: Sequence[Spans]) -> bool:
-        learned = {trait[index] for part in parts for index in part.recordings}
-        return any(trait[index] in learned for index in test.recordings)
-
-    indices = range(len(recordings))
-    is_validation = _nearest(test, split.validation, indices, shifts) < EPSILON_SECONDS
-    parts = [split.train, split.gallery, *([] if is_validation else [split.validation])]
-    nearest = min(_nearest(test, part, signals, shifts) for part in parts)
-    used = [signals[index] for index in split.recordings]
-    faults = {
-        fault
-        for part in (split.train, split.gallery, test)
-        for fault, _ in uneven_channels(recordings[index] for index in part.recordings)
-    }
-    found = {
-        "shared-samples": nearest < test.seconds - EPSILON_SECONDS,
-        "same-recording": is_shared(signals, parts),
-        "same-day": is_shared(days, parts),
-        "seen-people": is_shared(people, [split.train, split.validation]),
-        "duplicate-signal": len(set(used)) < len(used),
-        "chosen-on-test": is_validation,
-        "adapts-to-test": test.is_aligned or (fits_whole_recordings and is_shared(signals, parts)),
-        "dead-channel": "dead" in faults,
-        "clipped-channel": "clipped" in faults,
-    }
-    return [flag for flag, is_found in found.items() if is_found]
+    """Return the flags of a split. `fits_whole_recordings` is for preprocessing such as ICA."""
+    flags = list(find_leaks(_rows_of(split, recordings)))
+    if split.test.is_aligned or (fits_whole_recordings and "same-recording" in flags):
+        flags.append("adapts-to-test")
+    for part in (split.train, split.gallery, split.test):
+        faults = uneven_channels(recordings[index] for index in part.recordings)
+        flags += [f"{fault}-channel" for fault, _ in faults]
+    return [flag for flag in FLAGS if flag in flags]
 
 
-def _nearest(
-    spans: Spans, others: Spans, identity: Sequence[Hashable], shifts: Sequence[float]
-) -> float:
-    """The least time between the starts of a window and of another in the same recording."""
-    starts_of: dict[Hashable, list[np.ndarray]] = {}
-    for index, where in others.by_recording().items():
-        starts_of.setdefault(identity[index], []).append(others.start[where] + shifts[index])
-    nearest = np.inf
-    for index, where in spans.by_recording().items():
-        starts = np.sort(np.concatenate([[-np.inf, np.inf], *starts_of.get(identity[index], [])]))
-        own = spans.start[where] + shifts[index]
-        after = np.searchsorted(starts, own)
-        nearest = min(nearest, (starts[after] - own).min(), (own - starts[after - 1]).min())
-    return float(nearest)
+def numbered(values: Iterable[Hashable]) -> np.ndarray:
+    """Return a column of `Rows`: equal values get one number, and None gets -1."""
+    numbers: dict[Hashable, int] = {None: -1}
+    return np.array([numbers.setdefault(value, len(numbers) - 1) for value in values], np.int32)
+
+
+def _rows_of(split: Split, recordings: Recordings) -> Rows:
+    parts = [(TRAIN, split.train), (VALIDATION, split.validation), (TEST, split.test)]
+    if split.enrol is not None:
+        parts.append((ENROL, split.enrol))
+    if split.threshold:
+        parts += [(UNUSED, split.threshold.gallery), (UNUSED, split.threshold.test)]
+    index = np.hstack([spans.recording for _, spans in parts])
+    times = np.vstack([np.column_stack([spans.start, spans.stop]) for _, spans in parts])
+    signal = numbered(info.signal_digest or info.name for info in recordings)[index]
+    return Rows(
+        part=np.hstack([np.full(len(spans), part, np.int8) for part, spans in parts]),
+        person=numbered(info.person for info in recordings)[index],
+        day=numbered((info.person, info.day) for info in recordings)[index],
+        recording=signal,
+        signal=signal,
+        name=index,
+        times=times + np.array([info.shift for info in recordings])[index, None],
+    )
+
+
+def _sharing(column: np.ndarray, rows: np.ndarray, others: np.ndarray) -> Hits:
+    """Pair `rows` with the first of the `others` that has the same known value in a column."""
+    firsts = np.full(column.max() + 2, len(column))  # the last is that of -1
+    np.minimum.at(firsts, column[others], others)
+    rows = rows[(firsts[column[rows]] < len(column)) & (column[rows] >= 0)]
+    return Hits(rows, firsts[column[rows]])
+
+
+def _duplicates(rows: Rows) -> Hits:
+    """Find the rows whose signal is filed under another name too."""
+    every = np.arange(len(rows.part))
+    firsts = _sharing(rows.signal, every, every).others
+    is_renamed = rows.name != rows.name[firsts]
+    hits = _sharing(rows.signal, every, every[is_renamed])
+    return Hits(hits.rows, np.where(is_renamed[hits.rows], firsts[hits.rows], hits.others))
+
+
+def _same_stretch(rows: Rows, test: np.ndarray, others: np.ndarray) -> Hits:
+    """Find the test rows that are among the `others` too, under the same name and times."""
+    both = np.hstack([_sharing(rows.name, test, others).rows, others])
+    times = [] if rows.times is None else np.rint(rows.times[both] / EPSILON_SECONDS).T.tolist()
+    stretch = np.full(len(rows.part), -1)
+    stretch[both] = numbered(zip(rows.name[both].tolist(), *times, strict=True))
+    return _sharing(stretch, test, others)
+
+
+def _overlaps(rows: Rows, test: np.ndarray, learned: np.ndarray) -> Hits:
+    """Find the test rows that share samples with learned rows, and for how many seconds."""
+    candidates = _sharing(rows.signal, test, learned)
+    if rows.times is None or not len(test := candidates.rows):
+        return candidates
+    others, seconds = np.empty(len(test), int), np.empty(len(test))
+    tested_of, learned_of = places_by_code(rows.signal[test]), places_by_code(rows.signal[learned])
+    for signal in np.unique(rows.signal[test]):
+        places, earlier = tested_of[signal], learned[learned_of[signal]]
+        earlier = earlier[np.argsort(rows.times[earlier, 0], kind="stable")]
+        (starts, stops), times = rows.times[earlier].T, rows.times[test[places]]
+        reach = np.maximum.accumulate(stops)
+        # What each row adds to those before it; then how much is covered up to any time.
+        begins = np.maximum(starts, np.append(starts[0], reach[:-1]))
+        added = reach - begins
+        covered = np.column_stack([added.cumsum() - added, added.cumsum()]).ravel()
+        edges = np.column_stack([begins, reach]).ravel()
+        seconds[places] = np.diff(np.interp(times, edges, covered))[:, 0]
+        nearest = np.searchsorted(reach, times[:, 0] + EPSILON_SECONDS / 2)
+        others[places] = earlier.take(nearest, mode="clip")
+    is_shared = seconds > SLACK_SECONDS
+    return Hits(test[is_shared], others[is_shared], seconds[is_shared])

@@ -12,7 +12,9 @@ from eegbench.io.files import digest
 
 # Times come from sums of floats, and two that are closer than this are the same.
 EPSILON_SECONDS = 1e-6
+SLACK_SECONDS = 2 * EPSILON_SECONDS  # for times that a table has rounded
 BASELINE_SECONDS = 0.2
+PARTS = ("train", "validation", "enrol", "test")
 
 
 @dataclass(frozen=True, eq=False)

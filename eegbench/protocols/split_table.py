@@ -18,7 +18,7 @@ from eegbench.errors import InputError
 from eegbench.formats.delimited import Row, clean, read_rows
 from eegbench.io.console import size
 from eegbench.io.files import digest
-from eegbench.protocols.split import Split
+from eegbench.protocols.split import PARTS, Split
 from eegbench.protocols.windowing import Recordings
 
 MOST_BYTES = 250 * 10**6  # three million rows with the paths of BIDS
@@ -34,13 +34,13 @@ COLUMNS = {
     "day": RECORDING_COLUMNS["day"],
     "fold": ("fold",),
 }
-PARTS = {
+_SPELLINGS = {
     "train": ("train", "training"),
     "validation": ("validation", "val", "valid", "dev"),
     "enrol": ("enrol", "enroll", "enrolment", "enrollment", "gallery"),
     "test": ("test", "testing", "probe"),
 }
-_PART_OF = {spelling: part for part, spellings in PARTS.items() for spelling in spellings}
+_PART_OF = {spelling: part for part, spellings in _SPELLINGS.items() for spelling in spellings}
 _NUMBER = re.compile(r"\+?((\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?) ?s?", re.I)
 LENGTH_SLACK_SECONDS = 1.0  # lengths are often rounded up
 

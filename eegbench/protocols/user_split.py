@@ -13,13 +13,12 @@ from eegbench.groups import grouped
 from eegbench.protocols.base import Protocol
 from eegbench.protocols.identification import Identification
 from eegbench.protocols.imagery import CLASSES, Imagery
-from eegbench.protocols.split import EPSILON_SECONDS, Spans, Split
-from eegbench.protocols.split_table import PARTS, Span, SplitTable, matches_of, plain_text, within
+from eegbench.protocols.split import PARTS, SLACK_SECONDS, Spans, Split
+from eegbench.protocols.split_table import Span, SplitTable, matches_of, plain_text, within
 from eegbench.protocols.windowing import Recordings, is_unbroken, owners_of
 
-Rows = Sequence[tuple[int, Span]]
-"""Each with the index of its recording."""
-SLACK_SECONDS = 2 * EPSILON_SECONDS  # times in a table are rounded
+Located = Sequence[tuple[int, Span]]
+"""Rows of a table, each with the index of its recording."""
 
 
 class UserSplit(Protocol):
@@ -36,7 +35,7 @@ class UserSplit(Protocol):
     def active_values(self) -> dict[str, Any]:
         return super().active_values() | {"split": self._table.digest}
 
-    def examples(self, recordings: Recordings, rows: Rows, part: str) -> Spans:
+    def examples(self, recordings: Recordings, rows: Located, part: str) -> Spans:
         raise NotImplementedError
 
     def divide(
@@ -65,7 +64,7 @@ class UserSplit(Protocol):
             )
         return [split]
 
-    def _rows_with_recordings(self, recordings: Recordings) -> Rows:
+    def _rows_with_recordings(self, recordings: Recordings) -> Located:
         matches = matches_of(self._table.files, [info.name for info in recordings])
         rows = []
         for file, spans in grouped(self._table.spans, lambda span: span.file).items():
@@ -88,7 +87,7 @@ class UserSplit(Protocol):
 
 
 class UserWindows(Identification, UserSplit):
-    def examples(self, recordings: Recordings, rows: Rows, part: str) -> Spans:
+    def examples(self, recordings: Recordings, rows: Located, part: str) -> Spans:
         overlap = self.overlap if part in ("train", "validation") else self.test_overlap
         step = self.window * (1 - overlap)
         found = sorted(
@@ -105,7 +104,7 @@ class UserWindows(Identification, UserSplit):
 
 
 class UserTrials(Imagery, UserSplit):
-    def examples(self, recordings: Recordings, rows: Rows, part: str) -> Spans:
+    def examples(self, recordings: Recordings, rows: Located, part: str) -> Spans:
         if rows and part == "enrol":
             raise self._error(f"{' or '.join(CLASSES)} needs no enrolment", "Remove those rows")
         by_recording = grouped(rows, lambda row: row[0])

@@ -15,6 +15,7 @@ from eegbench.io.files import digest
 from eegbench.methods.base import Epoch, Method
 from eegbench.methods.custom.settings import running_user_model
 from eegbench.metrics.error_counts import count_errors
+from eegbench.metrics.matching import probe_scores
 from eegbench.preprocessing.cache import Signal
 from eegbench.protocols.audit import FLAGS, audit
 from eegbench.protocols.split import Split
@@ -62,14 +63,18 @@ def _fit_and_evaluate(
     checkpoint = store.checkpoint_path(digest(job.key, job.code.key, job.keeps_epochs))
     is_resumed, started = checkpoint.exists(), time.perf_counter()
     split = evaluations[0].split(job.corpus)
-    with running_user_model(job.settings, is_job=True):
+    # Leaving such a block checks the files that a user's model loaded, so store only after it.
+    with running_user_model(job.settings):
         method = fit(job, split, device, checkpoint)
         facts = {"seconds": round(time.perf_counter() - started, 2)} | method.facts() | job.facts
-        facts |= {"resumed": True} if is_resumed else {}
+    if is_resumed:
+        facts["resumed"] = True
+    with running_user_model(job.settings):
         artifacts.save_weights(job, method, split)
-        for evaluation in evaluations:
+    for evaluation in evaluations:
+        with running_user_model(job.settings):
             summary, arrays = _evaluate(job, evaluation, method, facts, artifacts)
-            store.save_summary(summary, arrays if evaluation.keeps_scores else None)
+        store.save_summary(summary, arrays if evaluation.keeps_scores else None)
     checkpoint.unlink(missing_ok=True)
     is_whole = not is_resumed and len(evaluations) == len(job.evaluations)
     return time.perf_counter() - started if is_whole else None
@@ -92,20 +97,14 @@ def _evaluate(
         example = windows_of(signal, split.test[:1])
         facts = facts | {"inference_ms": inference_ms(method, example, scoring.timed_runs)}
     artifacts.save_embeddings(job, evaluation, method, split)
-    by_epoch, probes = scores_of(method, signal, split, scoring), split.test[:: split.probe_windows]
-    if split.probe_windows > 1:
-        shape = len(by_epoch), len(probes), split.probe_windows, -1
-        by_epoch = by_epoch.reshape(shape).mean(axis=2)
     # Epochs are pooled: the accuracy of all their rows together is the mean of theirs.
-    scores = by_epoch.reshape(-1, by_epoch.shape[-1])
-    classes, rows = split.gallery.labels, np.tile(np.arange(len(probes)), len(by_epoch))
-    test = probes[rows]
+    by_epoch, probes = scores_of(method, signal, split, scoring), split.test[:: split.probe_windows]
+    scores = probe_scores(by_epoch.reshape(-1, by_epoch.shape[-1]), split.probe_windows)
+    classes, test = split.gallery.labels, probes[np.tile(np.arange(len(probes)), len(by_epoch))]
     truth, owners = np.searchsorted(classes, test.label), owners_of(recordings, test)
     thresholds = fixed_thresholds(method, signal, split, scoring)
-    fixed = {setting: own.score for setting, own in thresholds.items()}
-    is_asked = scoring.asks_about_classes(split) and not scoring.uses_embeddings
-    untrained = ["untrained-head"] if method.has_untrained_head and is_asked else []
-    for flag in untrained + _instability_flags(method, signal, split, scoring):
+    fixed = {setting: threshold.score for setting, threshold in thresholds.items()}
+    for flag in _method_flags(method, signal, split, scoring):
         say(f"Warning: {job.title} is flagged {flag}. {FLAGS[flag]} {REMEDIES[flag]}")
         flags.append(flag)
     summary = Summary(
@@ -134,17 +133,17 @@ def _evaluate(
 
 
 def adapted(method: Method, signal: Signal, split: Split) -> Method:
-    """A copy of the method, tuned to the people of the gallery."""
+    """Return a copy of the method, tuned to the people of the gallery."""
     gallery = replace(split.gallery, label=owners_of(signal.corpus.recordings, split.gallery))
     return method.adapted(windows_of(signal, gallery, gallery.labels))
 
 
 def scores_of(method: Method, signal: Signal, split: Split, scoring: Scoring) -> np.ndarray:
-    """(epochs, test windows, classes). Only the rule `late-mean` gives more than one epoch."""
+    """Return (epochs, test windows, classes). Only the rule `late-mean` gives several epochs."""
     probes, gallery = windows_of(signal, split.test), split.gallery
 
     def score() -> np.ndarray:
-        if _uses_class_scores(method, split, scoring):
+        if method.has_scores and scoring.takes_class_scores(split):
             return class_scores(method, probes)
         return matched_scores(method, windows_of(signal, gallery), gallery.codes, probes, scoring)
 
@@ -154,15 +153,13 @@ def scores_of(method: Method, signal: Signal, split: Split, scoring: Scoring) ->
     return _by_rule(method, score, scoring.epoch_rule, truth)
 
 
-def _uses_class_scores(method: Method, split: Split, scoring: Scoring) -> bool:
-    return method.has_scores and scoring.asks_about_classes(split) and not scoring.uses_embeddings
-
-
-def _instability_flags(method: Method, signal: Signal, split: Split, scoring: Scoring) -> list[str]:
-    probes = windows_of(signal, split.test)
-    if _uses_class_scores(method, split, scoring):
-        return instability_flags(method.scores, probes, "scores")
-    return instability_flags(embedding_of(method, scoring), probes, "embed")
+def _method_flags(method: Method, signal: Signal, split: Split, scoring: Scoring) -> list[str]:
+    """Return the flags that are the fault of the method, and not of the split."""
+    probes, is_asked = windows_of(signal, split.test), scoring.takes_class_scores(split)
+    flags = ["untrained-head"] if method.has_untrained_head and is_asked else []
+    if method.has_scores and is_asked:
+        return flags + instability_flags(method.scores, probes, "scores")
+    return flags + instability_flags(embedding_of(method, scoring), probes, "embed")
 
 
 def _by_rule(
@@ -187,7 +184,7 @@ def _by_rule(
 
 
 def inference_ms(method: Method, example: Windows, n_runs: int) -> float:
-    """From the samples in memory to the answer in memory, so with any transfer to a GPU."""
+    """Time a method from the samples in memory to the answer, so with any transfer to a GPU."""
     answer = method.scores if method.has_scores else method.embed
     for _ in range(WARM_UP_RUNS):
         answer(example)

@@ -1,16 +1,17 @@
 """From a fitted method to a score for each test window and class."""
 
-from collections.abc import Iterator
-from typing import Literal, NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import Literal
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from eegbench.datamodules.shuffling import Output, all_outputs, outputs_of
 from eegbench.datamodules.windows import Windows, windows_of
+from eegbench.groups import places_by_code
 from eegbench.methods.base import Method
 from eegbench.metrics.classification import log_odds
-from eegbench.metrics.matching import SIMILARITIES
+from eegbench.metrics.matching import SIMILARITIES, by_owner, mean_embeddings, probe_scores
 from eegbench.metrics.verification import Threshold, match_threshold, search_threshold
 from eegbench.preprocessing.cache import Signal
 from eegbench.protocols.split import Split
@@ -75,6 +76,10 @@ class Scoring(Settings):
         """Whether a method's own classes can answer: it learned them from the gallery's windows."""
         return split.enrol is None or (self.adapt and split.enrol.labels == split.train.labels)
 
+    def takes_class_scores(self, split: Split) -> bool:
+        """Whether a method that has class scores is scored by them."""
+        return self.asks_about_classes(split) and not self.uses_embeddings
+
     @model_validator(mode="after")
     def _one_way(self) -> "Scoring":
         if self.trees and (self.gallery or self.similarity or self.fixes_threshold):
@@ -85,7 +90,7 @@ class Scoring(Settings):
 
 
 def class_scores(method: Method, probes: Windows) -> np.ndarray:
-    """(probes, classes), as log-odds."""
+    """Return the method's own (probes, classes) scores, as log-odds."""
     n_classes = method.context.n_classes
     scores = np.empty((len(probes), n_classes))
     for places, part in outputs_of(method.scores, probes, "scores"):
@@ -98,62 +103,42 @@ def class_scores(method: Method, probes: Windows) -> np.ndarray:
 def matched_scores(
     method: Method, gallery: Windows, owners: np.ndarray, probes: Windows, scoring: Scoring
 ) -> np.ndarray:
-    """(probes, people), as similarities. `owners` is the person of each gallery window, from 0."""
+    """Return (probes, people) similarities. `owners` numbers each gallery window's person."""
     embed = embedding_of(method, scoring)
     if scoring.trees:
         return _boosted_scores(embed, gallery, owners, probes, scoring.trees)
     similarity = SIMILARITIES[scoring.similarity or "cosine"]
     scores = np.full((len(probes), owners.max() + 1), -np.inf)
+    parts = ((part, owners[places]) for places, part in outputs_of(embed, gallery, "embed"))
     if scoring.gallery != "windows":
-        means = _mean_embeddings(embed, gallery, owners)
-        for places, part in outputs_of(embed, probes, "embed"):
-            scores[places] = similarity(part, means)
+        means = mean_embeddings(block for part in parts for block in by_owner(*part))
+        for places, embedded in outputs_of(embed, probes, "embed"):
+            scores[places] = similarity(embedded, means)
         return scores
-    for block in _gallery_blocks(embed, gallery, owners):
-        for places, part in outputs_of(embed, probes, "embed"):
+    for block in _gallery_blocks(parts):
+        for places, embedded in outputs_of(embed, probes, "embed"):
             best = scores[places]
-            for embeddings, people, firsts in block:
-                closest = np.maximum.reduceat(similarity(part, embeddings), firsts, axis=1)
+            for references, people, firsts in block:
+                closest = np.maximum.reduceat(similarity(embedded, references), firsts, axis=1)
                 best[:, people] = np.maximum(best[:, people], closest)
             scores[places] = best
     return scores
 
 
-class _GalleryPart(NamedTuple):
-    embeddings: np.ndarray
-    """Sorted by person."""
-    people: np.ndarray
-    firsts: np.ndarray
-    """The row at which each of `people` begins."""
-
-
-def _gallery_parts(embed: Output, gallery: Windows, owners: np.ndarray) -> Iterator[_GalleryPart]:
-    for places, part in outputs_of(embed, gallery, "embed"):
-        order = np.argsort(owners[places], kind="stable")
-        yield _GalleryPart(part[order], *np.unique(owners[places][order], return_index=True))
-
-
-def _mean_embeddings(embed: Output, gallery: Windows, owners: np.ndarray) -> np.ndarray:
-    counts, sums = np.bincount(owners), np.empty((0, 0))
-    for embeddings, people, firsts in _gallery_parts(embed, gallery, owners):
-        if not len(sums):
-            sums = np.zeros((len(counts), embeddings.shape[1]))
-        for person, own in zip(people, np.split(embeddings, firsts[1:]), strict=True):
-            sums[person] += own.sum(axis=0)
-    return sums / counts[:, None]
-
-
 def _gallery_blocks(
-    embed: Output, gallery: Windows, owners: np.ndarray
-) -> Iterator[list[_GalleryPart]]:
-    """As much of the gallery as may be in memory. The probes are embedded again for each block."""
-    block, n_bytes = [], 0
-    for part in _gallery_parts(embed, gallery, owners):
-        block.append(part)
-        if (n_bytes := n_bytes + part.embeddings.nbytes) > GALLERY_BYTES:
+    parts: Iterable[tuple[np.ndarray, np.ndarray]],
+) -> Iterator[list[tuple[np.ndarray, ...]]]:
+    """Yield as many parts as may be in memory. The probes are embedded again for each block.
+
+    Each part becomes its embeddings sorted by person, those people, and the first row of each.
+    """
+    block: list[tuple[np.ndarray, ...]] = []
+    for embeddings, owners in parts:
+        order = np.argsort(owners, kind="stable")
+        block.append((embeddings[order], *np.unique(owners[order], return_index=True)))
+        if len(block) * embeddings.nbytes > GALLERY_BYTES:
             yield block
             block.clear()
-            n_bytes = 0
     if block:
         yield block
 
@@ -167,12 +152,12 @@ def embedding_of(method: Method, scoring: Scoring) -> Output:
 def _boosted_scores(
     embed: Output, gallery: Windows, owners: np.ndarray, probes: Windows, trees: int
 ) -> np.ndarray:
-    """XGBoost, fitted on as many windows of each class as the rarest has."""
+    """Score with XGBoost, fitted on as many windows of each class as the rarest has."""
     from xgboost import XGBClassifier
 
     random, counts = np.random.default_rng(0), np.bincount(owners)
-    drawn = [random.permutation(np.flatnonzero(owners == own)) for own in range(len(counts))]
-    kept = np.sort(np.concatenate([own[: counts.min()] for own in drawn]))
+    drawn = [random.permutation(rows)[: counts.min()] for rows in places_by_code(owners)]
+    kept = np.sort(np.concatenate(drawn))
     forest = XGBClassifier(
         n_estimators=trees, learning_rate=0.3, max_depth=6, tree_method="hist", max_bin=100
     ).fit(all_outputs(embed, gallery[kept], "embed"), owners[kept])
@@ -186,12 +171,12 @@ def _boosted_scores(
 def fixed_thresholds(
     method: Method, signal: Signal, split: Split, scoring: Scoring
 ) -> dict[str, Threshold]:
-    """By the setting that asks for each. They see only the people who were set aside for it."""
+    """Return the thresholds of `fmr` and `open_set`, from the people who were set aside."""
     if (others := split.threshold) is None or not scoring.fixes_threshold:
         return {}
     gallery, probes = windows_of(signal, others.gallery), windows_of(signal, others.test)
     scores = matched_scores(method, gallery, others.gallery.codes, probes, scoring)
-    scores = scores.reshape(-1, others.probe_windows, scores.shape[1]).mean(axis=1)
+    scores = probe_scores(scores, others.probe_windows)
     truth, found = others.test.codes[:: others.probe_windows], {}
     is_cosine = scoring.similarity in (None, "cosine")
     if scoring.fmr:

@@ -8,76 +8,38 @@ import torch
 from lightning import LightningModule
 from torch import Tensor
 from torch.nn import functional
-from torchmetrics import Metric, MetricCollection
-from torchmetrics.classification import (
-    MulticlassAccuracy,
-    MulticlassCohenKappa,
-    MulticlassConfusionMatrix,
-)
-from torchmetrics.utilities import dim_zero_cat
 
 from eegbench.datamodules.batches import Batch, as_batch
 from eegbench.datamodules.datamodule import EegDataModule
 from eegbench.datamodules.shuffling import shuffled
 from eegbench.datamodules.windows import Windows
 from eegbench.errors import InputError
-from eegbench.metrics.classification import balanced_accuracy, counts_of, log_odds
-from eegbench.metrics.verification import at_crossing, det_curve
+from eegbench.metrics.classification import log_odds
+from eegbench.metrics.error_counts import count_errors
+from eegbench.metrics.matching import by_owner, mean_embeddings, probe_scores, unit
 from eegbench.training.stages import Stage
 
 VALIDATION_GALLERY_WINDOWS = 200  # for each person, on average
+LOGGED = ("accuracy", "balanced_accuracy", "crr", "eer", "kappa")
 
 
-class EqualErrorRate(Metric):
-    """Of (probes, people) scores. torchmetrics' own squashes them, and is wrong near zero."""
-
-    higher_is_better, full_state_update = False, False
-    scores: list[Tensor]
-    truth: list[Tensor]
-
-    def __init__(self, sync_on_compute: bool = True) -> None:
-        super().__init__(sync_on_compute=sync_on_compute)
-        self.add_state("scores", [], "cat")
-        self.add_state("truth", [], "cat")
-
-    def update(self, scores: Tensor, truth: Tensor) -> None:
-        self.scores.append(scores.double())
-        self.truth.append(truth)
-
-    def compute(self) -> Tensor:
-        scores, truth = (dim_zero_cat(parts).cpu().numpy() for parts in (self.scores, self.truth))
-        _, accepted, rejected = det_curve(scores, truth)
-        return torch.tensor(at_crossing(rejected - accepted, (accepted + rejected) / 2))
-
-
-class BalancedAccuracy(MulticlassConfusionMatrix):
-    """As scikit-learn's. torchmetrics' macro average also counts classes that were only guessed."""
-
-    def compute(self) -> Tensor:
-        return torch.tensor(balanced_accuracy(counts_of(self.confmat.cpu().numpy())))
-
-
-def logged_metrics(n_classes: int, *, is_identification: bool) -> MetricCollection:
-    """They take (probes, classes) scores on the CPU, each process its own, and give fractions."""
-    options: dict[str, Any] = {
-        "num_classes": n_classes,
-        "validate_args": False,
-        "sync_on_compute": False,
-    }
-    metrics: dict[str, Any] = {
-        "accuracy": MulticlassAccuracy(average="micro", **options),
-        "balanced_accuracy": BalancedAccuracy(**options),
-        "kappa": MulticlassCohenKappa(**options),
-    }
-    if is_identification:
-        metrics["crr"] = MulticlassAccuracy(average="micro", **options)
-        metrics["eer"] = EqualErrorRate(sync_on_compute=False)
-    return MetricCollection(metrics, compute_groups=False)
+def logged_metrics(
+    scores: np.ndarray, truth: np.ndarray, *, is_identification: bool
+) -> dict[str, float]:
+    """Return the metrics of (probes, classes) scores, as fractions."""
+    classes = np.arange(scores.shape[1]).astype(str)
+    owners = classes[truth] if is_identification else np.full(len(truth), "anybody")
+    # A network that has diverged scores as one that guesses.
+    found = count_errors(np.nan_to_num(scores), truth, owners, classes.tolist()).metrics()
+    return {name: float(found[name]) for name in LOGGED if name in found}
 
 
 class EvaluationSteps(LightningModule):
-    """Scores are the logits. Without class scores, or for people who were not trained on, they
-    are the cosines between a window's embedding and each person's mean embedding."""
+    """Lightning's steps other than training. They score a window by its logits.
+
+    Without class scores, or for people who were not trained on, the scores are the cosines between
+    a window's embedding and each person's mean embedding.
+    """
 
     settings: Any
     stage = Stage("train", 0)
@@ -85,19 +47,19 @@ class EvaluationSteps(LightningModule):
 
     def __init__(self) -> None:
         super().__init__()
-        # In dictionaries, so that they are no part of the model or of its checkpoints.
-        self._running_metrics: dict[str, MetricCollection] = {}
+        # By part: each batch's scores, its labels and whether those are logits; and the gallery.
+        self._batches: dict[str, list[tuple[Tensor, Tensor, bool]]] = {}
         self._templates: dict[str, Tensor] = {}
 
     def embed(self, signal: Tensor) -> Tensor:
         raise NotImplementedError
 
     def embed_windows(self, windows: Windows) -> Tensor:
-        """`embed` of some `windows` as one batch, on the module's device."""
+        """Embed some `windows` as one batch, on the module's device."""
         return self.embed(torch.tensor(windows.array()).to(next(self.parameters())))
 
     def logits(self, batch: Batch) -> Tensor:
-        """(batch, classes), of a training or validation batch of the running stage."""
+        """Return (batch, classes) for a training or validation batch of the running stage."""
         return self(batch.signal)
 
     def validation_step(self, batch: Sequence[Tensor]) -> None:
@@ -110,17 +72,17 @@ class EvaluationSteps(LightningModule):
             scores = self.logits(batch) if is_fitting else self(batch.signal)
         loss = functional.cross_entropy(scores, batch.label)
         self.log("validation_loss", loss, batch_size=len(scores), sync_dist=True)
-        self._count("validation", scores, batch.label, are_logits=not is_matched)
+        self._batches.setdefault("validation", []).append((scores, batch.label, not is_matched))
 
     def predict_step(self, batch: Tensor | Sequence[Tensor]) -> Tensor:
-        """(batch, classes): the score of each class, or of each person in the gallery."""
+        """Return (batch, classes): the score of each class, or of each person in the gallery."""
         signal = batch if isinstance(batch, Tensor) else batch[0]
         return self._cosines(signal, "test") if self._matches_probes else self(signal)
 
     def test_step(self, batch: Sequence[Tensor]) -> None:
         """Count the batch towards the metrics, which are logged at the end."""
         scores = self.predict_step(batch)
-        self._count("test", scores, batch[1], are_logits=not self._matches_probes)
+        self._batches.setdefault("test", []).append((scores, batch[1], not self._matches_probes))
 
     def on_validation_epoch_end(self) -> None:
         self._log_metrics("validation")
@@ -142,40 +104,41 @@ class EvaluationSteps(LightningModule):
 
     def _cosines(self, signal: Tensor, part: str) -> Tensor:
         if part not in self._templates:
-            if (data := self._data) is None:
-                raise InputError(
-                    f"{type(self).__name__} matches embeddings against a gallery, which a "
-                    f"DataLoader lacks. Pass datamodule=EegDataModule.open(...), or call `embed`."
-                )
-            n_people = int(data.train.labels.max()) + 1
-            some = data.train.at_most(VALIDATION_GALLERY_WINDOWS * n_people)
-            gallery = some if part == "validation" else data.enrol or data.train
-            n_people = n_people if part == "validation" else int(gallery.labels.max()) + 1
-            self._templates[part] = self._mean_embeddings(gallery, n_people, data.batch_size)
+            self._templates[part] = torch.tensor(self._enrolled(part), device=self.device)
         return functional.normalize(self.embed(signal).double()) @ self._templates[part].T
 
-    def _mean_embeddings(self, gallery: Windows, n_people: int, batch_size: int) -> Tensor:
-        """Of unit length."""
-        sums: Any = 0
-        for chunk in shuffled(gallery).chunks(batch_size):
-            embeddings = self.embed_windows(chunk)
-            owners = functional.one_hot(torch.tensor(chunk.labels, device=self.device), n_people)
-            sums = sums + owners.double().T @ embeddings.double()
-        return functional.normalize(sums)
-
-    def _count(self, part: str, outputs: Tensor, labels: Tensor, *, are_logits: bool) -> None:
-        scores: np.ndarray = outputs.cpu().double().numpy()
-        scores, data = log_odds(scores) if are_logits else scores, self._data
-        n_windows = data.probe_windows if data and part == "test" else 1
-        scores = scores.reshape(-1, n_windows, scores.shape[1]).mean(axis=1)
-        if part not in self._running_metrics:
-            task = (data and data.task) or next(iter(self.settings.ladders), "identification")
-            metrics = logged_metrics(scores.shape[1], is_identification=task == "identification")
-            self._running_metrics[part] = metrics
-        self._running_metrics[part].update(torch.from_numpy(scores), labels[::n_windows].cpu())
+    def _enrolled(self, part: str) -> np.ndarray:
+        """Return the mean embedding of each person in this part's gallery, at unit length."""
+        if (data := self._data) is None:
+            raise InputError(
+                f"{type(self).__name__} matches embeddings against a gallery, which a "
+                f"DataLoader lacks. Pass datamodule=EegDataModule.open(...), or call `embed`."
+            )
+        gallery = data.enrol if part == "test" and data.enrol else data.train
+        n_people = int(gallery.labels.max()) + 1
+        if part == "validation":
+            gallery = gallery.at_most(VALIDATION_GALLERY_WINDOWS * n_people)
+        blocks = (
+            block
+            for chunk in shuffled(gallery).chunks(data.batch_size)
+            for block in by_owner(_as_array(self.embed_windows(chunk)), chunk.labels)
+        )
+        return unit(mean_embeddings(blocks, n_people))
 
     def _log_metrics(self, part: str) -> None:
+        """Each process logs the metrics of its own batches, and Lightning averages them."""
         self._templates.clear()
-        if (metrics := self._running_metrics.pop(part, None)) is not None:
-            values = {f"{part}_{name}": float(own) for name, own in metrics.compute().items()}
-            self.log_dict(values, sync_dist=True)
+        if not (batches := self._batches.pop(part, None)):
+            return
+        outputs, labels, are_logits = zip(*batches, strict=True)
+        scores, data = _as_array(torch.cat(outputs)), self._data
+        n_windows = data.probe_windows if data and part == "test" else 1
+        scores = probe_scores(log_odds(scores) if are_logits[0] else scores, n_windows)
+        truth = torch.cat(labels)[::n_windows].cpu().numpy()
+        task = (data and data.task) or next(iter(self.settings.ladders), "identification")
+        found = logged_metrics(scores, truth, is_identification=task == "identification")
+        self.log_dict({f"{part}_{name}": value for name, value in found.items()}, sync_dist=True)
+
+
+def _as_array(tensor: Tensor) -> np.ndarray:
+    return tensor.detach().cpu().double().numpy()

@@ -1,5 +1,3 @@
-from unittest.mock import patch
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,11 +7,12 @@ from scipy.spatial.distance import cdist
 from scipy.special import logit, softmax
 from sklearn import metrics as reference
 
-from eegbench.metrics.classification import cmc, log_odds
+from eegbench.metrics.classification import log_odds
 from eegbench.metrics.error_counts import count_errors
 from eegbench.metrics.intervals import by_person, intervals, pooled
-from eegbench.metrics.matching import SIMILARITIES
+from eegbench.metrics.matching import SIMILARITIES, by_owner, mean_embeddings
 from eegbench.metrics.verification import det_curve, genuine_and_impostor
+from eegbench.training.evaluation_steps import logged_metrics
 
 seeds = st.integers(0, 10_000)
 
@@ -26,7 +25,7 @@ def draw(seed, n_classes=5, n_probes=200, skill=1.5):
     return scores, truth
 
 
-def tally_of(scores, truth, prefix="P"):
+def counts_of(scores, truth, prefix="P"):
     names = [f"{prefix}{index:02d}" for index in range(scores.shape[1])]
     return count_errors(scores, truth, np.array(names)[truth], names)
 
@@ -47,7 +46,8 @@ def test_metrics_equal_scikit_learns(seed, decimals, is_one_absent):
     if is_one_absent:
         scores, truth = scores[truth != 2], truth[truth != 2]
     predicted = scores.argmax(axis=1)
-    assert tally_of(scores, truth).metrics() == pytest.approx(
+    found = counts_of(scores, truth)
+    assert found.metrics() == pytest.approx(
         {
             "crr": reference.accuracy_score(truth, predicted),
             "accuracy": reference.accuracy_score(truth, predicted),
@@ -58,22 +58,21 @@ def test_metrics_equal_scikit_learns(seed, decimals, is_one_absent):
             "eer": reference_eer(scores, truth),
         }
     )
-    assert cmc(scores, truth)[0] == pytest.approx(reference.accuracy_score(truth, predicted))
+    assert found.cmc[0] == pytest.approx(reference.accuracy_score(truth, predicted), abs=1e-6)
 
 
 @given(seeds)
 def test_cmc_is_top_k_accuracy(seed):
     scores, truth = draw(seed)
     expected = [reference.top_k_accuracy_score(truth, scores, k=k) for k in range(1, 5)]
-    assert cmc(scores, truth) == pytest.approx([*expected, 1])
+    assert counts_of(scores, truth).cmc == pytest.approx([*expected, 1])
 
 
 @given(seeds)
 def test_det_points_are_the_shares_on_each_side_of_their_threshold(seed):
     drawn = draw(seed, n_probes=30)
     genuine, impostor = genuine_and_impostor(*drawn)
-    with patch("eegbench.metrics.verification.SCORES_AT_ONCE", 50):
-        curve = det_curve(*drawn)
+    curve = det_curve(genuine, zip(*(np.array_split(part, 3) for part in drawn), strict=True))
     for threshold, accepted, rejected in zip(*curve, strict=True):
         assert accepted == np.mean(impostor >= threshold)
         assert rejected == np.mean(genuine < threshold)
@@ -82,30 +81,30 @@ def test_det_points_are_the_shares_on_each_side_of_their_threshold(seed):
 @given(seeds)
 def test_eer_survives_any_increasing_rescaling(seed):
     scores, truth = draw(seed)
-    assert tally_of(np.exp(3 * scores), truth).metrics() == tally_of(scores, truth).metrics()
+    assert counts_of(np.exp(3 * scores), truth).metrics() == counts_of(scores, truth).metrics()
 
 
 @given(seeds, st.sampled_from([1, 9]))
 def test_rejections_at_a_fixed_acceptance_lie_on_scikit_learns_roc(seed, decimals):
     scores, truth = draw(seed, n_classes=11, n_probes=3000)
     scores = scores.round(decimals)
-    is_own = np.arange(11) == truth[:, None]
-    accepted, hits, _ = reference.roc_curve(is_own.ravel(), scores.ravel())
-    values = tally_of(scores, truth).metrics()
+    is_genuine = np.arange(11) == truth[:, None]
+    accepted, hits, _ = reference.roc_curve(is_genuine.ravel(), scores.ravel())
+    values = counts_of(scores, truth).metrics()
     assert [values["frr_at_far_1"], values["frr_at_far_0.1"]] == pytest.approx(
         1 - np.interp([0.01, 0.001], accepted, hits)
     )
 
 
 def test_a_rate_needs_thirty_false_acceptances_in_every_fold():
-    few, enough = (tally_of(*draw(0, n_probes=n)) for n in (749, 750))
+    few, enough = (counts_of(*draw(0, n_probes=n)) for n in (749, 750))
     rates = [[n for n in pooled(seeds) if "frr" in n] for seeds in ([[enough]], [[enough, few]])]
     assert rates == [["frr_at_far_1"], []]
 
 
 def test_a_persons_eer_is_their_two_errors_at_everybodys_threshold():
     scores, truth = draw(0, n_probes=4000, skill=[0.5, 1, 2, 2, 3])
-    found = by_person([[tally_of(scores, truth)]])["eer"][0]
+    found = by_person([[counts_of(scores, truth)]])["eer"][0]
     eer = reference_eer(scores, truth)
     genuine, impostor = genuine_and_impostor(scores, truth)
     threshold = np.quantile(genuine, eer)
@@ -121,7 +120,7 @@ def test_perfect_constant_and_inverted_scores():
     truth = np.arange(40) % 4
     perfect = np.eye(4)[truth]
     for scores, crr, eer in [(perfect, 1, 0), (0 * perfect, 0.25, 0.5), (-perfect, 0, 1)]:
-        values = tally_of(scores, truth).metrics()
+        values = counts_of(scores, truth).metrics()
         assert (values["crr"], values["eer"]) == (crr, eer)
 
 
@@ -141,11 +140,22 @@ def test_similarities_equal_scipys(name, distance, offset):
     assert SIMILARITIES[name](probes, references) == pytest.approx(expected)
 
 
+@given(seeds, st.integers(1, 5))
+def test_mean_embeddings_are_the_same_in_any_blocks(seed, n_blocks):
+    embeddings, owners = draw(seed)
+    owners[owners == 2] = 0  # one person has no rows, and nor has the last
+    parts = zip(np.array_split(embeddings, n_blocks), np.array_split(owners, n_blocks), strict=True)
+    means = mean_embeddings((block for part in parts for block in by_owner(*part)), n_people=6)
+    expected = [embeddings[owners == person].mean(axis=0) for person in (0, 1, 3, 4)]
+    np.testing.assert_allclose(means[[0, 1, 3, 4]], expected)
+    assert not means[[2, 5]].any()
+
+
 def test_a_person_drawn_twice_counts_as_their_probes_twice():
     scores, truth = draw(0, n_probes=2000, skill=[0.5, 1, 2, 2, 3])
     weights = np.array([3, 0, 1, 1, 0])
     repeated = np.repeat(np.arange(len(truth)), weights[truth])
-    values = tally_of(scores, truth).metrics(weights.astype(float))
+    values = counts_of(scores, truth).metrics(weights.astype(float))
     assert values["crr"] == pytest.approx(np.mean((scores.argmax(1) == truth)[repeated]))
     assert values["eer"] == pytest.approx(
         reference_eer(scores[repeated], truth[repeated]), abs=4e-3
@@ -175,18 +185,19 @@ def test_a_resample_of_people_is_scikit_learns_sample_weight(seed, weights):
 
 
 def test_folds_are_pooled_by_their_people_and_seeds_evenly():
-    small, large = tally_of(*draw(0, n_classes=2), "A"), tally_of(*draw(1, n_classes=6), "B")
+    small, large = counts_of(*draw(0, n_classes=2), "A"), counts_of(*draw(1, n_classes=6), "B")
     crr = [fold.metrics()["crr"] for fold in (small, large)]
     assert pooled([[small, large]])["crr"] == pytest.approx((2 * crr[0] + 6 * crr[1]) / 8)
     assert pooled([[small], [large]])["crr"] == pytest.approx(np.mean(crr))
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_mean_of_the_population():
     def people(seed, n_people):
         random = np.random.default_rng(seed)
         truth = np.repeat(np.arange(n_people), 50)
         is_right = random.random(len(truth)) < random.beta(7, 3, n_people)[truth]
-        return tally_of(np.eye(n_people)[np.where(is_right, truth, truth - 1)], truth)
+        return counts_of(np.eye(n_people)[np.where(is_right, truth, truth - 1)], truth)
 
     bounds = [intervals([[people(seed, 10)]])["crr"] for seed in range(200)]
     assert 0.9 <= np.mean([low <= 0.7 <= high for low, high in bounds]) <= 0.99
@@ -194,14 +205,28 @@ def test_intervals_cover_the_mean_of_the_population():
 
 def test_more_windows_of_the_same_people_do_not_narrow_an_interval():
     scores, truth = draw(0, skill=[0, 1, 2, 3, 4])
-    many = tally_of(np.tile(scores, (10, 1)), np.tile(truth, 10))
+    many = counts_of(np.tile(scores, (10, 1)), np.tile(truth, 10))
     assert intervals([[many]])["crr"] == pytest.approx(
-        intervals([[tally_of(scores, truth)]])["crr"]
+        intervals([[counts_of(scores, truth)]])["crr"]
     )
 
 
 def test_an_interval_covers_the_seeds():
-    good, bad = tally_of(*draw(0, skill=9)), tally_of(*draw(1, skill=0))
+    good, bad = counts_of(*draw(0, skill=9)), counts_of(*draw(1, skill=0))
     low, high = intervals([[good], [bad]])["crr"]
     assert low < 0.3
     assert high == 1
+
+
+@pytest.mark.filterwarnings("ignore:y_pred contains classes not in y_true")
+@pytest.mark.parametrize("margin", [0.0, 1.0, 1e3])
+def test_the_metrics_that_lightning_logs_are_scikit_learns(margin):
+    truth = np.arange(300) % 4  # the fifth class is only guessed
+    scores = np.random.default_rng(0).normal(size=(300, 5)) + margin * np.eye(5)[truth]
+    found = logged_metrics(scores, truth, is_identification=True)
+    assert found["eer"] == pytest.approx(reference_eer(scores, truth), abs=1e-9)
+    balanced = reference.balanced_accuracy_score(truth, scores.argmax(axis=1))
+    assert found["balanced_accuracy"] == pytest.approx(balanced)
+    of_hands = logged_metrics(scores, truth, is_identification=False)
+    assert of_hands == {name: found[name] for name in ("accuracy", "balanced_accuracy", "kappa")}
+    assert logged_metrics(np.nan * scores, truth, is_identification=True)["eer"] == 0.5

@@ -13,9 +13,9 @@ from sklearn.metrics import roc_curve
 from sklearn.metrics.pairwise import cosine_similarity
 
 import eegbench
+from eegbench.metrics import error_counts
 from eegbench.metrics.error_counts import count_errors
 from eegbench.precomputed import arrays, scoring
-from eegbench.precomputed.scoring import tally_in_blocks
 from eegbench.results.cells import read_cells
 from tests.test_docs import follow
 from tests.test_help import imported_by
@@ -51,14 +51,16 @@ def plain_scores(given, last):
 def test_the_last_day_probes_the_mean_of_the_others():
     given = study()
     matrix = plain_scores(given, "ses-10")
-    is_own = matrix["truth"][:, None] == matrix["classes"]
-    far, hits, _ = roc_curve(is_own.ravel(), matrix["scores"].ravel(), drop_intermediate=False)
+    is_genuine = matrix["truth"][:, None] == matrix["classes"]
+    far, hits, _ = roc_curve(is_genuine.ravel(), matrix["scores"].ravel(), drop_intermediate=False)
     found = values(**given)
-    assert found["crr"] == pytest.approx(100 * is_own[range(60), matrix["scores"].argmax(1)].mean())
+    assert found["crr"] == pytest.approx(
+        100 * is_genuine[range(60), matrix["scores"].argmax(1)].mean()
+    )
     assert found["eer"] == pytest.approx(100 * np.interp(0, far + hits - 1, far))
     assert 5 < found["eer"] < 45
     assert values(**matrix) == pytest.approx(found)
-    assert values(**matrix | {"truth": is_own.argmax(axis=1)}) == pytest.approx(found)
+    assert values(**matrix | {"truth": is_genuine.argmax(axis=1)}) == pytest.approx(found)
     backwards = {"scores": matrix["scores"][:, ::-1], "classes": matrix["classes"][::-1]}
     assert values(**matrix | backwards) == pytest.approx(found)
 
@@ -81,13 +83,16 @@ def test_days_are_ordered_in_time_whatever_the_order_of_the_rows(days):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_blocks_give_the_tally_of_the_whole_matrix(seed, monkeypatch):
-    monkeypatch.setattr(arrays, "NUMBERS_AT_ONCE", 50)
+def test_blocks_give_the_counts_of_the_whole_matrix(seed, monkeypatch):
     random, classes = np.random.default_rng(seed), list("dbeac")
     truth = random.integers(4, size=90)  # one of the gallery never probes
     scores = (random.normal(size=(90, 5)) + np.eye(5)[truth]).round(seed)  # with ties
-    plain = count_errors(scores, truth, np.array(classes)[truth], classes)
-    assert tally_in_blocks(scores.__getitem__, truth, classes) == plain
+    labels = truth, np.array(classes)[truth], classes, 1.0, 0.5
+    whole = count_errors(scores, *labels)
+    monkeypatch.setattr(error_counts, "NUMBERS_AT_ONCE", 50)
+    assert count_errors(scores, *labels) == count_errors(scores.__getitem__, *labels) == whole
+    found = dict(zip(whole.people, whole.false_rejections, strict=True))
+    assert [found[name][-1] for name in classes[:4]] == np.bincount(truth).tolist()
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1e200])
@@ -103,8 +108,8 @@ def test_whitening_helps_and_sees_nothing_of_the_people_that_it_scores(monkeypat
     assert values(**given, whiten=True)["eer"] < values(**given)["eer"] - 5
     monkeypatch.setattr(scoring, "fit_whitening", lambda *a: seen.append(a[0].copy()) or fit(*a))
     first, second = scoring.score_embeddings(arrays.Arrays(given, ""), whiten=True).folds
-    assert sorted(first.tally.people + second.tally.people) == sorted(set(given["person"]))
-    given["embedding"][np.isin(given["person"], first.tally.people)] *= 5
+    assert sorted(first.counts.people + second.counts.people) == sorted(set(given["person"]))
+    given["embedding"][np.isin(given["person"], first.counts.people)] *= 5
     scoring.score_embeddings(arrays.Arrays(given, ""), whiten=True)
     assert np.array_equal(seen[0], seen[2])
 
@@ -238,6 +243,7 @@ def test_the_manual(cli, capsys):
     assert "Credit for my-encoder: Random numbers." in Path("runs/index.html").read_text()
 
 
+@pytest.mark.slow
 def test_it_needs_no_torch(tmp_path):
     np.savez(tmp_path / "x.npz", **GOOD)
     modules = imported_by("score", tmp_path / "x.npz", "--whiten")

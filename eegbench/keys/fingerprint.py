@@ -9,7 +9,7 @@ import inspect
 import linecache
 import sys
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -20,30 +20,37 @@ import numpy as np
 
 from eegbench.io.console import say
 from eegbench.io.files import digest
-from eegbench.keys.imports import is_users, without_bytecode
-from eegbench.keys.user_files import is_library
+from eegbench.keys.user_files import is_library, is_users, loads_files
 
 PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(...), Path)
 
 
 class Fingerprint:
+    """Describes a class, a function or an object, with all of the user's code that it uses."""
+
     def __init__(self, model: Any) -> None:
         self.modules: set[str] = set()
+        """The user's modules that it comes from."""
+        self.late_files: list[Path] = []
+        """Of those that its functions import. Another process would read them from the disk."""
+        self.loaders: dict[Path, str] = {}
+        """The source of each file or notebook cell with a function that `loads_files`."""
         self.seen: dict[int, tuple[int, Any]] = {}
         self.description, self.obstacle = None, ""
         try:
-            with without_bytecode():
-                self.description = self.describe(model)
+            self.description = self.describe(model)
         except Exception as error:
             self.obstacle = str(error)
 
     def digest(self, name: str) -> str:
+        """Return the digest; or a random one, if the model of this `name` cannot be described."""
         if not self.obstacle:
             return digest(self.description)
         say(f"{name} is never served from the cache, as edits would not show: {self.obstacle}.")
         return uuid.uuid4().hex
 
     def describe(self, value: Any) -> Any:
+        """Return JSON values that differ whenever the value would compute something else."""
         if isinstance(value, PLAIN):
             return repr(value)
         if isinstance(value, list | tuple):
@@ -68,12 +75,12 @@ class Fingerprint:
         if module and _is_library(module) and getattr(module, kind.__name__, kind) is kind:
             return [kind.__module__, kind.__qualname__]
         self.modules.add(kind.__module__)
-        own = {
+        members = {
             name: value
             for name, value in vars(kind).items()
             if name != "_abc_impl" and (callable(value) or not name.startswith("__"))
         }
-        return [kind.__name__, self.describe(kind.__bases__), self.describe(own)]
+        return [kind.__name__, self.describe(kind.__bases__), self.describe(members)]
 
     def _function(self, function: FunctionType) -> Any:
         code = function.__code__
@@ -82,13 +89,16 @@ class Fingerprint:
             # It may wrap the user's function, or have been made with the user's values.
             kept = getattr(function, "__wrapped__", held)
             return [function.__module__, function.__qualname__, self.describe(kept)]
-        if not linecache.getlines(code.co_filename, function.__globals__):
+        if not (lines := linecache.getlines(code.co_filename, function.__globals__)):
             raise LookupError(f"the source of {function.__qualname__} cannot be found")
         self.modules.add(function.__module__)
         codes = list(_nested(code))
-        texts = (text for own in codes for text in own.co_consts if isinstance(text, str))
-        names = sorted({*texts, *(name for own in codes for name in own.co_names)})  # for getattr
-        steps = [step for own in codes for step in dis.get_instructions(own)]
+        words = {word for inner in codes for name in inner.co_names for word in name.split(".")}
+        if loads_files(words):
+            file = Path(code.co_filename).absolute()
+            self.loaders[file if file.is_file() else Path.cwd() / file.name] = "".join(lines)
+        texts = {text for inner in codes for text in inner.co_consts if isinstance(text, str)}
+        steps = [step for inner in codes for step in dis.get_instructions(inner)]
         used = [
             function.__globals__.get(step.argval)
             for step in steps
@@ -100,11 +110,15 @@ class Fingerprint:
                 with suppress(ImportError):
                     scope = function.__globals__
                     used.append(__import__(step.argval, scope, None, members.argval, level.argval))
+        has_import = any(step.opname == "IMPORT_NAME" for step in steps)
         for value in used:  # it grows, as a module may lead to another
             if isinstance(value, ModuleType) and not _is_library(value):
                 self.modules.add(value.__name__)
-                found = (vars(value)[name] for name in names if name in vars(value))
-                used += [own for own in found if not any(own is other for other in used)]
+                if has_import and vars(value).get("__file__"):
+                    self.late_files.append(Path(vars(value)["__file__"]))
+                names = sorted(vars(value).keys() & (words | texts))  # texts, for getattr
+                found = (vars(value)[name] for name in names)
+                used += [item for item in found if not any(item is other for other in used)]
         # Without line numbers and docstrings, which change no result.
         program = [
             (step.opname, step.arg if isinstance(step.argval, CodeType) else step.argval)
@@ -152,8 +166,8 @@ def _is_library(module: ModuleType) -> bool:
     return module.__name__ != "__main__" and not is_users(module)
 
 
-def pickled_whole(model: Any, modules: Sequence[str]) -> bytes:
-    """With the code of the user's modules, so that another process runs what was hashed."""
+def pickled_whole(model: Any, modules: Collection[str]) -> bytes:
+    """Pickle a model with the code of the user's `modules`, so that a worker runs that code."""
     import cloudpickle
 
     known = cloudpickle.list_registry_pickle_by_value()

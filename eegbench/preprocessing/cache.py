@@ -16,14 +16,8 @@ from eegbench.datasets.corpus import Corpus
 from eegbench.groups import grouped
 from eegbench.io import console, environment
 from eegbench.io.cache import bound_bytes, pinned, room_for
-from eegbench.io.checksums import (
-    matches_checksum,
-    read_json,
-    report_damage,
-    write_checksum,
-    write_json,
-)
-from eegbench.io.files import atomic_write, digest, locked
+from eegbench.io.checksums import matches_checksum, report_damage, write_checksum
+from eegbench.io.files import atomic_write, digest, locked, read_json, write_json
 from eegbench.keys.readers import reader_digests
 from eegbench.keys.source import code_digest, name_of
 from eegbench.preprocessing.settings import Preprocessing, Recipe

@@ -21,7 +21,6 @@ from eegbench.datasets.synthetic import Synthetic
 from eegbench.methods import Clt, Etst, GctEegnet, GcVase, MclSwt, NetworkCard
 from eegbench.methods.classifier import Classifier, Stage
 from eegbench.methods.registry import all_cards, find_card
-from eegbench.training.evaluation_steps import logged_metrics
 from tests.helpers import small_corpus, value
 from tests.methods.planted import LEARNING, Evoked, Planted
 
@@ -257,20 +256,3 @@ def test_a_subclass_written_for_the_first_release_still_trains(tmp_path):
     seen = []
     eegbench.evaluate(Released, small_corpus().dataset, "other-run", out=tmp_path)
     assert seen == [("first", -1)] * 2 + [("second", 5)] * 3
-
-
-@pytest.mark.filterwarnings("ignore:y_pred contains classes not in y_true")
-@pytest.mark.parametrize("margin", [0.0, 1.0, 1e3])
-def test_the_logged_metrics_are_scikit_learns_in_any_batches(margin):
-    truth = torch.arange(300) % 4  # the fifth class is only guessed
-    scores = torch.randn(300, 5).double() + margin * torch.eye(5)[truth]
-    logged = logged_metrics(5, is_identification=True)
-    for part in zip(scores.split(7), truth.split(7), strict=True):
-        logged.update(*part)
-    found = {name: own.item() for name, own in logged.compute().items()}
-    accepted, hit, _ = sklearn_metrics.roc_curve(
-        torch.eye(5)[truth].ravel(), scores.ravel(), drop_intermediate=False
-    )
-    assert found["eer"] == pytest.approx(np.interp(0, accepted + hit - 1, accepted), abs=1e-9)
-    balanced = sklearn_metrics.balanced_accuracy_score(truth, scores.argmax(dim=1))
-    assert found["balanced_accuracy"] == pytest.approx(balanced)

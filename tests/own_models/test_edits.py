@@ -119,13 +119,13 @@ def test_a_class_in_a_notebook(folder, old, new, is_same):
     assert (first.fingerprint == second.fingerprint) == is_same
 
 
-def test_what_counts_is_the_module_in_memory(folder):
+def test_the_module_in_memory_counts_and_so_does_the_file_that_a_worker_would_import(folder):
     model = in_a_notebook(MODEL)
     first = UserModel.of(model).fingerprint
     (folder / "own_helper.py").write_text(HELPER.replace("log", "sqrt"))
-    assert UserModel.of(model).fingerprint == first
+    edited = UserModel.of(model).fingerprint
     del sys.modules["own_helper"]
-    assert UserModel.of(model).fingerprint != first
+    assert len({first, edited, UserModel.of(model).fingerprint}) == 3
 
 
 def test_code_without_source_is_never_served_from_the_cache(evaluate, folder, n_run):

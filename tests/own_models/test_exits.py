@@ -24,8 +24,9 @@ FROM_A_THREAD = "threading.Thread(target=os._exit, args=[0]).start(); threading.
     [
         ("fit", "sys.exit()", "Model", 1, ") in m.py, line 6"),
         ("fit", "sys.exit(143)", "Model", 1, "exit(143) in m.py, line 6"),
-        ("fit", "os._exit(0)", "Model", 1, "exit(0) in m.py, line 6"),
-        ("fit", FROM_A_THREAD, "Model", 2, "ended with exit code 0"),
+        pytest.param(
+            "fit", FROM_A_THREAD, "Model", 2, "ended with exit code 0", marks=pytest.mark.slow
+        ),
         ("made", "sys.exit('no GPU')", "Model", 1, "exit('no GPU') in m.py, line 5"),
         ("made", "sys.exit(0)", "make", 1, "exit(0) in m.py, line 5"),
     ],

@@ -3,11 +3,11 @@
 import os
 import py_compile
 import runpy
+import shutil
 import sys
 import textwrap
 from importlib.util import spec_from_file_location
-from pathlib import Path
-from types import SimpleNamespace
+from types import ModuleType, SimpleNamespace
 
 import pytest
 
@@ -16,7 +16,7 @@ from eegbench.methods.custom.model import UserModel
 from tests.helpers import value
 
 MODEL = """
-import importlib, importlib.util, pathlib, runpy, sys
+import pathlib
 import numpy as np
 from sklearn.base import BaseEstimator
 HERE = pathlib.Path(__file__).parent
@@ -63,6 +63,8 @@ def project(tmp_path, monkeypatch):
             folder.mkdir(exist_ok=True)
         if way == "package":
             (home / "__init__.py").touch()
+        if loaders := [name for name in ("importlib.util", "runpy", "sys") if name[:8] in code]:
+            code = f"import {', '.join(loaders)}\n{code}"
         early, late = ("", textwrap.indent(code, " " * 8)) if is_late else (code, "")
         (home / "mine.py").write_text(MODEL.format(early=early, late=late))
         helper.write_text(RIGHT)
@@ -111,7 +113,8 @@ def test_an_object_that_imports_late(evaluate, project, n_run, monkeypatch, way)
     check_edits(lambda: value(evaluate(model)), helper, n_run)
 
 
-def test_workers_follow_sys_path_and_note_what_they_load(evaluate, project, n_run):
+@pytest.mark.slow
+def test_workers_follow_sys_path(evaluate, project, n_run):
     file, helper = project("sys.path", is_late=True)
     evaluate(f"{file}:Nearest", ["other-run", "other-day"], jobs=2)
     assert (value(evaluate(f"{file}:Nearest")) > 50, n_run()) == (True, 0)
@@ -137,22 +140,80 @@ def test_a_merged_result_does_not_outlive_an_edit(evaluate, project, cli, n_run)
     assert value(evaluate(f"{file}:Nearest", out="all")) < 10
 
 
-def test_a_damaged_note_hides_no_edit(evaluate, project, capsys):
-    file, helper = project("import", is_late=True)
-    evaluate(f"{file}:Nearest")
-    (note,) = Path("runs/imports").glob("*/*")
-    note.write_text(note.read_text().replace("signs.py", "signs.pz"))
-    for text, is_right in [(WRONG, False), (RIGHT, True)]:
-        edit(helper, text)
-        assert (value(evaluate(f"{file}:Nearest")) > 50) == is_right
-    assert f"{note} is damaged" in capsys.readouterr().err
-
-
-def test_an_edit_after_the_key_is_made_fails_the_job(evaluate, project):
-    file, helper = project("import", is_late=True)
-    evaluate(f"{file}:Nearest")
-    model = UserModel.of(f"{file}:Nearest")
-    model.add_late_imports(Path("runs"))
-    edit(helper, WRONG)
+@pytest.mark.parametrize("way", ["import", "runpy"])
+def test_an_edit_after_the_key_is_made_stores_nothing(evaluate, project, way):
+    file, helper = project(way, is_late=True)
+    editing = "        if (flag := HERE / 'edit').exists(): flag.unlink(); "
+    editing += f"pathlib.Path({str(helper)!r}).write_text({WRONG!r})\n"
+    file.write_text(file.read_text().replace("labels):\n", f"labels):\n{editing}", 1))
+    file.with_name("edit").touch()
     with pytest.raises(eegbench.JobError, match=r"signs\.py has changed since the run began"):
-        evaluate(model, "other-day")
+        evaluate(f"{file}:Nearest")
+    edit(helper, RIGHT)
+    assert value(evaluate(f"{file}:Nearest")) > 50
+
+
+def test_an_edit_during_a_run_to_a_file_that_is_loaded_or_unused_is_harmless(evaluate, project):
+    file, helper = project("import", is_late=False)
+    (plots := file.with_name("plots.py")).touch()
+    model = UserModel.of(f"{file}:Nearest")
+    for path in (file, helper, plots):
+        edit(path, WRONG)
+    assert value(evaluate(model)) > 50
+
+
+def test_an_older_module_of_the_process_is_not_used_and_stays(evaluate, project, monkeypatch):
+    file, helper = project("import", is_late=True)
+    older = ModuleType("signs")
+    older.__file__, older.sign = str(helper), -1
+    monkeypatch.setitem(sys.modules, "signs", older)
+    assert value(evaluate(f"{file}:Nearest")) > 50
+    assert sys.modules["signs"] is older
+
+
+def test_a_folder_that_only_running_the_file_tells(evaluate, project, n_run, monkeypatch):
+    file, helper = project("sys.path", is_late=False)
+    monkeypatch.setenv("MY_LIB", str(helper.parent))
+    text = file.read_text().replace('HERE.parent / "lib"', "os.environ['MY_LIB']")
+    file.write_text(f"import os{text}")
+    check_edits(lambda: value(evaluate(f"{file}:Nearest")), helper, n_run)
+
+
+@pytest.mark.parametrize(
+    ("name", "code", "counts"),
+    [
+        ("other.py", "x = 1", True),
+        ("package/other.py", "x = 1", True),
+        ("run.py", "import eegbench\neegbench.evaluate('mine.py:Nearest')", False),
+        ("run.py", "from eegbench import evaluate", False),
+        ("venv/lib/other.py", "x = 1", False),
+        (".hidden.py", "x = 1", False),
+    ],
+)
+def test_which_files_beside_a_model_count(project, name, code, counts):
+    file, _ = project("import", is_late=False)
+    (file.parent / "package").mkdir()
+    (file.parent / "package" / "__init__.py").touch()
+    before = UserModel.of(f"{file}:Nearest").fingerprint
+    (file.parent / name).parent.mkdir(parents=True, exist_ok=True)
+    (file.parent / name).write_text(code)
+    assert (UserModel.of(f"{file}:Nearest").fingerprint != before) == counts
+
+
+def test_in_a_crowded_folder_the_imported_files_count(project, monkeypatch, capsys):
+    monkeypatch.setattr("eegbench.keys.user_files.MOST_FILES_IN_FOLDER", 2)
+    file, helper = project("import", is_late=True)
+    file.with_name("third.py").touch()
+    digests = UserModel.of(f"{file}:Nearest").imports.files.digests
+    assert [path for path, _ in digests] == [file, helper]
+    assert "too many Python files" in capsys.readouterr().err
+
+
+def test_a_project_that_moves_keeps_its_key(project, tmp_path):
+    file, _ = project("sys.path", is_late=True)
+    for folder in ("code_package", "lib"):
+        shutil.copytree(tmp_path / folder, tmp_path / "moved" / "away" / folder)
+    before = UserModel.of(f"{file}:Nearest").fingerprint
+    for folder in ("code_package", "lib"):
+        shutil.rmtree(tmp_path / folder)
+    assert UserModel.of(f"{tmp_path}/moved/away/code_package/mine.py:Nearest").fingerprint == before

@@ -36,10 +36,8 @@ class UserCard(Card):
 
 
 def running_user_model(settings: Card, *, is_job: bool = False) -> AbstractContextManager[None]:
-    """Whatever may run a user's model belongs inside: that gives the model its own imports."""
-    return (
-        settings.model.running(is_job=is_job) if isinstance(settings, UserCard) else nullcontext()
-    )
+    """Give a user's model its imports. Whatever may run its code belongs inside."""
+    return settings.model.running() if isinstance(settings, UserCard) else nullcontext()
 
 
 class UserEstimatorCard(UserCard):

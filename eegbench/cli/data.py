@@ -2,48 +2,37 @@
 
 import json
 import sys
-import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 from typer import Argument, Exit, Option, Typer
 
 from eegbench.cli import run
-from eegbench.cli import run as running
-from eegbench.cli.run import Exclude
 from eegbench.errors import InputError
 from eegbench.io import environment
 from eegbench.io.console import count, say, size
-
-if TYPE_CHECKING:
-    from eegbench.settings import Settings
-
-commands = Typer()
-MOST_EVENT_LABELS = 30
 
 commands = Typer()
 Rate = Annotated[
     float | None, Option(metavar="HZ", min=1, help="The rate of a text file that does not give it.")
 ]
 Unit = Annotated[str | None, Option(metavar="V|mV|uV|nV", help="The unit of the file's values.")]
-commands = Typer()
-commands = Typer()
 
 
 @commands.command()
 def download(
     datasets: Annotated[list[str], Argument(metavar="DATASET...", help="As `eegbench list` says.")],
-    data_dir: running.DataDir = None,
-    people: running.People = None,
+    data_dir: run.DataDir = None,
+    people: run.People = None,
 ) -> None:
     """Download data sets, skipping the files that are there."""
     from eegbench.bench.plan.corpora import fetch, list_downloads, missing_files, no_data
     from eegbench.datasets.registry import find_dataset
 
-    request = running.make_request(locals())
+    request = run.make_request(locals())
     with _resumable():
         found = [find_dataset(name, request.data_dir) for name in dict.fromkeys(datasets)]
         first = None if request.people == "all" else request.people
@@ -61,26 +50,26 @@ def download(
 
 @commands.command()
 def prepare(
-    benchmarks: running.Benchmarks = None,
-    profile: running.Profile = None,
-    data_dir: running.DataDir = None,
-    offline: running.Offline = False,
-    tables: running.Tables = None,
-    methods: running.Methods = None,
-    datasets: running.Datasets = None,
-    protocols: running.Protocols = None,
-    seeds: running.Seeds = None,
-    people: running.People = None,
-    channels: running.Channels = None,
-    settings: running.Changes = None,
-    jobs: running.Jobs = None,
+    benchmarks: run.Benchmarks = None,
+    profile: run.Profile = None,
+    data_dir: run.DataDir = None,
+    offline: run.Offline = False,
+    tables: run.Tables = None,
+    methods: run.Methods = None,
+    datasets: run.Datasets = None,
+    protocols: run.Protocols = None,
+    seeds: run.Seeds = None,
+    people: run.People = None,
+    channels: run.Channels = None,
+    settings: run.Changes = None,
+    jobs: run.Jobs = None,
 ) -> None:
     """Download and preprocess what a run with the same options needs."""
-    from eegbench.bench import run
+    from eegbench.bench.run import prepare
 
-    request = running.make_request(locals())
+    request = run.make_request(locals())
     with _resumable():
-        signals = run.prepare(request)
+        signals = prepare(request)
     n_bytes = sum(signal.n_bytes for signal in signals)
     print(f"{count(len(signals), 'signal')} ready in {environment.cache_dir()} ({size(n_bytes)})")
 
@@ -103,10 +92,10 @@ def inspect_path(
     eeg: Annotated[
         str, Option(metavar="A,B,...", help="A file's channels that are EEG, whatever their names.")
     ] = "",
-    exclude: Exclude = None,
+    exclude: run.Exclude = None,
 ) -> None:
     """Show how a recording is read, or what a folder holds and which protocols it allows."""
-    from eegbench.datasets.local.inspection import inspect_recording
+    from eegbench.cli import inspection
     from eegbench.datasets.local.labels import channel_list
     from eegbench.formats.sidecar_files import FOLDER_SUFFIXES, suffix_of
 
@@ -116,49 +105,16 @@ def inspect_path(
                 "--sfreq, --unit and --eeg are for one file. For a folder, give them as columns "
                 "of its recordings.csv."
             )
-        _inspect_folder(path, exclude or [], as_json)
+        facts = inspection.folder_facts(path, exclude or [])
+        print(json.dumps(facts, indent=2) if as_json else inspection.folder_text(facts))
+        if errors := facts["errors"]:
+            remedy = "A run would stop at this. Mend it, or use --exclude."
+            raise InputError("\n".join([*errors, remedy]))
     elif exclude:
         raise InputError(f"--exclude is for a folder, and {path} is none. Leave it out.")
     else:
-        facts = inspect_recording(path, sfreq, unit, channel_list(eeg))
-        print(json.dumps(facts, indent=2) if as_json else _text(facts))
-
-
-def _inspect_folder(path: Path, exclude: list[str], as_json: bool) -> None:
-    from eegbench.cli.folder_overview import folder_facts, folder_text
-
-    facts = folder_facts(path, exclude)
-    print(json.dumps(facts, indent=2) if as_json else folder_text(facts))
-    if facts["errors"]:
-        lines = [*facts["errors"], "A run would stop at this. Mend it, or use --exclude."]
-        raise InputError("\n".join(lines))
-
-
-def _text(facts: dict[str, Any]) -> str:
-    from eegbench.report.terminal import columns
-
-    summary = (
-        f"{facts['file']}: {count(len(facts['channels']), 'EEG channel')}, {facts['sfreq']:g} Hz, "
-        f"{count(facts['n_samples'], 'sample')} ({facts['seconds']:,.1f} s)"
-    )
-    channels = [
-        [name, label, f"{spread:,.1f}" if spread >= 1 else f"{spread:.2g}"]
-        for name, label, spread in zip(
-            facts["channels"], facts["labels"], facts["std_uv"], strict=True
-        )
-    ]
-    counts = [[label, f"{number:,}"] for label, number in facts["event_counts"].items()]
-    if len(counts) > MOST_EVENT_LABELS:
-        counts[MOST_EVENT_LABELS:] = [[f"and {len(counts) - MOST_EVENT_LABELS:,} more", ""]]
-    left_out = ", ".join(f"{label} ({why})" for label, why in facts["left_out"].items())
-    blocks = [
-        summary,
-        columns([["channel", "in the file", "std (µV)"], *channels]),
-        textwrap.fill(f"Left out: {left_out}", 100, subsequent_indent="  ") if left_out else "",
-        columns([["event", "count"], *counts]) if counts else "No events.",
-        "\n".join(f"Warning: {warning}" for warning in facts["warnings"]),
-    ]
-    return "\n\n".join(filter(None, blocks))
+        facts = inspection.file_facts(path, sfreq, unit, channel_list(eeg))
+        print(json.dumps(facts, indent=2) if as_json else inspection.file_text(facts))
 
 
 @commands.command("list")
@@ -169,14 +125,11 @@ def list_all(
     from eegbench.report.terminal import columns
 
     catalogue = _catalogue()
-    if as_json:
-        print(json.dumps(catalogue, indent=2))
-        return
     blocks = [
         f"{kind}\n" + columns(["", entry["name"], entry["summary"]] for entry in entries)
         for kind, entries in catalogue.items()
     ]
-    print("\n\n".join(blocks))
+    print(json.dumps(catalogue, indent=2) if as_json else "\n\n".join(blocks))
 
 
 def _catalogue() -> dict[str, list[dict[str, Any]]]:
@@ -227,7 +180,7 @@ def _catalogue() -> dict[str, list[dict[str, Any]]]:
     }
 
 
-def _defaults(settings: "type[Settings]") -> dict[str, Any]:
+def _defaults(settings: Any) -> dict[str, Any]:
     return {name: field.default for name, field in settings.model_fields.items()}
 
 

@@ -1,20 +1,14 @@
 """One file of any format that users bring -> its EEG. MNE and pandas are imported on use."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 from eegbench.errors import InputError
 from eegbench.formats.channels import NAMED_EEG
-from eegbench.formats.contents import Contents, listed
-from eegbench.formats.limits import require_file_within_limits
-from eegbench.formats.sidecar_files import (
-    TEXT_SUFFIXES,
-    XDF_SUFFIXES,
-    files_of,
-    suffix_of,
-    whole_of,
-)
-from eegbench.formats.units import microvolts_in, unit_scale
+from eegbench.formats.contents import Contents, listed, microvolts_in, unit_scale
+from eegbench.formats.edf_header import read_edf_header
+from eegbench.formats.limits import require_bytes, require_hours, require_values
+from eegbench.formats.sidecar_files import TEXT_SUFFIXES, files_of, suffix_of, whole_of
 
 
 def read_file(
@@ -60,7 +54,7 @@ def read_file(
             f"Correct the wrong one; a file that gives its rate needs no other."
         )
     absent = [label for label in eeg if label not in (*contents.labels, *contents.left_out)]
-    if absent and suffix_of(path) not in XDF_SUFFIXES:  # where a stream may be named too
+    if absent and ".xdf" not in suffix_of(path):  # where a stream may be named too
         raise InputError(
             f"{path} has no channel {listed(absent)}, only "
             f"{listed([*contents.labels, *contents.left_out])}. Spell it as the file does."
@@ -69,21 +63,29 @@ def read_file(
     return contents
 
 
+def require_file_within_limits(files: Sequence[Path]) -> None:
+    """Make the checks that need no library, and so can come before a file is hashed."""
+    require_bytes(path := files[0], sum(file.stat().st_size for file in files))
+    if suffix_of(path) in (".edf", ".bdf") and (header := read_edf_header(path)).has_signal:
+        require_hours(path, header.n_records * header.record_seconds)
+        require_values(path, header.n_records * sum(header.samples_per_record))
+
+
 def _apply_units(
     contents: Contents, path: Path, unit: str | None, units: Mapping[str, str]
 ) -> None:
-    """The user's unit comes before the file's, and that before a sidecar's."""
+    """Scale to the user's unit, or else the file's, or else a sidecar's."""
     overruled, unknown, disputed = set(), [], []
     for label, row in zip(contents.labels, contents.signal, strict=True):
-        own, sidecar = contents.units.get(label), units.get(label, "")
-        scale = microvolts_in(unit, path) if unit else unit_scale(own or sidecar)
+        written, sidecar = contents.units.get(label, ""), units.get(label, "")
+        scale = microvolts_in(unit, path) if unit else unit_scale(written or sidecar)
         if not unit and unit_scale(sidecar) not in (None, scale):
-            disputed.append(f"{label} ({own}, not {sidecar})")
+            disputed.append(f"{label} ({written}, not {sidecar})")
         if not scale:
             unknown.append(label)
-        elif (factor := scale / microvolts_in(own or "uV", path)) != 1:
+        elif (factor := scale / microvolts_in(written or "uV", path)) != 1:
             row *= factor
-            overruled |= {own} if own else set()
+            overruled |= {written} - {""}
     if unknown and suffix_of(path) not in TEXT_SUFFIXES:  # which seldom gives one
         contents.notes.append(f"no unit of voltage is given for {listed(unknown)}; read as µV")
     if disputed:

@@ -6,6 +6,9 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
+from eegbench.errors import InputError
+from eegbench.formats.contents import listed
+
 EYE_CHANNELS = ("HEOG", "VEOG")
 """A reader may offer these. They are used only where a run names them."""
 _ROWS = {
@@ -54,25 +57,33 @@ _OTHER_KINDS = {
 }
 
 
-class Choice(NamedTuple):
+class ChannelChoice(NamedTuple):
     kept: dict[int, str]
     """The name of each EEG channel, by its position in the file."""
     left_out: dict[str, str]
     """Why each other channel is not used, by its label in the file."""
 
+    def require_eeg(self, where: object) -> None:
+        if not self.kept:
+            raise InputError(
+                f"{where} has no EEG channel, only {listed(list(self.left_out))}. "
+                f"Name the EEG channels after their electrodes, such as Cz, or say which they are: "
+                f"in the column eeg of recordings.csv, or with inspect --eeg."
+            )
+
 
 def standard_name(label: str) -> str | None:
-    """The 10-05 name that a label means (`EEG T3-Ref` is T7), or the two of a bipolar channel."""
+    """Return the 10-05 name of a label (`EEG T3-Ref` is T7), or both of a bipolar channel."""
     sites = _sites(label)
     return "-".join(_OLD_NAMES.get(site, site) for site in sites) if sites else None
 
 
 def holds_markers(label: str) -> bool:
-    """Whether a channel's values are event codes. Emotiv's MarkerIndex and MarkerType are not."""
+    """Tell whether a channel holds event codes. Emotiv's MarkerIndex and MarkerType do not."""
     return bool(_MARKERS.fullmatch(_PREFIX.sub("", _trim(label))))
 
 
-def choose_channels(labels: Sequence[str], kinds: Mapping[int, str] | None = None) -> Choice:
+def choose_channels(labels: Sequence[str], kinds: Mapping[int, str] | None = None) -> ChannelChoice:
     """Pick the EEG: electrodes, a numbered cap, and what the file or the user calls EEG.
 
     `kinds` gives, by position, the type that a file, its sidecar or the user states.
@@ -87,13 +98,13 @@ def choose_channels(labels: Sequence[str], kinds: Mapping[int, str] | None = Non
     candidates = {index: _trim(label) for index, label in enumerate(labels) if index not in reasons}
     placed = _placed({index: _sites(label) for index, label in candidates.items()})
     unplaced = {index: label for index, label in candidates.items() if index not in placed}
-    is_eeg = {index for index, label in unplaced.items() if _CALLED_EEG.match(label)}
-    is_eeg |= {*placed, *kinds, *_numbered_cap(unplaced, len(placed))}
+    eeg = {index for index, label in unplaced.items() if _CALLED_EEG.match(label)}
+    eeg |= {*placed, *kinds, *_numbered_cap(unplaced, len(placed))}
     kept: dict[int, str] = {}
     taken: set[str] = set()
     for index, label in candidates.items():
         name = placed.get(index, label)
-        if index not in is_eeg:
+        if index not in eeg:
             reasons[index] = UNKNOWN
         elif name.casefold() in taken:
             reasons[index] = f"a second {name}"
@@ -101,11 +112,11 @@ def choose_channels(labels: Sequence[str], kinds: Mapping[int, str] | None = Non
             kept[index] = name
             taken.add(name.casefold())
     left_out = {labels[i].strip() or f"column {i + 1}": reasons[i] for i in sorted(reasons)}
-    return Choice(kept, left_out)
+    return ChannelChoice(kept, left_out)
 
 
 def _numbered_cap(labels: Mapping[int, str], n_placed: int) -> set[int]:
-    """The channels of a cap that is named by number. A few among electrodes are spare inputs."""
+    """Return the channels of a cap that is numbered. A few among electrodes are spare inputs."""
     external = {index for index, label in labels.items() if _EXTERNAL.fullmatch(label)}
     cap = {index for index, label in labels.items() if _NUMBERED.fullmatch(label)} - external
     banks = {
@@ -141,7 +152,7 @@ def _site(text: str) -> str | None:
 
 @lru_cache(4096)
 def _sites(label: str) -> tuple[str, ...]:
-    """The electrode, or both of a bipolar channel; none, if the label names no position."""
+    """Return the electrode, or both of a bipolar channel; none, if the label names no position."""
     bare = _PREFIX.sub("", _trim(label))
     first, *others = (part.strip(".") for part in re.split(r"[\s_:(-]+", bare.rstrip(")")))
     if not _site(first):  # C3A2, FpzCz, C3/A2
@@ -155,7 +166,7 @@ def _sites(label: str) -> tuple[str, ...]:
 
 
 def _placed(sites: Mapping[int, tuple[str, ...]]) -> dict[int, str]:
-    """The names of the channels that have a position."""
+    """Return the names of the channels that have a position."""
     found = {index: pair for index, pair in sites.items() if pair}
     seconds = Counter(pair[1:] for pair in found.values())
     if len(found) > 1 and len(seconds) == 1:  # one reference for all, as in Fp1-Cz and Fp2-Cz

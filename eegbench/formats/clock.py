@@ -82,7 +82,7 @@ def read_clock(path: Path, times: np.ndarray, unit: str | None, stated: float | 
 
 
 def timestamps(path: Path, column: pd.Series) -> np.ndarray:
-    """Seconds from the first of a column of dates with times, or of times of day."""
+    """Return the seconds from the first of a column of dates with times, or of times of day."""
     text = column.astype("string").str.strip().str.replace(r"(?<=:\d\d),", ".", regex=True)
     # Only differences count, so dates that are not ISO, and could be misread, are passed over.
     moments = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True)
@@ -105,7 +105,7 @@ def timestamps(path: Path, column: pd.Series) -> np.ndarray:
 
 
 def counter_gaps(counter: np.ndarray) -> list[int]:
-    """Where a sample counter, which may wrap round, skips. None, if it does not count evenly."""
+    """Return where a sample counter, which may wrap round, skips; nowhere, if it is uneven."""
     steps = np.diff(counter)
     if not len(steps) or not np.isfinite(steps).all() or (step := np.median(steps)) <= 0:
         return []
@@ -115,7 +115,7 @@ def counter_gaps(counter: np.ndarray) -> list[int]:
 
 
 def _unit_of(path: Path, times: np.ndarray, step: float, stated: float | None) -> str | None:
-    """The unit that gives a rate of EEG; None, if the column only counts samples."""
+    """Return the unit that gives a rate of EEG; None, if the column only counts samples."""
     if step <= 0:
         return "s"
     if stated:
@@ -132,7 +132,7 @@ def _unit_of(path: Path, times: np.ndarray, step: float, stated: float | None) -
 
 
 def _nominal(measured: float, doubt: float) -> float:
-    """The round rate that the clock cannot tell from the measured one."""
+    """Return the round rate that the clock cannot tell from the measured one."""
     usual = min(USUAL_RATES, key=lambda rate: abs(rate - measured))
     for rate in (usual, round(measured)):
         if abs(rate / measured - 1) <= min(doubt, RATE_TOLERANCE):

@@ -1,19 +1,21 @@
-"""What a file holds, whatever its format, and the recording that is made of it."""
+"""What a file holds, whatever its format and unit, and the recording that is made of it."""
 
-import itertools
 import re
-from collections.abc import Iterable, Sequence
+import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import compress
-from pathlib import Path
+from itertools import compress, pairwise
 
 import numpy as np
 
 from eegbench.errors import InputError
-from eegbench.formats.channels import Choice
+from eegbench.groups import grouped
 from eegbench.io.console import count
 from eegbench.recording import Event, Recording, RecordingInfo
 
+MICROVOLTS_IN = {"nv": 1e-3, "uv": 1.0, "mv": 1e3, "v": 1e6}
+_UNIT_WORDS = {"nano": "n", "micro": "u", "mikro": "u", "milli": "m", "volts": "v", "volt": "v"}
+_UNIT_WORDS |= dict.fromkeys(("μ", "ƒê", "æ"), "u")  # also as Japanese and DOS recorders write it
 PLAUSIBLE_UV = (0.1, 10_000.0)  # of the median channel's spread; unfiltered drift reaches mV
 SHORTEST_STRETCH_SECONDS = 0.25
 SHORTEST_DROPOUT_SECONDS = 0.4
@@ -49,14 +51,9 @@ class Contents:
     units: dict[str, str] = field(default_factory=dict)
     """By label, the unit that the file's values were taken to have. If absent, none is given."""
 
-
-def require_eeg(path: Path | str, choice: Choice) -> None:
-    if not choice.kept:
-        raise InputError(
-            f"{path} has no EEG channel, only {listed(list(choice.left_out))}. "
-            f"Name the EEG channels after their electrodes, such as Cz, or say which they are: in "
-            f"the column eeg of recordings.csv, or with inspect --eeg."
-        )
+    @property
+    def seconds(self) -> float:
+        return self.signal.shape[1] / self.sfreq
 
 
 def listed(names: Sequence[str], at_most: int = 12) -> str:
@@ -64,8 +61,21 @@ def listed(names: Sequence[str], at_most: int = 12) -> str:
     return ", ".join(names[:at_most]) + more
 
 
+def unit_scale(unit: str) -> float | None:
+    """Return the microvolts in a unit, or None if it is no voltage."""
+    plain = unicodedata.normalize("NFKC", unit).strip().lower()  # the micro sign becomes a mu
+    joined = re.sub(r"(?<=\w)[ _-]v", "v", plain)
+    return MICROVOLTS_IN.get(re.sub("|".join(_UNIT_WORDS), lambda m: _UNIT_WORDS[m[0]], joined))
+
+
+def microvolts_in(unit: str, where: object) -> float:
+    if (scale := unit_scale(unit)) is None:
+        raise InputError(f"{where}: '{unit}' is not a unit of voltage. Give V, mV, uV or nV.")
+    return scale
+
+
 def marks_bad_signal(label: str) -> bool:
-    """Whether an event is about the signal itself: a bad stretch or a break."""
+    """Tell whether an event is about the signal itself: a bad stretch or a break."""
     return bool(_BAD.match(label) or _BREAK.match(label))
 
 
@@ -74,23 +84,34 @@ def is_rest(state: str) -> bool:
     return letters not in ("", "pre", "post") and bool(_REST.fullmatch(letters))
 
 
+def code_events(codes: np.ndarray, sfreq: float) -> list[Event]:
+    """Return the events of a trigger channel: each run of one code other than 0."""
+    edges = [0, *(np.flatnonzero(codes[1:] != codes[:-1]) + 1).tolist(), len(codes)]
+    return [
+        Event(start / sfreq, stop / sfreq, str(codes[start]).removesuffix(".0"))
+        for start, stop in pairwise(edges)
+        if codes[start] not in (0, "0", "")
+    ]
+
+
 def to_recording(
     contents: Contents, name: str, person: str = "", day: str = "1", run: str = "1", state: str = ""
 ) -> Recording:
     """Cut out what is missing or marked as bad, and note all that is odd. Uses up `contents`."""
     sfreq, n_samples, notes = contents.sfreq, contents.signal.shape[1], contents.notes
     _drop_empty_channels(contents)
-    if contents.left_out:
-        notes.append(_left_out_note(contents.left_out))
+    if by_reason := grouped(contents.left_out, contents.left_out.__getitem__):
+        groups = (f"{listed(labels)} ({reason})" for reason, labels in by_reason.items())
+        notes.append(f"{LEFT_OUT}: {'; '.join(groups)}")
     is_usable = np.ones(n_samples, dtype=bool)
     _cut_missing(contents, is_usable)
     _cut_bad(contents, is_usable)
     _cut_dropouts(contents, is_usable)
     proper = [event for event in sorted(contents.events) if not marks_bad_signal(event.label)]
-    events = [event for event in proper if event.stop >= 0 and event.start <= n_samples / sfreq]
+    events = [event for event in proper if event.stop >= 0 and event.start <= contents.seconds]
     if outside := len(proper) - len(events):
         notes.append(f"left out {count(outside, 'event')} outside the signal; is it truncated?")
-    stretches = _stretches(is_usable, contents.breaks, sfreq, notes)
+    stretches = _stretches(contents, is_usable)
     if not stretches:
         raise InputError(
             f"{name} has no usable signal: {'; '.join(notes)}. Repair it, or move it away."
@@ -111,30 +132,6 @@ def to_recording(
         notes=(*notes, *_unit_notes(contents, is_usable)),
     )
     return Recording(info, contents.signal)
-
-
-def spread(row: np.ndarray) -> float:
-    """The standard deviation of a channel's values, without those that are missing."""
-    is_finite = np.isfinite(row)
-    return float(row[is_finite].std(dtype=np.float64)) if is_finite.any() else 0.0
-
-
-def code_events(codes: np.ndarray, sfreq: float) -> list[Event]:
-    """The events of a trigger channel: each run of one code other than 0."""
-    edges = [0, *(np.flatnonzero(codes[1:] != codes[:-1]) + 1).tolist(), len(codes)]
-    return [
-        Event(start / sfreq, stop / sfreq, str(codes[start]).removesuffix(".0"))
-        for start, stop in itertools.pairwise(edges)
-        if codes[start] not in (0, "0", "")
-    ]
-
-
-def _left_out_note(left_out: dict[str, str]) -> str:
-    groups = [
-        f"{listed([label for label in left_out if left_out[label] == reason])} ({reason})"
-        for reason in dict.fromkeys(left_out.values())
-    ]
-    return f"{LEFT_OUT}: {'; '.join(groups)}"
 
 
 def _drop_empty_channels(contents: Contents) -> None:
@@ -162,22 +159,20 @@ def _cut_missing(contents: Contents, is_usable: np.ndarray) -> None:
 
 
 def _cut_bad(contents: Contents, is_usable: np.ndarray) -> None:
-    n_before = is_usable.sum()
+    n_before, sfreq = is_usable.sum(), contents.sfreq
     for event in contents.events:
         if marks_bad_signal(event.label):
-            start, stop = (
-                min(max(round(t * contents.sfreq), 0), len(is_usable)) for t in event[:2]
-            )
+            start, stop = (min(max(round(t * sfreq), 0), len(is_usable)) for t in event[:2])
             contents.breaks.append(start)
             # The duration of a boundary is that of signal which is already gone.
             if not _BREAK.match(event.label):
                 is_usable[start:stop] = False
     if n_cut := n_before - is_usable.sum():
-        contents.notes.append(f"left out {n_cut / contents.sfreq:g} s that are annotated as bad")
+        contents.notes.append(f"left out {n_cut / sfreq:g} s that are annotated as bad")
 
 
 def _cut_dropouts(contents: Contents, is_usable: np.ndarray) -> None:
-    """Where all channels keep their values. Such padding differs between people, and names them."""
+    """Cut where all channels keep their values. Such padding would tell people apart."""
     is_held = np.ones(len(is_usable) - 1, dtype=bool)
     for row in contents.signal:
         is_held &= row[1:] == row[:-1]
@@ -191,26 +186,24 @@ def _cut_dropouts(contents: Contents, is_usable: np.ndarray) -> None:
         contents.notes.append(f"left out {seconds:g} s of padding or dropout, where nothing varies")
 
 
-def _stretches(
-    is_usable: np.ndarray, breaks: Iterable[int], sfreq: float, notes: list[str]
-) -> list[tuple[int, int]]:
+def _stretches(contents: Contents, is_usable: np.ndarray) -> list[tuple[int, int]]:
     changes = np.flatnonzero(is_usable[1:] != is_usable[:-1]) + 1
-    edges = sorted({0, len(is_usable), *changes.tolist(), *breaks})
-    found = [(a, b) for a, b in itertools.pairwise(edges) if is_usable[a]]
+    edges = sorted({0, len(is_usable), *changes.tolist(), *contents.breaks})
+    found = [(a, b) for a, b in pairwise(edges) if is_usable[a]]
     if len(found) < 2:
         return found
-    kept = [(a, b) for a, b in found if b - a >= SHORTEST_STRETCH_SECONDS * sfreq]
+    kept = [(a, b) for a, b in found if b - a >= SHORTEST_STRETCH_SECONDS * contents.sfreq]
     if not kept and is_usable.all():  # short epochs, which are told as shorter than a window
         kept = found
     note = f"{count(len(found) - 1, 'break')} in the signal, which no window crosses"
     if n_short := len(found) - len(kept):
         note += f"; left out {count(n_short, 'piece')} under {SHORTEST_STRETCH_SECONDS:g} s"
-    notes.append(note)
+    contents.notes.append(note)
     return kept
 
 
 def _unit_notes(contents: Contents, is_usable: np.ndarray) -> list[str]:
-    """Names the channels that are too large or small for EEG. Drift and mains do not count."""
+    """Name the channels that are too large or small for EEG. Drift and mains do not count."""
     lag = round(contents.sfreq / 10)  # whole cycles of both 50 and 60 Hz
     starts = np.arange(0, len(is_usable) - lag, 1 + len(is_usable) // SAMPLES_FOR_UNITS)
     starts = starts[is_usable[starts] & is_usable[starts + lag]]

@@ -20,7 +20,7 @@ class EeglabSignal(NamedTuple):
 
 
 def fullest_copy(headers: Sequence[Path], *endings: str) -> tuple[Path, ...]:
-    """Of the copies of a BIDS `_eeg.set` file, the one with the most companions, and those."""
+    """Return the copy of a BIDS `_eeg.set` file that has the most companions, and those."""
     copies = []
     for header in headers:
         beside = [header.with_name(header.name.replace("eeg.set", ending)) for ending in endings]

@@ -1,12 +1,9 @@
 """How large a recording may be. Beyond that it is refused before its signal is read."""
 
-import gzip
 import os
-from collections.abc import Sequence
 from pathlib import Path
 
 from eegbench.errors import InputError
-from eegbench.formats.edf_header import read_edf_header
 from eegbench.formats.sidecar_files import TEXT_SUFFIXES, damaged, suffix_of
 from eegbench.io.console import size
 
@@ -19,27 +16,10 @@ LOWEST_SFREQ, HIGHEST_SFREQ = 20.0, 100_000.0
 SPLIT_IT = "Split it into shorter files, or export fewer channels or a lower rate."
 
 
-def require_file_within_limits(files: Sequence[Path]) -> None:
-    """The checks that need no library, and so can come before a file is hashed."""
-    require_bytes(path := files[0], sum(file.stat().st_size for file in files))
-    if suffix_of(path) in (".edf", ".bdf") and (header := read_edf_header(path)).has_signal:
-        _require_hours(path, header.n_records * header.record_seconds)
-        require_values(path, header.n_records * sum(header.samples_per_record))
-
-
 def require_bytes(path: Path, n_bytes: int) -> None:
     limit = MOST_TEXT_BYTES if suffix_of(path) in TEXT_SUFFIXES else MOST_BYTES
     if n_bytes > limit:
-        raise InputError(f"{path} has {size(n_bytes)}, and the limit is {size(limit)}. {SPLIT_IT}")
-
-
-def require_unpacked_within_limits(path: Path) -> None:
-    """The size that gzip states wraps round at 4 GB, so the bytes are counted."""
-    with gzip.open(path) as file:
-        if file.seek(MOST_TEXT_BYTES + 1) > MOST_TEXT_BYTES:
-            raise InputError(
-                f"{path} unpacks to over {size(MOST_TEXT_BYTES)}, the limit. {SPLIT_IT}"
-            )
+        raise InputError(f"{path} holds over {size(limit)}, which is the limit. {SPLIT_IT}")
 
 
 def require_within_limits(path: Path | str, n_channels: int, n_samples: int, sfreq: float) -> None:
@@ -55,11 +35,11 @@ def require_within_limits(path: Path | str, n_channels: int, n_samples: int, sfr
             f"{path} has {n_channels:,} channels, and the limit is {MOST_CHANNELS:,}. "
             f"Export fewer; a table needs a column for each channel and a row for each sample."
         )
-    _require_hours(path, n_samples / sfreq)
+    require_hours(path, n_samples / sfreq)
     require_values(path, n_channels * n_samples)
 
 
-def _require_hours(path: Path | str, seconds: float) -> None:
+def require_hours(path: Path | str, seconds: float) -> None:
     if seconds > MOST_HOURS * 3600:
         raise InputError(
             f"{path} lasts {seconds / 3600:,.1f} hours, and the limit is {MOST_HOURS}. "

@@ -4,14 +4,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import mne
 import numpy as np
 
 from eegbench.errors import InputError
-from eegbench.formats.channels import NAMED_EEG, Choice, choose_channels, holds_markers
-from eegbench.formats.contents import Contents, code_events, listed, require_eeg
+from eegbench.formats.channels import NAMED_EEG, ChannelChoice, choose_channels, holds_markers
+from eegbench.formats.contents import Contents, code_events, listed, unit_scale
 from eegbench.formats.limits import require_values, require_within_limits
-from eegbench.formats.units import unit_scale
 from eegbench.recording import Event
 
 VALUES_PER_READ = 2**23
@@ -39,15 +37,16 @@ def from_raw(
     *,
     with_triggers: bool = True,
 ) -> Contents:
-    """`kinds` and `scales` go by the names in `raw`."""
+    """Read a Raw in blocks. `kinds` and `scales` go by its channels' names."""
     labels, sfreq = [name.strip("\0 ") for name in raw.ch_names], float(raw.info["sfreq"])
     # Only MNE's own objects and files are in volts, and only in them is the type EEG no default.
     choice = choose(raw, where, kinds, is_typed=scales is VOLTS)
     require_within_limits(where, len(choice.kept), int(raw.n_times), sfreq)
     rows = list(choice.kept)
-    own = [scales if isinstance(scales, Scale) else scales[name] for name in raw.ch_names]
-    factors = np.array([[(unit_scale(own[row].unit) or 1) / own[row].gain] for row in rows])
-    triggers = trigger_rows(raw, choice, by_name=not isinstance(scales, Scale)) * with_triggers
+    is_uniform = isinstance(scales, Scale)
+    by_row = [scales if isinstance(scales, Scale) else scales[name] for name in raw.ch_names]
+    factors = np.array([[(unit_scale(by_row[row].unit) or 1) / by_row[row].gain] for row in rows])
+    triggers = trigger_rows(raw, choice, by_name=not is_uniform) if with_triggers else []
     signal = np.empty((len(rows), raw.n_times), dtype=np.float32)
     codes = np.empty((len(triggers), raw.n_times))
     step = max(1, VALUES_PER_READ // len(labels))
@@ -62,11 +61,10 @@ def from_raw(
         signal=signal,
         left_out=choice.left_out,
         events=events_of(raw.annotations, raw.first_time),
-        units={labels[row]: own[row].unit for row in rows if unit_scale(own[row].unit)},
+        units={labels[row]: by_row[row].unit for row in rows if unit_scale(by_row[row].unit)},
     )
     for row, values in zip(triggers, codes, strict=True):
-        gain = 1 if isinstance(scales, Scale) else own[row].gain
-        add_triggers(contents, labels[row], values / gain, sfreq)
+        add_triggers(contents, labels[row], values / (1 if is_uniform else by_row[row].gain), sfreq)
     if bad := [name for row, name in choice.kept.items() if labels[row] in raw.info["bads"]]:
         contents.notes.append(f"marked as bad, but used: {listed(bad)}")
     return contents
@@ -75,7 +73,9 @@ def from_raw(
 def from_epochs(
     epochs: Any, where: Path | str, kinds: Mapping[str, str], scale: Scale = VOLTS
 ) -> Contents:
-    """The epochs end to end, with a break after each. Bad ones are dropped from `epochs`."""
+    """Join the epochs, with a break after each. Bad ones are dropped from `epochs`."""
+    import mne
+
     sfreq, n_times = epochs.info["sfreq"], len(epochs.times)
     require_values(where, len(epochs.events) * len(epochs.ch_names) * n_times, bytes_each=20)
     samples = epochs.get_data(verbose="error")
@@ -93,8 +93,10 @@ def from_epochs(
     return contents
 
 
-def choose(raw: Any, where: Path | str, kinds: Mapping[str, str], *, is_typed: bool) -> Choice:
-    """MNE calls every channel EEG that it knows nothing of, so that type is the last resort."""
+def choose(
+    raw: Any, where: Path | str, kinds: Mapping[str, str], *, is_typed: bool
+) -> ChannelChoice:
+    """Pick the EEG. MNE gives that type to all that it does not know, so it counts last."""
     labels, stated = [name.strip("\0 ") for name in raw.ch_names], {}
     for index, (label, kind) in enumerate(zip(labels, raw.get_channel_types(), strict=True)):
         if label in kinds or kind != "eeg":
@@ -103,11 +105,11 @@ def choose(raw: Any, where: Path | str, kinds: Mapping[str, str], *, is_typed: b
     choice = choose_channels(labels, stated)
     if is_typed and not choice.kept:
         choice = choose_channels(labels, dict.fromkeys(range(len(labels)), "eeg") | stated)
-    require_eeg(where, choice)
+    choice.require_eeg(where)
     return choice
 
 
-def trigger_rows(raw: Any, choice: Choice, *, by_name: bool) -> list[int]:
+def trigger_rows(raw: Any, choice: ChannelChoice, *, by_name: bool) -> list[int]:
     return [
         row
         for row, (name, kind) in enumerate(zip(raw.ch_names, raw.get_channel_types(), strict=True))
@@ -138,7 +140,7 @@ def add_triggers(contents: Contents, label: str, values: np.ndarray, sfreq: floa
 
 
 def _overlap(samples: np.ndarray) -> bool:
-    """Whether an epoch begins within the one before. Their baselines may differ."""
+    """Tell whether an epoch begins within the one before. Their baselines may differ."""
     slopes = np.diff(samples[:50], axis=-1)
     distances = np.abs(slopes[:-1] - slopes[1:, :, :1]).sum(axis=1)
     is_same = distances < 1e-9 * np.abs(slopes).sum(axis=1).mean()

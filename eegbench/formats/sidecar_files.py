@@ -9,7 +9,7 @@ from itertools import count
 from pathlib import Path, PureWindowsPath
 
 from eegbench.errors import InputError
-from eegbench.formats.delimited import decode
+from eegbench.formats.delimited import decode_file
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".csv.gz", ".tsv.gz", ".txt.gz")
 XDF_SUFFIXES = (".xdf", ".xdfz", ".xdf.gz")
@@ -34,16 +34,15 @@ NAMED_PARTS = {  # the lines of a header that name its other files, with their u
     ".ahdr": {"DataFile": ".eeg", "MarkerFile": ".amrk"},
     ".lay": {"File": ".dat"},
 }
-MOST_HEADER_BYTES = 2**20
 
 
 def suffix_of(path: Path) -> str:
     return "".join(path.suffixes[-2:] if path.suffix.lower() == ".gz" else path.suffix).lower()
 
 
-def first_bytes(path: Path, n_bytes: int = 16) -> bytes:
+def first_bytes(path: Path) -> bytes:
     with path.open("rb") as file:
-        return file.read(n_bytes)
+        return file.read(16)
 
 
 def open_bytes(path: Path) -> BufferedIOBase:
@@ -55,7 +54,7 @@ def damaged(path: Path | str, cause: str = "is truncated or damaged") -> InputEr
 
 
 def is_recording(path: Path) -> bool:
-    """Whether a file or folder is of a format that is read, and is no mere part of a recording."""
+    """Tell whether a path is of a format that is read, and is no mere part of a recording."""
     suffix = suffix_of(path)
     if suffix not in (".eeg", ".dat", ".raw", ".data"):  # which many programs use
         return suffix in SUFFIXES
@@ -69,13 +68,13 @@ def is_recording(path: Path) -> bool:
 
 
 def whole_of(path: Path) -> Path:
-    """The recording that a file stands for: itself, or the folder of a format such as EGI's."""
+    """Return the recording that a file stands for: itself, or a folder such as EGI's."""
     folders = (up for up in path.parents[:3] if suffix_of(up) in FOLDER_SUFFIXES)
     return path if is_recording(path) else next(folders, path)
 
 
 def find_ignoring_case(folder: Path, name: str) -> Path | None:
-    """The entry that Windows or macOS would open under this name."""
+    """Return the entry that Windows or macOS would open under this name."""
     if os.path.lexists(folder / name):
         return folder / name
     if not folder.is_dir():
@@ -85,7 +84,7 @@ def find_ignoring_case(folder: Path, name: str) -> Path | None:
 
 
 def files_of(path: Path) -> tuple[Path, ...]:
-    """A recording's file, then the others that it needs; of a folder, all. Each is there."""
+    """Return a recording's file, then the others that it needs; of a folder, all."""
     suffix = suffix_of(path)
     if path.is_dir():
         inside = sorted(path.rglob("[!.]*")) if suffix in FOLDER_SUFFIXES else []
@@ -105,7 +104,7 @@ def files_of(path: Path) -> tuple[Path, ...]:
     if suffix == ".set":
         return (path, *_eeglab_parts(path))
     if suffix == ".fif":
-        return (path, *_fif_parts(path))
+        return tuple(_fif_parts(path))
     beside = [path.with_suffix(other) for other in BESIDE.get(suffix, ())]
     if suffix == ".cdt" and not any(part.is_file() for part in beside[:2]):
         raise InputError(f"{path} needs {beside[0].name}, which is missing. Put it beside it.")
@@ -115,13 +114,11 @@ def files_of(path: Path) -> tuple[Path, ...]:
 def _no_recording(path: Path) -> InputError:
     suffix = suffix_of(path)
     wholes = [path.with_suffix(""), *map(path.with_suffix, (*NAMED_PARTS, *BESIDE, ".set", ".EEG"))]
-    if whole := next((own for own in wholes if own.is_file() and is_recording(own)), None):
+    if whole := next((file for file in wholes if file.is_file() and is_recording(file)), None):
         return InputError(f"{path} is only a part of the recording {whole.name}. Name that file.")
     if suffix in HEADER_OF:
-        return InputError(
-            f"{path} is only a part of the recording {path.stem}{HEADER_OF[suffix]}. That is "
-            f"missing: restore it." + " It is no Nihon Kohden file either." * (suffix == ".eeg")
-        )
+        header = path.stem + HEADER_OF[suffix]
+        return InputError(f"{path} is only a part of {header}. That is missing: restore it.")
     return InputError(
         f"{path} is not of a format that can be read. Export it as EDF, BDF, BrainVision, EEGLAB, "
         f"FIF, XDF or CSV."
@@ -133,8 +130,8 @@ def _folded(name: str) -> str:
 
 
 def _named_parts(path: Path) -> list[Path]:
-    """Files that were renamed together still hold their old names, so a namesake comes first."""
-    text = "\n".join(decode(path, first_bytes(path, MOST_HEADER_BYTES))[0])
+    """Return the files that a header names. A namesake comes first: all may be renamed."""
+    text = decode_file(path, path.read_bytes())
     parts = []
     for key, usual in NAMED_PARTS[suffix_of(path)].items():
         if found := re.search(rf"^{key}[ \t]*=[ \t]*(\S.*)", text, re.M | re.I):
@@ -142,7 +139,7 @@ def _named_parts(path: Path) -> list[Path]:
             names = [path.stem + (named.suffix or usual), named.as_posix(), named.name]
             if key == "File":  # MNE cannot be told of another
                 names = [named.name]
-            there = [own for name in names if (own := find_ignoring_case(path.parent, name))]
+            there = [file for name in names if (file := find_ignoring_case(path.parent, name))]
             if not there or not there[0].is_file():
                 raise InputError(
                     f"{path} needs {named.name}, which is missing. Put it beside the header, or, "
@@ -153,7 +150,7 @@ def _named_parts(path: Path) -> list[Path]:
 
 
 def _eeglab_parts(path: Path) -> list[Path]:
-    """The signal is in the .set, or in an .fdt whose name may date from before a renaming."""
+    """Return the .fdt files that may hold the signal. The name may date from before a renaming."""
     if path.with_suffix(".fdt").is_file():
         return [path.with_suffix(".fdt")]
     return sorted(
@@ -166,20 +163,15 @@ def _eeglab_parts(path: Path) -> list[Path]:
 
 
 def _fif_parts(path: Path) -> list[Path]:
-    """MNE continues a long recording in `name-1.fif`, or under BIDS in `split-02`."""
-    parts = [path]
+    """Return a long recording and its parts: `name-1.fif`, or under BIDS `split-02`."""
+    parts, is_bids = [path], "_split-01_" in path.name
     for number in count(1):
-        name = f"{path.stem}-{number}{path.suffix}"
-        if "_split-01_" in path.name:
-            name = path.name.replace("_split-01_", f"_split-{number + 1:02d}_")
-        if not path.with_name(name).is_file() or not _continues_in(parts[-1], name):
-            break
+        mark = f"_split-{number + 1:02d}_" if is_bids else f"-{number}{path.suffix}"
+        name = path.name.replace("_split-01_", mark) if is_bids else path.stem + mark
+        # A part names the next in its last bytes. A mere namesake is a recording of its own.
+        with parts[-1].open("rb") as file:
+            file.seek(max(0, parts[-1].stat().st_size - 4096))
+            if not path.with_name(name).is_file() or mark.encode() not in file.read():
+                break
         parts.append(path.with_name(name))
-    return parts[1:]
-
-
-def _continues_in(path: Path, name: str) -> bool:
-    """A part names the next in its last bytes. A mere namesake is a recording of its own."""
-    with path.open("rb") as file:
-        file.seek(max(0, path.stat().st_size - 4096))
-        return name.encode("latin-1", "replace") in file.read()
+    return parts

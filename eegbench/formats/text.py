@@ -10,21 +10,13 @@ import numpy as np
 import pandas as pd
 
 from eegbench.errors import InputError
+from eegbench.formats import text_header
 from eegbench.formats.channels import choose_channels, standard_name
 from eegbench.formats.clock import STATE_THE_RATE, Clock, counter_gaps, read_clock, timestamps
-from eegbench.formats.contents import Contents, code_events, require_eeg
+from eegbench.formats.contents import Contents, code_events, microvolts_in, unit_scale
 from eegbench.formats.delimited import clean
-from eegbench.formats.limits import require_unpacked_within_limits, require_within_limits
-from eegbench.formats.sidecar_files import open_bytes
-from eegbench.formats.text_header import (
-    COMMENT,
-    HEADSET,
-    RATE,
-    TextHeader,
-    marker_columns,
-    read_header,
-)
-from eegbench.formats.units import TIME_UNITS, microvolts_in, parse_rate, unit_scale
+from eegbench.formats.limits import require_within_limits
+from eegbench.formats.text_header import COMMENT, HEADSET, RATE, TIME_UNITS, TextHeader
 from eegbench.io.console import count
 from eegbench.recording import Event
 
@@ -35,6 +27,7 @@ _TIME = re.compile(
     r"(unix|lsl|elapsed|date)?[\s_]?time[\s_]?(stamps?)?(:.*)?|t|ts|ms|sec(ond)?s?|zeit|temps|tiempo",
     re.I,
 )
+_MARKER = re.compile(r"marker|event|trigger|annotation|^(stim|label|class|elements)", re.I)
 _COUNTER = re.compile(r"(eeg\.)?(sample[\s_]?(index|number|no)?|counter)", re.I)
 _UNIT = re.compile(
     r"(?:(?<!time )\bunits?|^\W*(?:eeg )?(?:eeg|data|values|signals?)(?: are| is)? in)\W+"
@@ -45,94 +38,11 @@ _UNIT = re.compile(
 MOST_EMPTY_ROWS_WITHOUT_BREAK = 3
 
 
-def read_table(path: Path, header: TextHeader) -> pd.DataFrame:
-    """A column for each label, by position, and a row for each line. The index is the line."""
-    n_columns, n_above = len(header.labels), len(header.title)
-    with (
-        io.TextIOWrapper(open_bytes(path), header.encoding, "replace") as file,  # type: ignore[type-var]
-        warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning),
-    ):
-        for _ in header.title:
-            file.readline()
-        start = file.tell()
-        width = max(n_columns, file.readline().count(header.delimiter.strip(" ") or "\t") + 1)
-        file.seek(start)
-        try:
-            table = pd.read_csv(
-                file,
-                sep=header.delimiter.replace(" ", r"\s+"),
-                names=range(width + 1),  # spreadsheets leave empty cells at the ends of rows
-                index_col=False,
-                decimal=header.decimal,
-                skipinitialspace=True,
-                skip_blank_lines=False,
-            )
-        except pd.errors.ParserError as error:
-            if found := re.search(r"fields in line (\d+)", str(error)):
-                raise InputError(f"{path}, line {n_above + int(found[1])} {TOO_MANY}") from None
-            if found := re.search(r"starting at row (\d+)", str(error)):
-                line = n_above + int(found[1]) + 1
-                raise InputError(f"{path}, line {line}: a quote is never closed. Fix it.") from None
-            raise
-    table.index += n_above + 1
-    if (has_more := table.iloc[:, n_columns:].notna().any(axis=1)).any():
-        raise InputError(f"{path}, line {has_more.idxmax()} {TOO_MANY}")
-    if not pd.api.types.is_numeric_dtype(table[0]):
-        table = table[~table[0].astype(str).str.match(COMMENT.pattern, na=False)]
-    return table.iloc[:, :n_columns]
-
-
-def numbers(path: Path, header: TextHeader, column: pd.Series) -> np.ndarray:
-    values, is_wrong = as_numbers(column, header.decimal)
-    if is_wrong.any():
-        line = column.index[np.argmax(is_wrong)]
-        raise InputError(
-            f"{path}, line {line}: '{str(column[line])[:40]}' in the column "
-            f"{header.labels[column.name]} is not a number (the decimal mark is "
-            f"'{header.decimal}'). Correct it, leave the cell empty, or remove the row."
-        )
-    return values
-
-
-def as_numbers(column: pd.Series, decimal: str) -> tuple[np.ndarray, np.ndarray]:
-    """A column's values, and which cells are neither numbers nor empty."""
-    if pd.api.types.is_numeric_dtype(column):
-        return column.to_numpy(np.float64), np.zeros(len(column), dtype=bool)
-    # pandas' own `thousands` would read 1,5 as 15.
-    marks = ("." if decimal == "," else ",") + "'\u2019 \u00a0\u202f"
-    whole = rf"[-+\u2212]?([1-9]\d{{0,2}}([{marks}]\d{{3}})+|\d+|(?=\{decimal}\d))"
-    number = re.compile(rf"({whole}(\{decimal}\d*)?(e[-+\u2212]?\d+)?|[-+]?inf)", re.I | re.A)
-    plain = str.maketrans(f"{decimal}\u2212", ".-", marks)
-
-    def value_of(cell: str | float) -> float | None:
-        if not isinstance(cell, str):  # pandas has made numbers of the blocks without a fault
-            return cell
-        if number.fullmatch(cell := cell.strip()):
-            return float(cell.translate(plain))
-        return np.nan if cell.lower() in MISSING else None
-
-    values = [value_of(cell) for cell in column.tolist()]
-    return np.array(values, np.float64), np.array([value is None for value in values], bool)
-
-
 def read_text(
     path: Path, sfreq: float | None, unit: str | None, given: Mapping[str, str]
 ) -> Contents:
-    header = read_header(path)
+    header, table = _read_table(path)
     labels = header.labels
-    if not header.rows:
-        raise InputError(
-            f"{path} holds no rows of numbers. A signal needs a header that names the channels, "
-            f"and under it a row for each sample."
-        )
-    if not labels:
-        raise InputError(
-            f"{path} has no header above line {len(header.title) + 1} with a name for each "
-            f"column. Add one, such as time,C3,Cz,C4. {SEMICOLONS}"
-        )
-    if path.suffix.lower() == ".gz":
-        require_unpacked_within_limits(path)
-    table = read_table(path, header)
     is_filled = table.notna().any(axis=1).to_numpy()
     # Empty rows are a spreadsheet's spacing. Many in a row are missing signal.
     skips = np.diff(np.flatnonzero(is_filled)) - 1
@@ -142,21 +52,22 @@ def read_text(
         notes.append(f"truncated: its last row, line {table.index[-1]}, is cut short and left out")
         table, skips = table.iloc[:-1], skips[:-1]
 
+    # A column of words is no signal, unless it is named as an electrode or the user says so.
     kinds = {
         index: given.get(label, "text")
         for index, label in enumerate(labels)
         if label in given
-        or (not standard_name(label) and as_numbers(table[index].head(50), header.decimal)[1].all())
+        or (not standard_name(label) and _as_numbers(header, table[index].head(50))[1].all())
     }
     choice = choose_channels(labels, kinds)
-    require_eeg(path, choice)
+    choice.require_eeg(path)
     units = {index: _unit(header, index, is_overruled=bool(unit)) for index in choice.kept}
     signal = np.empty((len(choice.kept), len(table)), dtype=np.float32)
     for row, index in enumerate(choice.kept):
         scale = microvolts_in(units[index] or "uV", path)
-        signal[row] = numbers(path, header, table[index]) * scale
+        signal[row] = _numbers(path, header, table[index]) * scale
 
-    codes = [_codes(header, table[index]) for index in marker_columns(labels)]
+    codes = [_codes(header, table[index]) for index in _marker_columns(labels)]
     # Some apps write an event in a row of its own, which is no sample.
     is_sample = ~np.isnan(signal).all(axis=0) | ~np.any([code != "" for code in codes], axis=0)
     if not is_sample.all():
@@ -187,21 +98,107 @@ def read_text(
         ],
         breaks=breaks,
         notes=notes + clock.notes,
-        units={labels[index]: own for index, own in units.items() if own},
+        units={labels[index]: written for index, written in units.items() if written},
     )
 
 
+def _read_table(path: Path) -> tuple[TextHeader, pd.DataFrame]:
+    """Return the header, and a column for each label, by position. A row's index is its line."""
+    header = text_header.read_header(path, text := text_header.text_of(path))
+    n_columns, n_above = len(header.labels), len(header.title)
+    if not header.rows:
+        raise InputError(
+            f"{path} holds no rows of numbers. A signal needs a header that names the channels, "
+            f"and under it a row for each sample."
+        )
+    if not header.labels:
+        raise InputError(
+            f"{path} has no header above line {n_above + 1} with a name for each column. "
+            f"Add one, such as time,C3,Cz,C4. {SEMICOLONS}"
+        )
+    text = text.split("\n", n_above)[-1]
+    width = max(n_columns, text.count(header.delimiter.strip(" ") or "\t", 0, text.find("\n")) + 1)
+    body = io.BytesIO(text.encode())  # a StringIO would take four times the memory
+    del text
+    try:
+        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+            table = pd.read_csv(
+                body,
+                sep=header.delimiter.replace(" ", r"\s+"),
+                names=range(width + 1),  # spreadsheets leave empty cells at the ends of rows
+                index_col=False,
+                decimal=header.decimal,
+                skipinitialspace=True,
+                skip_blank_lines=False,
+            )
+    except pd.errors.ParserError as error:
+        if found := re.search(r"fields in line (\d+)", str(error)):
+            raise InputError(f"{path}, line {n_above + int(found[1])} {TOO_MANY}") from None
+        if found := re.search(r"starting at row (\d+)", str(error)):
+            line = n_above + int(found[1]) + 1
+            raise InputError(f"{path}, line {line}: a quote is never closed. Fix it.") from None
+        raise
+    table.index += n_above + 1
+    if (has_more := table.iloc[:, n_columns:].notna().any(axis=1)).any():
+        raise InputError(f"{path}, line {has_more.idxmax()} {TOO_MANY}")
+    if not pd.api.types.is_numeric_dtype(table[0]):
+        table = table[~table[0].astype(str).str.match(COMMENT.pattern, na=False)]
+    return header, table.iloc[:, :n_columns]
+
+
+def _numbers(path: Path, header: TextHeader, column: pd.Series) -> np.ndarray:
+    values, is_wrong = _as_numbers(header, column)
+    if is_wrong.any():
+        line = column.index[np.argmax(is_wrong)]
+        raise InputError(
+            f"{path}, line {line}: '{str(column[line])[:40]}' in the column "
+            f"{header.labels[column.name]} is not a number (the decimal mark is "
+            f"'{header.decimal}'). Correct it, leave the cell empty, or remove the row."
+        )
+    return values
+
+
+def _as_numbers(header: TextHeader, column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    """Return a column's values, and which cells are neither numbers nor empty."""
+    if pd.api.types.is_numeric_dtype(column):
+        return column.to_numpy(np.float64), np.zeros(len(column), dtype=bool)
+    decimal = header.decimal  # pandas' own `thousands` would read 1,5 as 15
+    marks = ("." if decimal == "," else ",") + "'\u2019 \u00a0\u202f"
+    whole = rf"[-+\u2212]?([1-9]\d{{0,2}}([{marks}]\d{{3}})+|\d+|(?=\{decimal}\d))"
+    number = re.compile(rf"({whole}(\{decimal}\d*)?(e[-+\u2212]?\d+)?|[-+]?inf)", re.I | re.A)
+    plain = str.maketrans(f"{decimal}\u2212", ".-", marks)
+
+    def value_of(cell: str | float) -> float | None:
+        if not isinstance(cell, str):  # pandas has made numbers of the blocks without a fault
+            return cell
+        if number.fullmatch(cell := cell.strip()):
+            return float(cell.translate(plain))
+        return np.nan if cell.lower() in MISSING else None
+
+    values = [value_of(cell) for cell in column.tolist()]
+    return np.array(values, np.float64), np.array([value is None for value in values], bool)
+
+
+def _marker_columns(labels: list[str]) -> list[int]:
+    """Return the columns of the user's markers, not OpenViBE's dates or Emotiv's numbering."""
+    about = r"[ _.](date|duration|time(stamp)?)$"
+    if re.search(r"marker.?value", " ".join(labels), re.I):
+        about += r"|marker.?(index|type)$"
+    found = [index for index, label in enumerate(labels) if _MARKER.search(label)]
+    return [index for index in found if not re.search(about, labels[index], re.I)]
+
+
 def _unit(header: TextHeader, column: int, *, is_overruled: bool) -> str:
-    """What the file says of a column's unit. Emotiv's TestBench calls microvolts `emotiv`."""
+    """Return what the file says of a column's unit. TestBench calls microvolts `emotiv`."""
     found = _UNIT.search("\n".join(header.title))
-    own = header.units[column] or (found[1] or found[2] if found else "")
-    return "" if own.lower() == "emotiv" or (is_overruled and not unit_scale(own)) else own
+    unit = header.units[column] or (found[1] or found[2] if found else "")
+    return "" if unit.lower() == "emotiv" or (is_overruled and not unit_scale(unit)) else unit
 
 
 def _codes(header: TextHeader, column: pd.Series) -> np.ndarray:
-    """A column of markers as labels, with an empty one where there is none."""
+    """Return a column of markers as labels, with an empty one where there is none."""
     positions, found = pd.factorize(column)
-    values, _ = as_numbers(pd.Series(found), header.decimal)
+    values, _ = _as_numbers(header, pd.Series(found))
     names = [
         clean(str(cell)) if np.isnan(value) else f"{value:.15g}" if value else ""
         for cell, value in zip(found, values, strict=True)
@@ -214,9 +211,9 @@ def _clock(
 ) -> Clock:
     found = next(filter(None, map(RATE.search, header.title)), None)
     found = found or re.fullmatch(r"time:([\d.]+hz)", header.labels[0], re.I)  # OpenViBE
-    stated = (parse_rate(found[1], path) if found else None) or stated
-    counters = [index for index, label in enumerate(header.labels) if _COUNTER.fullmatch(label)]
-    skips = {gap for i in counters for gap in counter_gaps(as_numbers(table[i], header.decimal)[0])}
+    stated = (text_header.parse_rate(found[1], path) if found else None) or stated
+    counters = [table[i] for i, label in enumerate(header.labels) if _COUNTER.fullmatch(label)]
+    skips = {gap for counter in counters for gap in counter_gaps(_as_numbers(header, counter)[0])}
     if time is None:
         if stated is None:
             raise InputError(f"{path} has no column of times and gives no rate. {STATE_THE_RATE}")
@@ -224,7 +221,7 @@ def _clock(
     if table[time].head(50).astype(str).str.contains(r"\d:\d\d").any():
         times, unit = timestamps(path, table[time]), "s"
     else:
-        times = numbers(path, header, table[time])
+        times = _numbers(path, header, table[time])
         unit = TIME_UNITS.get((header.units[time] or header.labels[time]).lower(), "")
     try:
         clock = read_clock(path, times, unit or None, stated)

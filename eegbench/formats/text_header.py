@@ -9,16 +9,22 @@ from typing import NamedTuple
 
 from eegbench.errors import InputError
 from eegbench.formats.channels import choose_channels, standard_name
-from eegbench.formats.delimited import DELIMITERS, cells_of, decode
+from eegbench.formats.contents import unit_scale
+from eegbench.formats.delimited import DELIMITERS, cells_of, decode_file
+from eegbench.formats.limits import require_bytes
 from eegbench.formats.sidecar_files import damaged, open_bytes
-from eegbench.formats.units import TIME_UNITS, unit_scale
 
 HEADSET = re.compile(r"openbci raw|obci sd|\blabels:\s*counter", re.I)
 OPENBCI_BOARDS = (4, 8, 16)  # Ganglion, Cyton, and Cyton with Daisy
-_MARKER = re.compile(r"marker|event|trigger|annotation|^(stim|label|class|elements)", re.I)
-HEAD_BYTES = 2**18
+HEAD_CHARACTERS = 2**18
 MOST_LINES = 300
 FEWEST_ROWS_OF_A_SIGNAL = 20
+TIME_UNITS = {
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), "s"),
+    **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), "ms"),
+    **dict.fromkeys(("us", "µs", "μs", "microseconds"), "us"),
+    "ns": "ns",
+}
 COMMENT = re.compile(r'"?(%|#(?![A-Z/0]+[!?]|N/A|###))')  # not a spreadsheet's error, as #DIV/0!
 RATE = re.compile(
     r"(?<![a-z])(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|sampling(?=:)|sfreq|srate|fs|"
@@ -28,51 +34,7 @@ RATE = re.compile(
 _NUMBER = re.compile(r"[-+\u2212]?(\d[\d.,'\u2019\s]*|[.,]\d+)(e[-+]?\d+)?|nan|[-+]?inf", re.I)
 
 
-def marker_columns(labels: list[str]) -> list[int]:
-    """Those with the user's markers, not with OpenViBE's dates or Emotiv's numbering of them."""
-    about = r"[ _.](date|duration|time(stamp)?)$"
-    if re.search(r"marker.?value", " ".join(labels), re.I):
-        about += r"|marker.?(index|type)$"
-    found = [index for index, label in enumerate(labels) if _MARKER.search(label)]
-    return [index for index in found if not re.search(about, labels[index], re.I)]
-
-
-def headset_labels(path: Path, title: str, rows: list[list[str]]) -> list[str]:
-    """The columns' names, from the lines above the samples; none, if no headset wrote these."""
-    if found := re.search(r"\blabels:\s*(counter\s[^,;\t\"\n]+)", title, re.I):
-        return _testbench_labels(path, found[1].split(), rows)
-    if not HEADSET.search(title):
-        return []
-    # OpenBCI's GUI before 5: a counter, the EEG, up to five other values, and perhaps the time.
-    widths = sorted(sum(not re.search(r":|^\d{10}", cell) for cell in row) for row in rows)
-    n_values = widths[len(widths) // 2] - 1
-    stated = re.search(r"channels = (\d{1,3})", title, re.I)
-    fitting = [n for n in OPENBCI_BOARDS if 0 <= n_values - n <= 5]
-    if not stated and not fitting:
-        return []
-    n_eeg = min(int(stated[1]), n_values) if stated else fitting[-1]
-    others = [f"Other {number}" for number in range(max(map(len, rows)) - 1 - n_eeg)]
-    return ["Sample Index", *(f"EXG Channel {number}" for number in range(n_eeg)), *others]
-
-
-def _testbench_labels(path: Path, labels: list[str], rows: list[list[str]]) -> list[str]:
-    """The title stays as it was when a spreadsheet moves or deletes a column."""
-    counter = [int(found[0]) for row in rows if (found := re.match(r"\d{1,9}", row[0]))]
-    rises = [before < after for before, after in pairwise(counter)]
-    if len(labels) != (width := max(map(len, rows))):
-        cause = f"it has {len(labels)} labels for {width} columns"
-    elif 4 * sum(rises) < 3 * len(rises):
-        cause = "the first column is no COUNTER"
-    else:
-        return labels
-    raise InputError(
-        f"{path}: the labels in its title do not fit its rows, as {cause}. Export it again, or "
-        f"put a header with a name for each column above the rows."
-    )
-
-
 class TextHeader(NamedTuple):
-    encoding: str
     delimiter: str
     decimal: str
     title: list[str]
@@ -85,22 +47,37 @@ class TextHeader(NamedTuple):
 
 
 def holds_signal(path: Path) -> bool:
-    """Whether a text file is meant as a recording, be it a damaged one, and not as notes."""
-    header = read_header(path)
+    """Tell whether a text file is meant as a recording, be it a damaged one, and not as notes."""
+    header = read_header(path, text_of(path))
     kept = choose_channels(header.labels).kept.values()
     is_long = len(header.rows) >= FEWEST_ROWS_OF_A_SIGNAL and "onset" not in header.labels
     is_bare = not header.labels and path.suffix.lower() != ".gz"  # not BIDS's physio.tsv.gz
     return any(map(standard_name, kept)) or (is_long and (bool(kept) or is_bare))
 
 
-def read_header(path: Path) -> TextHeader:
+def text_of(path: Path) -> str:
+    """Return all the text of a recording, which may be packed."""
     try:
         with open_bytes(path) as file:
-            head = file.read(HEAD_BYTES).rstrip(bytes(range(128, 256)))  # no half a character
+            # The size that gzip states wraps round at 4 GB, so the bytes are counted.
+            while file.read(2**24):
+                require_bytes(path, file.tell())
+            file.seek(0)
+            return decode_file(path, file.read())
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise damaged(path, f"cannot be unpacked ({error})") from None
-    lines, encoding = decode(path, head)
-    lines = lines[:MOST_LINES]
+
+
+def parse_rate(text: str, where: object) -> float:
+    found = re.fullmatch(r"(\d+(?:[.,]\d+)?)\s*(k?hz)?", text.strip().lower())
+    # 1,000 and 1.000 are a thousand to some and one to others.
+    if not found or (re.fullmatch(r"\d[.,]\d{3}", found[1]) and found[2] != "khz"):
+        raise InputError(f"{where}: '{text}' is not a clear rate. Give hertz, as in 256 or 1000.")
+    return float(found[1].replace(",", ".")) * (1000 if found[2] == "khz" else 1)
+
+
+def read_header(path: Path, text: str) -> TextHeader:
+    lines = text[:HEAD_CHARACTERS].split("\n")[:MOST_LINES]
     delimiter = _delimiter(lines)
     # A line such as `rate,256` above the header has numbers too.
     rows = {n: _cells(line, delimiter) for n, line in enumerate(lines) if not RATE.search(line)}
@@ -116,10 +93,10 @@ def read_header(path: Path) -> TextHeader:
         first = min(below, default=len(lines))
     title = ["" if n == line else lines[n] for n in range(first)]
     samples = [rows[n] for n in numeric if n >= first]
-    names = names or (headset_labels(path, "\n".join(title), samples) if samples else [])
+    names = names or (_headset_labels(path, "\n".join(title), samples) if samples else [])
     pairs = list(map(_label_and_unit, names, chain(units, repeat(""))))
     labels, units = [label for label, _ in pairs], [unit for _, unit in pairs]
-    return TextHeader(encoding, delimiter, _decimal_mark(samples), title, labels, units, samples)
+    return TextHeader(delimiter, _decimal_mark(samples), title, labels, units, samples)
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -136,7 +113,7 @@ def _is_samples(cells: list[str]) -> bool:
 
 
 def _delimiter(lines: list[str]) -> str:
-    """Judged by the last lines, which are samples. `csv.Sniffer` splits at decimal commas."""
+    """Find the separator in the last lines. `csv.Sniffer` would split at decimal commas."""
     last = [line for line in lines if line.strip()][-20:]
     for delimiter in (*DELIMITERS, " "):
         rows = [_cells(line, delimiter) for line in last]
@@ -146,7 +123,7 @@ def _delimiter(lines: list[str]) -> str:
 
 
 def _header_line(lines: list[str], rows: dict[int, list[str]], numeric: list[int]) -> int | None:
-    """Of the lines of words, the first that names electrodes, or else the last. Comments lose."""
+    """Return the first line of words that names electrodes, or else the last. Comments lose."""
     if not numeric:
         return 0 if len(rows.get(0, [])) > 1 else None
     middle = len(numeric) // 2
@@ -181,10 +158,44 @@ def _label_and_unit(name: str, under: str = "") -> tuple[str, str]:
 
 
 def _decimal_mark(rows: list[list[str]]) -> str:
-    """The mark that ends a number and cannot be one between thousands; else the usual one."""
+    """Return the mark that ends a number and cannot be one between thousands, or the usual."""
     numbers = "\n".join(cell for row in rows for cell in row if _NUMBER.fullmatch(cell))
     for mark, other in (",.", ".,"):
         decimals = rf"\{other}\d{{3}}\{mark}|\{mark}(\d{{1,2}}|\d{{4,}})(?!\d)|^-?0\{mark}"
         if re.search(decimals, numbers, re.M):
             return mark
     return "," if "," in numbers and "." not in numbers else "."
+
+
+def _headset_labels(path: Path, title: str, rows: list[list[str]]) -> list[str]:
+    """Return the columns' names from the title; none, if no headset wrote it."""
+    if found := re.search(r"\blabels:\s*(counter\s[^,;\t\"\n]+)", title, re.I):
+        return _testbench_labels(path, found[1].split(), rows)
+    if not HEADSET.search(title):
+        return []
+    # OpenBCI's GUI before 5: a counter, the EEG, up to five other values, and perhaps the time.
+    widths = sorted(sum(not re.search(r":|^\d{10}", cell) for cell in row) for row in rows)
+    n_values = widths[len(widths) // 2] - 1
+    stated = re.search(r"channels = (\d{1,3})", title, re.I)
+    fitting = [n for n in OPENBCI_BOARDS if 0 <= n_values - n <= 5]
+    if not stated and not fitting:
+        return []
+    n_eeg = min(int(stated[1]), n_values) if stated else fitting[-1]
+    others = [f"Other {number}" for number in range(max(map(len, rows)) - 1 - n_eeg)]
+    return ["Sample Index", *(f"EXG Channel {number}" for number in range(n_eeg)), *others]
+
+
+def _testbench_labels(path: Path, labels: list[str], rows: list[list[str]]) -> list[str]:
+    """Check the title's labels, which stay when a spreadsheet moves or deletes a column."""
+    counter = [int(found[0]) for row in rows if (found := re.match(r"\d{1,9}", row[0]))]
+    rises = [before < after for before, after in pairwise(counter)]
+    if len(labels) != (width := max(map(len, rows))):
+        cause = f"it has {len(labels)} labels for {width} columns"
+    elif 4 * sum(rises) < 3 * len(rises):
+        cause = "the first column is no COUNTER"
+    else:
+        return labels
+    raise InputError(
+        f"{path}: the labels in its title do not fit its rows, as {cause}. Export it again, or "
+        f"put a header with a name for each column above the rows."
+    )

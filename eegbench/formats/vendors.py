@@ -13,12 +13,12 @@ import mne
 import numpy as np
 
 from eegbench.errors import InputError
-from eegbench.formats.contents import Contents
-from eegbench.formats.edf import read_edf, read_gdf
+from eegbench.formats.contents import Contents, unit_scale
+from eegbench.formats.delimited import decode
+from eegbench.formats.edf_header import read_edf, read_gdf
 from eegbench.formats.limits import require_values
 from eegbench.formats.mne_objects import MICROVOLTS, NO_UNIT, Scale, from_epochs, from_raw
 from eegbench.formats.sidecar_files import XDF_SUFFIXES, damaged, first_bytes, suffix_of
-from eegbench.formats.units import unit_scale
 
 SAMPLE_BYTES = {"short": 2, "int": 4, "single": 4}
 DAMAGE = re.compile(r"Invalid tag|sample count from header|found likely XDF file corruption")
@@ -42,7 +42,8 @@ def read_binary(path: Path, files: Sequence[Path], kinds: Mapping[str, str]) -> 
                 contents = _read(path, files, kinds)
     finally:
         logging.root.removeHandler(logged)
-    messages = [str(own.message) for own in caught] + [own.getMessage() for own in logged.buffer]
+    messages = [str(warning.message) for warning in caught]
+    messages += [record.getMessage() for record in logged.buffer]
     for message in dict.fromkeys(messages):
         if DAMAGE.match(message):
             raise damaged(path)
@@ -113,7 +114,7 @@ def _read_brainvision(files: Sequence[Path], kinds: Mapping[str, str]) -> Conten
     parts = {"data_fname": data.absolute(), "marker_fname": markers[0] if markers else False}
     raw = mne.io.read_raw_brainvision(path, overrides=parts)
     # MNE takes the length from the size of the data file.
-    header, size = path.read_text("latin-1"), data.stat().st_size
+    header, size = decode(path.read_bytes()), data.stat().st_size
     stated = re.search(r"^DataPoints\s*=\s*(\d+)", header, re.M | re.I)
     is_binary = not re.search(r"^DataFormat\s*=\s*ASCII", header, re.M | re.I)
     n_channels = len(raw.ch_names) + (suffix_of(path) == ".ahdr")
@@ -121,8 +122,8 @@ def _read_brainvision(files: Sequence[Path], kinds: Mapping[str, str]) -> Conten
     if (is_binary and (size % frame or (stated and size < int(stated[1]) * frame))) or not size:
         raise damaged(data, f"is truncated, at {size:,} bytes")
     scales = {
-        own["ch_name"]: Scale(raw._orig_units.get(own["ch_name"], ""), own["range"])
-        for own in raw.info["chs"]
+        name: Scale(raw._orig_units.get(name, ""), channel["range"])
+        for name, channel in zip(raw.ch_names, raw.info["chs"], strict=True)
     }
     # MNE takes a channel for no EEG if it does not know how its unit is spelt.
     _forget_types(raw, [name for name, scale in scales.items() if unit_scale(scale.unit)])

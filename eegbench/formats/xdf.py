@@ -36,12 +36,12 @@ def read_xdf(path: Path, kinds: Mapping[str, str]) -> Contents:
     streams = [stream for stream in streams if len(stream["time_stamps"])]
     eeg = _eeg_stream(path, streams, kinds)
     channels, sfreq, times = _channels(eeg), _rate(eeg), eeg["time_stamps"]
-    info = mne.create_info([_text(own, "label") for own in channels], sfreq, "eeg")
+    info = mne.create_info([_text(channel, "label") for channel in channels], sfreq, "eeg")
     # The stream's type counts for channels that have none, unless some are known by name.
     usual = "" if choose_channels(info.ch_names).kept else "eeg"
     types, scales = {}, {}
-    for name, own in zip(info.ch_names, channels, strict=True):
-        kind, unit = _text(own, "type").lower(), _text(own, "unit")
+    for name, channel in zip(info.ch_names, channels, strict=True):
+        kind, unit = _text(channel, "type").lower(), _text(channel, "unit")
         types[name] = usual if kind in ("", "exg", "unknown", "signal", "data") else kind
         scales[name] = Scale(UNIT_OF_POWER.get(unit, unit), 1)
     kinds = {name: kind for name, kind in {**types, **kinds}.items() if kind}
@@ -57,12 +57,12 @@ def read_xdf(path: Path, kinds: Mapping[str, str]) -> Contents:
             found = zip(onsets.tolist(), _marker_labels(stream), strict=True)
             contents.events += [Event(t, t, label) for t, label in found if label]
         elif stream is not eeg:
-            contents.left_out[_text(stream["info"], "name")] = "another stream"
+            contents.left_out[_about(stream, "name")] = "another stream"
     return contents
 
 
 def _require_whole(path: Path, file: Any) -> None:
-    """pyxdf loads all at once, and fills a chunk that is cut short with its last sample."""
+    """Check the chunks first: pyxdf loads all at once, and pads one that is cut short."""
     if file.read(4) != b"XDF:":
         raise ValueError("it does not begin as one")
     n_channels: Counter[bytes] = Counter()
@@ -86,23 +86,23 @@ def _require_whole(path: Path, file: Any) -> None:
 
 
 def _eeg_stream(path: Path, streams: list[Any], kinds: Mapping[str, str]) -> Any:
-    signals = [own for own in streams if _rate(own) and not _is_markers(own)]
+    signals = [stream for stream in streams if _rate(stream) and not _is_markers(stream)]
     named = {label for label, kind in kinds.items() if kind == NAMED_EEG}
-    labels = [[_text(channel, "label") for channel in _channels(own)] for own in signals]
+    labels = [[_text(channel, "label") for channel in _channels(stream)] for stream in signals]
     for fits in (
-        [_text(own["info"], "name") in named for own in signals],
-        [bool(named.intersection(own)) for own in labels],
-        [_text(own["info"], "type").lower() in ("eeg", "exg") for own in signals],
-        [any(map(standard_name, own)) for own in labels],
+        [_about(stream, "name") in named for stream in signals],
+        [bool(named.intersection(names)) for names in labels],
+        [_about(stream, "type").lower() in ("eeg", "exg") for stream in signals],
+        [any(map(standard_name, names)) for names in labels],
     ):
         if sum(fits) == 1:
             return signals[fits.index(True)]
         if any(fits):
             break
-    names = [f"{_text(own['info'], 'name')} ({_text(own['info'], 'type')})" for own in streams]
+    held = [f"{_about(stream, 'name')} ({_about(stream, 'type')})" for stream in streams]
     raise InputError(
         f"{path} has {'several streams' if any(fits) else 'no stream'} of EEG: it holds "
-        f"{listed(names) or 'no samples'}. Name the stream to read, in the column eeg of "
+        f"{listed(held) or 'no samples'}. Name the stream to read, in the column eeg of "
         f"recordings.csv or with inspect --eeg."
     )
 
@@ -111,31 +111,35 @@ def _text(element: Any, name: str) -> str:
     return str(((element or {}).get(name) or [""])[0] or "").strip()
 
 
+def _about(stream: Any, name: str) -> str:
+    return _text(stream["info"], name)
+
+
 def _rate(stream: Any) -> float:
-    return float(_text(stream["info"], "nominal_srate"))
+    return float(_about(stream, "nominal_srate"))
 
 
 def _channels(stream: Any) -> list[dict[str, Any]]:
-    """What the header says of each channel. One without a label gets its number."""
+    """Return what the header says of each channel. One without a label gets its number."""
     described = stream["info"]
     for name in ("desc", "channels"):
         described = (described.get(name) or [None])[0] or {}
     found: list[Any] = described.get("channel", [])
-    n = int(_text(stream["info"], "channel_count"))
+    n = int(_about(stream, "channel_count"))
     found = found if len(found) == n else [{}] * n
     return [
-        {**(own or {}), "label": [_text(own, "label") or _text(own, "name") or f"Ch{number}"]}
-        for number, own in enumerate(found, 1)
+        {**(facts or {}), "label": [_text(facts, "label") or _text(facts, "name") or f"Ch{number}"]}
+        for number, facts in enumerate(found, 1)
     ]
 
 
 def _is_markers(stream: Any) -> bool:
-    info = stream["info"]
-    return _text(info, "channel_format") == "string" or bool(_MARKERS.search(_text(info, "type")))
+    is_text = _about(stream, "channel_format") == "string"
+    return is_text or bool(_MARKERS.search(_about(stream, "type")))
 
 
 def _marker_labels(stream: Any) -> list[str]:
-    """Empty for 0, and for a code that a stream with a rate merely holds."""
+    """Return each sample's label: empty for 0, and for a code that is merely held."""
     if isinstance(stream["time_series"], list):
         return [sample[0].strip() for sample in stream["time_series"]]
     codes = stream["time_series"][:, 0]

@@ -77,6 +77,10 @@ def test_a_split_fif_is_one_recording(tmp_path):
     make_raw(signal).save(tmp_path / "a_raw.fif", split_size=2**20 + 200_000, verbose="error")
     assert [path.name for path in files_of(tmp_path / "a_raw.fif")] == ["a_raw.fif", "a_raw-1.fif"]
     np.testing.assert_allclose(read_file(tmp_path / "a_raw.fif").signal, signal, atol=1e-4)
+    bids = make_raw(signal).save(
+        tmp_path / "sub-é_eeg.fif", split_size=2**20 + 200_000, split_naming="bids", verbose="error"
+    )
+    assert (files_of(bids[0]), len(bids)) == (tuple(bids), 2)
     for name in ("b.fif", "b-1.fif"):
         save(make_raw(), tmp_path / name)
     assert len(files_of(tmp_path / "b.fif")) == 1
@@ -138,12 +142,6 @@ def test_a_pause_in_an_edf_is_a_break_and_later_events_keep_their_place(tmp_path
     assert info.segments == ((0, 2), (2, 4))
     assert info.events == ((0.5, 0.5, "early"), (3.5, 3.5, "late"))
     assert not [note for note in info.notes if "outside" in note]
-
-
-def test_an_edf_with_annotations_in_latin_1_is_read(tmp_path):
-    path = save(make_raw(events=[(1, 0, "Augen gexffnet")]), tmp_path / "a.edf")
-    path.write_bytes(path.read_bytes().replace(b"gexffnet", "geöffnet".encode("latin-1")))
-    assert info_of(path).events[0].label == "Augen geöffnet"
 
 
 def test_a_header_beyond_the_limits_is_refused_before_anything_is_read(tmp_path):

@@ -45,6 +45,7 @@ def test_inspect_refuses_what_is_no_recording(cli, tmp_path, name, cause):
     assert cause in refused.err
 
 
+@pytest.mark.slow
 def test_people_are_told_apart_across_formats_rates_and_channel_orders(cli, tmp_path):
     root = tmp_path / "my study"
     for number, person in enumerate(["007", "Zoë", "bob"]):

@@ -46,7 +46,8 @@ def test_a_marker_channel_that_never_rests_gives_no_events(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "micro", [b"uv", b"UV", b"\xb5V", "µV".encode(), "μV".encode(), b"\x83\xcaV", b"microV"]
+    "micro",
+    [b"uv", b"UV", b"\xb5V", "µV".encode(), "μV".encode(), b"\x83\xcaV", b"\xe6V", b"microV"],
 )
 def test_each_channel_has_its_own_unit_however_it_is_spelt(tmp_path, micro):
     signal = noise() * [[1], [1e3], [1e-3]]

@@ -27,15 +27,15 @@ def study(tmp_path):
 
 
 def test_what_a_recorder_saves_beside_a_recording_is_skipped(tmp_path):
-    own = tmp_path / "ann"
-    save(make_raw(), own / "rec.edf")
-    save(make_raw(channels=["Q0", "Q1", "ACCX"]), own / "rec.md.edf")
-    frame(noise() + 4000).to_csv(own / "rec.md.pm.csv", index=False)
-    save(make_raw(noise(1)), own / "other.edf")
-    save_csv(own / "other.csv", seed=2)  # a namesake with another signal
-    save_csv(own / "OpenBCI-RAW-1.txt", seed=3)
-    np.savetxt(own / "BrainFlow-RAW_1.csv", noise(3).T, delimiter="\t")
-    (own / "rec-ica.fif").write_bytes(b"\0")
+    ann = tmp_path / "ann"
+    save(make_raw(), ann / "rec.edf")
+    save(make_raw(channels=["Q0", "Q1", "ACCX"]), ann / "rec.md.edf")
+    frame(noise() + 4000).to_csv(ann / "rec.md.pm.csv", index=False)
+    save(make_raw(noise(1)), ann / "other.edf")
+    save_csv(ann / "other.csv", seed=2)  # a namesake with another signal
+    save_csv(ann / "OpenBCI-RAW-1.txt", seed=3)
+    np.savetxt(ann / "BrainFlow-RAW_1.csv", noise(3).T, delimiter="\t")
+    (ann / "rec-ica.fif").write_bytes(b"\0")
     folder = Folder(tmp_path)
     assert names(folder) == [
         f"ann/{n}" for n in "OpenBCI-RAW-1.txt other.csv other.edf rec.edf".split()
@@ -44,6 +44,13 @@ def test_what_a_recorder_saves_beside_a_recording_is_skipped(tmp_path):
         "skipped, as without EEG: ann/rec.md.edf",
         "skipped, as a recorder's second copy: ann/rec.md.pm.csv, ann/BrainFlow-RAW_1.csv",
     ]
+
+
+@pytest.mark.parametrize(("seed", "n_kept"), [(0, 1), (1, 2)])
+def test_a_long_namesake_is_a_copy_only_if_it_holds_the_same_signal(tmp_path, seed, n_kept):
+    save(make_raw(noise(seconds=30)), tmp_path / "ann/rec.edf")
+    frame(noise(seed, seconds=30) * 2 + 4000).to_csv(tmp_path / "ann/rec.csv", index=False)
+    assert len(names(Folder(tmp_path))) == n_kept
 
 
 def test_a_folder_is_one_recording_only_if_its_format_is_a_folder(tmp_path):
@@ -115,7 +122,7 @@ def test_inspect_tells_what_a_folder_holds_and_allows(cli, study):
     assert facts["days"] == {"1": ["1", "2"], "3": ["1", "2"]}
     assert (facts["channels"], facts["rates"]) == (["C3", "Cz", "C4"], [128])
     assert facts["duplicates"] == [["1/1/a.csv", "3/2/a.csv"]]
-    allowed = [own["protocol"] for own in facts["protocols"] if own["allowed"]]
+    allowed = [verdict["protocol"] for verdict in facts["protocols"] if verdict["allowed"]]
     assert allowed[:3] == ["random-windows", "later-time", "other-day"]
     assert "other-run, as it needs 2 people with two recordings" in cli("inspect", study).out
 

@@ -19,7 +19,9 @@ PATTERNS = [
 def test_a_date_is_read_however_it_is_written(day):
     serial, unix = (day - date(1899, 12, 30)).days, (day - date(1970, 1, 1)).days * 86400
     names = [*map(day.strftime, PATTERNS), f"{serial}", f"{serial}.375", f"{serial},625"]
-    for name in names + [f"{unix + 9}"] * (day.year > 2001):
+    if day.year > 2001:
+        names.append(f"{unix + 9}")
+    for name in names:
         assert set(dates_in(name).values()) == {day}, name
 
 

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from eegbench.cli.inspection import file_facts
 from eegbench.datasets.local.folder import Folder
-from eegbench.datasets.local.inspection import inspect_recording
 from eegbench.errors import InputError
 from eegbench.protocols.imagery import SameDay
 from tests.own_data.recordings import make_raw, noise, save
@@ -20,7 +20,7 @@ def inspected(tmp_path):
     def with_sidecar(kind, content):
         content = content if isinstance(content, bytes) else content.replace("|", "\t").encode()
         path.with_name(f"sub-1_task-a_{kind}").write_bytes(content)
-        return inspect_recording(path, None, None)
+        return file_facts(path, None, None)
 
     with_sidecar.path = path
     return with_sidecar
@@ -98,7 +98,7 @@ def test_a_unit_that_differs_from_the_files_is_noted(inspected):
     np.testing.assert_allclose(facts["std_uv"], noise().std(axis=1), rtol=1e-3)
     (warning,) = facts["warnings"]
     assert "are used: Cz (uV, not mV);" in warning
-    assert inspect_recording(inspected.path, None, "uV")["warnings"] == []
+    assert file_facts(inspected.path, None, "uV")["warnings"] == []
 
 
 def test_full_width_letters_mean_what_the_usual_ones_do(inspected):
@@ -106,7 +106,7 @@ def test_full_width_letters_mean_what_the_usual_ones_do(inspected):
     rows = "C3|{}|uV|good\nCz|EEG|{}|{}\nC4|EOG|uV|good\n"
     plain, typed = (
         inspected("channels.tsv", "name|type|units|status\n" + rows.format(*cells))
-        for cells in (["EEG", "mV", "bad"], [own.translate(wide) for own in ("EEG", "mV", "bad")])
+        for cells in (["EEG", "mV", "bad"], [cell.translate(wide) for cell in ("EEG", "mV", "bad")])
     )
     assert plain["channels"] == typed["channels"] == ["C3", "Cz"]
     assert len(plain["warnings"]) == len(typed["warnings"]) == 2

@@ -45,7 +45,6 @@ SAVED = {
         str.maketrans(".,", ",.")
     ),
     "tabs in UTF-16": CLEAN.replace(",", "\t").encode("utf-16"),
-    "UTF-16 without a mark": CLEAN.encode("utf-16-le"),
     "big-endian UTF-16": f"\ufeff{CLEAN}".encode("utf-16-be"),
     "true minus signs": CLEAN.replace("-", "\u2212"),
     "spaces": CLEAN.replace(",", "  "),
@@ -104,6 +103,8 @@ REFUSED = {
     "an open quote": (lines(HEADER, *ROWS[:2], '0.02,1,"2,3', *ROWS[3:]), "line 4: a quote"),
     "no EEG": (TABLE.set_axis(["time", "EOG", "ECG", "AUX"], axis=1), "no EEG channel"),
     "a workbook": (b"PK\x03\x04" + bytes(99), "Save it as CSV"),
+    "UTF-16 without a mark": (CLEAN.encode("utf-16-le"), "no byte order mark. Save it as CSV"),
+    "UTF-16 cut in a letter": (CLEAN.encode("utf-16")[:-1], "UTF-16 that is cut short"),
 }
 
 
@@ -169,7 +170,7 @@ def test_openbci_has_its_stated_rate_and_breaks_where_its_counter_skips(read, ha
         for index, (a, b, c) in enumerate(SIGNAL.T)
         if index != 300
     ]
-    contents = read(lines(*top, *[names] * has_header, *rows))
+    contents = read(lines(*top, *([names] if has_header else []), *rows))
     assert contents.channels == tuple(f"EXG Channel {number}" for number in range(3))
     assert (contents.sfreq, contents.breaks) == (250, [300])
     np.testing.assert_allclose(contents.signal, np.delete(SIGNAL, 300, axis=1), rtol=1e-6)
@@ -251,8 +252,8 @@ def test_openvibe_joins_the_events_of_one_sample(read):
 
 
 def test_the_stated_unit_overrules_one_that_is_wrong_or_unknown(read):
-    for own in ("V", "counts"):
-        contents = read(f"# unit: {own}\n{CLEAN}", unit="mV")
+    for unit in ("V", "counts"):
+        contents = read(f"# unit: {unit}\n{CLEAN}", unit="mV")
         np.testing.assert_allclose(contents.signal, SIGNAL * 1000, rtol=1e-6)
 
 
@@ -263,15 +264,8 @@ def test_the_limit_of_size_holds_inside_a_compressed_file(read, monkeypatch):
     with pytest.raises(InputError, match="cannot be unpacked"):
         read(packed[:-99], "a.csv.gz")
     monkeypatch.setattr("eegbench.formats.limits.MOST_TEXT_BYTES", len(CLEAN) - 1)
-    with pytest.raises(InputError, match="unpacks to over"):
+    with pytest.raises(InputError, match="which is the limit"):
         read(packed, "a.csv.gz")
-
-
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
-@pytest.mark.parametrize("name", ["Åsa", "José", "Œ “x”", "é" * 9])
-def test_a_short_list_keeps_its_names(tmp_path, encoding, name):
-    (tmp_path / "list.csv").write_text(f"file;person\na;{name}", encoding)
-    assert read_rows(tmp_path / "list.csv", lambda cells: "file" in cells)[1].cells == ["a", name]
 
 
 SCRAPS = [*',;\t \r\n\0"#%:.-', "", "nan", "inf", "1e999", "uV", "9:59", "\n\n", "fs=0", "Cz"]
@@ -283,7 +277,7 @@ EDIT = st.tuples(
 )
 
 
-@settings(max_examples=300, derandomize=True, deadline=None, database=None)
+@settings(max_examples=300)
 @given(top=st.sampled_from(TOPS), edits=st.lists(EDIT, max_size=5))
 def test_any_bytes_give_a_recording_or_a_message(tmp_path_factory, top, edits):
     """`read_text` is called itself, as `read_file` would hide a crash behind a general message."""

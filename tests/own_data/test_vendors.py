@@ -68,10 +68,11 @@ def test_the_user_names_channels_that_are_not_known(tmp_path):
 )
 def test_implausible_channels_are_named_whatever_the_drift_and_mains(gains, words):
     times = np.arange(2000) / 500
-    signal = noise(sfreq=500) + 500 * times + 2000 * np.sin(2 * np.pi * 50 * times) * (not words)
+    mains = 0 if words else 2000 * np.sin(2 * np.pi * 50 * times)
+    signal = noise(sfreq=500) + 500 * times + mains
     contents = Contents(CHANNELS, CHANNELS, 500, signal * np.c_[gains], {})
     notes = to_recording(contents, "").info.notes
-    assert [words in note for note in notes] == [True] * bool(words)
+    assert [words in note for note in notes] == ([True] if words else [])
 
 
 def test_renamed_brainvision_with_units_that_mne_does_not_know(tmp_path):
@@ -170,7 +171,7 @@ def test_limits_hold_inside_a_compressed_xdf(tmp_path, monkeypatch, limit, value
     (tmp_path / "a.xdfz").write_bytes(gzip.compress(content))
     monkeypatch.setattr(limits, limit, value)
     monkeypatch.setattr("pyxdf.load_xdf", None)
-    with pytest.raises(InputError, match="the limit is"):
+    with pytest.raises(InputError, match="the limit"):
         read_file(tmp_path / "a.xdfz")
 
 

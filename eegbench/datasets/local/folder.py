@@ -1,4 +1,4 @@
-"""A user's folder as a data set."""
+"""A user's folder as a data set, and its layouts: BIDS, or a folder for each person."""
 
 import os
 from collections.abc import Collection, Iterator
@@ -6,45 +6,18 @@ from functools import cached_property
 from pathlib import Path
 
 from eegbench.datasets.base import Dataset, Exclusion
-from eegbench.datasets.local.bids import credit_of, eeg_folders, list_bids
-from eegbench.datasets.local.discovery import by_person, find_recordings, in_order
+from eegbench.datasets.local import bids
+from eegbench.datasets.local.discovery import find_recordings
 from eegbench.datasets.local.labels import channel_list
-from eegbench.datasets.local.listing import Entry, Listing, name_in, portable, walk
-from eegbench.datasets.local.sidecars import read_with_sidecars
+from eegbench.datasets.local.listing import Entry, Listing, in_order, name_in, portable, walk
 from eegbench.datasets.local.table import TABLE, list_table
 from eegbench.errors import InputError
+from eegbench.formats import require_file_within_limits
 from eegbench.formats.contents import listed, to_recording
-from eegbench.formats.limits import require_file_within_limits
-from eegbench.formats.sidecar_files import find_ignoring_case
+from eegbench.formats.sidecar_files import TEXT_SUFFIXES, find_ignoring_case, suffix_of
 from eegbench.recording import Recording, Source
 
 READER = "own-folder"
-
-
-def list_tree(root: Path, exclusion: Exclusion) -> Listing:
-    paths = [path for path in walk(root, 3) if not exclusion.leaves_out(name_in(root, path))]
-    found = find_recordings(root, [path for path in paths if path.parent != root])
-    entries = [_entry(root, path, files) for path, files in found.recordings.items()]
-    for own in by_person(entries):
-        loose = [entry.name for entry in own if entry.name.count("/") == 1]
-        if 0 < len(loose) < len(own):
-            raise InputError(
-                f"{root / loose[0]} lies beside the folders of that person's days, so its day is "
-                f"not known. Move it into one."
-            )
-    listing = in_order(entries, str(root))
-    listing.notes += found.notes
-    if ignored := [name_in(root, path) for path in paths if path not in found.known]:
-        listing.notes.append(
-            f"ignored, as not a recording in the folder of a person or a day: {listed(ignored)}"
-        )
-    return listing
-
-
-def _entry(root: Path, path: Path, files: tuple[Path, ...]) -> Entry:
-    name = name_in(root, path)
-    person, *day, _ = name.split("/")
-    return Entry(name, person, files, day[0] if day else "1", portable(path.stem))
 
 
 class Folder(Dataset):
@@ -55,7 +28,7 @@ class Folder(Dataset):
         name = portable(self.root.name) or "folder"
         is_taken = name in taken_names or name.startswith("moabb:")
         self.name = f"{name}-folder" if is_taken else name
-        self.credit = credit_of(self.root)
+        self.credit = bids.credit_of(self.root)
 
     @cached_property
     def _listing(self) -> Listing:
@@ -65,7 +38,7 @@ class Folder(Dataset):
             for name in ("recordings.xlsx", "recordings.tsv", f"{TABLE}.csv", f"{TABLE}.txt"):
                 if misnamed := find_ignoring_case(self.root, name):
                     raise InputError(f"{misnamed} would not be read. Save it as {TABLE}.")
-            list_layout = list_bids if eeg_folders(self.root) else list_tree
+            list_layout = _list_bids if _eeg_folders(self.root) else _list_tree
             listing = list_layout(self.root, self.exclusion)
         if not listing.entries:
             found = "".join(f" ({note})" for note in listing.notes + self.exclusion.notes())
@@ -82,7 +55,7 @@ class Folder(Dataset):
 
     def read(self, source: Source) -> Iterator[Recording]:
         details = dict(source.details)
-        contents = read_with_sidecars(
+        contents = bids.read_with_sidecars(
             source.files,
             sfreq=float(details["sfreq"]) if "sfreq" in details else None,
             unit=details.get("unit"),
@@ -100,3 +73,75 @@ class Folder(Dataset):
             f"Lay the folder out as BIDS, as <person>/<files> or as <person>/<day>/<files>, or "
             f"list its files in a {TABLE} with the columns file and person."
         )
+
+
+def _list_tree(root: Path, exclusion: Exclusion) -> Listing:
+    paths = [path for path in walk(root, 3) if not exclusion.leaves_out(name_in(root, path))]
+    found = find_recordings(root, [path for path in paths if path.parent != root])
+    entries, has_days = [], dict[str, bool]()
+    for path, files in sorted(found.recordings.items(), key=lambda item: -len(item[0].parts)):
+        person, *day, _ = (name := name_in(root, path)).split("/")
+        if has_days.setdefault(person, bool(day)) and not day:
+            raise InputError(
+                f"{path} lies beside the folders of that person's days, so its day is not known. "
+                f"Move it into one."
+            )
+        entries.append(Entry(name, person, files, day[0] if day else "1", portable(path.stem)))
+    listing = in_order(entries, str(root))
+    listing.notes += found.notes
+    if ignored := [name_in(root, path) for path in paths if path not in found.known]:
+        listing.notes.append(
+            f"ignored, as not a recording in the folder of a person or a day: {listed(ignored)}"
+        )
+    return listing
+
+
+def _eeg_folders(root: Path) -> list[Path]:
+    return sorted([*root.glob("sub-*/eeg/"), *root.glob("sub-*/ses-*/eeg/")])
+
+
+def _list_bids(root: Path, exclusion: Exclusion) -> Listing:
+    def is_wanted(path: Path) -> bool:
+        return not exclusion.leaves_out(name_in(root, path), _bids_labels(root, path)[0])
+
+    everything = [path for folder in _eeg_folders(root) for path in walk(folder, 1)]
+    paths = list(filter(is_wanted, everything))
+    found = find_recordings(root, [p for p in paths if suffix_of(p) not in TEXT_SUFFIXES])
+    listing = in_order([_bids_entry(root, *item) for item in found.recordings.items()], str(root))
+    stems = {path.name.partition(".")[0] for path in everything if path.suffix != ".json"}
+    unused = [name_in(root, path) for path in paths if path not in found.known]
+    people = {name_in(root, path).partition("/")[0] for path in found.recordings}
+    odd = {
+        "sidecars whose recording is missing": [
+            name for name in unused if name.endswith("_eeg.json") and Path(name).stem not in stems
+        ],
+        "ignored, as of no format that can be read": [
+            name for name in unused if not name.endswith((".json", ".tsv", ".tsv.gz"))
+        ],
+        "left out, as they have no EEG recording": [
+            path.name
+            for path in sorted(root.glob("sub-*/"))
+            if portable(path.name) not in people and is_wanted(path)
+        ],
+    }
+    listing.notes += found.notes
+    listing.notes += [f"{why}: {listed(names)}" for why, names in odd.items() if names]
+    return listing
+
+
+def _bids_labels(root: Path, path: Path) -> list[str]:
+    """Return the person, and then the session if there is one."""
+    return [part.partition("-")[2] for part in name_in(root, path).split("/")[:2] if part != "eeg"]
+
+
+def _bids_entry(root: Path, path: Path, files: tuple[Path, ...]) -> Entry:
+    named = bids.entities(path)
+    person, *session = _bids_labels(root, path)
+    if named.get("sub", person) != person:
+        raise InputError(
+            f"{path} is named after sub-{named['sub']}, but lies in the folder of "
+            f"sub-{person}. Move or rename it."
+        )
+    day = session[0] if session else named.get("ses", "1")
+    run, state, time = named.get("run", "1"), named.get("task", ""), bids.acquisition_time(path)
+    return Entry(name_in(root, path), person, files, day, run, state, acquired=time)

@@ -38,7 +38,7 @@ _SEQUENCES = (
 
 
 def dates_in(name: str) -> dict[str, date]:
-    """The date under each of ORDERS that gives one. Empty if the name holds no date."""
+    """Return the date under each of ORDERS that gives one; nothing, if the name holds no date."""
     return _dates_in(_TIME.sub("", name[:100].lower()))
 
 
@@ -82,7 +82,7 @@ def _date(order: str, *fields: str) -> date | None:
 
 
 def _with_named_month(text: str) -> date | None:
-    """dateutil fills what is missing from a default, so a whole date is the same under two."""
+    """Return a whole date, which is the same under two of dateutil's defaults for its gaps."""
     words = re.sub(r"[_.]", " ", text)
     with suppress(ValueError, ArithmeticError):
         first, second = (
@@ -94,7 +94,7 @@ def _with_named_month(text: str) -> date | None:
 
 
 def person_name(cell: str) -> str:
-    """Without the `.0` that a spreadsheet or pandas adds: `7.0` is `7`, and `007` stays."""
+    """Return a name without the `.0` that a spreadsheet adds: `7.0` is `7`, and `007` stays."""
     if found := _EXPONENT.fullmatch(cell):  # as NumPy writes a number
         number = Decimal(cell.replace(",", "."))
         if number == int(number) and int(found[2]) <= max(len(found[1] or ""), 4):
@@ -103,27 +103,27 @@ def person_name(cell: str) -> str:
 
 
 def is_rounded(name: str) -> bool:
-    """Whether a spreadsheet has dropped digits, as when 20240305 became 2.02403E+07."""
+    """Tell whether a spreadsheet has dropped digits, as when 20240305 became 2.02403E+07."""
     return bool(_EXPONENT.fullmatch(person_name(name)))
 
 
 def person_key(name: str) -> str:
-    """The same for names that differ only in case, spaces or a `.0`."""
+    """Return a key that is the same for names that differ only in case, spaces or a `.0`."""
     return " ".join(person_name(name).casefold().split())
 
 
 def plain_label(cell: str) -> str:
-    """A day or run, without the `.0` of a spreadsheet; empty if it stands for no value."""
+    """Return a day or run without the `.0` of a spreadsheet; empty if it stands for no value."""
     return "" if cell.lower() in NO_VALUE else person_name(cell)
 
 
 def channel_list(text: str) -> list[str]:
-    """Labels between commas or semicolons. A label may hold spaces."""
+    """Return the labels between commas or semicolons. A label may hold spaces."""
     return [label.strip() for label in re.split("[,;]", text) if label.strip()]
 
 
 def natural(text: str) -> Key:
-    """A key under which `day 2` comes before `day 10`, and `Day 02` is `day2`."""
+    """Return a key under which `day 2` comes before `day 10`, and `Day 02` is `day2`."""
     parts = re.findall(r"([0-9]{1,100})|([^\W0-9_]+)", re.sub(r"\.0+$", "", text.casefold()))
     return tuple((int(digits or -1), letters) for digits, letters in parts)
 
@@ -143,19 +143,19 @@ class Days:
             if all(order in found for found in dated.values())
         ]
         self._dated = dated.keys()
-        self._readings = [own for own in readings if _is_one_study(own.values())] or readings
+        self._readings = [way for way in readings if _is_one_study(way.values())] or readings
 
-    def spellings(self, own: Iterable[str]) -> dict[str, str]:
-        """For each of one person's days, the first of the names that mean the same day."""
-        names = list(dict.fromkeys(own))
+    def spellings(self, days: Iterable[str]) -> dict[str, str]:
+        """Map each of one person's days to the first of the names that mean the same day."""
+        names = list(dict.fromkeys(days))
         found = [_first_names(names, dates) for dates in self._dates(names)]
         if any(other != found[0] for other in found):
             raise self._unclear("which are the same among", names)
         return found[0]
 
-    def in_order(self, own: Iterable[str]) -> tuple[list[str], bool]:
-        """One person's days in time, and whether that is a guess. Give each in one spelling."""
-        names = sorted(set(own), key=lambda name: (natural(name), name))
+    def in_order(self, days: Iterable[str]) -> tuple[list[str], bool]:
+        """Return one person's days, each given in one spelling, in time; and if that is a guess."""
+        names = sorted(set(days), key=lambda name: (natural(name), name))
         readings = self._dates(names)
         if all(name in readings[0] for name in names):
             orders = {tuple(sorted(names, key=dates.__getitem__)) for dates in readings}
@@ -172,7 +172,7 @@ class Days:
         return names, len(shapes) > 1
 
     def _dates(self, names: Collection[str]) -> list[dict[str, date]]:
-        """Each way to read the dates. Numbers that no one way fits are mere numbers."""
+        """Return each way to read the dates. Numbers that no one way fits are mere numbers."""
         dated = [name for name in names if name in self._dated]
         if not self._readings and len(dated) > 1 and not all(map(str.isdigit, dated)):
             raise self._unclear("the meaning of", dated)
@@ -186,13 +186,13 @@ class Days:
 
 
 def same_days(pairs: Iterable[tuple[str, str]], where: str) -> dict[tuple[str, str], str]:
-    """For each pair of a person and a day, that day's first spelling among the person's."""
+    """Map each pair of a person and a day to that day's first spelling among the person's."""
     unique = list(dict.fromkeys(pairs))
     days = Days((day for _, day in unique), where)
     return {
         (person, day): first
-        for person, own in grouped(unique, lambda pair: pair[0]).items()
-        for day, first in days.spellings(day for _, day in own).items()
+        for person, theirs in grouped(unique, lambda pair: pair[0]).items()
+        for day, first in days.spellings(day for _, day in theirs).items()
     }
 
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from eegbench.datasets.base import Dataset
 from eegbench.datasets.local.folder import READER, Folder
 from eegbench.errors import InputError
 from eegbench.formats.contents import Contents, to_recording
+from eegbench.formats.mne_objects import from_epochs, from_raw
 from eegbench.groups import grouped
 from eegbench.io.files import digest
 from eegbench.recording import Recording, Source
@@ -26,17 +28,17 @@ class InMemory(Dataset):
         super().__init__(Path())
         self.name, self._sources = name, []
         self._recordings: dict[str, Recording] = {}
-        for own in grouped(recordings, lambda recording: recording.info.person).values():
-            for recording in own:
-                info = recording.info
-                content = digest(asdict(info), recording.signal.tobytes())
-                self._sources.append(Source(info.name, info.person, (), (("content", content),)))
-                self._recordings[info.name] = recording
+        by_person = grouped(recordings, lambda recording: recording.info.person)
+        for recording in chain.from_iterable(by_person.values()):
+            info = recording.info
+            content = digest(asdict(info), recording.signal.tobytes())
+            self._sources.append(Source(info.name, info.person, (), (("content", content),)))
+            self._recordings[info.name] = recording
         if not self._sources:
             raise InputError(f"The data set holds no recording. {FORMS}")
 
     def __getstate__(self) -> dict[str, Any]:
-        """Other processes read the cached signal."""
+        """Leave the recordings out: other processes read the cached signal."""
         return vars(self) | {"_recordings": {}}
 
     def sources(self) -> list[Source]:
@@ -50,7 +52,7 @@ class InMemory(Dataset):
 
 
 def recordings_in(objects: Any, people: Sequence[Any] | None) -> Iterator[Recording]:
-    """Each person's come in the order in which they are given, which counts as that of time."""
+    """Yield the recordings in the order in which they are given, which counts as that of time."""
     runs: Counter[tuple[str, str]] = Counter()
     for person, day, given in _labelled(objects, people):
         runs[person, day] += 1
@@ -60,8 +62,6 @@ def recordings_in(objects: Any, people: Sequence[Any] | None) -> Iterator[Record
 
 def contents_of(given: Any, name: str) -> Contents:
     import mne
-
-    from eegbench.formats.mne_objects import from_epochs, from_raw
 
     if isinstance(given, mne.io.BaseRaw):
         return from_raw(given, name, {})
@@ -74,8 +74,8 @@ def _labelled(objects: Any, people: Sequence[Any] | None) -> Iterator[tuple[str,
     if isinstance(objects, Mapping):
         if people is not None:
             raise InputError("The people are named twice. Leave people= out.")
-        for person, own in objects.items():
-            for day, given in (own if isinstance(own, Mapping) else {"1": own}).items():
+        for person, days in objects.items():
+            for day, given in (days if isinstance(days, Mapping) else {"1": days}).items():
                 yield from ((str(person), str(day), one) for one in _listed(given))
         return
     listed = _listed(objects)
@@ -100,7 +100,7 @@ def _by_epoch(given: Any, people: Sequence[Any] | None) -> Iterator[tuple[str, s
         )
     days, runs = (list(columns.get(name, ["1"] * len(people))) for name in ("day", "run"))
     by_run = grouped(range(len(people)), lambda i: (str(people[i]), str(days[i]), str(runs[i])))
-    yield from ((person, day, given[own]) for (person, day, _), own in by_run.items())
+    yield from ((person, day, given[rows]) for (person, day, _), rows in by_run.items())
 
 
 def _listed(given: Any) -> Sequence[Any]:

@@ -6,21 +6,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path, PurePosixPath
 
 from eegbench.datasets.base import Exclusion
-from eegbench.datasets.local.discovery import in_order
-from eegbench.datasets.local.labels import (
-    NO_VALUE,
-    is_rounded,
-    person_key,
-    person_name,
-    plain_label,
-)
-from eegbench.datasets.local.listing import Entry, Listing, bare, name_in, portable, walk
-from eegbench.datasets.local.sidecars import sidecars_of
+from eegbench.datasets.local import labels
+from eegbench.datasets.local.bids import sidecars_of
+from eegbench.datasets.local.listing import Entry, Listing, bare, in_order, name_in, portable, walk
 from eegbench.errors import InputError
-from eegbench.formats.contents import listed
+from eegbench.formats.contents import listed, microvolts_in
 from eegbench.formats.delimited import Row, read_rows
 from eegbench.formats.sidecar_files import files_of, find_ignoring_case, is_recording, whole_of
-from eegbench.formats.units import microvolts_in, parse_rate
+from eegbench.formats.text_header import parse_rate
 
 TABLE = "recordings.csv"
 # Each column's names, best first.
@@ -48,19 +41,16 @@ def list_table(table: Path, exclusion: Exclusion) -> Listing:
         )
     header, positions = rows[0].cells, positions_in(rows[0].cells, COLUMNS)
     require_single_columns(str(table), header, positions)
-    cells = {
-        row.line: _cells(f"{table}, line {row.line}", row, positions, len(header))
-        for row in rows[1:]
-        if row.cells != header and not _is_comment(root, row)
-    }
-    if not cells:
+    rows = [row for row in rows[1:] if row.cells != header and not _is_comment(root, row)]
+    if not rows:
         raise InputError(f"{table} lists no recording. Add a row for each file.")
-    excluded = {
-        line: _find(root, own["file"])
-        for line, own in cells.items()
-        if exclusion.leaves_out(own["file"].replace("\\", "/").removeprefix("./"), own["person"])
-    }
-    entries = {n: _entry(table, n, own) for n, own in cells.items() if n not in excluded}
+    entries, used = dict[int, Entry](), set[Path | None]([table])
+    for row in rows:
+        cells = _cells(where := f"{table}, line {row.line}", row, positions, len(header))
+        used.add(path := _find(root, cells["file"]))
+        name = cells["file"].replace("\\", "/").removeprefix("./")
+        if not exclusion.leaves_out(name, cells["person"]):
+            entries[row.line] = _entry(where, root, path, cells)
     _require_consistent(table, entries)
     listing = in_order(list(entries.values()), str(table))
     states: dict[str, str] = {}
@@ -75,14 +65,10 @@ def list_table(table: Path, exclusion: Exclusion) -> Listing:
         for person in sorted(people)
         if person.startswith("0") and person.lstrip("0") in people
     ]
-    used = {table, *excluded.values(), *(file for entry in listing.entries for file in entry.files)}
+    used |= {file for entry in listing.entries for file in entry.files}
     used |= {whole_of(entry.files[0]) for entry in listing.entries}
-    unlisted = [
-        name_in(root, path)
-        for path in walk(root, SEARCH_DEPTH)
-        if is_recording(path) and path not in used
-    ]
-    if unlisted:
+    found = filter(is_recording, walk(root, SEARCH_DEPTH))
+    if unlisted := [name_in(root, path) for path in found if path not in used]:
         listing.notes.append(f"ignored, as not in {TABLE}: {listed(unlisted)}")
     return listing
 
@@ -118,13 +104,13 @@ def _cells(where: str, row: Row, positions: dict[str, int], n_columns: int) -> d
     for name, cell in cells.items():
         if SPOILT.search(cell):
             raise InputError(f"{where}: {cell!r} cannot be the {name}. Correct that cell.")
-        if name in ("person", "day") and is_rounded(cell):
+        if name in ("person", "day") and labels.is_rounded(cell):
             raise InputError(f"{where}: the {name} {cell} has lost digits. Enter it as text.")
         if name in ("day", "run"):
-            cells[name] = plain_label(cell)
+            cells[name] = labels.plain_label(cell)
         elif name == "person":
-            cells[name] = person_name(cell)
-        elif cell.lower() in NO_VALUE:
+            cells[name] = labels.person_name(cell)
+        elif cell.lower() in labels.NO_VALUE:
             cells[name] = ""
     for name in ("file", "person"):
         if not cells[name]:
@@ -132,9 +118,7 @@ def _cells(where: str, row: Row, positions: dict[str, int], n_columns: int) -> d
     return cells
 
 
-def _entry(table: Path, line: int, cells: dict[str, str]) -> Entry:
-    root, where = table.parent, f"{table}, line {line}"
-    path = _find(root, cells["file"])
+def _entry(where: str, root: Path, path: Path | None, cells: dict[str, str]) -> Entry:
     if path is None:
         raise InputError(
             f"{where}: there is no file {cells['file']}. Give its path from the table's folder."
@@ -174,7 +158,7 @@ def _require_consistent(table: Path, entries: dict[int, Entry]) -> None:
                     f"{table} lists {entry.name} twice, in lines {first} and {line}, under "
                     f"{' and '.join(people)}. Remove one of the rows."
                 )
-        spelling = person_key(entry.person)
+        spelling = labels.person_key(entry.person)
         other = entries[first := first_lines.setdefault(("person", spelling), line)]
         if other.person != entry.person:
             raise InputError(

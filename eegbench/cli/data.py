@@ -169,12 +169,12 @@ def _catalogue() -> dict[str, list[dict[str, Any]]]:
         ],
         "protocols": [
             {
-                "name": rung.name,
-                "task": rung.task,
-                "summary": f"{rung.task}: {rung.summary}",
-                "settings": _defaults(rung),
+                "name": protocol.name,
+                "task": protocol.task,
+                "summary": f"{protocol.task}: {protocol.summary}",
+                "settings": _defaults(protocol),
             }
-            for rung in all_protocols()
+            for protocol in all_protocols()
         ],
         "profiles": [{"name": name, "summary": found.summary} for name, found in PROFILES.items()],
     }

@@ -81,6 +81,13 @@ def test_a_list_of_two_encodings_is_refused(is_one_person, file, name):
             is_one_person(file, content)
 
 
+@pytest.mark.parametrize("file", ["split.csv", "recordings.csv"])
+def test_a_name_that_an_editor_has_spoilt_is_refused(is_one_person, file):
+    first, second = LISTS[file]
+    with pytest.raises(InputError, match=r"line 3: .* cannot be the person"):
+        is_one_person(file, (first.format("José") + second.format("Jos\ufffd")).encode())
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
 @given(name=st.text(st.characters(max_codepoint=0x7BF, categories=["L"]), min_size=1))
 def test_any_name_in_utf_8_beside_one_in_a_code_page_is_kept_or_refused(

@@ -79,13 +79,14 @@ def _list_tree(root: Path, exclusion: Exclusion) -> Listing:
     paths = [path for path in walk(root, 3) if not exclusion.leaves_out(name_in(root, path))]
     found = find_recordings(root, [path for path in paths if path.parent != root])
     entries, has_days = [], dict[str, bool]()
-    for path, files in sorted(found.recordings.items(), key=lambda item: -len(item[0].parts)):
+    for path in sorted(found.recordings, key=lambda path: -len(path.parts)):  # those in days first
         person, *day, _ = (name := name_in(root, path)).split("/")
         if has_days.setdefault(person, bool(day)) and not day:
             raise InputError(
                 f"{path} lies beside the folders of that person's days, so its day is not known. "
                 f"Move it into one."
             )
+        files = found.recordings[path]
         entries.append(Entry(name, person, files, day[0] if day else "1", portable(path.stem)))
     listing = in_order(entries, str(root))
     listing.notes += found.notes

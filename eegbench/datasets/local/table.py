@@ -28,7 +28,8 @@ COLUMNS = {
     "eeg": ("eeg", "eegchannels"),
 }
 SEARCH_DEPTH = 4
-SPOILT = re.compile(r"^#([A-Z/0]+[!?]|N/A|#+)$|[\x00-\x1f]")  # as #REF!, or a line break
+# As #REF!, a line break, or the mark that an editor leaves for a letter that it could not read.
+SPOILT = re.compile(r"^#([A-Z/0]+[!?]|N/A|#+)$|[\x00-\x1f\ufffd]")
 
 
 def list_table(table: Path, exclusion: Exclusion) -> Listing:

@@ -170,7 +170,7 @@ def evaluate(
         data_dir=environment.data_dir(data_dir),
         out=Path(out).expanduser(),
         offline=offline,
-        methods=[str(own) if isinstance(own, os.PathLike) else own for own in methods],
+        methods=[str(m) if isinstance(m, os.PathLike) else m for m in methods],
         protocols=protocols,
         seeds=() if seed is None else _seeds(seed),
         channels=channels.split(",") if isinstance(channels, str) else channels,
@@ -189,8 +189,8 @@ def evaluate(
     )
     given_groups = _given_groups(by)
     outcome = run(_with_dataset(request, dataset, people))
-    if outcome.causes:
-        raise InputError("\n".join(dict.fromkeys(outcome.causes.values())))
+    if causes := outcome.corpora.causes:
+        raise InputError("\n".join(dict.fromkeys(causes.values())))
     plan = outcome.plan
     cells = pool(Store(request.out), plan.records)
     _require_results(cells)
@@ -309,9 +309,8 @@ def _given_groups(by: Any) -> Columns:
         return {}
     if not hasattr(by, "items") or hasattr(by, "columns"):
         raise InputError("by must be the name of one column, or a dict from people to values.")
-    return {
-        "group": {str(one): plain_value(str(own)) for one, own in by.items() if own is not None}
-    }
+    groups = {person: group for person, group in by.items() if group is not None}
+    return {"group": {str(person): plain_value(str(group)) for person, group in groups.items()}}
 
 
 def _listed(given: Any) -> list[Any]:
@@ -331,7 +330,7 @@ def _benchmark_of(protocols: Sequence[Any], task: Task | None, controls: bool) -
     if not controls:
         return BENCHMARKS[_task_of(protocols, task)]
     offered = [table.protocol for table in read_benchmark(find_benchmark("controls")).tables]
-    if task == "imagery" or any(names_a_split(own) or own not in offered for own in protocols):
+    if task == "imagery" or any(names_a_split(one) or one not in offered for one in protocols):
         raise InputError(
             f"controls=True is for identification under {', '.join(map(str, offered))}. "
             f'Elsewhere, ask for one control at a time, as with control="mains".'
@@ -340,7 +339,7 @@ def _benchmark_of(protocols: Sequence[Any], task: Task | None, controls: bool) -
 
 
 def _task_of(protocols: Sequence[Any], task: Task | None) -> str:
-    """Identification, unless a rung is imagery's alone, or is `other-dataset` among imagery's."""
+    """Take imagery if a rung is imagery's alone, or is `other-dataset` among imagery's rungs."""
     if task not in (None, *BENCHMARKS):
         raise InputError(f"task cannot be {task!r}. Choose from: {', '.join(BENCHMARKS)}.")
     names = [name for name in protocols if not names_a_split(name)]
@@ -359,7 +358,7 @@ def _with_dataset(request: Request, dataset: Any, people: Any) -> Request:
         raise InputError(f"people cannot be {people!r}. Give a number above 0, or 'all'.")
     number: Any = people if is_number else None
     is_moabb = hasattr(dataset, "get_data") and hasattr(dataset, "data_path")
-    is_named = all(isinstance(own, str | os.PathLike | Dataset) for own in _listed(dataset))
+    is_named = all(isinstance(one, str | os.PathLike | Dataset) for one in _listed(dataset))
     if (is_moabb or is_named) and not is_number:
         raise InputError("A list of people goes with MNE's objects. Give a number, or 'all'.")
     if is_moabb:
@@ -369,7 +368,7 @@ def _with_dataset(request: Request, dataset: Any, people: Any) -> Request:
         first = None if number == "all" else number or most
         found: list[Any] = [from_moabb(dataset, first, is_offline=request.is_offline)]
     elif is_named:
-        found = [own if isinstance(own, Dataset) else str(own) for own in _listed(dataset)]
+        found = [one if isinstance(one, Dataset) else str(one) for one in _listed(dataset)]
     else:
         names = None if is_number else list(people)
         found, number = [InMemory("recordings", recordings_in(dataset, names))], number or "all"

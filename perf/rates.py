@@ -21,11 +21,13 @@ def main() -> None:
     for name, card in all_cards().items():
         if card.ladders and name not in methods:
             methods[name] = {
-                own: [_rate(name, own, n) for n in (3, 64)] for own in ("cpu", "paper")
+                profile: [_rate(name, profile, n) for n in (3, 64)] for profile in ("cpu", "paper")
             }
             for profile, points in methods[name].items():
                 row(name, profile, *(f"{1000 * seconds:.2f}" for _, seconds in points))
-    lines = ",\n".join(f"{json.dumps(name)}: {json.dumps(own)}" for name, own in methods.items())
+    lines = ",\n".join(
+        f"{json.dumps(name)}: {json.dumps(rates)}" for name, rates in methods.items()
+    )
     hardware = json.dumps(provenance.origin("cpu")["hardware"])
     RATES.write_text(f'{{"hardware": {hardware}, "methods": {{\n{lines}\n}}}}\n')
 

@@ -102,7 +102,7 @@ def measure(paper: str, folder: Path, seconds: float) -> str:
 
     def preprocessed(signal: np.ndarray, *others: Any) -> list[np.ndarray]:
         def as_stored() -> list[np.ndarray]:
-            return [np.asfortranarray(own, np.float32) for own in preprocess(signal, *others)]
+            return [np.asfortranarray(part, np.float32) for part in preprocess(signal, *others)]
 
         return preprocessing(as_stored, signal.size)
 
@@ -118,8 +118,8 @@ def measure(paper: str, folder: Path, seconds: float) -> str:
 
     def applied(method: NetworkMethod, function: Any, windows: Any) -> np.ndarray:
         parts = [
-            embedding(lambda own=own: apply(method, function, own), len(own), function)  # type: ignore[misc]
-            for own in windows.chunks(method.settings.batch_size)
+            embedding(lambda part=part: apply(method, function, part), len(part), function)  # type: ignore[misc]
+            for part in windows.chunks(method.settings.batch_size)
         ]
         return np.concatenate(parts)
 

@@ -19,10 +19,10 @@ TEXT = (ROOT / "pyproject.toml").read_text()
 def declared():
     """What a user can install on this platform: with every extra but `dev`."""
     project = tomllib.loads(TEXT)["project"]
-    extras = [own for name, own in project["optional-dependencies"].items() if name != "dev"]
+    extras = [some for name, some in project["optional-dependencies"].items() if name != "dev"]
     wanted = [Requirement(line) for lines in (project["dependencies"], *extras) for line in lines]
     return {
-        canonicalize_name(own.name) for own in wanted if not own.marker or own.marker.evaluate()
+        canonicalize_name(one.name) for one in wanted if not one.marker or one.marker.evaluate()
     }
 
 
@@ -51,5 +51,5 @@ def test_every_import_is_declared(declared, imported):
 def test_every_dependency_is_imported_or_says_which_library_needs_it(declared, imported):
     explained = map(Requirement, re.findall(r'"(.+)", +# not imported: \w', TEXT))
     assert declared.difference(*imported.values()) == {
-        canonicalize_name(own.name) for own in explained
+        canonicalize_name(one.name) for one in explained
     }

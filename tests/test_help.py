@@ -25,6 +25,7 @@ def test_names_and_plans_need_no_heavy_library(arguments):
     assert not imported_by(*arguments) & HEAVY
 
 
+@pytest.mark.slow
 def test_a_rerun_with_nothing_to_do_needs_no_heavy_library(tmp_path):
     arguments = ["run", "ladder", "--method", "band-power", "--protocol", "other-day"]
     arguments += ["--device", "cpu", "--out", tmp_path]

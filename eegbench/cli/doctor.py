@@ -99,12 +99,12 @@ def _gpus() -> list[Finding]:
 
 
 def _folder(subject: str, folder: Path, option: str, *, may_be_read_only: bool = False) -> Finding:
-    """One that does not exist is judged by the folder in which it would be made."""
+    """Judge a folder; or if it does not exist, the one in which it would be made."""
     from filelock import FileLock
 
     folder, remedy = folder.absolute(), f"Name another folder with {option}."
     try:
-        nearest = next(own for own in [folder, *folder.parents] if own.is_symlink() or own.exists())
+        nearest = next(path for path in [folder, *folder.parents] if os.path.lexists(path))
         if not nearest.is_dir():
             return Finding(subject, f"{nearest} is no folder. {remedy}", True)
         free = shutil.disk_usage(nearest).free
@@ -117,4 +117,5 @@ def _folder(subject: str, folder: Path, option: str, *, may_be_read_only: bool =
         return Finding(subject, f"{folder} takes no locked file ({cause}). {remedy}", True)
     if free < LEAST_FREE_BYTES:
         return Finding(subject, f"{folder} has only {size(free)} free. {remedy}", True)
-    return Finding(subject, f"{folder}{' (not made yet)' * (nearest != folder)}, {size(free)} free")
+    state = "" if nearest == folder else " (not made yet)"
+    return Finding(subject, f"{folder}{state}, {size(free)} free")

@@ -132,27 +132,26 @@ def run(
     if as_json and not dry_run:
         raise InputError("--json gives the cost of a run. Add --dry-run.")
     try:
-        with Reporter(request.out, uses_wandb=wandb) as reporter:
-            outcome = runner.run(request, dry_run=dry_run, listener=reporter)
+        reporter = Reporter(request.out, uses_wandb=wandb and not dry_run)
+        outcome = runner.run(request, dry_run=dry_run, listener=reporter)
+        if not dry_run:
+            reporter.conclude(outcome)
     except KeyboardInterrupt:
         say("Stopped. Finished jobs are kept, and the same command goes on from here.")
         if executor == "slurm":
             say("What was submitted is still in the queue; `scancel --name eegbench` ends it.")
         raise typer.Exit(130) from None
-    if outcome.cost:
-        if as_json:
-            print(json.dumps(outcome.cost.as_json(), indent=2))
-        else:
-            for job in outcome.plan.jobs.values():
-                print(f"{job.title}: {count(len(job.evaluations), 'evaluation')}")
-        raise typer.Exit(1 if outcome.causes else 0)
-    reporter.conclude(outcome, writes_report=hours is not None, by=by)
-    if outcome.n_failed or outcome.causes:
+    if as_json:
+        print(json.dumps(outcome.cost.as_json(), indent=2))
+    elif dry_run:
+        for job in outcome.plan.jobs.values():
+            print(f"{job.title}: {count(len(job.evaluations), 'evaluation')}")
+    if outcome.n_failed or outcome.corpora.causes:
         raise typer.Exit(1)
 
 
 def make_request(arguments: Mapping[str, Any]) -> "Request":
-    """From those of a command's arguments that have the name of a request's field."""
+    """Make a request of those of a command's arguments that have the name of one of its fields."""
     from eegbench.bench.request import Request
 
     if arguments.get("offline"):
@@ -185,7 +184,7 @@ def parse_channels(text: str) -> list[str]:
 
 
 def parse_space(pairs: list[str]) -> dict[str, str]:
-    return {name.strip(): text.strip() for name, _, text in (own.partition("=") for own in pairs)}
+    return {name.strip(): text.strip() for name, _, text in (pair.partition("=") for pair in pairs)}
 
 
 def parse_changes(pairs: list[str]) -> dict[str, str | None]:

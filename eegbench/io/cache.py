@@ -45,7 +45,7 @@ def cached(kind: str, key: str, compute: Callable[[], Any]) -> Any:
 
 
 def bound_bytes() -> int:
-    """The most that signals and features may take together."""
+    """Return the most that signals and features may take together."""
     text = os.environ.get("EEGBENCH_CACHE_GB", "").strip() or str(DEFAULT_GB)
     with suppress(ValueError):
         if 0 < (n_bytes := float(text) * 1e9) < math.inf:
@@ -56,7 +56,7 @@ def bound_bytes() -> int:
 
 
 def held_bytes() -> int:
-    """What signals and features take now."""
+    """Return the bytes that signals and features take now."""
     return sum(entry.n_bytes for entry in _entries())
 
 
@@ -90,7 +90,7 @@ def pinned(signal: Path) -> Iterator[None]:
 
 
 def mark_used(path: Path) -> None:
-    """Access times would not do: many disks do not keep them."""
+    """Set the time of change, since many disks keep no time of access."""
     with suppress(OSError):
         os.utime(path)  # anyone who may write to it may do this
         os.utime(path, ns=(time.time_ns(),) * 2)  # and its owner without the kernel's coarse clock
@@ -143,7 +143,7 @@ def _entry(files: list[Path], pin: Path | None) -> _Entry:
         with suppress(FileNotFoundError):
             facts = path.stat()
             last_used = max(last_used, facts.st_mtime)
-            n_bytes += facts.st_size * (path.suffix != ".checksum")
+            n_bytes += 0 if path.suffix == ".checksum" else facts.st_size
     return _Entry(last_used, n_bytes, files, pin)
 
 
@@ -173,7 +173,7 @@ def _unpinned(entry: _Entry) -> Iterator[bool]:
 
 
 def _lock(file: BinaryIO, *, is_shared: bool) -> bool:
-    """Until the file is closed. Only a shared lock is waited for; `filelock` has none."""
+    """Lock a file until it is closed, without SQLite as in `filelock`. Only a shared lock waits."""
     if sys.platform != "win32":
         import fcntl
 

@@ -35,12 +35,12 @@ def report_damage(path: Path, outcome: str = COMPUTED_AGAIN) -> None:
 
 
 def with_checksum(fields: Mapping[str, Any]) -> dict[str, Any]:
-    """The fields of a JSON object, with their checksum as one more."""
+    """Return the fields of a JSON object, with their checksum as one more."""
     return {**fields, CHECKSUM: _json_checksum(json.dumps(fields))}
 
 
 def checked_json(text: bytes) -> tuple[dict[str, Any], bool]:
-    """A JSON object, and whether it had a checksum. Damage raises a ValueError."""
+    """Return a JSON object, and whether it had a checksum. Damage raises a ValueError."""
     fields = json.loads(text)
     if not isinstance(fields, dict):
         raise ValueError("it is no JSON object")
@@ -51,7 +51,7 @@ def checked_json(text: bytes) -> tuple[dict[str, Any], bool]:
 
 
 def _json_checksum(text: str | bytes) -> str:
-    """Of the values alone. Git and formatters change the layout, the order, and 1.0 into 1."""
+    """Hash the values alone. Git and formatters change the layout, the order, and 1.0 into 1."""
     values = json.loads(text, parse_int=float)
     values.pop(CHECKSUM, None)
     return xxh3_128(json.dumps(values, sort_keys=True).encode()).hexdigest()
@@ -98,7 +98,7 @@ def is_intact_zip(path: Path) -> bool:
 
 
 def read_arrays(path: Path) -> dict[str, np.ndarray]:
-    """The arrays of an .npz file. Damage raises a ValueError."""
+    """Return the arrays of an .npz file. Damage raises a ValueError."""
     if is_intact_zip(path):
         with np.load(path, allow_pickle=False) as content:
             arrays = dict(content)
@@ -114,7 +114,7 @@ def write_cached_arrays(path: Path, **arrays: Any) -> None:
 
 
 def read_cached_arrays(path: Path) -> dict[str, np.ndarray]:
-    """An .npz file of the cache; or nothing, if it is absent or damaged."""
+    """Return the arrays of a cached .npz file; or nothing, if it is absent or damaged."""
     try:
         return read_arrays(path)
     except OSError:
@@ -127,7 +127,7 @@ def read_cached_arrays(path: Path) -> dict[str, np.ndarray]:
 
 
 def checksum_path(path: Path) -> Path:
-    """Where the checksum of a file lies that cannot hold its own."""
+    """Return where the checksum of a file lies that cannot hold its own."""
     return path.with_suffix(".checksum")
 
 
@@ -137,7 +137,7 @@ def write_checksum(path: Path, draft: Path | None = None) -> None:
 
 
 def matches_checksum(path: Path) -> bool:
-    """Whether a file is there, and is as it was at `write_checksum`."""
+    """Tell whether a file is there, and is as it was at `write_checksum`."""
     try:
         return checksum_path(path).read_bytes() == _file_checksum(path).encode()
     except FileNotFoundError:
@@ -158,7 +158,7 @@ def write_archive(
     *,
     is_private: bool = False,
 ) -> None:
-    """The writer of a private one must hold a lock."""
+    """Write arrays and JSON into one .npz file. The writer of a private one must hold a lock."""
     content: dict[str, Any] = {PREFIX + name: array for name, array in arrays.items()}
     content |= {"kind": kind, "format": version, "about": json.dumps(about).encode()}
     with atomic_write(path, sole_writer=is_private, is_private=is_private) as file:

@@ -22,7 +22,7 @@ def say(message: str) -> None:
 
 
 def hide_progress() -> None:
-    """For a process that is one of many."""
+    """Show no progress in this process, as it is one of many."""
     global _shows_progress
     _shows_progress = False
 
@@ -102,5 +102,5 @@ def _bars() -> "Progress":
         redirect_stdout=False,
         speed_estimate_period=3600,  # jobs take minutes, so look far back
     )
-    atexit.register(bars.stop)  # or a download in the background would leave the cursor hidden
+    atexit.register(bars.stop)  # or a thread that is cut off would leave the cursor hidden
     return bars

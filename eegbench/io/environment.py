@@ -12,18 +12,18 @@ def _folder(variable: str, default: str) -> Path:
 
 
 def data_dir(given: str | Path | None = None) -> Path:
-    """The folder of the data sets: the one given, or the default."""
+    """Return the folder of the data sets: the one given, or the default."""
     return Path(given).expanduser() if given else _folder("EEGBENCH_DATA", "~/eegbench-data")
 
 
 def cache_dir() -> Path:
-    """The folder of everything that can be computed again from the recordings."""
+    """Return the folder of everything that can be computed again from the recordings."""
     user_cache = _folder("XDG_CACHE_HOME", "~/.cache")
     return _folder("EEGBENCH_CACHE", str(user_cache / "eegbench"))
 
 
 def checkpoint_seconds() -> int:
-    """The least time between two checkpoints of a training."""
+    """Return the least time between two checkpoints of a training."""
     text = os.environ.get("EEGBENCH_CHECKPOINT_SECONDS", "").strip() or "60"
     if not text.isdecimal():
         raise InputError(f"EEGBENCH_CHECKPOINT_SECONDS cannot be '{text}'. Give a whole number.")
@@ -31,7 +31,7 @@ def checkpoint_seconds() -> int:
 
 
 def mirror() -> str:
-    """The address from which every download comes; or nothing, for the publishers' own."""
+    """Return the address from which every download comes; or nothing, for the publishers' own."""
     url = os.environ.get("EEGBENCH_MIRROR", "").strip().rstrip("/")
     if url and not re.fullmatch(r"https?://[^\s/?#]+[^\s?#]*", url):
         raise InputError(
@@ -42,5 +42,5 @@ def mirror() -> str:
 
 
 def is_offline() -> bool:
-    """Whether all network use is forbidden."""
+    """Tell whether all network use is forbidden."""
     return os.environ.get("EEGBENCH_OFFLINE", "").strip().lower() not in ("", "0", "false", "no")

@@ -6,7 +6,6 @@ from typing import Literal
 
 from eegbench.errors import InputError
 from eegbench.groups import grouped
-from eegbench.keys.late_imports import copy_notes
 from eegbench.results.checking import merged_summary_fault, sound_summary
 from eegbench.results.file_lists import has_file_list, read_file_list, save_file_list
 from eegbench.results.migrations import upgraded_cells
@@ -49,7 +48,6 @@ def merge(source: Path, target: Path, keep: Side | None = None) -> Merge:
             f"by side." + "".join(f"\n  {line}" for line in named)
         )
     lists = [read_file_list(source, key) for key in {record.recordings for record in records}]
-    copy_notes(source, target)
     for summary in found.summaries.values():
         ours.save_summary(summary, theirs.arrays(summary))
     ours.upgrade_cells(records)

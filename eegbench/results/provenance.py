@@ -14,7 +14,7 @@ from typing import Any
 from eegbench.version import __version__
 
 LIBRARIES = (
-    *("torch", "lightning", "torchmetrics", "braindecode", "captum"),
+    *("torch", "lightning", "braindecode", "captum"),
     *("numpy", "scipy", "pandas", "scikit-learn", "pyriemann", "PyWavelets"),
     *("xgboost", "xgboost-cpu", "mne", "pymatreader", "moabb"),
 )

@@ -1,6 +1,6 @@
 """A job: one fit, and every evaluation that shares it."""
 
-from collections.abc import Callable
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -21,7 +21,7 @@ _last_splits: dict[tuple[str, Protocol, int], list[Split]] = {}
 
 
 class Sizes(NamedTuple):
-    """Of a split: all that its cost depends on."""
+    """The sizes of a split: all that its cost depends on."""
 
     train: Examples = Examples()
     gallery: Examples = Examples()
@@ -32,13 +32,13 @@ class Sizes(NamedTuple):
 
     @property
     def score_bytes(self) -> int:
-        """Of the raw scores. What is stored beside each row compresses to a few bytes."""
+        """The size of the raw scores. What is stored beside each row compresses to a few bytes."""
         return 8 * self.probes * (self.gallery.n_classes + 1)
 
 
 @dataclass(frozen=True)
 class Evaluation:
-    """Holds the recipe of its split, since a run's splits together would not fit in memory."""
+    """One scoring of a fit. It holds its split's recipe, as all splits would not fit in memory."""
 
     key: str
     protocol: Protocol
@@ -67,7 +67,7 @@ class Candidate(NamedTuple):
     values: dict[str, Any]
     job: "Job"
     key: str
-    """Of its evaluation in that job."""
+    """The key of its evaluation in that job."""
 
 
 class Search(NamedTuple):
@@ -77,6 +77,8 @@ class Search(NamedTuple):
 
 @dataclass
 class Job:
+    """One fit of a method, and the evaluations that share it."""
+
     key: str
     title: str
     corpus: Corpus
@@ -86,30 +88,33 @@ class Job:
     evaluations: dict[str, Evaluation] = field(default_factory=dict)
     profile: str = ""
     stage: str = ""
-    """The first of `stages.STAGES` that needs it."""
-    on_epoch: Callable[[dict[str, Any]], None] | None = None
-    """Becomes the method's `on_epoch`. It travels to workers, so it must be picklable."""
+    """The first of a run's stages that needs it."""
     trial_of: str = ""
     """If it is a trial: a key that it shares with the other trials of its method and fold."""
     search: Search | None = None
     """If it has one, the best trial's settings replace its own."""
     facts: dict[str, Any] = field(default_factory=dict)
-    """To keep with the method's."""
+    """What the summaries keep beside the method's own facts."""
 
     @property
     def trials(self) -> list["Job"]:
-        return [own.job for own in self.search.candidates] if self.search else []
+        return [trial.job for trial in self.search.candidates] if self.search else []
+
+    @property
+    def protocol(self) -> Protocol:
+        """The protocol of the first evaluation. All have the same task and length of window."""
+        return next(iter(self.evaluations.values())).protocol
 
     @property
     def keeps_epochs(self) -> bool:
-        return any(own.scoring.epoch_rule for own in self.evaluations.values())
+        return any(evaluation.scoring.epoch_rule for evaluation in self.evaluations.values())
 
     @property
     def signal(self) -> Signal:
-        first, *others = {own.recordings for own in self.evaluations.values()}
+        first, *others = {evaluation.recordings for evaluation in self.evaluations.values()}
         used = first.union(*others) if others else first
-        protocol = next(iter(self.evaluations.values())).protocol
-        among = _with_trials(self.corpus, protocol) if protocol.task == "imagery" else frozenset()
+        is_imagery = self.protocol.task == "imagery"
+        among = _with_trials(self.corpus, self.protocol) if is_imagery else frozenset()
         if among and not used <= among:
             among |= used
         return signal_for(self.corpus, self.settings, used, among)
@@ -120,6 +125,11 @@ def _with_trials(corpus: Corpus, protocol: Protocol) -> frozenset[int]:
     return frozenset(protocol.usable(corpus.recordings))
 
 
+def signals_of(jobs: Iterable[Job]) -> list[Signal]:
+    """Return the jobs' signals, each once."""
+    return list({signal.key: signal for signal in (job.signal for job in jobs)}.values())
+
+
 def context_of(job: Job, split: Split, device: str) -> Context:
     signal, n_classes = job.signal, len(split.train.labels)
     n_times = signal.n_times(split.train)
@@ -127,12 +137,10 @@ def context_of(job: Job, split: Split, device: str) -> Context:
 
 
 def fit(job: Job, split: Split, device: str, checkpoint: Path | None = None) -> Method:
-    """A new method, fitted on the split's training and validation windows and on nothing else."""
+    """Return a new method, fitted on the split's training and validation windows alone."""
     signal, classes = job.signal, split.train.labels
     train = windows_of(signal, split.train, classes)
     method = make_method(job.settings, context_of(job, split, device))
     method.epochs, method.checkpoint = [] if job.keeps_epochs else None, checkpoint
-    method.on_epoch = job.on_epoch
     method.fit(train, shuffled(windows_of(signal, split.validation, classes)))
-    method.on_epoch = None  # adapting to a person later is no part of the job's curves
     return method

@@ -24,7 +24,7 @@ from eegbench.scoring.job import Evaluation, Job, Search, fit
 def run_any_job(
     job: Job, evaluations: Sequence[Evaluation], store: Store, device: str, artifacts: Artifacts
 ) -> float | None:
-    """Like `run_job`, but the job may also be a trial, or have trials."""
+    """Do a job as `run_job` does; but it may also be a trial, or have trials."""
     if job.trial_of:
         return _run_trial(job, evaluations, store, device)
     if job.search:
@@ -43,14 +43,14 @@ def _run_trial(
     require_current_code(job)
     checkpoint = store.checkpoint_path(digest(job.key, job.code.key, job.keeps_epochs))
     is_whole = not checkpoint.exists()
-    with job.signal.in_use(), running_user_model(job.settings, is_job=True), sharing(job.trial_of):
+    with job.signal.in_use(), running_user_model(job.settings), sharing(job.trial_of):
         started = time.perf_counter()
         try:
             method = fit(job, evaluations[0].split(job.corpus), device, checkpoint)
             found = [_metrics(job, evaluation, method) for evaluation in evaluations]
         except Exception as error:
             # Any other fault may pass, and must not decide which settings win.
-            if not any(isinstance(own, FloatingPointError) for own in (error, error.__cause__)):
+            if not any(isinstance(cause, FloatingPointError) for cause in (error, error.__cause__)):
                 raise
             found, is_whole = [{} for _ in evaluations], False
     seconds = time.perf_counter() - started
@@ -68,23 +68,21 @@ def _metrics(job: Job, evaluation: Evaluation, method: Method) -> dict[str, floa
     split, scoring = evaluation.split(job.corpus), evaluation.scoring
     method = adapted(method, job.signal, split) if scoring.adapt else method
     by_epoch = scores_of(method, job.signal, split, scoring)
-    test, classes = (
-        split.test[np.tile(np.arange(len(split.test)), len(by_epoch))],
-        split.gallery.labels,
-    )
+    test = split.test[np.tile(np.arange(len(split.test)), len(by_epoch))]
+    classes = split.gallery.labels
     truth, owners = np.searchsorted(classes, test.label), owners_of(job.corpus.recordings, test)
     metrics = count_errors(np.concatenate(by_epoch), truth, owners, classes).metrics()
     return {name: float(metrics[name]) for name in ("eer", "accuracy") if name in metrics}
 
 
 def _with_best_settings(job: Job, search: Search, store: Store, device: str) -> Job:
-    """As a rule the trials are stored. Any other is waited for, or done here."""
+    """Return the job with its best trial's settings. A missing trial is waited for, or done."""
     trials = []
-    for own in search.candidates:
-        with store.claim(own.job.key, wait=True):
-            if not stored_trial(own.job, own.key, store):
-                _run_trial(own.job, [own.job.evaluations[own.key]], store, device)
-        trial = stored_trial(own.job, own.key, store)
+    for candidate in search.candidates:
+        with store.claim(candidate.job.key, wait=True):
+            if not stored_trial(candidate.job, candidate.key, store):
+                _run_trial(candidate.job, [candidate.job.evaluations[candidate.key]], store, device)
+        trial = stored_trial(candidate.job, candidate.key, store)
         assert trial is not None
         trials.append(trial)
     scored = [index for index, trial in enumerate(trials) if trial.metrics]
@@ -94,7 +92,7 @@ def _with_best_settings(job: Job, search: Search, store: Store, device: str) -> 
     tuning = Tuning(
         space=search.space,
         protocol=trials[best].protocol,
-        settings=[own.values for own in search.candidates],
+        settings=[candidate.values for candidate in search.candidates],
         metrics=[trial.metrics for trial in trials],
         best=best,
         seconds=round(sum(trial.seconds for trial in trials), 2),
@@ -104,5 +102,5 @@ def _with_best_settings(job: Job, search: Search, store: Store, device: str) -> 
 
 
 def _badness(trial: Trial) -> tuple[float, float]:
-    """By the metric that ranks the cells: EER, and else accuracy."""
+    """Order trials by the metric that ranks the cells: EER, and else accuracy."""
     return trial.metrics.get("eer", 0), -trial.metrics["accuracy"]

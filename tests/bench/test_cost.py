@@ -4,9 +4,10 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+from sklearn.linear_model import RidgeClassifier
 from torch.optim.optimizer import register_optimizer_step_post_hook
 
-from eegbench.bench.executors import estimates, timing
+from eegbench.bench.executors import estimates
 from eegbench.bench.plan import jobs as planning
 from eegbench.bench.request import Request
 from eegbench.bench.run import run as run_request
@@ -37,9 +38,9 @@ def test_a_dry_run_for_a_gpu_gives_its_cost_and_says_what_is_missing(cli):
     finished = cli(*PAPER, "--json")
     cost = json.loads(finished.out)
     assert [stage["name"] for stage in cost["stages"]][:2] == ["headlines", "main tables"]
-    for name in ("jobs", "steps", "download_bytes"):
+    for name in ("jobs", "steps", "seconds"):
         assert cost[name] == sum(stage[name] for stage in cost["stages"]) > 0
-    assert cost["peak_disk_bytes"] > cost["download_bytes"]
+    assert cost["peak_disk_bytes"] > cost["download_bytes"] > 0
     assert "Missing, and not fetched while offline" in finished.err
     assert not Path("runs").exists()
 
@@ -65,22 +66,28 @@ def test_the_counted_steps_are_those_of_the_fit(method, settings):
     (job,), steps = outcome.plan.jobs.values(), []
     with register_optimizer_step_post_hook(lambda *_: steps.append(1)):
         fit(job, next(iter(job.evaluations.values())).split(job.corpus), "cpu")
-    assert outcome.cost.total.steps == len(steps) > 0
+    assert outcome.cost.as_json()["steps"] == len(steps) > 0
 
 
-def test_a_few_timed_steps_give_the_time(monkeypatch):
-    outcome = planned("plv-gcnn", steps=10_000, epochs=10_000)
-    (job,), trial_of = outcome.plan.jobs.values(), timing.trial_of
-    worker = SimpleNamespace(call=lambda function, trial: function(trial), stop=lambda: None)
-    ticks = iter(range(100))  # a second a step
-    monkeypatch.setattr(timing, "time", SimpleNamespace(perf_counter=lambda: next(ticks)))
-    monkeypatch.setattr(timing, "trial_of", lambda job, device: trial_of(job, "cpu"))
-    monkeypatch.setattr(timing, "Worker", lambda spec: worker)
-    monkeypatch.setattr(timing, "LEAST_WORK_SECONDS", 0)
-    assert estimates.factor_of(job, "cuda:0") is None
-    timing.time_networks([job], "cuda:0")
-    seconds = estimates.factor_of(job, "cuda:1") * estimates.work_of(job)
-    assert seconds == pytest.approx(10_000, rel=0.01)
+@pytest.mark.parametrize("device", ["cpu", "cuda:0"])
+def test_an_estimate_follows_the_work_and_then_this_machines_jobs(device):
+    def seconds(job, where=device):
+        return estimates.seconds_for([job], where, 1, 1)[0]
+
+    (short,), (long,) = (planned("etst", steps=n, epochs=n).plan.jobs.values() for n in (400, 800))
+    other = "cuda:0" if device == "cpu" else "cpu"
+    elsewhere = seconds(long, other)
+    assert seconds(long) == pytest.approx(2 * seconds(short), rel=0.03)
+    assert seconds(long, "cpu") == pytest.approx(estimates.GPU_SPEEDUP * seconds(long, "cuda:1"))
+    estimates.remember_time(short, device, 20)
+    assert seconds(long) == pytest.approx(40, rel=0.03)
+    assert seconds(long, other) == elsewhere
+
+
+def test_a_method_without_a_rate_is_named_as_left_out_of_the_time(capsys):
+    (stage,) = planned(RidgeClassifier()).cost.stages
+    assert (stage.seconds, stage.untimed_jobs) == (0, 1)
+    assert "leave out 1 job whose speed" in capsys.readouterr().err
 
 
 def test_a_run_that_cannot_fit_is_refused_before_any_work(run, monkeypatch, tmp_path):
@@ -121,6 +128,6 @@ def test_without_raw_scores_the_results_are_the_same(run, monkeypatch):
     lean = run("--out", "lean")
     assert "but not the raw scores" in lean.err
     assert lean.out == whole.out
-    assert [len(list(Path(own).glob("scores/*"))) for own in ("runs", "lean")] == [1, 0]
-    tallies = [read_cells(Path(own))[0].summaries[0].tally for own in ("runs", "lean")]
+    assert [len(list(Path(out).glob("scores/*"))) for out in ("runs", "lean")] == [1, 0]
+    tallies = [read_cells(Path(out))[0].summaries[0].tally for out in ("runs", "lean")]
     assert tallies[0] == tallies[1]

@@ -10,14 +10,12 @@ import numpy as np
 import pytest
 
 import eegbench
-from eegbench.bench.executors import estimates, slurm
+from eegbench.bench.executors import estimates
 from eegbench.datasets import file_hashes
 from eegbench.datasets.download import archives
 from eegbench.io import checksums
-from eegbench.keys.source import _package
 from eegbench.methods import feature_cache
 from eegbench.protocols.seen_people import OtherRun
-from eegbench.report.wandb.curves import CurveFile
 from eegbench.scoring.job import fit
 from tests.helpers import job_of, raws_of, scores_in, small_corpus
 
@@ -25,7 +23,7 @@ from tests.helpers import job_of, raws_of, scores_in, small_corpus
 def damage(path):
     """Change a digit of JSON, or zero a block. The size and the modification time stay."""
     before, content = path.stat(), bytearray(path.read_bytes())
-    if path.suffix in (".json", ".jsonl"):
+    if path.suffix == ".json":
         end = content.index(b'"checksum"')
         *_, digit = re.finditer(rb"[1-9]", content[:end])
         content[digit.start()] = ord("1") + (digit[0] == b"1")
@@ -82,13 +80,6 @@ def called(function):
     return use
 
 
-def rate(request):
-    if not Path("runs").exists():
-        request.getfixturevalue("run")()
-    finished = request.getfixturevalue("run")("--dry-run", "--out", "other")
-    return finished.code, finished.err
-
-
 def weights(request):
     if not Path("runs").exists():
         request.getfixturevalue("run")("--keep-weights")
@@ -115,28 +106,6 @@ def unpacked(request):
     return (archives.unpacked(Path("all.zip"), re.compile(".*"), {}) / "a.edf").read_text()
 
 
-def slurm_tasks(request):
-    if not Path("slurm").exists():
-        slurm.note_array(Path("slurm"), "7", {"7_0": ["job1"]})
-    return slurm.tasks_of_jobs(Path("slurm"), None)
-
-
-def receipt(request):
-    from eegbench.report.wandb.publisher import Publisher
-
-    publisher, path = Publisher(Path()), Path("sent.json")
-    if not path.exists():
-        publisher._note_sent(type("Run", (), {"id": "run1"}), path)
-    return publisher._is_sent(path)
-
-
-def curve(request):
-    file = CurveFile(Path("job-code.jsonl"))
-    if not file.path.exists():
-        file.append({"step": 1})
-    return file.read()
-
-
 SAME = object()
 RESULTS, SIGNALS = "runs/evaluations/*", "cache/signals/*"
 # The files to damage, what uses them, and what that must then give.
@@ -145,13 +114,7 @@ KINDS = {
     "signal's checksum": ("cache/signals/*.checksum", scores(without=[RESULTS]), SAME),
     "ICA": ("cache/ica/*", scores("--set", "ica=true", without=[RESULTS, SIGNALS]), SAME),
     "features": ("cache/features/*/*", scores(without=[RESULTS], method="fuzzy-entropy-svm"), SAME),
-    "catalogue": ("cache/catalogue/*", scores(), SAME),
-    "folders": ("cache/folders/*", scores(), SAME),
-    "hashes": ("cache/hashes/*", scores(), SAME),
-    "source": ("cache/source/*", called(lambda _: _package.__wrapped__("json")), SAME),
     "unpacked file": ("cache/unpacked/*/*", called(unpacked), SAME),
-    "unpacked list": ("cache/unpacked/*.json", called(unpacked), SAME),
-    "rates": ("cache/rates/*", rate, SAME),
     "checkpoint": ("job.pt", called(checkpoint), SAME),
     "summary": (RESULTS, scores(), SAME),
     "cell": ("runs/cells/*", scores(), SAME),
@@ -161,9 +124,6 @@ KINDS = {
     "raw scores": ("runs/scores/*", command("merge", "runs", "all"), 2),
     "loaded weights": ("runs/weights/*", called(weights), None),
     "gallery": ("lab.gallery", called(gallery), None),
-    "Slurm": ("slurm/*", called(slurm_tasks), {}),
-    "W&B receipt": ("sent.json", called(receipt), False),
-    "W&B curve": ("*.jsonl", called(curve), []),
 }
 
 
@@ -177,6 +137,17 @@ def test_damage_is_named_and_gives_the_clean_result_or_none(kind, request, capsy
     found, messages = use(request)
     assert len([m for m in messages.splitlines() if path.stem in m and "damaged" in m]) == 1
     np.testing.assert_equal(found, clean if expected is SAME else expected)
+
+
+@pytest.mark.parametrize("content", [b"", b'{"value": [1', b"[]", bytes(range(256))])
+def test_a_small_cache_file_that_does_not_parse_is_computed_again(run, content):
+    expected = run().out
+    paths = list(Path("cache").glob("*/*.json"))
+    assert {"folders", "rates"} < {path.parent.name for path in paths}
+    for path in paths:
+        path.write_bytes(content)
+    again = run("--out", "again")
+    assert (again.code, again.out) == (0, expected)
 
 
 def test_a_signal_is_read_through_once_for_all_jobs_and_not_without_one(run, monkeypatch):

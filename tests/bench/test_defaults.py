@@ -43,7 +43,7 @@ def planned(method, protocol, settings, benchmark="ladder"):
 def test_stating_every_setting_changes_nothing(method, protocol, benchmark):
     cell, plain = planned(method, protocol, {}, benchmark)
     groups = cell.settings, cell.protocol, cell.scoring
-    values = {name: v for own in groups for name, v in own.model_dump(mode="json").items()}
+    values = {name: v for group in groups for name, v in group.model_dump(mode="json").items()}
     stated = {name: v for name, v in values.items() if name not in cell.settings.unused}
     assert planned(method, protocol, stated, benchmark)[1] == plain
 

@@ -50,9 +50,10 @@ def test_meaningless_scores_fail_the_job(run, monkeypatch, scores, cause):
     assert (failed.code, cause in failed.err) == (1, True)
 
 
-def test_a_full_disk_at_any_write_leaves_cache_and_store_usable(run, monkeypatch, tmp_path):
+@pytest.mark.parametrize("stride", [7, pytest.param(1, marks=pytest.mark.slow)])
+def test_a_full_disk_at_any_write_leaves_cache_and_store_usable(run, monkeypatch, tmp_path, stride):
     expected = run().out
-    for n_writes in range(100):
+    for n_writes in range(0, 100, stride):
         monkeypatch.setenv("EEGBENCH_CACHE", str(tmp_path / f"cache-{n_writes}"))
         room = iter(range(n_writes))
 
@@ -91,6 +92,7 @@ def test_a_newer_format_is_refused_and_left_alone(run, cli):
     assert path.read_text() == newer
 
 
+@pytest.mark.slow
 def test_a_kill_loses_only_the_running_job(cli):
     arguments = [*SYNTHETIC, "--method", "band-power"]
     with start(*arguments) as process:
@@ -123,6 +125,7 @@ def test_a_signal_during_training_stops_the_run_and_stores_no_half(cli, monkeypa
     assert not Path("runs/failures").exists()
 
 
+@pytest.mark.slow
 def test_two_runs_share_a_cache_and_a_store(cli, monkeypatch, tmp_path):
     monkeypatch.setenv("EEGBENCH_CACHE", str(tmp_path / "cache"))
     arguments = [*SYNTHETIC, "--method", "band-power"]

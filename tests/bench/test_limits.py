@@ -31,7 +31,8 @@ REFUSED = {
     "2,000,000 characters": doubling("x" * 9999, lambda n: f"[*a{n}, *a{n}]"),
     "30 levels": "[" * 100 + "]" * 100,
     "levels of nesting": doubling("1", lambda n: f"[*a{n}]"),
-    "holds itself": "a: &a [*a]",
+    "nesting. Mend": "a: &a [*a]",
+    "maximum nesting depth": "[" * 100_000,
 }
 
 

@@ -10,13 +10,13 @@ from types import SimpleNamespace
 import pytest
 import torch
 
-from eegbench.bench.executors import devices, local, worker_pool
-from eegbench.bench.executors import devices as gpus
-from eegbench.bench.executors.local import Executor, JobStatus, status_of
+from eegbench.bench.executors import devices, estimates, local
+from eegbench.bench.executors.base import JobStatus, status_of
+from eegbench.bench.executors.local import LocalExecutor
 from eegbench.bench.executors.workers import Worker
 from eegbench.bench.request import Request
 from eegbench.errors import InputError
-from eegbench.io.checksums import write_json
+from eegbench.io.files import write_json
 from eegbench.methods.card import NetworkCard
 from eegbench.methods.registry import all_cards
 from tests.helpers import ENCODERS, copies_of_job
@@ -34,9 +34,16 @@ def _own_cache(monkeypatch, tmp_path):
 
 def install(monkeypatch, *found):
     monkeypatch.setattr(devices, "count_gpus", lambda: len(found))
-    monkeypatch.setattr(gpus, "check_gpu", lambda device: found[int(device[5:])])
+    monkeypatch.setattr(devices, "check_gpu", lambda device: found[int(device[5:])])
     monkeypatch.setattr(devices, "count_cores", lambda: 12)
     monkeypatch.setattr(devices, "count_memory", lambda: 128 * GB)
+
+
+def failures_of(executor, jobs, may_start=lambda ended: True):
+    """Run the jobs, and return whether each that ended has failed."""
+    ended = []
+    executor.run([jobs], len(jobs), lambda: may_start(ended), lambda _, end: ended.append(end))
+    return [status.has_failed for status in ended]
 
 
 def card(error=None, cuda="13.0", capability=(7, 0)):
@@ -55,7 +62,7 @@ def card(error=None, cuda="13.0", capability=(7, 0)):
     )
     version = SimpleNamespace(cuda=cuda)
     stand_in = SimpleNamespace(__version__="2.14.1", version=version, cuda=calls, ones=ones)
-    return gpus.run_kernel(stand_in, "cuda:0")
+    return devices.run_kernel(stand_in, "cuda:0")
 
 
 @pytest.mark.parametrize(
@@ -89,12 +96,12 @@ def test_a_broken_driver_is_not_taken_for_no_gpu(monkeypatch, code, n_gpus):
         return 0
 
     driver = SimpleNamespace(cuInit=lambda _: code, cuDeviceGetCount=count)
-    monkeypatch.setattr(gpus.ctypes, "CDLL", lambda name: driver)
+    monkeypatch.setattr(devices.ctypes, "CDLL", lambda name: driver)
     if n_gpus is None:
         with pytest.raises(InputError, match="CUDA error 803"):
-            gpus.count_gpus.__wrapped__()
+            devices.count_gpus.__wrapped__()
     else:
-        assert gpus.count_gpus.__wrapped__() == n_gpus
+        assert devices.count_gpus.__wrapped__() == n_gpus
 
 
 @pytest.mark.parametrize(
@@ -107,7 +114,7 @@ def test_a_broken_driver_is_not_taken_for_no_gpu(monkeypatch, code, n_gpus):
 def test_the_kernel_runs_in_another_process(monkeypatch, tmp_path, torch_file, words):
     (tmp_path / "torch.py").write_text(torch_file)
     monkeypatch.syspath_prepend(tmp_path)
-    assert words in gpus.check_gpu.__wrapped__("cuda:0").problem
+    assert words in devices.check_gpu.__wrapped__("cuda:0").problem
 
 
 @pytest.mark.parametrize(
@@ -124,11 +131,14 @@ def test_errors_are_told_apart(error, state):
     assert status_of(error).state == state
 
 
-@pytest.mark.parametrize(("jobs_at_once", "fault"), [(1, "sticky"), (2, "sticky"), (2, "kill")])
+@pytest.mark.parametrize(
+    ("jobs_at_once", "fault"),
+    [(1, "sticky"), *(pytest.param(2, how, marks=pytest.mark.slow) for how in ("sticky", "kill"))],
+)
 def test_one_crash_fails_no_job(tmp_path, capsys, jobs_at_once, fault):
     spoilt, once = tmp_path / "spoilt", tmp_path / "once"
 
-    class Crashing(Executor):
+    class Crashing(LocalExecutor):
         def attempt(self, job, device, *, wait):
             if job.title.endswith(" 2") and not once.exists():
                 once.touch()
@@ -140,9 +150,8 @@ def test_one_crash_fails_no_job(tmp_path, capsys, jobs_at_once, fault):
             return JobStatus("done")
 
     request = Request(out=tmp_path, device="cpu", jobs=jobs_at_once)
-    assert Crashing(request).run(copies_of_job("band-power", 20)) == 0
-    said = capsys.readouterr().err
-    assert (said.count("It will run again"), "[20/20]" in said) == (1, True)
+    assert failures_of(Crashing(request), copies_of_job("band-power", 20)) == [False] * 20
+    assert capsys.readouterr().err.count("It will run again") == 1
 
 
 class Lab:
@@ -151,19 +160,19 @@ class Lab:
     def __init__(self, monkeypatch, tmp_path):
         self.seen, self.out, self.outcome = [], tmp_path, lambda title, others: JobStatus("done")
         self.may_end = threading.Semaphore(0)
-        wait = worker_pool.Scheduler._wait
+        wait = local.Scheduler._wait
 
-        def end_one_at_a_time(own, is_over):
-            with own.changed:
-                while not is_over() and own.error is None:
-                    self.seen.append(sorted(device for _, device in own.running.values()))
-                    self.others = len(own.running) - 1
+        def end_one_at_a_time(scheduler, is_over):
+            with scheduler.changed:
+                while not is_over() and scheduler.error is None:
+                    self.seen.append(sorted(device for _, device in scheduler.running.values()))
+                    self.others = len(scheduler.running) - 1
                     self.may_end.release()
-                    own.changed.wait()
-            wait(own, is_over)
+                    scheduler.changed.wait()
+            wait(scheduler, is_over)
 
-        monkeypatch.setattr(worker_pool.Scheduler, "_wait", end_one_at_a_time)
-        monkeypatch.setattr(Worker, "call", lambda own, function, device: function(device))
+        monkeypatch.setattr(local.Scheduler, "_wait", end_one_at_a_time)
+        monkeypatch.setattr(Worker, "call", lambda _, function, *given: function(*given))
         monkeypatch.setattr(local, "_call_pickled", self.call)
 
     def call(self, pickled, device):
@@ -172,7 +181,7 @@ class Lab:
         return self.outcome(job.title, self.others)
 
     def run(self, jobs, **options):
-        return Executor(Request(out=self.out)).run(jobs, **options)
+        return failures_of(LocalExecutor(Request(out=self.out)), jobs, **options)
 
 
 @pytest.fixture
@@ -185,8 +194,8 @@ def lab(monkeypatch, tmp_path):
 def test_a_gpu_of_24_gb_is_filled_by_memory(lab, need, at_once):
     jobs = copies_of_job("etst", 10)
     if need:
-        write_json(worker_pool.memo_of(jobs[0]), {"bytes": round(need * GB)})
-    assert lab.run(jobs) == 0
+        write_json(estimates.gpu_memo(jobs[0]), {"bytes": round(need * GB)})
+    assert not any(lab.run(jobs))
     assert (max(map(len, lab.seen)), len(lab.seen)) == (at_once, 10)
 
 
@@ -197,8 +206,8 @@ def test_cpu_methods_run_beside_full_gpus(lab, monkeypatch):
 
 
 def test_every_built_in_method_is_known_to_use_the_cpu_or_a_gpu():
-    others = {name for name, own in all_cards().items() if not issubclass(own, NetworkCard)}
-    assert others ^ set(worker_pool.CPU_METHODS) == {*ENCODERS, "own-estimator"}
+    others = {name for name, kind in all_cards().items() if not issubclass(kind, NetworkCard)}
+    assert others ^ set(estimates.CPU_METHODS.split()) == {*ENCODERS, "own-estimator"}
 
 
 def test_a_job_out_of_memory_gets_the_gpu_to_itself_and_a_crash_one_more_try(lab, tmp_path):
@@ -211,18 +220,16 @@ def test_a_job_out_of_memory_gets_the_gpu_to_itself_and_a_crash_one_more_try(lab
         return status_of(RuntimeError(STICKY)) if title == "etst 1" else JobStatus("done")
 
     lab.outcome = outcome
-    assert (lab.run(jobs), tries.count("etst 0"), tries.count("etst 1")) == (1, 2, 2)
+    assert (sum(lab.run(jobs)), tries.count("etst 0"), tries.count("etst 1")) == (1, 2, 2)
     assert [path.stem for path in tmp_path.glob("failures/*")] == list(jobs[1].evaluations)
 
 
 def test_jobs_that_were_read_ahead_do_not_start_after_the_time(lab):
-    ended = []
-    lab.run(copies_of_job("etst", 10), may_start=lambda: not ended, on_end=ended.append)
-    assert len(ended) == 2
+    assert len(lab.run(copies_of_job("etst", 10), may_start=lambda ended: not ended)) == 2
 
 
 def test_jobs_go_on_in_the_same_workers_while_the_next_is_awaited(tmp_path):
-    class Noting(Executor):
+    class Noting(LocalExecutor):
         def attempt(self, job, device, *, wait):
             (tmp_path / f"process{os.getpid()}").touch()
             return JobStatus("done")
@@ -231,11 +238,11 @@ def test_jobs_go_on_in_the_same_workers_while_the_next_is_awaited(tmp_path):
 
     def slowly():
         for job in copies_of_job("band-power", 4):
-            yield job
+            yield [job]
             assert ended.acquire(timeout=60)
 
     run = Noting(Request(out=tmp_path, device="cpu", jobs=2)).run
-    assert run(slowly(), on_end=lambda job: ended.release()) == 0
+    run(slowly(), 4, lambda: True, lambda job, status: ended.release())
     assert len(list(tmp_path.glob("process*"))) == 1
 
 
@@ -245,10 +252,10 @@ def test_a_job_notes_its_memory_after_its_first_steps_and_at_its_end(monkeypatch
     for name in ("set_device", "reset_peak_memory_stats", "max_memory_reserved"):
         monkeypatch.setattr(torch.cuda, name, lambda device: peak[0])
     optimizer, needs = torch.optim.SGD([torch.zeros(1, requires_grad=True)]), []
-    with worker_pool.measuring(job, "cuda:0"):
+    with estimates.measuring_gpu(job, "cuda:0"):
         for _ in range(3):
             optimizer.step()
-            needs.append(worker_pool.bytes_needed(worker_pool.memo_of(twin)))
+            needs.append(estimates.gpu_bytes(estimates.gpu_memo(twin)))
         peak[0] = 2 * GB
-    needs += [worker_pool.bytes_needed(worker_pool.memo_of(own)) for own in (twin, wider)]
+    needs += [estimates.gpu_bytes(estimates.gpu_memo(other)) for other in (twin, wider)]
     assert [need / GB for need in needs] == [8, 8, 1.1, 2.2, 8]

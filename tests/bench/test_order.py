@@ -2,14 +2,13 @@
 
 import re
 import shutil
-import threading
 from types import SimpleNamespace
 
 import pytest
 
 from eegbench.bench import run as runner
 from eegbench.bench.config.profiles import PAPER
-from eegbench.bench.executors import local
+from eegbench.bench.executors import base
 from eegbench.bench.plan.cells import make_cells
 from eegbench.bench.plan.selection import Selection
 from eegbench.bench.request import Request
@@ -68,7 +67,7 @@ def remote(arrays, tmp_path, monkeypatch):
         before_fetch = staticmethod(lambda path: None)
 
         def downloads(self, people):
-            files = [Download(own.name, self.root / own.name, 1) for own in host.sources()]
+            files = [Download(source.name, self.root / source.name, 1) for source in host.sources()]
             return [file for file in files if not file.path.exists()]
 
         def fetch(self, wanted):
@@ -96,21 +95,32 @@ def states(folder):
 
 
 def before_each_job(monkeypatch, function):
-    run_job = local.run_any_job
-    monkeypatch.setattr(local, "run_any_job", lambda *own: (function(), run_job(*own))[1])
+    run_job = base.run_any_job
+    monkeypatch.setattr(base, "run_any_job", lambda *given: (function(), run_job(*given))[1])
 
 
-def test_jobs_run_by_stage_while_the_next_data_set_is_fetched(cli, remote, tmp_path, monkeypatch):
-    fetching, training = threading.Event(), threading.Event()
-    remote.before_fetch = staticmethod(lambda name: (fetching.set(), training.wait()))
-    overlaps = []
-    before_each_job(monkeypatch, lambda: (overlaps.append(fetching.wait(30)), training.set()))
+def test_jobs_run_by_stage_and_a_data_set_is_fetched_when_due(cli, remote, tmp_path, monkeypatch):
+    events = []
+    remote.before_fetch = staticmethod(lambda name: events.append("file"))
+    before_each_job(monkeypatch, lambda: events.append("job"))
     finished = cli(*COMMAND)
     assert finished.code == 0, finished.err
-    assert overlaps[0] and jobs_in(finished) == IN_ORDER
+    assert jobs_in(finished) == IN_ORDER
+    assert events == ["job"] * 2 + ["file"] * len(remote.host.sources()) + ["job"] * 5
     assert finished.err.index("The headline numbers") < finished.err.index("[2/")
+    assert "[7/7]" in finished.err
     assert (tmp_path / "reported").exists()
     assert states(tmp_path) == [("arrays", "done")] * 3 + [("remote", "done")] * 2
+
+
+def test_the_time_may_end_in_a_download(cli, remote, tmp_path, monkeypatch):
+    files = []
+    monkeypatch.setattr(runner, "time", SimpleNamespace(monotonic=lambda: 3600 * len(files)))
+    remote.before_fetch = staticmethod(files.append)
+    stopped = cli(*COMMAND, "--hours", 1.5)
+    assert (stopped.code, len(files), jobs_in(stopped)) == (0, 2, IN_ORDER[:2])
+    assert "The time is up. Jobs left:" in stopped.err
+    assert jobs_in(cli(*COMMAND)) == IN_ORDER[2:]
 
 
 def test_after_its_hours_a_run_starts_no_job_and_the_same_command_goes_on(
@@ -120,8 +130,8 @@ def test_after_its_hours_a_run_starts_no_job_and_the_same_command_goes_on(
     monkeypatch.setattr(runner, "time", SimpleNamespace(monotonic=lambda: 3600 * len(hours)))
     before_each_job(monkeypatch, lambda: hours.append(1))
     runs = [cli(*COMMAND, "--hours", 2.5) for _ in range(3)]
-    assert [own.code for own in runs] == [0, 0, 0]
-    assert [jobs_in(own) for own in runs] == [IN_ORDER[:3], IN_ORDER[3:6], IN_ORDER[6:]]
+    assert [each.code for each in runs] == [0, 0, 0]
+    assert [jobs_in(each) for each in runs] == [IN_ORDER[:3], IN_ORDER[3:6], IN_ORDER[6:]]
     assert "Jobs left: 1 of the main tables, 1 of the other tables, 2 of the other" in runs[0].err
     assert "The report is in" in runs[0].err and "time is up" not in runs[2].err
     assert {state for _, state in states(tmp_path)} == {"done"}
@@ -162,7 +172,7 @@ def test_a_data_set_that_cannot_be_read_is_no_data(cli, remote, arrays, tmp_path
 def test_every_network_of_a_ladder_has_the_same_budget(ladder, patience):
     cells = make_cells(Selection(Request([ladder], datasets=["bci-iv-2b"])), PAPER)
     networks = [cell for cell in cells if isinstance(cell.settings, NetworkCard)]
-    budgets = {(own.settings.steps, own.settings.epochs, own.settings.patience) for own in networks}
+    budgets = {(c.settings.steps, c.settings.epochs, c.settings.patience) for c in networks}
     assert budgets == {(10_000, 500, patience)}
     assert all(cell.protocol.validation_share > 0 for cell in networks)
 

@@ -8,6 +8,7 @@ from typing import get_args
 
 import pytest
 
+from eegbench.bench.config.benchmarks import Metric
 from eegbench.bench.config.profiles import PAPER, SMOKE
 from eegbench.bench.plan.cells import make_cells
 from eegbench.bench.plan.corpora import Corpora
@@ -16,12 +17,15 @@ from eegbench.bench.plan.selection import AS_ASKED, Selection
 from eegbench.bench.request import Request
 from eegbench.bench.run import run
 from eegbench.methods.registry import all_cards
+from eegbench.protocols.audit import FLAGS, audit
 from eegbench.report.published import KEY_COLUMNS, all_published, published
 from eegbench.report.reference_values import Counterparts
 from eegbench.report.rows import rows
 from eegbench.report.write import write_report
 from eegbench.results.cells import FACTS, Cell, read_cells
 from eegbench.results.records import Figure
+
+PAPERS = ["etst", "clt", "gct-eegnet", "gc-vase", "mcl-swt"]
 
 
 @pytest.fixture(scope="module")
@@ -32,22 +36,44 @@ def smoke(tmp_path_factory):
     return out, read_cells(out)
 
 
-def test_every_published_number_has_one_of_ours_beside_it(smoke):
-    ours = {
-        (row["benchmark"], *(row[name] for name in KEY_COLUMNS[1:])): row["published"]
-        for row in rows(smoke[1])
-        if row["published"] is not None
-    }
-    assert ours == {
+@pytest.fixture(scope="module")
+def plan():
+    """The plan of the papers' tables under smoke. It needs no fit."""
+    return planned(PAPERS, SMOKE)
+
+
+def printed_numbers():
+    return {
         key: float(found.value)
         for key, found in all_published().items()
         if not found.note.startswith("quoted") and key[2] != "labram"
     }
 
 
+def test_every_published_number_has_a_planned_cell(plan):
+    ours = {}
+    for record in plan.records:
+        place, cell = record.place, Cell(record, {}, 0, [], {}, {})
+        for metric in record.layout.metrics or get_args(Metric):
+            if record.state == "planned" and (found := published(cell, metric)):
+                row = place.model_dump() | {"metric": metric}
+                ours[place.benchmark, *(row[name] for name in KEY_COLUMNS[1:])] = float(found.value)
+    assert ours == printed_numbers()
+
+
+@pytest.mark.slow
+def test_every_published_number_has_one_of_ours_beside_it(smoke):
+    ours = {
+        (row["benchmark"], *(row[name] for name in KEY_COLUMNS[1:])): row["published"]
+        for row in rows(smoke[1])
+        if row["published"] is not None
+    }
+    assert ours == printed_numbers()
+
+
 def test_gc_vases_numbers_stand_beside_the_network_of_its_text_and_that_of_its_code():
     def printed(method):
-        records = planned("gc-vase", SMOKE, methods=[method]).records
+        records = planned(["gc-vase"], SMOKE, methods=[method]).records
         cells = [Cell(record, {}, 0, [], {}, {}) for record in records]
         return {
             (cell.place.table, cell.place.condition, metric): found.value
@@ -62,12 +88,13 @@ def test_gc_vases_numbers_stand_beside_the_network_of_its_text_and_that_of_its_c
     assert of_code["1", "subject from subject latent", "balanced_accuracy"] == "89.81"
 
 
-def test_labram_without_weights_says_why_it_is_not_run(smoke):
-    cells = [cell for cell in smoke[1] if cell.place.method == "labram"]
+def test_labram_without_weights_says_why_it_is_not_run(plan):
+    cells = [record for record in plan.records if record.place.method == "labram"]
     assert {cell.state for cell in cells} == {"not run"}
     assert all("--set weights=FOLDER" in cell.reason for cell in cells)
 
 
+@pytest.mark.slow
 def test_every_method_runs_on_every_rung(smoke):
     for benchmark, task, n_rungs in [("ladder", "identification", 6), ("imagery", "imagery", 5)]:
         rungs = Counter(c.place.method for c in smoke[1] if c.place.benchmark == benchmark)
@@ -82,29 +109,51 @@ def test_every_method_runs_on_every_rung(smoke):
     assert all(method == "labram" or rung == "other-dataset" for method, rung in lacking)
 
 
-def test_the_audit_flags_the_papers_own_protocols(smoke):
-    flags = {
-        (c.place.benchmark, c.place.table, c.place.condition): set(c.flags)
-        for c in smoke[1]
-        if c.place.method == c.place.benchmark and c.place.dataset == "eegmmidb"
-    }
-    assert {"shared-samples", "adapts-to-test"} <= flags["etst", "1", "PHY"]
-    assert not {"same-recording", "adapts-to-test"} & flags["etst", "1", "PHY by run"]
-    assert {"same-recording", "adapts-to-test"} <= flags["clt", "1", "EO"]
-    assert "same-recording" in flags["clt", "2, other reading", "EO+EC>PHY"]
-    assert "chosen-on-test" in flags["gct-eegnet", "2", "validation on training people"]
-    assert flags["gct-eegnet", "3", "all states"] == {"same-recording", "same-day", "synthetic"}
+ALL_OTHERS = set(FLAGS) - {"synthetic"}
+# By paper, table and condition: flags that the paper's method must get, and some that it must not.
+LEAKS = {
+    ("etst", "1", "PHY"): ({"shared-samples", "adapts-to-test"}, set()),
+    ("etst", "1", "PHY by run"): (set(), {"same-recording", "adapts-to-test"}),
+    ("clt", "1", "EO"): ({"same-recording", "adapts-to-test"}, set()),
+    ("clt", "2, other reading", "EO+EC>PHY"): ({"same-recording"}, set()),
+    ("gct-eegnet", "2", "validation on training people"): ({"chosen-on-test"}, set()),
+    ("gct-eegnet", "3", "all states"): ({"same-recording", "same-day"}, ALL_OTHERS),
+    ("gc-vase", "1", "subject from subject latent"): ({"shared-samples"}, set()),
+    ("gc-vase", "1", "subject by recording"): ({"same-day"}, ALL_OTHERS),
+    ("gc-vase", "4", "subject by night"): (set(), ALL_OTHERS),
+    ("mcl-swt", "2", "4-38 Hz; best test epoch"): ({"chosen-on-test"}, ALL_OTHERS),
+    ("mcl-swt", "2", "4-38 Hz; epoch of lowest training loss"): (set(), ALL_OTHERS),
+}
 
 
-def test_the_audit_flags_the_shortcuts_of_gc_vase_and_mcl_swt(smoke):
-    flags = {(c.place.method, c.place.table, c.place.condition): set(c.flags) for c in smoke[1]}
-    assert "shared-samples" in flags["gc-vase", "1", "subject from subject latent"]
-    assert flags["gc-vase", "1", "subject by recording"] == {"same-day", "synthetic"}
-    assert flags["gc-vase", "4", "subject by night"] == {"synthetic"}
-    assert flags["mcl-swt", "2", "4-38 Hz; best test epoch"] == {"chosen-on-test", "synthetic"}
-    assert flags["mcl-swt", "2", "4-38 Hz; epoch of lowest training loss"] == {"synthetic"}
+def is_at(place, where):
+    is_main_data = place.benchmark != "gct-eegnet" or place.dataset == "eegmmidb"
+    return is_main_data and (place.method, place.table, place.condition) == where
 
 
+@pytest.mark.parametrize("where", LEAKS, ids=" ".join)
+def test_the_audit_flags_the_papers_own_splits(plan, where):
+    record = next(record for record in plan.records if is_at(record.place, where))
+    job = plan.jobs[record.jobs[0]]
+    evaluation = job.evaluations[record.evaluation_keys[0]]
+    split, (wanted, unwanted) = evaluation.split(job.corpus), LEAKS[where]
+    flags = set(audit(split, job.corpus.recordings, job.settings.fits_whole_recordings))
+    if evaluation.scoring.epoch_rule == "best-test":  # the job raises this flag itself
+        flags.add("chosen-on-test")
+    assert flags & (wanted | unwanted) == wanted
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("where", LEAKS, ids=" ".join)
+def test_the_results_have_those_flags(smoke, where):
+    cells = (cell for cell in smoke[1] if cell.place.benchmark == where[0])
+    cell = next(cell for cell in cells if is_at(cell.place, where))
+    wanted, unwanted = LEAKS[where]
+    assert set(cell.flags) & (wanted | unwanted) == wanted
+    assert "synthetic" in cell.flags
+
+
+@pytest.mark.slow
 def test_every_published_score_has_a_strict_counterpart_without_shared_samples(smoke):
     counterparts = Counterparts(smoke[1])
     scores = [c for c in smoke[1] if any(published(c, m) for m in set(c.values) - set(FACTS))]
@@ -117,6 +166,7 @@ def test_every_published_score_has_a_strict_counterpart_without_shared_samples(s
     assert lacking == {"uci-eeg", "combined"}  # one recording a person
 
 
+@pytest.mark.slow
 def test_every_figure_is_drawn(smoke):
     out, cells = smoke
     if not (out / "index.html").exists():
@@ -126,28 +176,28 @@ def test_every_figure_is_drawn(smoke):
     assert all('id="axes_1"' in (out / path).read_text() for _, path in links)
 
 
-def planned(benchmark, profile, **request):
-    request = Request([benchmark], **request)
+def planned(benchmarks, profile, **request):
+    request = Request(benchmarks, **request)
     cells = make_cells(Selection(request), profile)
     corpora = Corpora(request, cells, profile, AS_ASKED)
     return make_plan(cells, corpora, request, {cell.dataset for cell in cells})
 
 
 def test_cells_that_share_a_training_share_a_job():
-    plan = planned("gct-eegnet", SMOKE, methods=["gct-eegnet"], datasets=["combined"])
-    job_of = {own: key for key, job in plan.jobs.items() for own in job.evaluations}
+    plan = planned(["gct-eegnet"], SMOKE, methods=["gct-eegnet"], datasets=["combined"])
+    job_of = {one: key for key, job in plan.jobs.items() for one in job.evaluations}
     full = [record for record in plan.records if len(record.place.channels) == 32]
     assert len({record.place.table for record in full}) == 7
-    assert len({job_of[own] for record in full for own in record.evaluation_keys}) == 1
+    assert len({job_of[one] for record in full for one in record.evaluation_keys}) == 1
 
 
 def test_the_three_rules_for_the_epoch_come_from_one_training():
-    plan = planned("mcl-swt", SMOKE, methods=["mcl-swt"], tables=["2"])
+    plan = planned(["mcl-swt"], SMOKE, methods=["mcl-swt"], tables=["2"])
     assert [len(job.evaluations) for job in plan.jobs.values()] == [3] * 4
 
 
 def test_the_paper_profile_plans_the_full_experiment():
-    plan = planned("gct-eegnet", PAPER, methods=["gct-eegnet"], datasets=["uci-eeg"])
+    plan = planned(["gct-eegnet"], PAPER, methods=["gct-eegnet"], datasets=["uci-eeg"])
     record = next(record for record in plan.records if record.place.condition == "all states")
     assert (len(record.place.people), len(record.evaluation_keys)) == (122, 10)
     assert (record.method_settings["batch_size"], record.method_settings["epochs"]) == (500, 100)

@@ -12,10 +12,9 @@ import numpy as np
 import psutil
 import pytest
 
-from eegbench.bench.executors import devices, estimates
-from eegbench.bench.executors import devices as gpus
-from eegbench.bench.executors.devices import WorkerSpec, choose_devices, count_cores, plan_workers
-from eegbench.bench.executors.local import Executor
+from eegbench.bench.executors import devices
+from eegbench.bench.executors.devices import choose_devices, count_cores, count_workers
+from eegbench.bench.executors.local import LocalExecutor
 from eegbench.bench.executors.workers import Pool, WorkerDiedError
 from eegbench.bench.request import Request
 from eegbench.bench.run import run
@@ -25,38 +24,37 @@ from eegbench.preprocessing.settings import Preprocessing
 from tests.helpers import scores_in, small_corpus
 
 RUN = "run ladder --profile cpu --dataset synthetic --people 4 --method band-power".split()
-TWO = [WorkerSpec("cpu", 1)] * 2
 
 
 @pytest.fixture
 def lab(monkeypatch):
     monkeypatch.setattr(devices, "count_gpus", lambda: 3)
-    monkeypatch.setattr(gpus, "check_gpu", lambda device: gpus.Gpu("Stand-in", 24 * 10**9))
+    monkeypatch.setattr(devices, "check_gpu", lambda device: devices.Gpu("Stand-in", 24 * 10**9))
     monkeypatch.setattr(devices, "count_cores", lambda: 16)
+    monkeypatch.setattr("eegbench.bench.executors.workers.count_cores", lambda: 16)
     monkeypatch.setattr(devices, "count_memory", lambda: 128 * 10**9)
 
 
 @pytest.mark.parametrize(
     ("wanted", "jobs", "n_jobs", "expected", "threads"),
     [
-        (None, None, 99, ["cuda:0", "cuda:1", "cuda:2"] * 5 + ["cuda:0"], 1),
-        ("cuda", None, 2, ["cuda:0", "cuda:1"], 8),
-        ("cuda:2,0", 3, 99, ["cuda:0", "cuda:2", "cuda:0"], 5),
-        ("cpu", None, 99, ["cpu"] * 16, 1),
-        ("cpu", 5, 99, ["cpu"] * 5, 3),
-        ("cpu", None, 1, ["cpu"], 16),
+        (None, None, 99, ["cuda:0", "cuda:1", "cuda:2"], [1] * 16),
+        ("cuda", None, 2, ["cuda:0", "cuda:1", "cuda:2"], [8] * 2),
+        ("cuda:2,0", 3, 99, ["cuda:0", "cuda:2"], [5] * 3),
+        ("cpu", None, 99, ["cpu"], [1] * 16),
+        ("cpu", 5, 99, ["cpu"], [3] * 5),
+        ("cpu", None, 1, ["cpu"], [16]),
     ],
 )
-def test_workers_cover_the_gpus_and_share_out_the_cores(
-    lab, wanted, jobs, n_jobs, expected, threads
-):
-    workers = plan_workers(choose_devices(wanted), jobs, n_jobs)
-    assert workers == [WorkerSpec(device, threads) for device in expected]
+def test_workers_share_out_the_cores(lab, wanted, jobs, n_jobs, expected, threads):
+    executor = LocalExecutor(Request(device=wanted, jobs=jobs))
+    assert executor.devices == expected
+    assert [worker.n_threads for worker in Pool(executor.count_workers(n_jobs)).workers] == threads
 
 
-def test_little_memory_means_fewer_jobs(lab, monkeypatch):
+def test_little_memory_means_fewer_jobs_but_one_for_each_gpu(lab, monkeypatch):
     monkeypatch.setattr(devices, "count_memory", lambda: 9 * 10**9)
-    assert plan_workers(["cpu"], None, 99) == [WorkerSpec("cpu", 8)] * 2
+    assert (count_workers(1, None, 99), count_workers(3, None, 99)) == (2, 3)
 
 
 @pytest.mark.parametrize("wanted", ["cuda:3", "cuda:0,7", "gpu", "cuda:"])
@@ -75,35 +73,38 @@ def test_cores_follow_the_container_and_the_scheduler(monkeypatch, tmp_path, quo
     assert count_cores() == cores
 
 
+@pytest.mark.slow
 def test_two_jobs_at_once_give_the_scores_of_one(cli):
     together, alone = cli(*RUN, "--jobs", 2), cli(*RUN, "--out", "alone")
     assert (together.code, "2 at a time" in together.err) == (0, True)
     assert (together.out, scores_in("runs")) == (alone.out, scores_in("alone"))
 
 
+@pytest.mark.slow
 def test_workers_preprocess_the_same_signal(monkeypatch, tmp_path):
     found = []
     for name in ("one", "two"):
         monkeypatch.setenv("EEGBENCH_CACHE", str(tmp_path / name))
-        with Pool(TWO) as pool:
-            own = signal_for(small_corpus(), Preprocessing(highpass=1, sfreq=100), [])
-            found.append(own.load(pool.map if name == "two" else None))
+        with Pool(2) as pool:
+            made = signal_for(small_corpus(), Preprocessing(highpass=1, sfreq=100), [])
+            found.append(made.load(pool.map if name == "two" else None))
     assert np.array_equal(*found)
 
 
-def test_a_worker_has_its_threads_may_print_and_is_replaced_when_it_dies():
-    def work(item, device):
+def test_a_worker_has_its_threads_may_print_and_is_replaced_when_it_dies(lab):
+    def work(item):
         print("noise")
         if item == "die":
             os.kill(os.getpid(), signal.SIGKILL)
-        return os.environ["OMP_NUM_THREADS"], device
+        return os.environ["OMP_NUM_THREADS"]
 
-    with Pool([WorkerSpec("cuda:1", 7)]) as pool:
+    with Pool(1) as pool:
         found = dict(pool.map(work, ["die", "live"]))
     assert isinstance(found["die"], WorkerDiedError)
-    assert found["live"] == ("7", "cuda:1")
+    assert found["live"] == "16"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT])
 def test_no_worker_outlives_its_run(tmp_path, number):
     endless = "--method gct-eegnet --set steps=1000000 --set epochs=1000000 --jobs 2".split()
@@ -120,9 +121,9 @@ def test_no_worker_outlives_its_run(tmp_path, number):
         try:
             process.communicate(timeout=60)  # until the last process that shares the pipe ends
         finally:
-            for own in [process, *workers]:
+            for started in [process, *workers]:
                 with suppress(psutil.NoSuchProcess):
-                    own.kill()
+                    started.kill()
     assert process.returncode in (130, -signal.SIGKILL)
     assert not list(tmp_path.glob("failures/*"))
 
@@ -135,10 +136,8 @@ def planned(tmp_path, **options):
 def test_code_that_changes_while_a_job_waits_stores_nothing(tmp_path, monkeypatch):
     job = planned(tmp_path, methods=["band-power"])[0]
     monkeypatch.setattr("eegbench.results.staleness.code_digest", lambda *roots: "edited")
-    assert (
-        "has changed"
-        in Executor(Request(out=tmp_path, device="cpu")).attempt(job, "cpu", wait=False).cause
-    )
+    executor = LocalExecutor(Request(out=tmp_path, device="cpu"))
+    assert "has changed" in executor.attempt(job, "cpu", wait=False).text
 
 
 @pytest.mark.parametrize(
@@ -155,14 +154,3 @@ def test_bad_options(cli, monkeypatch, options, words):
     monkeypatch.setenv("PATH", "")
     refused = cli(*RUN, *options.split())
     assert (refused.code, words in refused.err, Path("runs").exists()) == (2, True, False)
-
-
-def test_an_estimate_follows_the_work_and_then_this_machines_jobs(tmp_path, monkeypatch):
-    monkeypatch.setenv("EEGBENCH_CACHE", str(tmp_path))
-    options = {"methods": ["etst"], "protocols": ["other-run"]}
-    (short,), (long,) = (planned(tmp_path, settings={"steps": n}, **options) for n in (400, 800))
-    assert estimates.work_of(long) == pytest.approx(2 * estimates.work_of(short), rel=0.03)
-    assert estimates.factor_of(long, "cuda:0") is None
-    estimates.remember(short, "cuda:1", 20)
-    seconds = estimates.factor_of(long, "cuda:0") * estimates.work_of(long)
-    assert seconds == pytest.approx(40, rel=0.03)

@@ -65,10 +65,12 @@ def data(tmp_path, monkeypatch):
 
 def tunings(folder):
     (cell,) = (cell for cell in read_cells(Path(folder)) if cell.n_trials)
-    return [own.model_dump(exclude={"seconds"}) for own in cell.tunings.values()]
+    return [tuning.model_dump(exclude={"seconds"}) for tuning in cell.tunings.values()]
 
 
-@pytest.mark.parametrize("protocol", ["other-run", "unseen-people"])
+@pytest.mark.parametrize(
+    "protocol", ["other-run", pytest.param("unseen-people", marks=pytest.mark.slow)]
+)
 def test_replacing_a_folds_test_data_changes_nothing_that_it_chose(tmp_path, protocol):
     data = Arrays(tmp_path / "data").fill(8)
 
@@ -85,7 +87,7 @@ def test_replacing_a_folds_test_data_changes_nothing_that_it_chose(tmp_path, pro
     assert tune("after") != before
     (first, *others), (same, *changed) = (tunings(tmp_path / out) for out in ("before", "after"))
     assert first == same
-    assert all(own != other for own, other in zip(others, changed, strict=True))  # it trains those
+    assert all(old != other for old, other in zip(others, changed, strict=True))  # it trains those
 
 
 @pytest.mark.parametrize(
@@ -136,13 +138,13 @@ def test_imagery_is_tuned_on_other_people_or_on_the_persons_own_trials(protocol,
     for fold in outer.splits(recordings, 0):
         inner = inner_split(outer, recordings, fold)
         trained, tested = (
-            {recordings[index].person for index in own.recordings}
-            for own in (inner.train, inner.test)
+            {recordings[index].person for index in part.recordings}
+            for part in (inner.train, inner.test)
         )
         assert (inner.protocol, trained.isdisjoint(tested)) == (expected, expected == "new-person")
         trials = [
-            set(zip(own.recording, own.start, strict=True))
-            for own in (inner.train, inner.test, fold.test)
+            set(zip(part.recording, part.start, strict=True))
+            for part in (inner.train, inner.test, fold.test)
         ]
         assert len(set.union(*trials)) == sum(map(len, trials))
 
@@ -196,7 +198,9 @@ def test_tuned_cells_stand_beside_untuned_ones_and_are_ranked_apart(cli):
     assert "tune=2), other-day: 2 trials under other-run within the training data chose" in said
     assert sorted(row["tune"] for row in csv_rows(cli, metric="eer")) == ["0", "0", "2", "2"]
     columns = by_condition(read_cells(Path("runs")))
-    ranked = {name: [cell.n_trials for cell in standings(own)] for name, own in columns.items()}
+    ranked = {
+        name: [cell.n_trials for cell in standings(column)] for name, column in columns.items()
+    }
     assert ranked == {"other-day": [0, 0], "other-day (tuned, 2 trials)": [2, 2]}
     unlike = cli("compare", "runs", "band-power (window=4)", "band-power (window=4 tune=2)")
     assert (unlike.code, "the same --tune" in unlike.err) == (2, True)
@@ -229,22 +233,31 @@ def test_every_method_has_a_space_and_tries_its_own_settings_first(name):
     card = all_cards()[name]
     settings = card.checked(card.budget("cpu"), name)
     search = search_of(name, settings, {}, {}, (), 3)
-    for own in filter(None, [search, search.for_matching]):
-        tried = [found for _, found in own.candidates(0)]
+    for each in filter(None, [search, search.for_matching]):
+        tried = [found for _, found in each.candidates(0)]
         assert (tried[0], len(set(tried))) == (settings, 3)
 
 
+@pytest.mark.slow
 def test_the_spaces_fit_every_built_in_table():
     cells = make_cells(Selection(Request(tune=2)), PAPER)
     assert {cell.search.n_trials for cell in cells} == {2}
+
+
+def test_a_seed_draws_the_trials_that_optunas_random_sampler_does():
+    space = {"rate": (1e-4, 1), "depth": (1, 3), "kind": ["a", None, [1, 2]], "width": (4, 512)}
+    assert proposals(space, 2, 0) == [
+        {"rate": 0.00495, "depth": 2, "kind": "a", "width": 88},
+        {"rate": 0.147, "depth": 2, "kind": None, "width": 49},
+    ]
 
 
 def test_proposals_are_seeded_and_cover_the_space():
     space = checked_space({"rate": (1e-4, 1), "depth": (1, 3), "kind": ["a", None, [1, 2]]})
     many = proposals(space, 100, 0)
     assert many[:5] == proposals(space, 5, 0) != proposals(space, 5, 1)
-    assert 35 < sum(own["rate"] < 1e-2 for own in many) < 65
-    assert {own["depth"] for own in many} == {1, 2, 3}
+    assert 35 < sum(trial["rate"] < 1e-2 for trial in many) < 65
+    assert {trial["depth"] for trial in many} == {1, 2, 3}
     assert checked_space(as_text(space)) == space
 
 

@@ -62,14 +62,21 @@ def executor_in(folder, device="cpu", **settings):
     return SlurmExecutor(Request(out=folder, executor="slurm", device=device, settings=settings))
 
 
+def run(executor, batches, may_start=lambda: True):
+    """Return the jobs that were seen to end."""
+    ended = []
+    executor.run(batches, 0, may_start, lambda job, status: ended.append(job))
+    return ended
+
+
 def submitted(folder):
     return len(list(folder.glob("slurm/logs/*_submitted.pkl")))
 
 
 @pytest.mark.parametrize("most", [1, 8])
 def test_no_more_than_the_stated_number_is_queued(cluster, tmp_path, most):
-    jobs, ended = copies_of_job("band-power", 20), []
-    executor_in(tmp_path, max_queued=most).run(iter(jobs), on_end=ended.append)
+    jobs = copies_of_job("band-power", 20)
+    ended = run(executor_in(tmp_path, max_queued=most), [jobs])
     assert (cluster.longest, ended) == (most, jobs)
     assert submitted(tmp_path) == 20 + 1  # one preprocesses
     assert executor_in(tmp_path).settings.max_queued == 1000
@@ -78,7 +85,7 @@ def test_no_more_than_the_stated_number_is_queued(cluster, tmp_path, most):
 @pytest.mark.parametrize(("refusal", "others"), [(FULL, 9), (VAGUE, 0)])
 def test_a_full_queue_is_waited_out_in_arrays_that_fit(cluster, tmp_path, capsys, refusal, others):
     cluster.limit, cluster.refusal, cluster.others = 5, refusal, others
-    executor_in(tmp_path, wait=False).run(copies_of_job("band-power", 12))
+    run(executor_in(tmp_path, wait=False), [copies_of_job("band-power", 12)])
     said = capsys.readouterr().err
     assert (said.count("job submit limit"), "Submitted 12 jobs" in said) == (1, True)
     assert submitted(tmp_path) == len(list(tmp_path.glob("slurm/logs/*.pkl"))) == 13
@@ -91,13 +98,13 @@ def test_a_full_queue_is_waited_out_in_arrays_that_fit(cluster, tmp_path, capsys
 def test_other_refusals_keep_their_message(cluster, tmp_path, refusal):
     cluster.limit, cluster.refusal = 0, refusal
     with pytest.raises(InputError, match=re.escape(refusal)):
-        executor_in(tmp_path).run(copies_of_job("band-power", 4))
+        run(executor_in(tmp_path), [copies_of_job("band-power", 4)])
 
 
 def test_only_networks_ask_for_a_gpu_and_nothing_is_submitted_twice(cluster, tmp_path):
     jobs = copies_of_job("etst", 2) + copies_of_job("band-power", 3)
     for _ in range(2):
-        executor_in(tmp_path, "cuda", wait=False).run(jobs)
+        run(executor_in(tmp_path, "cuda", wait=False), [jobs])
     preparing, networks, classical = cluster.scripts
     assert ["--gres=gpu:1" in script for script in cluster.scripts] == [False, True, False]
     assert ("afterany" in preparing, "afterany:100" in networks) == (False, True)
@@ -106,26 +113,26 @@ def test_only_networks_ask_for_a_gpu_and_nothing_is_submitted_twice(cluster, tmp
 
 def test_submitting_ends_with_the_time(cluster, tmp_path):
     executor = executor_in(tmp_path, max_queued=4)
-    executor.run(copies_of_job("band-power", 20), may_start=lambda: len(cluster.scripts) < 2)
+    run(executor, [copies_of_job("band-power", 20)], lambda: len(cluster.scripts) < 2)
     assert (submitted(tmp_path), cluster.queue) == (4, [])
 
 
 def test_jobs_are_in_the_queue_before_the_next_data_set_is_awaited(cluster, tmp_path):
-    jobs, ended, queued = copies_of_job("band-power", 5), [], []
+    jobs, queued = copies_of_job("band-power", 5), []
 
     def in_stages():
-        yield from [None, *jobs[:2], None]
+        yield jobs[:2]
         queued.append(len(cluster.queue))
-        yield from [None, *jobs[2:]]
+        yield jobs[2:]
 
-    executor_in(tmp_path).run(in_stages(), on_end=ended.append)
+    ended = run(executor_in(tmp_path), in_stages())
     assert (queued, ended) == ([2 + 1], jobs)
 
 
 def test_a_run_that_does_not_wait_is_not_out_of_time(cluster, cli, monkeypatch):
     monkeypatch.setattr("eegbench.bench.run.require_slurm", lambda: None)
-    run = "run ladder --profile smoke --method band-power --protocol other-run --executor slurm"
-    left = cli(*run.split(), "--set", "slurm.wait=false")
+    work = "run ladder --profile smoke --method band-power --protocol other-run --executor slurm"
+    left = cli(*work.split(), "--set", "slurm.wait=false")
     assert (left.code, "Submitted 1 job " in left.err, "time is up" in left.err) == (0, True, False)
 
 

@@ -1,21 +1,23 @@
-"""With the real client. It runs offline, or against a port of this test's own."""
+"""The slow tests use the real client, offline or against a port of their own."""
 
 import json
 import os
-import shutil
 import socket
 import struct
 import subprocess
 import sys
+import threading
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
+from unittest.mock import MagicMock
 
 import pytest
 from wandb.proto.wandb_internal_pb2 import Record
 
-from eegbench.report.wandb import following
-from eegbench.report.wandb.curves import CurveFile
-from eegbench.report.wandb.dashboard import dashboard
+from eegbench.bench.executors import base
+from eegbench.methods.baselines.band_power import BandPower
+from eegbench.report.wandb import publisher
 from eegbench.results.cells import read_cells
 from tests.report.stores import fill
 
@@ -42,7 +44,7 @@ def values_of(items):
 
 
 def parts_in(store):
-    """The client's files, oldest first. Offline, a resumed run has one for each attempt."""
+    """The client's files, oldest first."""
     for path in sorted(Path(store).glob("wandb/offline-run-*/*.wandb")):
         records = list(records_of(path))
         run = [record.run for record in records if record.HasField("run")][-1]
@@ -68,12 +70,12 @@ def runs_in(store):
 def eegbench(folder, *arguments, prelude="", **variables):
     """In a process of its own, since the client keeps its settings for as long as one lives."""
     kept = {name: value for name, value in os.environ.items() if not name.startswith("WANDB_")}
-    own = {"HOME": str(folder), "NETRC": str(folder / "netrc")}
+    home = {"HOME": str(folder), "NETRC": str(folder / "netrc")}
     code = f"{prelude}\nfrom eegbench.cli import main; main()"
     return subprocess.run(
         [sys.executable, "-c", code, *arguments],
         cwd=folder,
-        env=kept | own | variables,
+        env=kept | home | variables,
         capture_output=True,
         text=True,
         stdin=subprocess.DEVNULL,
@@ -91,6 +93,7 @@ def tracked(tmp_path_factory):
     return folder / "runs", runs_in(folder / "runs")
 
 
+@pytest.mark.slow
 def test_each_job_of_the_run_has_its_settings_curves_metrics_and_figure(tracked):
     store, runs = tracked
     assert len(runs) == 2 + 1
@@ -105,6 +108,7 @@ def test_each_job_of_the_run_has_its_settings_curves_metrics_and_figure(tracked)
     assert len(list(run["files"].glob("media/images/*.png"))) == 1
 
 
+@pytest.mark.slow
 def test_the_summary_run_has_the_leaderboard(tracked):
     store, runs = tracked
     (path,) = runs["leaderboard (SYNTHETIC)"]["files"].glob("media/table/*.json")
@@ -117,6 +121,7 @@ def test_the_summary_run_has_the_leaderboard(tracked):
     }
 
 
+@pytest.mark.slow
 def test_only_tables_and_figures_are_files_and_no_person_is_named(tracked):
     store, runs = tracked
     person = read_cells(store)[0].people[0].encode()
@@ -127,6 +132,7 @@ def test_only_tables_and_figures_are_files_and_no_person_is_named(tracked):
         assert b'"' + person + b'"' not in tables + run["bytes"]
 
 
+@pytest.mark.slow
 def test_the_dashboard_shows_only_what_is_logged(tracked):
     logged = {
         name.partition(".")[0]
@@ -134,7 +140,7 @@ def test_the_dashboard_shows_only_what_is_logged(tracked):
         for values in [*run["history"], run["summary"]]
         for name in values
     }
-    workspace = dashboard("somebody", "eegbench")
+    workspace = publisher.dashboard("somebody", "eegbench")
     shown = set()
     for panel in (panel for section in workspace.sections for panel in section.panels):
         for field in ("x", "y", "metrics", "media_keys", "table_name"):
@@ -144,50 +150,51 @@ def test_the_dashboard_shows_only_what_is_logged(tracked):
     assert shown <= logged
 
 
-def run_waiting(folder, *arguments, **variables):
-    """Run live_method.py as a plugin, so that workers find it too."""
-    (plugin := folder / "waiting-1.dist-info").mkdir(exist_ok=True)
-    (plugin / "METADATA").write_text("Name: waiting\nVersion: 1\n")
-    (plugin / "entry_points.txt").write_text("[eegbench.methods]\nw = live_method:WaitingCard\n")
-    shutil.copy(Path(__file__).with_name("live_method.py"), folder)
-    path = os.pathsep.join([str(folder), os.environ.get("PYTHONPATH", "")])
-    work = [*RUN, "--method", "waiting", "--wandb", *arguments]
-    return eegbench(folder, *work, PYTHONPATH=path, **variables)
+@pytest.fixture
+def client(monkeypatch):
+    """Stands in for the client. `runs` has one for each `wandb.init`."""
+    client = SimpleNamespace(runs=[], has_sent=threading.Event())
+
+    def init(**options):
+        client.runs.append(run := MagicMock(id="id", entity=None, options=options))
+        run.__enter__.return_value, run.__exit__.return_value = run, False
+        run.summary.update.side_effect = lambda values: client.has_sent.set()
+        return run
+
+    monkeypatch.setenv("WANDB_ERROR_REPORTING", "false")
+    monkeypatch.setattr(publisher.wandb, "init", init)
+    monkeypatch.setattr(publisher, "_image", lambda *_: "figure")
+    return client
 
 
-def attempts_of(folder, seed):
-    """For each file of a job's one run: its points' steps, its exit code, and if it has metrics."""
-    mark = f"validation_seed_{seed}"
-    parts = [part for part in parts_in(folder / "runs") if mark.encode() in part["bytes"]]
-    assert len({part["id"] for part in parts}) == 1
-    steps = [[point["train_step"] for point in p["history"] if mark in point] for p in parts]
-    return [(own, *p["exit"], "eer" in p["summary"]) for own, p in zip(steps, parts, strict=True)]
+def test_a_job_is_sent_once_while_the_next_runs_and_a_failed_one_not(cli, client, monkeypatch):
+    run_job, were_sent = base.run_any_job, []
+
+    def watching(job, *others):
+        if job.settings.name == "tangent-space":
+            were_sent.append(client.has_sent.wait(60))
+            raise RuntimeError("on purpose")
+        return run_job(job, *others)
+
+    monkeypatch.setattr(base, "run_any_job", watching)
+    finished = cli(*RUN, "--method", "tangent-space", "--method", "band-power", "--wandb")
+    assert (finished.code, were_sent) == (1, [True])
+    assert [run.options["name"] for run in client.runs] == [
+        "band-power, SYNTHETIC synthetic, other-day",
+        "leaderboard (SYNTHETIC)",
+    ]
 
 
-def test_curves_of_parallel_jobs_are_live_and_a_failed_job_goes_on_in_its_run(tmp_path):
-    options = "--seed", "0", "--seed", "1", "--jobs", "2"
-    assert "FAILED. RuntimeError: on purpose" in run_waiting(tmp_path, *options).stderr
-    assert not list(tmp_path.glob("runs/wandb/live/*"))
-    assert run_waiting(tmp_path, *options).returncode == 0
-    assert attempts_of(tmp_path, 0) == [([10, 20, 30, 35], 0, True)]
-    assert attempts_of(tmp_path, 1) == [([10, 20], 1, False), ([30, 35], 0, True)]
-    assert not list(tmp_path.glob("runs/wandb/live/*"))
+def test_the_steps_of_a_curve_go_on_through_its_stages(cli, client, monkeypatch):
+    steps = [("first", 10), ("first", 30), ("second", 5)]
+    history = [{"stage": stage, "step": step} for stage, step in steps]
+    monkeypatch.setattr(BandPower, "facts", lambda _: {"history": history})
+    assert cli(*RUN, "--method", "band-power", "--wandb").code == 0
+    *points, _ = (call.args[0] for call in client.runs[0].log.call_args_list)
+    assert [point["train_step"] for point in points] == [10, 30, 35]
 
 
-def test_an_interrupted_job_sends_no_point_twice(tmp_path):
-    assert run_waiting(tmp_path, "--seed", "1", INTERRUPT="1").returncode == 130
-    assert run_waiting(tmp_path, "--seed", "1").returncode == 0
-    assert attempts_of(tmp_path, 1) == [([10, 20], 255, False), ([30, 35], 0, True)]
-
-
-def test_a_half_written_point_or_a_missing_folder_harms_no_other(tmp_path):
-    CurveFile(tmp_path / "absent" / "job-code.jsonl").append({"step": 1})
-    curve = CurveFile(tmp_path / "job-code.jsonl")
-    curve.path.write_text('{"step": 1}\n{"ste')
-    curve.append({"step": 2})
-    assert curve.read() == [{"step": 1}, {"step": 2}]
-
-
+@pytest.mark.slow
 def test_finished_folds_are_published_though_their_cell_lacks_one(tmp_path):
     store = tmp_path / "runs"
     fill(store, protocols=["unseen-people"], methods=["band-power"], settings={"folds": 3})
@@ -200,12 +207,14 @@ def test_finished_folds_are_published_though_their_cell_lacks_one(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_store_is_published_later_and_each_job_once(tracked):
     store, _ = tracked
     assert "3 new runs" in eegbench(store.parent, "publish", "runs").stderr
     assert "0 new runs" in eegbench(store.parent, "publish", "runs").stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("variables", "why"), [({}, "nobody is logged in"), ({"WANDB_API_KEY": "0" * 40}, "it failed")]
 )
@@ -226,15 +235,22 @@ def test_without_an_account_or_a_network_the_runs_are_kept_offline(tmp_path, var
     assert why in finished.stderr
 
 
-@pytest.mark.parametrize("fault", ["import os; os._exit(3)", "import time; time.sleep(600)"])
-def test_a_crash_or_a_hang_of_the_client_loses_no_job(cli, monkeypatch, fault):
-    monkeypatch.setattr(following, "COMMAND", (sys.executable, "-c", fault))
-    monkeypatch.setattr(following, "LONGEST_SILENCE", 1)
+@pytest.mark.parametrize("hangs", [False, True])
+def test_a_fault_or_a_hang_of_the_client_loses_no_job(cli, client, monkeypatch, request, hangs):
+    def init(**options):
+        if hangs:
+            client.has_sent.wait()
+        raise OSError("the client is broken")
+
+    request.addfinalizer(client.has_sent.set)
+    monkeypatch.setattr(publisher.wandb, "init", init)
+    monkeypatch.setattr(publisher, "LONGEST_SILENCE", 0.2)
     finished = cli(*RUN, "--method", "band-power", "--wandb")
     assert (finished.code, "eegbench publish runs" in finished.err) == (0, True)
     assert [cell.state for cell in read_cells(Path("runs"))] == ["done"]
 
 
+@pytest.mark.slow
 def test_nothing_is_sent_or_even_imported_unless_asked(tmp_path):
     prelude = "import sys; sys.modules['wandb'] = None"
     assert eegbench(tmp_path, *RUN, "--method", "band-power", prelude=prelude).returncode == 0

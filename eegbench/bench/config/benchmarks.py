@@ -2,8 +2,9 @@
 
 import re
 import reprlib
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
@@ -13,6 +14,7 @@ from pydantic import BaseModel, ConfigDict, Field, StringConstraints, Validation
 from yaml.constructor import BaseConstructor, SafeConstructor
 
 from eegbench.errors import InputError, newer_format, unknown_name
+from eegbench.formats.delimited import decode
 from eegbench.protocols.base import Task
 from eegbench.results.records import Figure
 
@@ -20,28 +22,16 @@ MOST_BYTES = 250_000
 MOST_VALUES = 50_000
 MOST_CHARACTERS = 2_000_000
 MOST_LEVELS = 30
+TOO_LARGE = (
+    f"with any aliases written out, it passes the limit of {MOST_VALUES:,} values, "
+    f"{MOST_CHARACTERS:,} characters or {MOST_LEVELS} levels of nesting"
+)
 FORMAT = 1
 Name = Annotated[str, StringConstraints(min_length=1, strip_whitespace=True)]
 Values = dict[str, Any]
-Metric = Literal[
-    "crr",
-    "eer",
-    "frr_at_far_1",
-    "frr_at_far_0.1",
-    "fmr",
-    "fnmr",
-    "fpir",
-    "fnir",
-    "fta",
-    "accuracy",
-    "balanced_accuracy",
-    "kappa",
-    "f1",
-    "weighted_f1",
-    "parameters",
-    "latent_size",
-    "inference_ms",
-]
+Rate = Literal["crr", "eer", "frr_at_far_1", "frr_at_far_0.1", "fmr", "fnmr", "fpir", "fnir", "fta"]
+Agreement = Literal["accuracy", "balanced_accuracy", "kappa", "f1", "weighted_f1"]
+Metric = Literal[Rate, Agreement, "parameters", "latent_size", "inference_ms"]
 
 
 class _Loader(yamlcore.CCoreLoader):
@@ -50,7 +40,13 @@ class _Loader(yamlcore.CCoreLoader):
     flatten_mapping = SafeConstructor.flatten_mapping
 
     def construct_document(self, node: yaml.Node) -> Any:
-        _require_single_keys(node)  # before merging, which repeats keys on purpose
+        n_characters = 0
+        for n_values, part in enumerate(_written_out(node), 1):
+            n_characters += len(part.value) if isinstance(part, yaml.ScalarNode) else 0
+            if n_values > MOST_VALUES or n_characters > MOST_CHARACTERS:
+                raise _refusal(TOO_LARGE, part)
+            if isinstance(part, yaml.MappingNode):  # before merging, which repeats keys on purpose
+                _require_single_keys(part)
         return super().construct_document(node)
 
     def construct_object(self, node: yaml.Node, deep: bool = False) -> Any:
@@ -68,15 +64,23 @@ class _Loader(yamlcore.CCoreLoader):
 _Loader.add_implicit_resolver("tag:yaml.org,2002:merge", re.compile("<<$"), ["<"])
 
 
-def _require_single_keys(node: yaml.Node) -> None:
+def _written_out(node: yaml.Node, level: int = 0) -> Iterator[yaml.Node]:
+    """Yield a node and all below it. An alias is a shared node, and so comes again."""
+    yield node
+    if isinstance(node, yaml.CollectionNode):
+        if level == MOST_LEVELS:
+            raise _refusal(TOO_LARGE, node)
+        for child in chain(*node.value) if isinstance(node, yaml.MappingNode) else node.value:
+            yield from _written_out(child, level + 1)
+
+
+def _require_single_keys(mapping: yaml.MappingNode) -> None:
     seen = set()
-    for item in node.value if isinstance(node, yaml.CollectionNode) else ():
-        key, value = item if isinstance(item, tuple) else (None, item)
+    for key, _ in mapping.value:
         if isinstance(key, yaml.ScalarNode) and key.value != "<<":
             if key.value in seen:
                 raise _refusal(f"{key.value} is given twice", key)
             seen.add(key.value)
-        _require_single_keys(value)
 
 
 def read_yaml(path: Path) -> Any:
@@ -87,55 +91,21 @@ def read_yaml(path: Path) -> Any:
             f"{path} is over the limit of {MOST_BYTES:,} bytes for a benchmark file. "
             f"Divide it into several."
         )
+    text = decode(content)
     try:
-        _require_small(content)
-        return yaml.load(content, _Loader)
+        return yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         # Quoted as Python would, so that a tab or a non-breaking space shows.
-        text = b"".join(content.splitlines()[line - 1 : line]).decode(errors="replace")
+        quoted = "".join(text.splitlines()[line - 1 : line])[:80]
         raise InputError(
-            f"{path}, line {line}: {error.problem}. Mend the YAML at or above {text[:80]!r}."
+            f"{path}, line {line}: {error.problem}. Mend the YAML at or above {quoted!r}."
         ) from None
     except (yaml.YAMLError, ValueError):
         raise InputError(f"{path} is not YAML text. Save it as UTF-8.") from None
 
 
-def _require_small(content: bytes) -> None:
-    """Count what the file would become, from the parser's events, which build nothing."""
-    n_values = n_characters = 0
-    anchored: dict[str | None, tuple[int, int, int]] = {}  # values, characters and levels
-    opened: list[tuple[str | None, int, int]] = []  # each with the counts before it
-    deepest = [0]  # of the file, and of each open list or mapping
-    for event in yaml.parse(content, _Loader):
-        levels = 0
-        if isinstance(event, yaml.ScalarEvent):
-            anchored[event.anchor] = 1, len(event.value), 0
-            n_values, n_characters = n_values + 1, n_characters + len(event.value)
-        elif isinstance(event, yaml.AliasEvent):
-            if any(event.anchor == anchor for anchor, *_ in opened):
-                raise _refusal(f"the alias *{event.anchor} holds itself", event)
-            values, characters, levels = anchored.get(event.anchor, (0, 0, 0))
-            n_values, n_characters = n_values + values, n_characters + characters
-        elif isinstance(event, yaml.CollectionStartEvent):
-            opened.append((event.anchor, n_values, n_characters))
-            deepest.append(0)
-            n_values += 1
-        elif isinstance(event, yaml.CollectionEndEvent):
-            (anchor, values, characters), levels = opened.pop(), deepest.pop() + 1
-            anchored[anchor] = n_values - values, n_characters - characters, levels
-        deepest[-1] = max(deepest[-1], levels)
-        for found, most, things in [
-            (n_values, MOST_VALUES, "values"),
-            (n_characters, MOST_CHARACTERS, "characters"),
-            (len(opened) + levels, MOST_LEVELS, "levels of nesting"),
-        ]:
-            if found > most:
-                cause = f"with any aliases written out, it passes the limit of {most:,} {things}"
-                raise _refusal(cause, event)
-
-
-def _refusal(problem: str, where: Any) -> yaml.MarkedYAMLError:
+def _refusal(problem: str, where: yaml.Node) -> yaml.MarkedYAMLError:
     return yaml.MarkedYAMLError(problem=problem, problem_mark=where.start_mark)
 
 
@@ -161,15 +131,15 @@ class Condition(_Strict):
     protocol: Name | None = None
     """By default, the table's."""
     settings: Values = {}
-    """Of the protocol and of scoring. They add to the table's."""
+    """The settings of the protocol and of scoring. They add to the table's."""
     method_settings: Values = {}
     """For every method that has them, or as `method.name` for one. They add to the table's."""
     by_profile: dict[str, Values] = {}
     """Settings that replace those under a profile."""
     methods: list[Name] | None = None
-    """Those of the table's that have this condition."""
+    """The part of the table's list that has this condition."""
     datasets: list[Name] | None = None
-    """Those of the table's that have this condition."""
+    """The part of the table's list that has this condition."""
     channels: list[Name] | None = None
     on_request: bool = False
     """Whether it runs only if its benchmark is named, and --protocol names its protocol."""
@@ -212,25 +182,25 @@ class Table(_Strict):
             for name, values in self.sweep.items()
             for value in values
         ]
-        return [self.column(own, *step) for own in self.conditions for step in steps or [("", {})]]
+        return [self.column(one, *step) for one in self.conditions for step in steps or [("", {})]]
 
-    def column(self, own: Condition, suffix: str = "", swept: Values | None = None) -> Condition:
-        """The condition, with all that it takes from the table filled in."""
-        protocol = own.protocol or self.protocol
-        is_named = own.name or (own.name is not None and not suffix)
+    def column(self, given: Condition, suffix: str = "", swept: Values | None = None) -> Condition:
+        """Return the condition, with all that it takes from the table filled in."""
+        protocol = given.protocol or self.protocol
+        is_named = given.name or (given.name is not None and not suffix)
         filled = {
-            "name": f"{own.name if is_named else protocol}{suffix}".strip(),
+            "name": f"{given.name if is_named else protocol}{suffix}".strip(),
             "protocol": protocol,
-            "on_request": own.on_request or self.on_request,
-            "datasets": own.datasets or self.datasets,
-            "settings": self.settings | own.settings | (swept or {}),
-            "method_settings": self.method_settings | own.method_settings,
+            "on_request": given.on_request or self.on_request,
+            "datasets": given.datasets or self.datasets,
+            "settings": self.settings | given.settings | (swept or {}),
+            "method_settings": self.method_settings | given.method_settings,
             "by_profile": {
-                profile: self.by_profile.get(profile, {}) | own.by_profile.get(profile, {})
-                for profile in self.by_profile | own.by_profile
+                profile: self.by_profile.get(profile, {}) | given.by_profile.get(profile, {})
+                for profile in self.by_profile | given.by_profile
             },
         }
-        return own.model_copy(update=filled)
+        return given.model_copy(update=filled)
 
 
 class Headline(_Strict):
@@ -250,7 +220,7 @@ class Benchmark(_Strict):
     paper: Name | None = None
     """Its name in published.csv."""
     seeds: int = Field(1, ge=1)
-    """Under the `paper` profile."""
+    """How many seeds run under the `paper` profile."""
     open: bool = False
     """Whether --method and --dataset may name any, and not only choose among those listed.
     Under `smoke`, `synthetic` then takes the place of all public data sets."""
@@ -267,9 +237,13 @@ class Benchmark(_Strict):
     """They run before the other tables. None stands for all."""
     tables: list[Table] = Field(min_length=1)
 
+    def is_headline(self, table: str, condition: str | None, method: str, dataset: str) -> bool:
+        named = self.headline and tuple(vars(self.headline).values())
+        return named == (table, condition, method, dataset)
+
 
 def benchmarks_folder() -> Path:
-    """Inside the package when it came from a wheel, and beside it in a checkout."""
+    """Return the folder of our files: inside the package in a wheel, beside it in a checkout."""
     package = Path(__file__).parents[2]
     inside = package / "benchmarks"
     return inside if inside.is_dir() else package.parent / "benchmarks"
@@ -280,7 +254,7 @@ def built_in() -> dict[str, Path]:
 
 
 def find_benchmark(name: str) -> Path:
-    """The file of a built-in benchmark, or the user's own."""
+    """Return the file of a built-in benchmark, or the user's own."""
     if name in built_in():
         return built_in()[name]
     path = Path(name).expanduser()
@@ -319,7 +293,6 @@ def _explain(error: ValidationError) -> str:
                 model = get_args(model.model_fields[step].annotation)[0]
         return str(unknown_name("key", str(last), model.model_fields))
     if problem["type"] == "missing":
-        return f"{where} is missing. Add it" + (
-            f" as `format: {FORMAT}`." if where == "format" else "."
-        )
+        how = f" as `format: {FORMAT}`" if where == "format" else ""
+        return f"{where} is missing. Add it{how}."
     return f"{where} cannot be {_short(problem['input'])}. {problem['msg']}."

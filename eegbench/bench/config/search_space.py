@@ -27,7 +27,7 @@ HOW = (
 
 
 def checked_space(given: Any) -> dict[str, Values]:
-    """From a user's mapping, whose values may also be text, as `--space` takes it."""
+    """Return the space of a user's mapping, whose values may be text as `--space` takes it."""
     if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
         raise InputError(f"space cannot be {given!r:.80}. Map each setting's name to its values.")
     return {name: _checked_values(name, values) for name, values in given.items()}
@@ -57,15 +57,15 @@ def _checked_values(name: str, given: Any) -> Values:
 
 
 def plain(value: Any) -> Any:
-    """As JSON holds it, and so a key and a store. Raises a ValueError if it cannot."""
+    """Return a value as JSON holds it, or raise a ValueError if it cannot."""
     try:
-        return json.loads(json.dumps(value, allow_nan=False, default=lambda own: own.tolist()))
+        return json.loads(json.dumps(value, allow_nan=False, default=lambda array: array.tolist()))
     except (AttributeError, TypeError) as error:
         raise ValueError(value) from error
 
 
 def typed(text: str) -> Any:
-    """What a word of a command stands for: 16, 1e-3, true, none, [1, 2], or else itself."""
+    """Return what a word of a command stands for: 16, 1e-3, true, none, [1, 2], or else itself."""
     words = {"true": True, "false": False, "none": None}
     if text.lower() in words:
         return words[text.lower()]
@@ -86,85 +86,75 @@ def _parsed(text: str) -> Any:
 
 
 def as_text(space: Space) -> dict[str, str]:
-    """As `--space` takes each."""
+    """Return each setting's values as `--space` takes them."""
 
     def text(values: Values) -> str:
         if isinstance(values, tuple):
             return "..".join(map(str, values))
-        short = ",".join(own if isinstance(own, str) else json.dumps(own) for own in values)
+        short = ",".join(v if isinstance(v, str) else json.dumps(v) for v in values)
         return short if _parsed(short) == values else json.dumps(values)
 
     return {name: text(values) for name, values in space.items()}
 
 
 def holds(space: Space, values: Mapping[str, Any]) -> bool:
-    """Whether the `values`, which may lack some names, are a point of the space."""
+    """Tell whether the `values`, which may lack some names, are a point of the space."""
 
-    def is_among(value: Any, own: Values) -> bool:
-        if isinstance(own, list):
-            return value in own
-        return type(value) in (int, float) and own[0] <= value <= own[1]
+    def is_among(value: Any, axis: Values) -> bool:
+        if isinstance(axis, list):
+            return value in axis
+        return type(value) in (int, float) and axis[0] <= value <= axis[1]
 
-    return all(name in values and is_among(values[name], own) for name, own in space.items())
+    return all(name in values and is_among(values[name], axis) for name, axis in space.items())
 
 
 def proposals(
     space: Space, n_trials: int, seed: int, first: Mapping[str, Any] | None = None
 ) -> list[dict[str, Any]]:
-    """Different settings for `n_trials`, or fewer if the space has no more.
+    """Return different settings for `n_trials`, or fewer if the space has no more.
 
     No proposal needs a result, so trials run in any order; and a larger budget only adds some.
     """
-    sizes = (len(own) if isinstance(own, list) else math.inf for own in space.values())
+    sizes = (len(axis) if isinstance(axis, list) else math.inf for axis in space.values())
     wanted = min(n_trials, math.prod(sizes) + (first is not None and not holds(space, first)))
     draws = islice(_draws(space, seed), DRAWS_A_TRIAL * n_trials)
     found: list[dict[str, Any]] = []
     for values in chain([] if first is None else [dict(first)], draws):
-        found += [values] * (values not in found)
+        if values not in found:
+            found.append(values)
         if len(found) == wanted:
             break
     return found
 
 
 def _draws(space: Space, seed: int) -> Iterator[dict[str, Any]]:
-    import optuna
-
-    distributions = {name: _distribution(space[name]) for name in sorted(space)}
-    verbosity = optuna.logging.get_verbosity()
-    optuna.logging.set_verbosity(optuna.logging.WARNING)
-    study = optuna.create_study(sampler=optuna.samplers.RandomSampler(seed))
-    optuna.logging.set_verbosity(verbosity)
+    random = np.random.RandomState(seed)  # its stream is frozen, so a seed's trials never change
     while True:
-        drawn = study.ask(distributions).params
-        yield {name: _value(values, drawn[name]) for name, values in space.items()}
+        drawn = {name: _draw(space[name], random) for name in sorted(space)}
+        yield {name: drawn[name] for name in space}
 
 
-def _distribution(values: Values) -> Any:
-    from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
-
+def _draw(values: Values, random: np.random.RandomState) -> Any:
     if isinstance(values, list):
-        return CategoricalDistribution(range(len(values)))
+        return values[random.uniform(size=len(values)).argmax()]
     low, high = values
-    is_log = low > 0 and high >= 10 * low
-    if isinstance(low, int) and isinstance(high, int):
-        return IntDistribution(low, high, log=is_log)
-    return FloatDistribution(low, high, log=is_log)
-
-
-def _value(values: Values, drawn: Any) -> Any:
-    if isinstance(values, list):
-        return values[drawn]
-    if isinstance(drawn, int):
-        return drawn
+    is_whole = isinstance(low, int) and isinstance(high, int)
+    ends = (low - 0.5, high + 0.5) if is_whole else values
+    if low > 0 and high >= 10 * low:
+        drawn = math.exp(random.uniform(math.log(ends[0]), math.log(ends[1])))
+    else:
+        drawn = random.uniform(*ends)
     # Short enough to print in a paper, and the same on every machine.
-    return min(max(float(f"{drawn:.{DIGITS}g}"), values[0]), values[1])
+    return min(max(round(drawn) if is_whole else float(f"{drawn:.{DIGITS}g}"), low), high)
 
 
 @dataclass(frozen=True)
 class SearchSpec:
+    """What a tuned cell searches."""
+
     method: str
     settings: Card
-    """As they are untuned."""
+    """The untuned settings."""
     arguments: Mapping[str, Any]
     """The names that go to a user's model, with their defaults."""
     space: Space
@@ -175,7 +165,7 @@ class SearchSpec:
     """What replaces it where embeddings are matched."""
 
     def candidates(self, seed: int) -> list[tuple[dict[str, Any], Card]]:
-        """Each trial's values and settings. The untuned ones come first, and so win a tie."""
+        """Return each trial's values and settings. The untuned come first, and so win a tie."""
         untuned = _untuned(self.settings, self.arguments)
         has_first = not self.is_given or holds(self.space, untuned)
         first = {name: untuned[name] for name in self.space} if has_first else None
@@ -192,11 +182,9 @@ class SearchSpec:
         except InputError as error:
             space = " ".join(f"{name}={text}" for name, text in as_text(self.space).items())
             raise InputError(f"{error} Change its search space, which is {space}.") from None
-        return (
-            new.holding(old.model)
-            if isinstance(new, UserCard) and isinstance(old, UserCard)
-            else new
-        )
+        if isinstance(new, UserCard) and isinstance(old, UserCard):
+            return new.holding(old.model)
+        return new
 
 
 def search_of(
@@ -207,7 +195,7 @@ def search_of(
     fixed: Collection[str],
     n_trials: int,
 ) -> SearchSpec:
-    """The user's space if any of it concerns the method, or else the card's, less the `fixed`."""
+    """Search the user's space if it concerns the method, or else the card's less the `fixed`."""
     if both := [name for name in given if name in fixed]:
         raise InputError(f"{both[0]} of {method} is both set and searched. Leave one out.")
     left_out, untuned = {*fixed, *settings.idle_settings()}, _untuned(settings, arguments)
@@ -238,34 +226,25 @@ def _untuned(settings: Card, arguments: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _like(untuned: Any, values: Values) -> Values:
-    """(1, 100) is a range of whole numbers only for a setting that is one."""
+    """Return a range such as (1, 100) in floats, if the untuned value is one."""
     if isinstance(values, tuple) and isinstance(untuned, float):
         return float(values[0]), float(values[1])
     return values
 
 
-def argument_spellings(model: UserModel | None, taken: Collection[str]) -> dict[str, str]:
-    """The model's argument that each spelling means. A setting keeps a spelling that is `taken`."""
-    if model is None:
-        return {}
-    spellings = {start + name: name for start in ("", f"{model.name}.") for name in model.defaults}
-    return {spelling: name for spelling, name in spellings.items() if spelling not in taken}
-
-
-def checked_arguments(model: UserModel | None, given: Mapping[str, Any]) -> dict[str, Any]:
-    """As the model gets them, less those that it has anyway."""
+def checked_arguments(model: UserModel, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the arguments as the model gets them, less those that it has anyway."""
     found = {}
     for name, value in sorted(given.items()):
-        assert model is not None
         default = model.defaults[name]
         is_typed = isinstance(value, str) and not isinstance(default, str)
         try:
-            own = plain(typed(value) if is_typed else value)
+            stated = plain(typed(value) if is_typed else value)
         except ValueError:
             raise InputError(
                 f"The argument {name} of {model.name} cannot be {value!r:.80}. Give a number, "
                 f"text, a truth value, None or a list; or fix it with functools.partial."
             ) from None
-        if type(own) is not type(default) or own != default:
-            found[name] = own
+        if type(stated) is not type(default) or stated != default:
+            found[name] = stated
     return found

@@ -80,17 +80,17 @@ def _require_stages(benchmark: Benchmark) -> None:
     if headline := benchmark.headline:
         require_known("table of the headline", [headline.table], tables)
         table = tables[headline.table]
-        names = [own.name or "" for own in table.columns]
+        names = [c.name or "" for c in table.columns]
         require_known("condition of the headline", [headline.condition], names)
-        columns = [own for own in table.columns if own.name == headline.condition]
-        methods = [name for own in columns for name in own.methods or methods_of(benchmark, table)]
+        columns = [c for c in table.columns if c.name == headline.condition]
+        methods = [name for c in columns for name in c.methods or methods_of(benchmark, table)]
         require_known("method of the headline", [headline.method], methods)
         datasets = [name for own in columns for name in own.datasets or [headline.dataset]]
         require_known("data set of the headline", [headline.dataset], datasets)
 
 
 def _require_within_limits(benchmark: Benchmark) -> None:
-    """By arithmetic, before any grid is built."""
+    """Refuse too large a file by arithmetic, before any grid is built."""
     remedy = "`seeds` says how many there are; to choose one, use --seed."
     require_at_most(MOST_SEEDS, benchmark.seeds, "It asks for", "seeds", remedy)
     n_cells = 0
@@ -99,18 +99,18 @@ def _require_within_limits(benchmark: Benchmark) -> None:
         things = "columns (conditions x values of its sweep)"
         require_at_most(MOST_COLUMNS, n_columns, f"Table {table.name} has", things, remedy)
         n_methods = len(methods_of(benchmark, table))
-        for own in table.conditions:
-            n_datasets = len(own.datasets or table.datasets or ()) or 1
-            n_cells += table.n_steps * n_datasets * (len(own.methods or ()) or n_methods)
+        for column in table.conditions:
+            n_datasets = len(column.datasets or table.datasets or ()) or 1
+            n_cells += table.n_steps * n_datasets * (len(column.methods or ()) or n_methods)
     things = "cells (methods x data sets x columns)"
     require_at_most(MOST_CELLS, n_cells, "It has", things, "Divide it into several files.")
 
 
 def _require_counterpart(benchmark: Benchmark, strict: tuple[str, str, str] | None) -> None:
     if strict is not None and strict[0] == benchmark.name:
-        (_, table, condition), tables = strict, {own.name: own for own in benchmark.tables}
+        (_, table, condition), tables = strict, {each.name: each for each in benchmark.tables}
         require_known("table of a strict counterpart", [table], tables)
-        conditions = [own.name or "" for own in tables[table].columns]
+        conditions = [each.name or "" for each in tables[table].columns]
         require_known(f"strict counterpart in table {table}", [condition], conditions)
 
 
@@ -139,10 +139,10 @@ def methods_of(benchmark: Benchmark, table: Table) -> list[str]:
 
 
 def spellings_of(card: type[Card], method: str = "") -> dict[str, str]:
-    """The setting that each spelling means. `method.name` comes last, as it wins."""
+    """Return the setting that each spelling means. `method.name` comes last, as it wins."""
     names = {name: name for name in card.model_fields if name not in card.unused} | SPELLINGS
     prefixes = "", f"{method or card.name}."
-    return {prefix + own: name for prefix in prefixes for own, name in names.items()}
+    return {prefix + spelling: name for prefix in prefixes for spelling, name in names.items()}
 
 
 def protocol_of(benchmark: Benchmark, table: Table, condition: Condition) -> type[Protocol]:

@@ -12,7 +12,6 @@ import platform
 import re
 import subprocess
 import sys
-from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
@@ -27,7 +26,6 @@ NO_DEVICE, STUB_LIBRARY = 100, 34  # what cuInit says on a machine without a GPU
 DRIVERS = {"12": 525, "13": 580}
 OTHER_BUILD = "install torch and torchaudio built for {}, as docs/clusters.md shows"
 START = f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import answer; answer()"
-MOST_JOBS_PER_GPU = 8
 BYTES_PER_JOB = 4 * 10**9
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
@@ -45,7 +43,7 @@ class Gpu(NamedTuple):
 
 @cache
 def count_gpus() -> int:
-    """Ask the driver: torch takes seconds to import, and its build for CPUs counts no GPU."""
+    """Ask the driver, as torch takes seconds to import, and its build for CPUs counts no GPU."""
     try:
         driver = ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
     except OSError:
@@ -83,7 +81,7 @@ def check_gpu(device: str) -> Gpu:
 
 
 def answer() -> None:
-    """The life of the testing process."""
+    """Print what the test finds, as the process that `check_gpu` starts."""
     import torch
 
     print(json.dumps(run_kernel(torch, sys.argv[1])))
@@ -127,15 +125,8 @@ def _explain(torch: Any, device: str, error: str) -> str:
     return f"It cannot run a kernel ({cause}). See what nvidia-smi says."
 
 
-class WorkerSpec(NamedTuple):
-    """The share of the machine that one worker has. A worker does one job at a time."""
-
-    device: str
-    threads: int
-
-
 def choose_devices(wanted: str | None) -> list[str]:
-    """`cuda` is every visible GPU that passes its test. If none does, the run is refused."""
+    """Return the devices. `cuda` is every GPU that passes its test; if none does, refuse."""
     if wanted in (None, "auto"):
         wanted = "cuda" if count_gpus() else "cpu"
     if wanted == "cpu":
@@ -152,7 +143,7 @@ def choose_devices(wanted: str | None) -> list[str]:
         )
     gpus = check_gpus([f"cuda:{number}" for number in numbers])
     problems = [
-        f"{device}{f' ({gpu.name})' * bool(gpu.name)} cannot be used. {gpu.problem}"
+        f"{device} ({gpu.name or 'a GPU'}) cannot be used. {gpu.problem}"
         for device, gpu in gpus.items()
         if gpu.problem
     ]
@@ -164,7 +155,7 @@ def choose_devices(wanted: str | None) -> list[str]:
 
 
 def count_cores() -> int:
-    """Those that the scheduler, the container and OMP_NUM_THREADS leave to this process."""
+    """Count the cores that the scheduler, the container and OMP_NUM_THREADS leave us."""
     has_affinity = hasattr(os, "sched_getaffinity")
     limits = [len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1]
     stated = (os.environ.get(name, "") for name in ("OMP_NUM_THREADS", "SLURM_CPUS_PER_TASK"))
@@ -175,7 +166,7 @@ def count_cores() -> int:
 
 
 def limit_threads() -> None:
-    """The numerical libraries know nothing of a container's or a scheduler's share of the cores."""
+    """Tell the numerical libraries of a container's or a scheduler's share of the cores."""
     if (cores := count_cores()) < (os.cpu_count() or 1):
         os.environ.setdefault("OMP_NUM_THREADS", str(cores))
 
@@ -201,11 +192,8 @@ def _numbers_in(name: str) -> list[int]:
         return []
 
 
-def plan_workers(devices: Sequence[str], jobs_at_once: int | None, n_jobs: int) -> list[WorkerSpec]:
-    """Share the cores out. A worker on a GPU needs a core too, and each GPU gets a worker."""
-    cores = count_cores()
+def count_workers(n_devices: int, jobs_at_once: int | None, n_jobs: int) -> int:
+    """Return how many jobs run at once. One on a GPU needs a core too, and each GPU gets one."""
     if jobs_at_once is None:
-        jobs_at_once = max(len(devices), min(cores, count_memory() // BYTES_PER_JOB))
-    n_workers = max(1, min(jobs_at_once, n_jobs))
-    threads = max(1, cores // n_workers)
-    return [WorkerSpec(devices[index % len(devices)], threads) for index in range(n_workers)]
+        jobs_at_once = max(n_devices, min(count_cores(), count_memory() // BYTES_PER_JOB))
+    return max(1, min(jobs_at_once, n_jobs))

@@ -1,91 +1,145 @@
-"""How long jobs will take: rates that `make perf` measured, corrected by this machine's jobs."""
+"""The time and GPU memory that jobs need: a first guess, and then what this machine measured."""
 
 import json
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import cache
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 from eegbench.io import environment
-from eegbench.io.checksums import read_json, write_json
-from eegbench.io.files import digest
-from eegbench.methods.card import Effort, NetworkCard
+from eegbench.io.files import digest, read_json, write_json
+from eegbench.methods.card import Card, Effort, NetworkCard
 from eegbench.scoring.job import Job
 
 RATES = Path(__file__).with_name("rates.json")
 SCORING_SHARE = 1 / 3  # of a training step, which also goes backwards
 SHORTEST_MEASURED_SECONDS = 5  # shorter jobs are mostly overhead
 TREE_SECONDS = 9e-9  # of XGBoost on one thread, for each tree and value of the gallery
+GPU_SPEEDUP = 200  # over one core; docs/performance.md says where it is from
+UNMEASURED_BYTES = 8 * 10**9  # the largest built-in networks keep 6.5 GB of activations
+MEMORY_MARGIN = 1.1
+MEASURED_STEP = 3  # the optimiser's state exists only after the first
+CPU_METHODS = "band-power fuzzy-entropy-svm graph-mahalanobis own-estimator signet tangent-space"
+
+
+def uses_gpu(settings: Card) -> bool:
+    """Tell whether a method gets a GPU. A user's `Method` does, as it may have a use for one."""
+    return isinstance(settings, NetworkCard) or settings.name not in CPU_METHODS.split()
+
+
+def seconds_for(jobs: Sequence[Job], device: str, n_workers: int, n_gpus: int) -> tuple[float, int]:
+    """Return the time of jobs side by side, and how many are left out as their speed is unknown.
+
+    A GPU is taken to do one job at a time, and the cores to work beside it.
+    """
+    on_cores, on_gpus, n_unknown = [0.0], [0.0], 0
+    measured = cache(lambda memo: read_json(memo).get("factor"))
+    for job in jobs:
+        where = device if uses_gpu(job.settings) else "cpu"
+        guess = 1 if where == "cpu" else 1 / GPU_SPEEDUP
+        if factor := measured(_time_memo(job, where)) or (_seconds_a_window(job) and guess):
+            (on_cores if where == "cpu" else on_gpus).append(factor * _work(job))
+        else:
+            n_unknown += 1
+        on_cores.append(_xgboost_seconds(job))
+    return max(sum(on_cores) / n_workers, sum(on_gpus) / n_gpus, *on_cores, *on_gpus), n_unknown
+
+
+def remember_time(job: Job, device: str, seconds: float) -> None:
+    """Note how long a whole job took. XGBoost's share is not known, so such a job is left out."""
+    if seconds >= SHORTEST_MEASURED_SECONDS and not _xgboost_seconds(job):
+        with suppress(OSError):
+            write_json(_time_memo(job, device), {"factor": seconds / _work(job)})
 
 
 def effort_of(job: Job) -> Effort:
-    """Of the fit, and of each tuning to a gallery, if nothing stops early."""
+    """Return the effort of the fit and of each tuning to a gallery, if nothing stops early."""
     evaluations = list(job.evaluations.values())
     train = evaluations[0].sizes.train._replace(n_channels=len(job.corpus.channels))
-    fit = job.settings.effort(train)
-    later = [job.settings.adapting_effort(e.sizes.gallery) for e in evaluations if e.scoring.adapt]
-    steps, windows = sum(own.steps for own in later), sum(own.windows for own in later)
-    return Effort(fit.steps + steps, fit.windows + windows, fit.in_batch)
-
-
-def work_of(job: Job) -> float:
-    """Seconds on one thread of the reference machine; or windows, for a method without a rate."""
-    share = SCORING_SHARE if isinstance(job.settings, NetworkCard) else 1
-    n_scored = sum(own.sizes.embedded for own in job.evaluations.values())
-    return (effort_of(job).windows + share * n_scored) * (seconds_a_window(job) or 1)
-
-
-def seconds_a_window(job: Job) -> float | None:
-    """On one thread of the reference machine, between the rates of a small and a large window."""
-    rates = reference_rates().get(job.settings.name, {}).get(job.profile)
-    if rates is None:
-        return None
-    window = next(iter(job.evaluations.values())).protocol.window
-    n_values = len(job.corpus.channels) * window * (job.settings.sfreq or job.corpus.sfreq)
-    (few, quick), (many, slow) = rates
-    return quick + max(0, slow - quick) * max(0, n_values - few) / (many - few)
-
-
-def xgboost_seconds(job: Job) -> float:
-    """On one thread of the reference machine. With two classes, a round grows a single tree."""
-    seconds = 0.0
-    for own in job.evaluations.values():
-        if own.scoring.trees:
-            gallery = own.sizes.gallery
-            n_trees = own.scoring.trees * (gallery.n_classes if gallery.n_classes > 2 else 1)
-            width = job.settings.embedding_size(round(own.protocol.window * job.signal.sfreq))
-            seconds += TREE_SECONDS * n_trees * gallery.n_windows * width
-    return seconds
-
-
-def remember(job: Job, device: str, seconds: float) -> None:
-    """Note how long a whole job took. XGBoost's share is not known, so such a job is left out."""
-    if seconds >= SHORTEST_MEASURED_SECONDS and not xgboost_seconds(job):
-        remember_factor(job, device, seconds / work_of(job))
-
-
-def remember_factor(job: Job, device: str, factor: float) -> None:
-    """`factor` is the seconds that a unit of `work_of` takes on the device."""
-    with suppress(OSError):
-        write_json(_memo(job, device), {"factor": factor})
-
-
-def factor_of(job: Job, device: str) -> float | None:
-    """What was last remembered for a job of its kind."""
-    return read_json(_memo(job, device), "the next job measures it again").get("factor")
-
-
-def kind_of(job: Job, device: str) -> tuple[str, ...]:
-    """Jobs of a kind share a factor. A GPU's time does not grow with a window as a CPU's does."""
-    shape = () if device == "cpu" else (job.corpus.dataset.name,)
-    return job.settings.name, job.code.method, job.profile, device.partition(":")[0], *shape
-
-
-def _memo(job: Job, device: str) -> Path:
-    key = digest("factor", kind_of(job, device), job.settings.contents())
-    return environment.cache_dir() / "rates" / f"{key}.json"
+    parts = [job.settings.adapting_effort(e.sizes.gallery) for e in evaluations if e.scoring.adapt]
+    parts.append(job.settings.effort(train))
+    return Effort(sum(part.steps for part in parts), sum(part.windows for part in parts))
 
 
 @cache
 def reference_rates() -> dict[str, Any]:
+    """Return the seconds a window that `make perf` measured, by method and profile."""
     return json.loads(RATES.read_bytes())["methods"]
+
+
+def _work(job: Job) -> float:
+    """Return seconds on one thread of the reference machine; or windows, if there is no rate."""
+    share = SCORING_SHARE if isinstance(job.settings, NetworkCard) else 1
+    n_scored = sum(evaluation.sizes.embedded for evaluation in job.evaluations.values())
+    return (effort_of(job).windows + share * n_scored) * (_seconds_a_window(job) or 1)
+
+
+def _seconds_a_window(job: Job) -> float | None:
+    """Interpolate between the reference rates of a small and a large window."""
+    rates = reference_rates().get(job.settings.name, {}).get(job.profile)
+    if rates is None:
+        return None
+    sfreq = job.settings.sfreq or job.corpus.sfreq
+    n_values = len(job.corpus.channels) * job.protocol.window * sfreq
+    (few, quick), (many, slow) = rates
+    return quick + max(0, slow - quick) * max(0, n_values - few) / (many - few)
+
+
+def _xgboost_seconds(job: Job) -> float:
+    seconds = 0.0
+    for evaluation in job.evaluations.values():
+        if rounds := evaluation.scoring.trees:
+            gallery, n_times = evaluation.sizes.gallery, job.protocol.window * job.signal.sfreq
+            n_trees = rounds * (gallery.n_classes if gallery.n_classes > 2 else 1)
+            n_values = gallery.n_windows * job.settings.embedding_size(round(n_times))
+            seconds += TREE_SECONDS * n_trees * n_values
+    return seconds
+
+
+def _time_memo(job: Job, device: str) -> Path:
+    # A GPU's time does not grow with a window as a CPU's does, so each data set is measured.
+    shape = "" if device == "cpu" else job.corpus.dataset.name
+    return _memo("rates", job, job.profile, shape)
+
+
+def gpu_memo(job: Job) -> Path:
+    """Return the file that notes the GPU memory of a job, and of its other seeds and folds."""
+    shape = job.corpus.key, job.corpus.channels, job.protocol.window
+    return _memo("gpu-memory", job, job.settings.active_values(), *shape)
+
+
+def _memo(folder: str, job: Job, *kind: object) -> Path:
+    key = digest([job.settings.name, job.settings.contents(), job.code.method, *kind])
+    return environment.cache_dir() / folder / f"{key}.json"
+
+
+def gpu_bytes(memo: Path) -> int:
+    """Return what to set aside for a job with this memo."""
+    return round(MEMORY_MARGIN * read_json(memo).get("bytes", 0)) or UNMEASURED_BYTES
+
+
+@contextmanager
+def measuring_gpu(job: Job, device: str) -> Iterator[None]:
+    """Note the job's peak after its first steps, so that others can start, and at its end."""
+    import torch
+    from torch.optim.optimizer import register_optimizer_step_post_hook
+
+    steps, memo = count(1), gpu_memo(job)
+
+    def note_peak() -> None:
+        peak = max(1, torch.cuda.max_memory_reserved(device))
+        if peak > read_json(memo).get("bytes", 0):
+            with suppress(OSError):
+                write_json(memo, {"bytes": peak})
+
+    def after_step(*_: Any) -> None:
+        if next(steps) == MEASURED_STEP:
+            note_peak()
+
+    torch.cuda.set_device(device)  # also starts CUDA, without which there is no peak to reset
+    torch.cuda.reset_peak_memory_stats(device)
+    with register_optimizer_step_post_hook(after_step):
+        yield
+    note_peak()

@@ -7,29 +7,27 @@ import shutil
 import subprocess
 import time
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Sequence, Sized
+from collections.abc import Callable, Collection, Sequence
 from contextlib import redirect_stderr
 from dataclasses import dataclass
-from itertools import takewhile
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import Field, PositiveFloat, PositiveInt
 
+from eegbench.bench.executors.base import Batches, Executor, JobStatus, OnEnd
 from eegbench.bench.executors.devices import choose_devices, count_cores
-from eegbench.bench.executors.local import Executor, JobStatus, preprocess, signals_of
-from eegbench.bench.executors.worker_pool import uses_gpu
+from eegbench.bench.executors.estimates import uses_gpu
+from eegbench.bench.executors.local import Scheduler, preprocess
 from eegbench.bench.request import Request
 from eegbench.errors import InputError
-from eegbench.io import console
-from eegbench.io.checksums import read_json, write_json
-from eegbench.io.files import digest, locked
+from eegbench.io.console import count, say
+from eegbench.io.files import digest, locked, read_json, write_json
 from eegbench.preprocessing.cache import Signal
-from eegbench.scoring.job import Job
+from eegbench.scoring.job import Job, signals_of
 from eegbench.settings import Settings
 
 FORMAT = 2
-IF_DAMAGED = "its tasks are not followed, and a run submits their unfinished jobs again"
 FULL = re.compile(
     "(Max|Grp)Submit|MaxJobCount|queue full|temporarily (unavailable|unable|disabled)"
 )
@@ -37,66 +35,6 @@ FULL = re.compile(
 SOME_LIMIT, NAMED_LIMIT = "job submit limit", re.compile(r"\b(QOS|Assoc|Max)[A-Z]")
 LONGEST_POLL_SECONDS = 30
 Word = Annotated[str, Field(pattern=r"^[\w.,:&|*\[\]()@+-]+$")]
-
-
-def says_full(refusal: str, *, may_be_full: bool) -> bool:
-    """Whether sbatch refused for the number of tasks, so that fewer or later ones may pass."""
-    is_vague = SOME_LIMIT in refusal and not NAMED_LIMIT.search(refusal)
-    return bool(FULL.search(refusal)) or (is_vague and may_be_full)
-
-
-def note_array(folder: Path, array: str, jobs_by_task: dict[str, list[str]]) -> None:
-    write_json(folder / f"{array}.json", {"format": FORMAT, "tasks": jobs_by_task})
-
-
-def require_slurm() -> None:
-    if not all(map(shutil.which, ("sbatch", "squeue", "srun"))):
-        raise InputError(
-            "--executor slurm needs sbatch, squeue and srun, and this machine lacks them. "
-            "Run it on the cluster's login node, or use --executor local."
-        )
-
-
-def queue_status(store: Path) -> str:
-    """A line on the store's tasks, if it ever had any."""
-    tasks = _submitted(store / "slurm")
-    if not tasks:
-        return ""
-    try:
-        states = Counter(state for task, state in read_queue().items() if task in tasks)
-    except InputError as error:
-        return str(error)
-    counts = [f"{n:,} {state}" for state, n in sorted(states.items())]
-    return f"Slurm tasks: {', '.join(counts) or 'none in the queue'}; {len(tasks):,} submitted."
-
-
-def _submitted(folder: Path) -> dict[str, list[str]]:
-    paths = sorted(folder.glob("[0-9]*.json"), key=lambda path: (len(path.stem), path.stem))
-    records = (read_json(path, IF_DAMAGED, needs_checksum=False) for path in paths)
-    return {task: jobs for record in records for task, jobs in record.get("tasks", {}).items()}
-
-
-def own_tasks(folder: Path, queue: dict[str, str]) -> dict[str, str]:
-    """The part of the queue that a store has submitted."""
-    submitted = _submitted(folder)
-    return {task: state for task, state in queue.items() if task in submitted}
-
-
-def tasks_of_jobs(folder: Path, queue: dict[str, str] | None) -> dict[str, str]:
-    """Each job's latest task, of those in the queue or of all."""
-    tasks = _submitted(folder).items()
-    return {job: task for task, jobs in tasks if queue is None or task in queue for job in jobs}
-
-
-def read_queue() -> dict[str, str]:
-    """The state of each task. squeue needs no accounting, unlike the sacct that submitit asks."""
-    command = ["squeue", "--noheader", "--all", "--array", "--name=eegbench", "--format=%i %T"]
-    try:
-        answer = subprocess.run(command, capture_output=True, text=True, check=True)
-    except (OSError, subprocess.CalledProcessError) as error:
-        cause = " ".join(str(getattr(error, "stderr", None) or error).split())
-        raise InputError(f"Slurm does not answer ({cause}). Try again on a login node.") from None
-    return {task: state.lower() for task, state in map(str.split, answer.stdout.splitlines())}
 
 
 class SlurmSettings(Settings):
@@ -117,19 +55,11 @@ class SlurmSettings(Settings):
     array_size: PositiveInt = Field(1000, description="at most the cluster's MaxArraySize")
     wait: bool = Field(True, description="false returns once all is submitted")
 
-    def count_gpus(self, device: str | None, profile: str | None) -> int:
-        if device not in (None, "auto", "cpu", "cuda"):
-            raise InputError(
-                f"--device {device} does not go with Slurm, which chooses the GPU. "
-                f"Use --device cpu or cuda, and --set slurm.gpus=N."
-            )
-        if device == "cpu":
-            return 0
-        return int(device == "cuda" or profile == "paper") if self.gpus is None else self.gpus
-
 
 @dataclass
 class _Task:
+    """One element of an array."""
+
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
 
@@ -140,7 +70,7 @@ class _Task:
         self.function(*self.arguments)
 
     def checkpoint(self) -> Any:
-        """submitit requeues it as it is. Its jobs then go on from their own checkpoints."""
+        """Have submitit requeue the task as it is. Its jobs go on from their own checkpoints."""
         from submitit.helpers import DelayedSubmission
 
         return DelayedSubmission(self)
@@ -151,28 +81,38 @@ def _prepare(signal: Signal) -> None:
     signal.load()
 
 
-def _run(executor: Executor, jobs: Sequence[Job], device: str) -> None:
-    """On the node, with the devices that Slurm has given to the task."""
+def _run(executor: "SlurmExecutor", jobs: Sequence[Job], device: str) -> None:
+    """Run jobs on a node, with the devices that Slurm has given to the task."""
     try:
         executor.devices = choose_devices(device)
     except InputError as error:  # or the cause would be in the task's log alone
         for job in jobs:
-            executor.record(job, JobStatus("failed", cause=str(error)))
+            executor.save_failure(job, JobStatus("failed", str(error)))
         raise
-    Executor.run(executor, jobs)
+    n_workers = min(len(jobs), executor.jobs_at_once)
+    Scheduler(executor, n_workers, lambda: True, _say_end).run([jobs])
+
+
+def _say_end(job: Job, status: JobStatus) -> None:
+    say(f"{job.title}: {status}")
 
 
 class SlurmExecutor(Executor):
     jobs_at_once: int
 
     def __init__(self, request: Request) -> None:
-        self.settings = SlurmSettings.checked(request.slurm, "slurm")
-        self.gpus = self.settings.count_gpus(request.device, request.profile)
         super().__init__(request)
+        self.settings = settings = SlurmSettings.checked(request.slurm, "slurm")
+        if request.device not in (None, "auto", "cpu", "cuda"):
+            raise InputError(
+                f"--device {request.device} does not go with Slurm, which chooses the GPU. "
+                f"Use --device cpu or cuda, and --set slurm.gpus=N."
+            )
+        default = int(request.device == "cuda" or request.profile == "paper")
+        asked = default if settings.gpus is None else settings.gpus
+        self.gpus = 0 if request.device == "cpu" else asked
+        self.devices = ["cuda" if self.gpus else "cpu"]
         self.folder, self.jobs_at_once = request.out / "slurm", request.jobs or max(1, self.gpus)
-
-    def _choose_devices(self, request: Request) -> list[str]:
-        return ["cuda" if self.gpus else "cpu"]
 
     def count_workers(self, n_jobs: int) -> int:
         return max(1, min(n_jobs, self.settings.tasks_at_once * self.jobs_at_once))
@@ -181,40 +121,19 @@ class SlurmExecutor(Executor):
         return f"{self.devices[0]} through Slurm, up to {self.count_workers(n_jobs):,} at a time"
 
     def run(
-        self,
-        jobs: Iterable[Job | None],
-        n_jobs: int | None = None,
-        may_start: Callable[[], bool] = lambda: True,
-        on_end: Callable[[Job], None] = lambda job: None,
-    ) -> int:
-        """Keep the queue filled with the jobs that are not in it yet, and follow them.
-
-        The arguments are those of `Executor.run`, but `may_start` ends only the submitting.
-        """
-        n_jobs = len(jobs) if isinstance(jobs, Sized) else n_jobs
-        feeder, pause = _Feeder(self, jobs), 1.0
-        n_ended = n_failed = 0
-        with console.progress("All jobs", n_jobs or 0) as done:
-            while True:
-                feeder.fill_queue(may_start)
-                if feeder.is_done and not (self.settings.wait and feeder.sent):
-                    return n_failed
-                time.sleep(pause := min(1.2 * pause, LONGEST_POLL_SECONDS))
-                try:
-                    queued = tasks_of_jobs(self.folder, read_queue())
-                except InputError:  # a busy controller answers again later
-                    continue
-                ended = [name for name in feeder.sent if name not in queued]
-                last_tasks = tasks_of_jobs(self.folder, None) if ended else {}
-                for name in ended:
-                    job = feeder.sent.pop(name)
-                    failure = self._failure(job, last_tasks.get(name, ""))
-                    n_ended, n_failed = n_ended + 1, n_failed + bool(failure)
-                    place = f"{n_ended}/{n_jobs}" if n_jobs else n_ended
-                    if failure or self.lists_jobs:
-                        console.say(f"[{place}] {job.title}: {failure or 'done'}")
-                    done(1)
-                    on_end(job)
+        self, batches: Batches, n_jobs: int, may_start: Callable[[], bool], on_end: OnEnd
+    ) -> None:
+        """Submit the jobs that are not in the queue yet. `may_start` ends only the submitting."""
+        feeder = _Feeder(self, on_end)
+        for jobs in batches:
+            feeder.submit_all(jobs, may_start)
+        if feeder.n_submitted or feeder.n_found:
+            say(
+                f"Submitted {count(feeder.n_submitted, 'job')} to Slurm; {feeder.n_found:,} were "
+                f"there already. They go on without this command, which can be given again."
+            )
+        while self.settings.wait and feeder.sent:
+            feeder.follow()
 
     def submit(self, tasks: list[_Task], gpus: int, after: Collection[str]) -> list[str]:
         """Submit one array, and return its tasks' numbers. submitit raises any refusal."""
@@ -238,170 +157,184 @@ class SlurmExecutor(Executor):
         before = set(logs.glob("*"))
         try:
             with redirect_stderr(io.StringIO()):  # submitit prints a refusal, and raises it too
-                return [own.job_id for own in submitter.submit_array(tasks)]
+                return [task.job_id for task in submitter.submit_array(tasks)]
         except submitit.core.utils.FailedJobError:
             # Its drafts stay behind, and a full queue may refuse all night.
-            for draft in {
-                *logs.glob(".submission_file_*"),
-                *logs.glob("[0-9a-f]" * 32 + ".pkl"),
-            } - before:
+            drafts = {*logs.glob(".submission_file_*"), *logs.glob("[0-9a-f]" * 32 + ".pkl")}
+            for draft in drafts - before:
                 draft.unlink()
             raise
-
-    def _failure(self, job: Job, task: str) -> str:
-        if not (missing := self.missing(job)):
-            return ""
-        if failure := self.store.failure(missing[0].key):
-            return f"FAILED. {failure.cause}"
-        cause = (
-            f"Slurm ended its task {task} early; see slurm/logs/{task}_0_log.out in the store. "
-            f"The same command goes on from the last checkpoint."
-        )
-        return self.record(job, JobStatus("failed", cause=cause))
 
 
 class _Feeder:
     """Submits jobs in their order, as far as `max_queued` and the cluster's own limits allow."""
 
-    def __init__(self, executor: SlurmExecutor, jobs: Iterable[Job | None]) -> None:
-        self.executor, self.settings, self.source = executor, executor.settings, iter(jobs)
+    def __init__(self, executor: SlurmExecutor, on_end: OnEnd) -> None:
+        self.executor, self.settings, self.on_end = executor, executor.settings, on_end
         self.per_task = self.settings.jobs_per_task or executor.jobs_at_once
         self.held: dict[str, Job] = {}
         self.sent: dict[str, Job] = {}
         """The jobs that were submitted, by this run or another, and have not been seen to end."""
         self.preparing: dict[str, str] = {}
         """By a signal's key, the task that makes it."""
-        self.array_size = self.settings.array_size
-        self.n_read = self.n_submitted = 0
-        self.is_done = self.is_all_read = self.is_paused = self.has_explained = False
+        self.array_size, self.pause = self.settings.array_size, 1.0
+        self.n_submitted = self.n_found = 0
+        self.has_explained = False
 
-    def fill_queue(self, may_start: Callable[[], bool]) -> None:
-        """Submit until the queue is full, or no job is left."""
-        while not self.is_done:
-            if may_start():
-                self._read()
-            if not may_start() or (self.is_all_read and not self.held):
-                self._finish()
-            elif self.held:
-                with locked(self.executor.folder / "submitting.lock"):
-                    if not self._submit_next():
-                        return
+    def submit_all(self, jobs: Sequence[Job], may_start: Callable[[], bool]) -> None:
+        self.held = {_name(job): job for job in jobs}
+        while self.held and may_start():
+            with locked(self.executor.folder / "submitting.lock"):
+                why_full = self._submit_next()
+            if why_full and not self.has_explained:
+                self.has_explained = True
+                say(
+                    f"The queue takes no more for now ({why_full}). The other jobs are submitted "
+                    f"as it empties, so leave this command running, or give it again later."
+                )
+            if why_full:
+                self.follow()
 
-    def _read(self) -> None:
-        """A queue's worth. After a None the source may block, so all before it goes in first."""
-        if self.is_paused and self.held:
-            return
-        self.is_paused = False
-        while not self.is_paused and len(self.held) < self.settings.max_queued * self.per_task:
-            try:
-                job = next(self.source)
-            except StopIteration:
-                self.is_all_read = True
-                return
-            if job is None:
-                self.is_paused = True
-            else:
-                self.held[_name(job)] = job
-                self.n_read += 1
-
-    def _finish(self) -> None:
-        self.is_done = True
-        if self.n_read:
-            console.say(
-                f"Submitted {console.count(self.n_submitted, 'job')} to Slurm; "
-                f"{self.n_read - len(self.held) - self.n_submitted:,} were there already. "
-                f"They go on without this command, which can be given again."
-            )
-
-    def _submit_next(self) -> bool:
-        """Try one array, and return whether to go on at once."""
-        executor = self.executor
+    def follow(self) -> None:
+        """Wait a while, and report the jobs that have left the queue."""
+        self.pause = min(1.2 * self.pause, LONGEST_POLL_SECONDS)
+        time.sleep(self.pause)
         try:
-            queue = own_tasks(executor.folder, read_queue())
-        except InputError:
-            if self.sent:  # a busy controller answers again later
-                return False
-            raise
-        queued = tasks_of_jobs(executor.folder, queue)
-        self._move([name for name in self.held if name in queued])
-        if not self.held:
-            return True
-        room, most = self.settings.max_queued - len(queue), self.settings.max_queued
-        # Waiting for some room makes a few large arrays, where there would be many small ones.
-        if room < max(1, min(most // 4, len(self.held) // self.per_task)):
-            return self._wait(f"slurm.max_queued is {most:,}")
-        room = min(room, self.array_size)
-        first = self._next_together()[: room * self.per_task]
-        if ended := [name for name in first if not executor.missing(self.held[name])]:
-            self._move(ended)
-            return True
+            queued = tasks_of_jobs(self.executor.folder, read_queue())
+        except InputError:  # a busy controller answers again later
+            return
+        if ended := [name for name in self.sent if name not in queued]:
+            last_tasks = tasks_of_jobs(self.executor.folder, None)
+            for name in ended:
+                job = self.sent.pop(name)
+                self.on_end(job, self._status(job, last_tasks.get(name, "")))
 
+    def _status(self, job: Job, task: str) -> JobStatus:
+        if not (missing := self.executor.missing(job)):
+            return JobStatus("done", "done")
+        if failure := self.executor.store.failure(missing[0].key):
+            return JobStatus("failed", failure.cause)
+        cause = (
+            f"Slurm ended its task {task} early; see slurm/logs/{task}_0_log.out in the store. "
+            f"The same command goes on from the last checkpoint."
+        )
+        self.executor.save_failure(job, status := JobStatus("failed", cause))
+        return status
+
+    def _submit_next(self) -> str:
+        """Try one array. Return why the next try must wait, or nothing."""
         from submitit.core.utils import FailedJobError
 
-        signals = signals_of(self.held[name] for name in first)
-        unmade = [own for own in signals if not own.is_cached and own.key not in self.preparing]
-        n_tasks = len(unmade[:room]) or math.ceil(len(first) / self.per_task)
+        executor, held, most = self.executor, self.held, self.settings.max_queued
+        try:
+            queue = _submitted(executor.folder).keys() & read_queue().keys()
+        except InputError:
+            if self.sent:  # a busy controller answers again later
+                return "Slurm does not answer"
+            raise
+        queued, room = tasks_of_jobs(executor.folder, queue), most - len(queue)
+        first = list(held)[: max(0, min(room, self.array_size)) * self.per_task]
+        found = [name for name in held if name in queued]
+        if found := found or [name for name in first if not executor.missing(held[name])]:
+            self.n_found += len(found)
+            self.sent |= {name: held.pop(name) for name in found}
+            return ""
+        # Waiting for some room makes a few large arrays, where there would be many small ones.
+        if room < max(1, min(most // 4, len(held) // self.per_task)):
+            return f"slurm.max_queued is {most:,}"
+
+        signals = signals_of(held[name] for name in first)
+        unmade = [s for s in signals if not s.is_cached and s.key not in self.preparing]
+        del unmade[min(room, self.array_size) :]
+        n_tasks = len(unmade) or math.ceil(len(first) / self.per_task)
         try:
             if unmade:
-                self._submit_signals(unmade[:room])
+                self._submit_signals(unmade)
             else:
-                waited_for = {self.preparing.get(own.key) for own in signals} & queue.keys()
-                trials = (trial for name in first for trial in self.held[name].trials)
-                waited_for |= {queued.get(_name(trial)) for trial in trials}
-                self._submit_jobs(first, {_array_of(task) for task in waited_for if task})
+                awaited = {self.preparing.get(signal.key) for signal in signals} & queue
+                awaited |= {queued.get(_name(t)) for name in first for t in held[name].trials}
+                self._submit_jobs(first, {_array_of(task) for task in awaited if task})
         except FailedJobError as error:
             refusal = " ".join(str(error).split())
-            if not says_full(refusal, may_be_full=bool(queue) or n_tasks > 1):
+            is_vague = SOME_LIMIT in refusal and not NAMED_LIMIT.search(refusal)
+            if not (FULL.search(refusal) or (is_vague and (queue or n_tasks > 1))):
                 raise InputError(
                     f"Slurm refused the jobs: {refusal} "
                     f"Change what they ask for with --set slurm.NAME=VALUE."
                 ) from None
             # An array that is larger than the cluster's limit would be refused for ever.
             self.array_size = max(1, n_tasks // 2)
-            return n_tasks > 1 or self._wait(refusal)
+            return "" if n_tasks > 1 else refusal
         self.array_size = min(2 * self.array_size, self.settings.array_size)
-        return True
-
-    def _next_together(self) -> list[str]:
-        """Tuned fits get arrays of their own, which wait for those of their trials."""
-        names = list(self.held)
-        if self.held[names[0]].search:
-            return list(takewhile(lambda name: self.held[name].search, names))
-        return [name for name in names if not self.held[name].search]
+        return ""
 
     def _submit_signals(self, signals: list[Signal]) -> None:
-        """Without a GPU, which would stand idle."""
+        """Submit tasks that preprocess. They get no GPU, which would stand idle."""
         tasks = self.executor.submit([_Task(_prepare, (signal,)) for signal in signals], 0, ())
-        note_array(self.executor.folder, _array_of(tasks[0]), {task: [] for task in tasks})
+        self._note({task: [] for task in tasks})
         self.preparing |= {signal.key: task for signal, task in zip(signals, tasks, strict=True)}
 
     def _submit_jobs(self, names: list[str], after: Collection[str]) -> None:
-        """Those of the first one's kind: an array either asks for GPUs or does not."""
+        """Submit the jobs of the first one's kind: an array either asks for GPUs or does not."""
         executor, held = self.executor, self.held
-        gpus = {name: executor.gpus * uses_gpu(held[name].settings) for name in names}
+        gpus = {name: executor.gpus if uses_gpu(held[name].settings) else 0 for name in names}
         n_gpus = gpus[names[0]]
         names = [name for name in names if gpus[name] == n_gpus]
         for name in names:
             executor.store.forget_failures(held[name].evaluations)
         groups = [names[at : at + self.per_task] for at in range(0, len(names), self.per_task)]
         device = "cuda" if n_gpus else "cpu"
-        work = [_Task(_run, (executor, [held[name] for name in own], device)) for own in groups]
-        tasks = executor.submit(work, n_gpus, after)
-        note_array(executor.folder, _array_of(tasks[0]), dict(zip(tasks, groups, strict=True)))
+        work = [_Task(_run, (executor, [held[name] for name in group], device)) for group in groups]
+        self._note(dict(zip(executor.submit(work, n_gpus, after), groups, strict=True)))
         self.n_submitted += len(names)
-        self._move(names)
+        self.sent |= {name: held.pop(name) for name in names}
 
-    def _move(self, names: list[str]) -> None:
-        self.sent |= {name: self.held.pop(name) for name in names}
+    def _note(self, jobs_by_task: dict[str, list[str]]) -> None:
+        path = self.executor.folder / f"{_array_of(min(jobs_by_task))}.json"
+        write_json(path, {"format": FORMAT, "tasks": jobs_by_task})
 
-    def _wait(self, why: str) -> bool:
-        if not self.has_explained:
-            console.say(
-                f"The queue is full ({why}). The other jobs are submitted as it empties, "
-                f"so leave this command running, or give it again later."
-            )
-        self.has_explained = True
-        return False
+
+def require_slurm() -> None:
+    if not all(map(shutil.which, ("sbatch", "squeue", "srun"))):
+        raise InputError(
+            "--executor slurm needs sbatch, squeue and srun, and this machine lacks them. "
+            "Run it on the cluster's login node, or use --executor local."
+        )
+
+
+def read_queue() -> dict[str, str]:
+    """Return the state of each task. squeue needs no accounting, unlike submitit's sacct."""
+    command = ["squeue", "--noheader", "--all", "--array", "--name=eegbench", "--format=%i %T"]
+    try:
+        answer = subprocess.run(command, capture_output=True, text=True, check=True)
+    except (OSError, subprocess.CalledProcessError) as error:
+        cause = " ".join(str(getattr(error, "stderr", None) or error).split())
+        raise InputError(f"Slurm does not answer ({cause}). Try again on a login node.") from None
+    return {task: state.lower() for task, state in map(str.split, answer.stdout.splitlines())}
+
+
+def queue_status(store: Path) -> str:
+    """Return a line on the store's tasks, if it ever had any."""
+    tasks = _submitted(store / "slurm")
+    if not tasks:
+        return ""
+    try:
+        states = Counter(state for task, state in read_queue().items() if task in tasks)
+    except InputError as error:
+        return str(error)
+    counts = [f"{n:,} {state}" for state, n in sorted(states.items())]
+    return f"Slurm tasks: {', '.join(counts) or 'none in the queue'}; {len(tasks):,} submitted."
+
+
+def tasks_of_jobs(folder: Path, queue: Collection[str] | None) -> dict[str, str]:
+    """Return each job's latest task, of those in the `queue` or of all."""
+    tasks = _submitted(folder).items()
+    return {job: task for task, jobs in tasks if queue is None or task in queue for job in jobs}
+
+
+def _submitted(folder: Path) -> dict[str, list[str]]:
+    paths = sorted(folder.glob("[0-9]*.json"), key=lambda path: (len(path.stem), path.stem))
+    return {task: jobs for path in paths for task, jobs in read_json(path).get("tasks", {}).items()}
 
 
 def _array_of(task: str) -> str:

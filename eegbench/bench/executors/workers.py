@@ -1,6 +1,6 @@
 """Processes that run functions for this one.
 
-Unlike multiprocessing's, they do not import the user's script again, each has its own device and
+Unlike multiprocessing's, they do not import the user's script again, each has its own number of
 threads, one's death spares the others, and none outlives the run.
 """
 
@@ -11,33 +11,34 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
-from eegbench.bench.executors.devices import THREAD_VARIABLES, WorkerSpec
+from eegbench.bench.executors.devices import THREAD_VARIABLES, count_cores
 from eegbench.bench.exits import ExitError
 from eegbench.io import console
 
-Item = TypeVar("Item")
 SECONDS_TO_END = 5
 START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
 
 
 class WorkerDiedError(Exception):
-    """As a rule, the system killed it for lack of memory."""
+    """A worker was killed; as a rule by the system, for lack of memory."""
 
 
 class Worker:
-    def __init__(self, spec: WorkerSpec) -> None:
-        self.spec, self.is_closed = spec, False
+    """A process that starts with its first call, and again after it has ended."""
+
+    def __init__(self, n_threads: int) -> None:
+        self.n_threads, self.is_closed = n_threads, False
         self.process: subprocess.Popen[bytes] | None = None
         self.gpu: str | None = None
         """The GPU that its process has used, and so holds some memory of."""
 
     def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        """What the function returns, or the exception that it ends with."""
+        """Return what the function returns, or the exception that it ends with."""
         import cloudpickle  # it can send what a script or a notebook defines
 
         task = cloudpickle.dumps((function, arguments))
@@ -70,55 +71,49 @@ class Worker:
             process.wait()
 
     def _start(self) -> "subprocess.Popen[bytes]":
-        threads = dict.fromkeys(THREAD_VARIABLES, str(self.spec.threads))
+        threads = dict.fromkeys(THREAD_VARIABLES, str(self.n_threads))
         command, pipe = [sys.executable, "-c", START, *sys.path], subprocess.PIPE
         return subprocess.Popen(command, stdin=pipe, stdout=pipe, env=os.environ | threads)
 
 
 class Pool:
-    def __init__(self, specs: Sequence[WorkerSpec]) -> None:
-        self.workers = list(map(Worker, specs))
-        self.threads = ThreadPoolExecutor(len(specs))
-        self.idle: queue.SimpleQueue[Worker] = queue.SimpleQueue()
-        for worker in self.workers:
-            self.idle.put(worker)
+    """Workers that share the cores, and the threads that wait for their answers."""
+
+    def __init__(self, n_workers: int) -> None:
+        self.workers = [Worker(max(1, count_cores() // n_workers)) for _ in range(n_workers)]
+        self.idle = list(self.workers)
+        self.threads, self.is_closed = ThreadPoolExecutor(n_workers), False
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *error: object) -> None:
-        stop_all(self.workers, self.threads)
+        self.is_closed = True
+        self.threads.shutdown(wait=False, cancel_futures=True)
+        for worker in self.workers:
+            worker.is_closed = True
+            if process := worker.process:
+                process.kill()
+        self.threads.shutdown()
+        for worker in self.workers:
+            worker.stop()
 
-    def map(
-        self, function: Callable[[Item, str], Any], items: Iterable[Item]
-    ) -> Iterator[tuple[Item, Any]]:
-        """Each item with `function(item, device)` or its exception, in the order of their ends."""
+    def map(self, function: Callable[..., Any], items: Iterable[Any]) -> Iterator[tuple[Any, Any]]:
+        """Yield each item with `function(item)` or its exception, in the order of their ends."""
 
-        def call(item: Item) -> tuple[Item, Any]:
-            worker = self.idle.get()
+        def call(item: Any) -> tuple[Any, Any]:
+            worker = self.idle.pop()  # there are as many as threads
             try:
-                return item, worker.call(function, item, worker.spec.device)
+                return item, worker.call(function, item)
             finally:
-                self.idle.put(worker)
+                self.idle.append(worker)
 
         for future in as_completed([self.threads.submit(call, item) for item in items]):
             yield future.result()
 
 
-def stop_all(workers: Sequence[Worker], threads: ThreadPoolExecutor) -> None:
-    """End workers for good, and the threads that wait for their answers."""
-    threads.shutdown(wait=False, cancel_futures=True)
-    for worker in workers:
-        worker.is_closed = True
-        if process := worker.process:
-            process.kill()
-    threads.shutdown()
-    for worker in workers:
-        worker.stop()
-
-
 def serve() -> None:
-    """A worker's life. It reads only what its parent writes to it."""
+    """Answer calls, as a worker. It reads only what its parent writes to it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     inbox, outbox = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a method prints must not reach the pipe

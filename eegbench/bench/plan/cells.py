@@ -1,12 +1,14 @@
 """Selection + profile -> cells, with every setting worked out and checked, and their order."""
 
+import sys
 from collections.abc import Mapping, Sequence
+from contextlib import redirect_stdout
+from pkgutil import resolve_name
 from typing import Any, NamedTuple, get_args
 
 from eegbench.bench.config.profiles import Profile
 from eegbench.bench.config.search_space import (
     SearchSpec,
-    argument_spellings,
     checked_arguments,
     checked_space,
     search_of,
@@ -26,10 +28,14 @@ from eegbench.bench.request import (
     require_few_evaluations,
 )
 from eegbench.datasets.base import Dataset
+from eegbench.datasets.corpus import Corpus
 from eegbench.datasets.cross_dataset import component_datasets
-from eegbench.errors import InputError, unknown_name
+from eegbench.errors import InputError, UnsupportedError, unknown_name
+from eegbench.methods.base import Context, Method
 from eegbench.methods.card import Card, NetworkCard
 from eegbench.methods.custom.settings import UserCard
+from eegbench.methods.registry import make_method
+from eegbench.preprocessing.cache import signal_for
 from eegbench.preprocessing.settings import respelt
 from eegbench.protocols.base import Protocol
 from eegbench.protocols.controls import forced_settings
@@ -45,6 +51,7 @@ STAGES = HEADLINES, MAIN_TABLES, OTHER_TABLES, OTHER_SEEDS = (
     "other tables",
     "other seeds",
 )
+USUAL_MATCHING = {"gallery": "means", "similarity": "cosine"}
 
 
 class CellSpec(NamedTuple):
@@ -59,7 +66,7 @@ class CellSpec(NamedTuple):
     given_settings: dict[str, Any]
     overrides: dict[str, Any]
     plain_scoring: Scoring
-    """As it would be without the user's settings."""
+    """The scoring as it would be without the user's settings."""
     replaces_class_scores: bool = False
     """Whether the user's `gallery` or `similarity` makes it match embeddings."""
     search: SearchSpec | None = None
@@ -69,48 +76,53 @@ class CellSpec(NamedTuple):
         return tuple(figure for figure in get_args(View) if figure in self.entry.table.figures)
 
 
+class _Spellings(NamedTuple):
+    """The name that each of a user's spellings means in a cell. `method.name` is last, and wins."""
+
+    of_test: dict[str, str]
+    """The settings of the protocol and of scoring."""
+    of_method: dict[str, str]
+    of_model: dict[str, str]
+    """The arguments of a user's model, unless a setting has the same spelling."""
+
+
 def make_cells(selection: Selection, profile: Profile) -> list[CellSpec]:
-    _require_within_limits(selection, profile)
-    cells = [
-        _cell(selection, entry, dataset, profile.name)
-        for entry in selection.entries
-        for dataset in selection.datasets_of(entry, profile)
-    ]
-    _require_all_used(selection, cells)
-    return [_with_search(selection, cell) for cell in cells] if selection.request.tune else cells
+    """Return a cell for each entry of the selection on each of its data sets."""
+    request = selection.request
+    datasets = [selection.datasets_of(entry, profile) for entry in selection.entries]
+    require_at_most(MOST_CELLS, sum(map(len, datasets)), "The run has", "cells", ASK_FOR_LESS)
+    pairs = [(e, d) for e, some in zip(selection.entries, datasets, strict=True) for d in some]
+    require_few_evaluations(sum(len(entry.seeds(request, profile)) for entry, _ in pairs))
+    cells = [_cell(selection, entry, dataset, profile.name) for entry, dataset in pairs]
+    _require_names_used(selection, cells)
+    _require_settings_used(selection, cells)
+    return [_with_search(selection, cell) for cell in cells] if request.tune else cells
 
 
-def _require_within_limits(selection: Selection, profile: Profile) -> None:
-    n_cells = n_evaluations = 0
-    for entry in selection.entries:
-        n_datasets = len(selection.datasets_of(entry, profile))
-        n_cells += n_datasets
-        n_evaluations += n_datasets * len(entry.seeds(selection.request, profile))
-    require_at_most(MOST_CELLS, n_cells, "The run has", "cells", ASK_FOR_LESS)
-    require_few_evaluations(n_evaluations)
+def stage_of(cell: CellSpec, *, is_first_seed: bool = True) -> str:
+    """Return the stage of a run in which a seed of the cell is computed."""
+    benchmark, table, entry = cell.entry.benchmark, cell.entry.table.name, cell.entry
+    if not is_first_seed:
+        return OTHER_SEEDS
+    if benchmark.is_headline(table, entry.condition.name, entry.method, cell.dataset.name):
+        return HEADLINES
+    is_main = benchmark.main_tables is None or table in benchmark.main_tables
+    return MAIN_TABLES if is_main else OTHER_TABLES
 
 
 def _cell(selection: Selection, entry: TableEntry, dataset: Dataset, profile: str) -> CellSpec:
-    """The profile's budget yields to the benchmark file, and that to the user's settings."""
+    """Work out a cell. The profile's budget yields to the benchmark file, and that to the user."""
     benchmark, condition, method = entry.benchmark, entry.condition, entry.method
     request, model = selection.request, selection.models.get(method)
     card = model.card if model else card_of(method)
     of_method = respelt(benchmark.methods.get(card.name, {}) | benchmark.methods.get(method, {}))
-    of_file = belonging_to(card, of_method) | _spelt(condition.method_settings, spellings_of(card))
-    budget = benchmark.network_budgets.get(profile, {}) if issubclass(card, NetworkCard) else {}
-    of_file = {
-        **card.by_task.get(benchmark.task, {}),
-        **_spelt(budget, spellings_of(card)),
-        **of_file,
-    }
-    of_table = {
-        **entry.protocol.budgets.get(profile, {}),
-        **(
-            entry.protocol.network_budgets.get(profile, {}) if issubclass(card, NetworkCard) else {}
-        ),
-        **condition.settings_under(profile),
-        **belonging_to(Scoring, of_method),
-    }
+    of_file = dict(card.by_task.get(benchmark.task, {}))
+    of_table = dict(entry.protocol.budgets.get(profile, {}))
+    if issubclass(card, NetworkCard):
+        of_file |= _spelt(benchmark.network_budgets.get(profile, {}), spellings_of(card))
+        of_table |= entry.protocol.network_budgets.get(profile, {})
+    of_file |= belonging_to(card, of_method) | _spelt(condition.method_settings, spellings_of(card))
+    of_table |= condition.settings_under(profile) | belonging_to(Scoring, of_method)
 
     def resolve(changes: Mapping[str, Any]) -> tuple[Card, Protocol, Scoring]:
         others = {name: v for name, v in changes.items() if name not in card.model_fields}
@@ -120,24 +132,22 @@ def _cell(selection: Selection, entry: TableEntry, dataset: Dataset, profile: st
             values |= _forced_by(protocol, card.checked(values, method))
         return card.checked(values, method), protocol, scoring
 
-    changes = _spelt(request.settings, _user_spellings(selection, entry, card))
-    of_model = _argument_spellings(selection, entry, card)
-    if arguments := checked_arguments(model, _spelt(request.settings, of_model)):
-        changes["arguments"] = arguments
+    spellings = _spellings(selection, entry)
+    changes = _spelt(request.settings, spellings.of_test | spellings.of_method)
+    if model and (given := checked_arguments(model, _spelt(request.settings, spellings.of_model))):
+        changes["arguments"] = given
     settings, protocol, scoring = resolved = resolve(changes)
     unchanged = resolve({}) if changes else resolved
     values, plain = _values(resolved), _values(unchanged) if changes else {}
     overrides = {name: values[name] for name in sorted(changes) if values[name] != plain[name]}
-    given = {
-        n: values[n]
-        for n in [*of_file, *belonging_to(card, overrides), *_forced_by(protocol, settings)]
-    }
+    stated = [*of_file, *belonging_to(card, overrides), *_forced_by(protocol, settings)]
+    given = {name: values[name] for name in stated}
     settings = settings.for_dataset(component_datasets(dataset)[-1].name)
     if isinstance(settings, UserCard):
         settings = settings.holding(model)
     overrides |= overrides.pop("arguments", {})
-    if isinstance(protocol, UserSplit) and entry.own_split is not None:
-        protocol = protocol.holding(named_as_in(entry.own_split, dataset))
+    if isinstance(protocol, UserSplit) and entry.user_split is not None:
+        protocol = protocol.holding(named_as_in(entry.user_split, dataset))
     names = request.channels or condition.channels or benchmark.channels.get(dataset.name)
     channels = tuple(names) if names else None
     return CellSpec(
@@ -145,15 +155,26 @@ def _cell(selection: Selection, entry: TableEntry, dataset: Dataset, profile: st
     )
 
 
+def _spellings(selection: Selection, entry: TableEntry) -> _Spellings:
+    model = selection.models.get(entry.method)
+    of_test = {name: name for name in [*entry.protocol.model_fields, *Scoring.model_fields]}
+    if model is None:
+        return _Spellings(of_test, spellings_of(card_of(entry.method)), {})
+    of_card = spellings_of(model.card, entry.method)
+    of_method = {spelling: name for spelling, name in of_card.items() if name != "arguments"}
+    arguments = {start + name: name for start in ("", f"{model.name}.") for name in model.defaults}
+    of_model = {s: name for s, name in arguments.items() if s not in of_test | of_method}
+    return _Spellings(of_test, of_method, of_model)
+
+
 def _with_search(selection: Selection, cell: CellSpec) -> CellSpec:
-    request, entry, card = selection.request, cell.entry, type(cell.settings)
-    of_card = _method_spellings(selection, entry, card)
-    of_model = _argument_spellings(selection, entry, card)
-    space = _spelt(checked_space(request.space), of_card | of_model)
+    request, entry = selection.request, cell.entry
+    _, of_method, of_model = _spellings(selection, entry)
+    space = _spelt(checked_space(request.space), of_method | of_model)
     # What tells a variant or a condition from the others is not searched away.
     fixed = {
-        *_spelt(request.settings, of_card | of_model),
-        *_spelt(entry.condition.method_settings, of_card),
+        *_spelt(request.settings, of_method | of_model),
+        *_spelt(entry.condition.method_settings, of_method),
         *(entry.benchmark.methods.get(entry.method, {}) if "/" in entry.method else ()),
         *_forced_by(cell.protocol, cell.settings),
     }
@@ -162,63 +183,44 @@ def _with_search(selection: Selection, cell: CellSpec) -> CellSpec:
     return cell._replace(search=search, overrides=cell.overrides | {"tune": request.tune})
 
 
-def _user_spellings(selection: Selection, entry: TableEntry, card: type[Card]) -> dict[str, str]:
-    """How a user may name an entry's settings. `method.name` concerns one method, and wins."""
-    shared = {name: name for name in [*entry.protocol.model_fields, *Scoring.model_fields]}
-    return shared | _method_spellings(selection, entry, card)
-
-
-def _method_spellings(selection: Selection, entry: TableEntry, card: type[Card]) -> dict[str, str]:
-    spellings = spellings_of(card, entry.method if entry.method in selection.models else "")
-    return {spelling: name for spelling, name in spellings.items() if name != "arguments"}
-
-
-def _argument_spellings(
-    selection: Selection, entry: TableEntry, card: type[Card]
-) -> dict[str, str]:
-    taken = _user_spellings(selection, entry, card)
-    return argument_spellings(selection.models.get(entry.method), taken)
-
-
-def _require_all_used(selection: Selection, cells: Sequence[CellSpec]) -> None:
-    """A name that chooses nothing is a mistake, and must not pass in silence."""
+def _require_names_used(selection: Selection, cells: Sequence[CellSpec]) -> None:
+    """Refuse a name that chooses nothing: it is a mistake, and must not pass in silence."""
     request, entries = selection.request, [cell.entry for cell in cells]
-    tables, methods = {own.table.name for own in entries}, {own.method for own in entries}
-    datasets = {
-        dataset for cell in cells for dataset in (cell.dataset, *component_datasets(cell.dataset))
-    }
-    columns = {name for own in entries for name in (own.protocol.name, own.condition.name)}
+    tables, methods = {entry.table.name for entry in entries}, {entry.method for entry in entries}
+    datasets = {d for cell in cells for d in (cell.dataset, *component_datasets(cell.dataset))}
+    columns = {name for entry in entries for name in (entry.protocol.name, entry.condition.name)}
     unused = [
         *(f"--table {name}" for name in request.tables if name not in tables),
         *(f"--method {name}" for name in selection.methods if name not in methods),
-        *(f"--dataset {own.name}" for own in selection.datasets.named if own not in datasets),
+        *(f"--dataset {named.name}" for named in selection.datasets.named if named not in datasets),
         *(f"--protocol {n}" for n in [*request.rungs, *selection.splits] if n not in columns),
     ]
     if unused:
         raise InputError(
-            f"No cell of {', '.join(own.name for own in selection.benchmarks)} has "
+            f"No cell of {', '.join(benchmark.name for benchmark in selection.benchmarks)} has "
             f"{' with '.join(unused)}. Leave that out, or run `ladder`, which takes any method "
             f"and data set."
         )
-    known = {n for c in cells for n in _user_spellings(selection, c.entry, type(c.settings))}
-    searchable = {
-        name
-        for cell in cells
-        for spellings in (_method_spellings, _argument_spellings)
-        for name in spellings(selection, cell.entry, type(cell.settings))
-    }
-    for name in request.space:
+
+
+def _require_settings_used(selection: Selection, cells: Sequence[CellSpec]) -> None:
+    spellings = [_spellings(selection, cell.entry) for cell in cells]
+    searchable = {name for each in spellings for name in each.of_method | each.of_model}
+    known = searchable.union(*(each.of_test for each in spellings))
+
+    def unknown(kind: str, name: str, valid: set[str]) -> InputError:
+        return unknown_name(kind, name, [n for n in valid if ("." in n) == ("." in name)])
+
+    for name in selection.request.space:
         if name in known - searchable:
             raise InputError(
                 f"{name} cannot be searched, as it changes the test and not the method. Set it."
             )
         if name not in searchable:
-            alike = [own for own in searchable if ("." in own) == ("." in name)]
-            raise unknown_name("setting to search", name, alike)
-    known |= searchable
-    for name in request.settings:
+            raise unknown("setting to search", name, searchable)
+    for name in selection.request.settings:
         if name not in known and not name.startswith(SLURM):
-            raise unknown_name("setting", name, [n for n in known if ("." in n) == ("." in name)])
+            raise unknown("setting", name, known)
 
 
 def _forced_by(protocol: Protocol, settings: Card) -> dict[str, Any]:
@@ -233,20 +235,58 @@ def _values(groups: Sequence[Settings]) -> dict[str, Any]:
     return {name: v for group in groups for name, v in group.model_dump(mode="json").items()}
 
 
-def stage_of(cell: CellSpec, *, is_first_seed: bool = True) -> str:
-    benchmark, entry = cell.entry.benchmark, cell.entry
-    if not is_first_seed:
-        return OTHER_SEEDS
-    if (own := benchmark.headline) and (own.table, own.condition, own.method, own.dataset) == (
-        entry.table.name,
-        entry.condition.name,
-        entry.method,
-        cell.dataset.name,
-    ):
-        return HEADLINES
-    is_main = benchmark.main_tables is None or entry.table.name in benchmark.main_tables
-    return MAIN_TABLES if is_main else OTHER_TABLES
+def with_matching_settled(cell: CellSpec, corpus: Corpus | None) -> CellSpec:
+    """Return the cell with one spelling for each way of scoring. It has no corpus if it cannot run.
+
+    Stating the `USUAL_MATCHING` changes nothing where embeddings are matched anyway. Where class
+    scores would be used, it asks for matching, and is spelt `gallery=means`.
+    """
+    both = cell.scoring, cell.plain_scoring
+    if not any(scoring.gallery or scoring.similarity for scoring in both):
+        return cell
+    # Finding that out may import the method, so only where the answer matters.
+    matters = cell.scoring != cell.plain_scoring or not _without_usual(cell.scoring).uses_embeddings
+    matches_anyway = matters and not (corpus and _has_class_scores(cell, corpus))
+
+    def settled(scoring: Scoring) -> Scoring:
+        bare = _without_usual(scoring)
+        if scoring.uses_embeddings and not bare.uses_embeddings and not matches_anyway:
+            return bare.model_copy(update={"gallery": "means"})
+        return bare
+
+    scoring, plain = map(settled, both)
+    is_matched, was_matched = (matches_anyway or s.uses_embeddings for s in (scoring, plain))
+    unstated = USUAL_MATCHING if is_matched and was_matched else {}
+    overrides = {name: v for name, v in cell.overrides.items() if name not in USUAL_MATCHING}
+    for name in USUAL_MATCHING:
+        new, old = (getattr(s, name) or unstated.get(name) for s in (scoring, plain))
+        if new != old:
+            overrides[name] = new
+    has_other_cause = was_matched or scoring.fixes_threshold or scoring.trees or scoring.latent
+    return cell._replace(
+        scoring=scoring,
+        overrides=dict(sorted(overrides.items())),
+        replaces_class_scores=is_matched and not has_other_cause,
+    )
 
 
-def earlier(stage: str, other: str) -> str:
-    return min(stage, other, key=STAGES.index)
+def _without_usual(scoring: Scoring) -> Scoring:
+    stated = [name for name, usual in USUAL_MATCHING.items() if getattr(scoring, name) == usual]
+    return scoring.model_copy(update=dict.fromkeys(stated))
+
+
+def _has_class_scores(cell: CellSpec, corpus: Corpus) -> bool:
+    """Tell whether the method has class scores for the people that this protocol tests."""
+    try:
+        split = cell.protocol.splits(corpus.recordings, 0)[0]
+    except UnsupportedError:
+        return False
+    if not cell.scoring.asks_about_classes(split):
+        return False
+    target = resolve_name(cell.settings.target)
+    if getattr(target, "has_scores", None) is Method.has_scores:  # making it may need a download
+        return target.scores is not Method.scores
+    signal = signal_for(corpus, cell.settings, split.recordings)
+    shape = signal.sfreq, signal.n_times(split.train), len(split.train.labels)
+    with redirect_stdout(sys.stderr):
+        return make_method(cell.settings, Context(corpus.channels, *shape)).has_scores

@@ -1,8 +1,9 @@
-"""Cells + data -> jobs and their keys. Nothing here imports torch or opens a signal."""
+"""Cells + data -> jobs and their keys. No signal is opened, and no built-in method is made."""
 
 import gc
+import sys
 from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, redirect_stdout, suppress
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from itertools import chain
@@ -12,19 +13,20 @@ import numpy as np
 
 from eegbench.bench.config.search_space import SearchSpec, as_text
 from eegbench.bench.config.validation import strict_of
-from eegbench.bench.plan.cells import STAGES, CellSpec, earlier, stage_of
+from eegbench.bench.exits import ExitError, exits_as_errors
+from eegbench.bench.plan.cells import STAGES, CellSpec, stage_of, with_matching_settled
 from eegbench.bench.plan.corpora import Corpora, missing_notes
-from eegbench.bench.plan.matching import with_matching_settled
 from eegbench.bench.request import Request, require_few_evaluations
 from eegbench.datasets.base import Dataset
 from eegbench.datasets.corpus import Corpus
 from eegbench.datasets.cross_dataset import component_datasets
-from eegbench.errors import UnsupportedError
+from eegbench.errors import InputError, UnsupportedError
 from eegbench.groups import grouped
-from eegbench.io.console import progress
+from eegbench.io.console import progress, say
 from eegbench.io.files import digest
 from eegbench.methods.card import Examples
 from eegbench.methods.custom.settings import UserCard
+from eegbench.methods.registry import make_method
 from eegbench.protocols.base import Protocol
 from eegbench.protocols.split import Spans, Split
 from eegbench.protocols.tuning_split import Inner
@@ -32,13 +34,20 @@ from eegbench.protocols.unseen_people import halving_notes
 from eegbench.protocols.windowing import count_states, cut_windows
 from eegbench.results.records import CellRecord, Layout, Place
 from eegbench.results.staleness import current_code, protocol_code
-from eegbench.scoring.job import Candidate, Evaluation, Job, Search, Sizes
+from eegbench.scoring.job import Candidate, Evaluation, Job, Search, Sizes, context_of
 
 MOST_NOTES = 200
 MOST_SCORE_BYTES = 10 * 10**9  # of a data set in a run
+NO_EMBEDDING = (
+    "Your model {model} gives no embedding, which {protocol} needs to match people against a "
+    "gallery. Give a network an `embed` method or call its last layer `final_layer`; give an "
+    "estimator `transform`, or put it last in a pipeline. Or choose another protocol."
+)
 
 
 class _Fold(NamedTuple):
+    """What a plan keeps of a split: the digests of its two sides, and its sizes."""
+
     fitted_on: str
     scored_on: str
     recordings: frozenset[int]
@@ -46,16 +55,26 @@ class _Fold(NamedTuple):
     has_gallery: bool
 
 
-_KnownFolds = dict[tuple[str, Protocol, int | None], list[_Fold] | str]
-"""The folds, or why there are none."""
-
-
 @dataclass
 class Plan:
+    """A record for each seed of each cell, and the jobs that fill them."""
+
     records: list[CellRecord] = field(default_factory=list)
     jobs: dict[str, Job] = field(default_factory=dict)
     corpora: dict[tuple[str, str], Corpus] = field(default_factory=dict)
     """By the name of the data set and the digest of the recordings."""
+
+    def extend(self, other: "Plan") -> None:
+        self.records += other.records
+        self.jobs |= other.jobs
+        self.corpora |= other.corpora
+
+    def without(self, datasets: Collection[str]) -> "Plan":
+        return Plan(
+            [record for record in self.records if record.place.dataset not in datasets],
+            {key: job for key, job in self.jobs.items() if job.corpus.dataset.name not in datasets},
+            {key: corpus for key, corpus in self.corpora.items() if key[0] not in datasets},
+        )
 
 
 def make_plan(
@@ -65,16 +84,24 @@ def make_plan(
     simulated: Collection[Dataset] = (),
 ) -> Plan:
     """Plan the cells. The `simulated` data sets are planned by their shape, as if downloaded."""
+    planner, opened, n_evaluations = _Planner(corpora, request, simulated), [], 0
     with progress("Planning", 2 * len(cells), every_seconds=5) as done, _without_collecting():
-        plan = _plan_cells(cells, corpora, request, simulated, done)
-    for jobs in grouped(plan.jobs.values(), lambda job: job.corpus.dataset.name).values():
+        for cell in cells:  # too large a run is refused before any job is made
+            opened.append(planner.open(cell))
+            n_evaluations += planner.count_evaluations(*opened[-1])
+            require_few_evaluations(n_evaluations)
+            done(1)
+        for cell, corpus, obstacle in opened:
+            planner.add(cell, corpus, obstacle)
+            done(1)
+    for jobs in grouped(planner.plan.jobs.values(), lambda job: job.corpus.dataset.name).values():
         _bound_scores(jobs)
-    return plan
+    return planner.plan
 
 
 @contextmanager
 def _without_collecting() -> Iterator[None]:
-    """Python would search millions of events for cycles again and again."""
+    """Keep Python from searching millions of events for cycles again and again."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -84,135 +111,174 @@ def _without_collecting() -> Iterator[None]:
             gc.enable()
 
 
-def _plan_cells(
-    cells: Sequence[CellSpec],
-    corpora: Corpora,
-    request: Request,
-    simulated: Collection[Dataset],
-    done: Callable[[float], None],
-) -> Plan:
-    plan, profile = Plan(), corpora.profile
-    known_folds: _KnownFolds = {}
-    folds_of, notes_of = partial(_folds, known_folds), cache(partial(_notes, corpora.n_people))
-    opened = [(cell, *_open(cell, corpora, simulated)) for cell in cells]
-    opened = [(_knowing(cell, corpus), corpus, outcome) for cell, corpus, outcome in opened]
-    # The first seed tells how many folds there are, before any job is made.
-    n_evaluations = 0
-    for cell, corpus, outcome in opened:
-        if corpus is not None and not outcome:
-            seeds = cell.entry.seeds(request, profile)
-            with suppress(UnsupportedError):
-                folds = folds_of(corpus, cell.protocol, seeds[0])[: profile.max_folds]
-                n_evaluations += len(seeds) * len(folds) * (1 + (request.tune or 0))
-            require_few_evaluations(n_evaluations)
-        done(1)
-    for asked, corpus, outcome in opened:
-        cell = with_matching_settled(asked, None if outcome else corpus)
-        if corpus is not None:
-            plan.corpora[corpus.dataset.name, corpus.key] = corpus
-        known = _describe(cell, corpus, profile.name) | {"options": request.data_options}
-        known["excluded"] = corpus.excluded if corpus else []
-        seeds = list(dict.fromkeys(cell.entry.seeds(request, profile)))
-        is_forecast = any(side in simulated for side in component_datasets(cell.dataset))
-        for place, seed in enumerate(seeds):
-            own = outcome
-            if corpus is not None and not outcome:
-                try:
-                    folds, *inner = (
-                        _foreseen_folds(known_folds, corpus, asking, seeds[0], seed)
-                        if is_forecast and place
-                        else folds_of(corpus, asking.protocol, seed)
-                        for asking in _with_inner(cell)
-                    )
-                except UnsupportedError as error:
-                    own = {"state": "unsupported", "reason": str(error)}
-                else:
-                    add = partial(_add_jobs, plan, corpus, seed, profile.name)
-                    folds = folds[: profile.max_folds]
-                    if cell.search:
-                        both = folds, inner[0][: len(folds)]
-                        own = add_tuned_jobs(add, plan.jobs, cell, cell.search, seed, *both)
-                    else:
-                        own = add(cell, folds)
-                    stage = stage_of(asked, is_first_seed=place == 0)
-                    fits = [plan.jobs[key] for key in own["jobs"]]
-                    for job in chain(fits, *(fit.trials for fit in fits)):
-                        job.stage = earlier(job.stage or stage, stage)
-                    notes = notes_of(corpus, cell.protocol.window)
-                    halved = halving_notes(cell.protocol, corpus.recordings)
-                    own |= {"state": "planned", "notes": [*halved, *notes]}
-            plan.records.append(CellRecord(seed=seed, **known, **own))
-        done(1)
-    return plan
+class _Planner:
+    """Adds cells to a plan. An `obstacle` has the state and the reason of one that cannot run."""
 
+    def __init__(self, corpora: Corpora, request: Request, simulated: Collection[Dataset]) -> None:
+        self.corpora, self.request, self.simulated = corpora, request, simulated
+        self.plan, self.profile = Plan(), corpora.profile
+        self.notes = cache(partial(_notes, corpora.n_people))
+        self.known_folds: dict[tuple[str, Protocol, int | None], list[_Fold] | str] = {}
+        """By corpus, protocol and seed: the folds, or why there are none."""
 
-def _with_inner(cell: CellSpec) -> list[CellSpec]:
-    """A tuned cell also needs the splits of its folds' training data."""
-    return [cell, cell._replace(protocol=Inner.of(cell.protocol))] if cell.search else [cell]
-
-
-def _bound_scores(jobs: Sequence[Job]) -> None:
-    """Keep raw scores up to a bound: those of the earlier stages first, and there the smaller."""
-    pairs, room = [(job, own) for job in jobs for own in job.evaluations.values()], MOST_SCORE_BYTES
-    pairs.sort(key=lambda pair: (STAGES.index(pair[0].stage), pair[1].sizes.score_bytes))
-    for job, evaluation in pairs:
-        if evaluation.sizes.score_bytes <= room:
-            room -= evaluation.sizes.score_bytes
-        else:
-            job.evaluations[evaluation.key] = replace(evaluation, keeps_scores=False)
-
-
-def _open(
-    cell: CellSpec, corpora: Corpora, simulated: Collection[Dataset]
-) -> tuple[Corpus | None, dict[str, Any]]:
-    """The cell's corpus; and its state and the reason, if no seed of it can run."""
-    corpus, nearest = None, cell.protocol.takes_nearest
-    try:
-        corpus = corpora.open(cell.dataset, cell.channels, simulated, nearest)
-        if corpus is not None:
-            seen = tuple(cell.protocol.channels(corpus.channels, corpus.sfreq))
-            if seen != corpus.channels:
-                corpus = corpora.open(cell.dataset, seen, simulated, nearest)
-    except UnsupportedError as error:
-        return corpus, {"state": "unsupported", "reason": str(error)}
-    if corpus is None:
-        return None, {"state": "no data", "reason": corpora.why_absent(cell.dataset)}
-    reason = cell.settings.why_unsupported(cell.entry.benchmark.task, corpus.channels)
-    return corpus, {"state": "not run", "reason": reason} if reason else {}
-
-
-def _knowing(cell: CellSpec, corpus: Corpus | None) -> CellSpec:
-    return cell._replace(protocol=cell.protocol.knowing(corpus)) if corpus else cell
-
-
-def _folds(known: _KnownFolds, corpus: Corpus, protocol: Protocol, seed: int) -> list[_Fold]:
-    """Splits once for each corpus, protocol and seed; or for all seeds, if nothing is drawn."""
-    key = next((k for k in ((corpus.key, protocol, s) for s in (None, seed)) if k in known), None)
-    if key is None:
-        random = np.random.default_rng(seed)
-        untouched = random.bit_generator.state
-        part_of = cache(partial(_part, corpus))  # folds often share their training data
-        outcome: list[_Fold] | str
+    def open(self, cell: CellSpec) -> tuple[CellSpec, Corpus | None, dict[str, Any]]:
+        """Return the cell with a protocol that knows its corpus, that corpus, and any obstacle."""
+        corpus, nearest = None, cell.protocol.takes_nearest
         try:
-            splits = protocol.splits(corpus.recordings, random)
-            outcome = [_fold(corpus, split, part_of) for split in splits]
+            if corpus := self.corpora.open(cell.dataset, cell.channels, self.simulated, nearest):
+                seen = tuple(cell.protocol.channels(corpus.channels, corpus.sfreq))
+                if seen != corpus.channels:
+                    corpus = self.corpora.open(cell.dataset, seen, self.simulated, nearest)
         except UnsupportedError as error:
-            outcome = str(error)
-        key = corpus.key, protocol, seed if random.bit_generator.state != untouched else None
-        known[key] = outcome
-    if isinstance(folds := known[key], str):
-        raise UnsupportedError(folds)
-    return folds
+            state, reason = "unsupported", str(error)
+        else:
+            if corpus:
+                task = cell.entry.benchmark.task
+                state, reason = "not run", cell.settings.why_unsupported(task, corpus.channels)
+            else:
+                state, reason = "no data", self.corpora.why_absent(cell.dataset)
+        cell = cell._replace(protocol=cell.protocol.knowing(corpus)) if corpus else cell
+        return cell, corpus, {"state": state, "reason": reason} if reason else {}
 
+    def count_evaluations(self, cell: CellSpec, corpus: Corpus | None, obstacle: object) -> int:
+        if corpus and not obstacle:
+            seeds = cell.entry.seeds(self.request, self.profile)
+            with suppress(UnsupportedError):
+                n_folds = len(self._folds(corpus, cell.protocol, seeds[0]))
+                return len(seeds) * n_folds * (1 + (self.request.tune or 0))
+        return 0
 
-def _foreseen_folds(
-    known: _KnownFolds, corpus: Corpus, cell: CellSpec, first_seed: int, seed: int
-) -> list[_Fold]:
-    """Before the data is here only sizes count, and the first seed's stand for the others'."""
-    folds = _folds(known, corpus, cell.protocol, first_seed)
-    if cell.settings.is_random or (corpus.key, cell.protocol, None) in known:
+    def add(self, cell: CellSpec, corpus: Corpus | None, obstacle: dict[str, Any]) -> None:
+        cell = with_matching_settled(cell, None if obstacle else corpus)
+        if corpus:
+            self.plan.corpora[corpus.dataset.name, corpus.key] = corpus
+        shared = _describe(cell, corpus, self.profile.name) | {"options": self.request.data_options}
+        seeds = list(dict.fromkeys(cell.entry.seeds(self.request, self.profile)))
+        for seed in seeds:
+            fields = obstacle
+            if corpus and not obstacle:
+                fields = self._add_seed(cell, corpus, seed, seeds[0])
+            self.plan.records.append(CellRecord(seed=seed, **shared, **fields))
+
+    def _add_seed(self, cell: CellSpec, corpus: Corpus, seed: int, first: int) -> dict[str, Any]:
+        """Add the jobs of one seed, and return the fields of its record."""
+        is_forecast = any(side in self.simulated for side in component_datasets(cell.dataset))
+
+        def folds_of(protocol: Protocol) -> list[_Fold]:
+            # In a forecast only sizes count, and the first seed's stand for the others'.
+            folds = self._folds(corpus, protocol, first if is_forecast else seed)
+            is_drawn = (corpus.key, protocol, None) not in self.known_folds
+            if is_forecast and is_drawn and not cell.settings.is_random and seed != first:
+                return [fold._replace(fitted_on=digest(fold.fitted_on, seed)) for fold in folds]
+            return folds
+
+        try:
+            folds = folds_of(cell.protocol)
+            inner = folds_of(Inner.of(cell.protocol)) if cell.search else []
+        except UnsupportedError as error:
+            return {"state": "unsupported", "reason": str(error)}
+        if cell.search:
+            fits = self._add_tuned_fits(cell, cell.search, corpus, seed, folds, inner)
+        else:
+            fits = self._add_fits(cell, corpus, seed, folds)
+        stage = stage_of(cell, is_first_seed=seed == first)
+        for job in chain(*([fit, *fit.trials] for fit, _ in fits)):
+            job.stage = min(job.stage or stage, stage, key=STAGES.index)
+        halved = halving_notes(cell.protocol, corpus.recordings)
+        return {
+            "state": "planned",
+            "evaluation_keys": [key for _, key in fits],
+            "jobs": [job.key for job, _ in fits],
+            "notes": [*halved, *self.notes(corpus, cell.protocol.window)],
+        }
+
+    def _folds(self, corpus: Corpus, protocol: Protocol, seed: int) -> list[_Fold]:
+        """Split once for each corpus, protocol and seed; or for all seeds, if nothing is drawn."""
+        known = self.known_folds
+        folds = known.get((corpus.key, protocol, None)) or known.get((corpus.key, protocol, seed))
+        if folds is None:
+            random = np.random.default_rng(seed)
+            untouched = random.bit_generator.state
+            part_of = cache(partial(_part, corpus))  # folds often share their training data
+            try:
+                splits = protocol.splits(corpus.recordings, random)[: self.profile.max_folds]
+                folds = [_fold(corpus, split, part_of) for split in splits]
+            except UnsupportedError as error:
+                folds = str(error)
+            is_drawn = random.bit_generator.state != untouched
+            known[corpus.key, protocol, seed if is_drawn else None] = folds
+        if isinstance(folds, str):
+            raise UnsupportedError(folds)
         return folds
-    return [fold._replace(fitted_on=digest(fold.fitted_on, seed)) for fold in folds]
+
+    def _add_fits(
+        self, cell: CellSpec, corpus: Corpus, seed: int, folds: Sequence[_Fold]
+    ) -> list[tuple[Job, str]]:
+        """Add each fold's evaluation to the job that fits what it needs. Return job and key."""
+        settings, scoring, entry, fits = cell.settings, cell.scoring, cell.entry, []
+        fit_seed = seed if settings.is_random else 0
+        resolved = settings.active_values() | {"sfreq": settings.sfreq or corpus.sfreq}
+        resolved |= settings.contents()
+        fit_of = cache(partial(digest, settings.name, resolved, corpus.channels, fit_seed))
+        scored_by = scoring.active_values()
+        for index, fold in enumerate(folds):
+            fit = fit_of(fold.fitted_on)
+            key = digest(fit, fold.scored_on, scored_by, *cell.views)
+            if not (job := self.plan.jobs.get(name := digest(fit, corpus.key))):
+                title = f"{entry.method}, {corpus.dataset.name}, {entry.condition.name}"
+                title += f", fold {index + 1}" if len(folds) > 1 else ""
+                title += f", seed {seed}" if seed else ""
+                code = current_code(type(settings), corpus.dataset)
+                job = Job(name, title, corpus, settings, fit_seed, code, profile=self.profile.name)
+                self.plan.jobs[name] = job
+            matches = fold.has_gallery or scoring.uses_embeddings
+            how = scoring, fold.recordings, cell.views, fold.sizes, matches
+            job.evaluations.setdefault(key, Evaluation(key, cell.protocol, seed, index, *how))
+            fits.append((job, key))
+        return fits
+
+    def _add_tuned_fits(
+        self,
+        cell: CellSpec,
+        search: SearchSpec,
+        corpus: Corpus,
+        seed: int,
+        folds: Sequence[_Fold],
+        inner_folds: Sequence[_Fold],
+    ) -> list[tuple[Job, str]]:
+        """Add each fold's trials on its inner split, and then the fit with the best of them."""
+        # A trial stores no scores, and shares its job with no ordinary fit.
+        inner_folds = [
+            f._replace(fitted_on=digest("trial", f.fitted_on), sizes=f.sizes._replace(probes=0))
+            for f in inner_folds
+        ]
+        if search.for_matching and (folds[0].has_gallery or cell.scoring.uses_embeddings):
+            search = search.for_matching
+        by_fold: list[list[Candidate]] = [[] for _ in folds]
+        for number, (values, settings) in enumerate(search.candidates(seed), 1):
+            trying = cell._replace(settings=settings, protocol=Inner.of(cell.protocol))
+            added = self._add_fits(trying, corpus, seed, inner_folds)
+            for trials, fold, (job, key) in zip(by_fold, inner_folds, added, strict=True):
+                if not job.trial_of:
+                    job.trial_of = digest(cell.entry.method, fold.fitted_on)
+                    job.title += f", trial {number}"
+                trials.append(Candidate(values, job, key))
+        for trial in chain(*by_fold):  # a fold's trials follow each other, to share their features
+            self.plan.jobs[trial.job.key] = self.plan.jobs.pop(trial.job.key)
+
+        space = as_text(search.space)
+        folds = [
+            fold._replace(fitted_on=digest(fold.fitted_on, space, [trial.key for trial in trials]))
+            for fold, trials in zip(folds, by_fold, strict=True)
+        ]
+        # Until its trials have ended, the longest of them stands for the fit in the run's cost.
+        train = folds[0].sizes.train
+        longest = max((t.job.settings for t in by_fold[0]), key=lambda s: s.effort(train).steps)
+        fits = self._add_fits(cell._replace(settings=longest), corpus, seed, folds)
+        for (job, _), trials in zip(fits, by_fold, strict=True):
+            if not job.search:
+                job.search, job.title = Search(space, trials), f"{job.title}, tuned"
+        return fits
 
 
 def _part(corpus: Corpus, spans: Spans) -> tuple[str, Examples]:
@@ -223,10 +289,10 @@ def _part(corpus: Corpus, spans: Spans) -> tuple[str, Examples]:
 def _fold(corpus: Corpus, split: Split, part_of: Callable[[Spans], tuple[str, Examples]]) -> _Fold:
     prints, n_test, has_gallery = corpus.fingerprints, len(split.test), split.enrol is not None
     (trained, train), (enrolled, gallery) = part_of(split.train), part_of(split.gallery)
-    long_probes = [split.probe_windows] * (split.probe_windows > 1)
+    long_probes = [split.probe_windows] if split.probe_windows > 1 else []
     fitted_on = digest(trained, split.validation.digest(prints))
     scored_on = digest(split.test.digest(prints), enrolled if has_gallery else None, *long_probes)
-    n_embedded = n_test + has_gallery * gallery.n_windows
+    n_embedded = n_test + (gallery.n_windows if has_gallery else 0)
     if others := split.threshold:
         scored_on = digest(scored_on, others.gallery.digest(prints), others.test.digest(prints))
         n_embedded += len(others.gallery) + len(others.test)
@@ -234,43 +300,13 @@ def _fold(corpus: Corpus, split: Split, part_of: Callable[[Spans], tuple[str, Ex
     return _Fold(fitted_on, scored_on, frozenset(split.recordings), sizes, has_gallery)
 
 
-def _add_jobs(
-    plan: Plan, corpus: Corpus, seed: int, profile: str, cell: CellSpec, folds: list[_Fold]
-) -> dict[str, Any]:
-    """Add a cell's evaluations to the jobs that fit what they need, and return the keys of both."""
-    settings = cell.settings
-    fit_seed = seed if settings.is_random else 0
-    resolved = settings.active_values() | {"sfreq": settings.sfreq or corpus.sfreq}
-    resolved |= settings.contents()
-    protocol, scoring, evaluations, jobs = cell.protocol, cell.scoring, [], []
-    fit_of = cache(partial(digest, settings.name, resolved, corpus.channels, fit_seed))
-    scored_by = scoring.active_values()
-    for index, fold in enumerate(folds):
-        fit = fit_of(fold.fitted_on)
-        key = digest(fit, fold.scored_on, scored_by, *cell.views)
-        job = digest(fit, corpus.key)
-        if job not in plan.jobs:
-            title = f"{cell.entry.method}, {corpus.dataset.name}, {cell.entry.condition.name}"
-            title += f", fold {index + 1}" * (len(folds) > 1) + f", seed {seed}" * (seed != 0)
-            code = current_code(type(settings), corpus.dataset)
-            plan.jobs[job] = Job(job, title, corpus, settings, fit_seed, code, profile=profile)
-        matches = fold.has_gallery or scoring.uses_embeddings
-        evaluation = Evaluation(
-            key, protocol, seed, index, scoring, fold.recordings, cell.views, fold.sizes, matches
-        )
-        plan.jobs[job].evaluations.setdefault(key, evaluation)
-        evaluations.append(key)
-        jobs.append(job)
-    return {"evaluation_keys": evaluations, "jobs": jobs}
-
-
 def _describe(cell: CellSpec, corpus: Corpus | None, profile: str) -> dict[str, Any]:
-    """The fields of a cell's record that its seeds share."""
+    """Return the fields of a cell's record that its seeds share."""
     dataset, entry = corpus.dataset if corpus else cell.dataset, cell.entry
     method_settings = cell.settings.active_values()
     protocol_settings = cell.protocol.active_values() | cell.scoring.active_values()
-    is_own = isinstance(cell.settings, UserCard)
-    own_code = [cell.settings.contents()] if is_own else []
+    is_users = isinstance(cell.settings, UserCard)
+    code = [cell.settings.contents()] if is_users else []
     space = [as_text(cell.search.space)] if cell.search and cell.search.is_given else []
     flags = {"synthetic": dataset.is_synthetic, "partial-data": corpus and corpus.is_partial}
     flags["not-test-data"] = bool(cell.protocol.score_on)
@@ -302,10 +338,9 @@ def _describe(cell: CellSpec, corpus: Corpus | None, profile: str) -> dict[str, 
             dataset_credit=". ".join(filter(None, [dataset.credit, dataset.licence])),
         ),
         "recordings": corpus.key if corpus else "",
-        "inputs": digest(
-            corpus and corpus.key, method_settings, protocol_settings, *own_code, *space
-        ),
-        "own_card": cell.settings.name if is_own else None,
+        "excluded": corpus.excluded if corpus else [],
+        "inputs": digest(corpus and corpus.key, method_settings, protocol_settings, *code, *space),
+        "own_card": cell.settings.name if is_users else None,
         "given_settings": cell.given_settings,
         "method_settings": method_settings,
         "protocol_settings": protocol_settings,
@@ -317,7 +352,7 @@ def _describe(cell: CellSpec, corpus: Corpus | None, profile: str) -> dict[str, 
 
 
 def _acquisition(cell: CellSpec, corpus: Corpus | None) -> tuple[int, int] | None:
-    """The recordings without one whole window of live signal, and all recordings."""
+    """Count the recordings without one whole window of live signal, and all recordings."""
     if corpus is None or not cell.scoring.fixes_threshold:
         return None
     everything = range(len(corpus.recordings))
@@ -333,45 +368,47 @@ def _notes(n_people: int | None, corpus: Corpus, window: float) -> list[str]:
     return notes
 
 
-def add_tuned_jobs(
-    add: Callable[[CellSpec, list[Any]], dict[str, Any]],
-    jobs: dict[str, Job],
-    cell: CellSpec,
-    search: SearchSpec,
-    seed: int,
-    folds: Sequence[Any],
-    inner_folds: Sequence[Any],
-) -> dict[str, Any]:
-    """`add` puts the jobs of a cell's folds into `jobs`, and gives their keys, as this does."""
-    # A trial stores no scores, and shares its job with no ordinary fit.
-    inner_folds = [
-        own._replace(fitted_on=digest("trial", own.fitted_on), sizes=own.sizes._replace(probes=0))
-        for own in inner_folds
-    ]
-    if search.for_matching and (folds[0].has_gallery or cell.scoring.uses_embeddings):
-        search = search.for_matching
-    by_fold: list[list[Candidate]] = [[] for _ in folds]
-    for number, (values, settings) in enumerate(search.candidates(seed), 1):
-        added = add(cell._replace(settings=settings, protocol=Inner.of(cell.protocol)), inner_folds)
-        keys = added["evaluation_keys"], added["jobs"]
-        for own, fold, key, name in zip(by_fold, inner_folds, *keys, strict=True):
-            if not (job := jobs[name]).trial_of:
-                job.trial_of = digest(cell.entry.method, fold.fitted_on)
-                job.title += f", trial {number}"
-            own.append(Candidate(values, job, key))
-    for trial in chain(*by_fold):  # a fold's trials follow each other, to share their features
-        jobs[trial.job.key] = jobs.pop(trial.job.key)
+def _bound_scores(jobs: Sequence[Job]) -> None:
+    """Keep raw scores up to a bound: those of the earlier stages first, and there the smaller."""
+    pairs = [(job, evaluation) for job in jobs for evaluation in job.evaluations.values()]
+    pairs.sort(key=lambda pair: (STAGES.index(pair[0].stage), pair[1].sizes.score_bytes))
+    room = MOST_SCORE_BYTES
+    for job, evaluation in pairs:
+        if evaluation.sizes.score_bytes <= room:
+            room -= evaluation.sizes.score_bytes
+        else:
+            job.evaluations[evaluation.key] = replace(evaluation, keeps_scores=False)
 
-    space = as_text(search.space)
-    folds = [
-        fold._replace(fitted_on=digest(fold.fitted_on, space, [trial.key for trial in own]))
-        for fold, own in zip(folds, by_fold, strict=True)
-    ]
-    # Until its trials have ended, the longest of them stands for the fit in the run's cost.
-    train = folds[0].sizes.train
-    longest = max((own.job.settings for own in by_fold[0]), key=lambda s: s.effort(train).steps)
-    added = add(cell._replace(settings=longest), folds)
-    for name, own in zip(added["jobs"], by_fold, strict=True):
-        if not (job := jobs[name]).search:
-            job.search, job.title = Search(space, own), f"{job.title}, tuned"
-    return added
+
+def try_user_models(plan: Plan, *, may_leave_out: bool) -> None:
+    """Make each of a user's models, so that one that cannot work is refused before any job.
+
+    With `may_leave_out`, cells that only lack a model's embedding leave the plan instead.
+    """
+    has_embedding: dict[tuple[object, ...], bool] = {}
+    reasons: dict[str, str] = {}
+    for job in plan.jobs.values():
+        if not isinstance(job.settings, UserCard):
+            continue
+        for evaluation in job.evaluations.values():
+            key = job.settings, job.corpus, evaluation.protocol
+            if key not in has_embedding:
+                context = context_of(job, evaluation.split(job.corpus), "cpu")
+                has_embedding[key] = True  # if it exits, its jobs run and fail with that cause
+                running = job.settings.model.running()
+                with suppress(ExitError), redirect_stdout(sys.stderr), exits_as_errors(), running:
+                    has_embedding[key] = make_method(job.settings, context).has_embedding
+            if evaluation.matches and not has_embedding[key]:
+                names = {"model": job.settings.model.name, "protocol": evaluation.protocol.name}
+                reasons[evaluation.key] = NO_EMBEDDING.format(**names)
+    for reason in dict.fromkeys(reasons.values()):
+        if not may_leave_out:
+            raise InputError(reason)
+        say(f"Not run: {reason}")
+    for index, record in enumerate(plan.records):
+        if record.evaluation_keys and (reason := reasons.get(record.evaluation_keys[0], "")):
+            changes = {"state": "not run", "reason": reason, "evaluation_keys": [], "jobs": []}
+            plan.records[index] = record.model_copy(update=changes)
+    for job in plan.jobs.values():
+        job.evaluations = {key: e for key, e in job.evaluations.items() if key not in reasons}
+    plan.jobs = {key: job for key, job in plan.jobs.items() if job.evaluations}

@@ -19,10 +19,10 @@ REMEDY = f"Name one of its columns, or add that one to a {PARTICIPANTS} in the d
 
 
 def require_column(by: str, tables: Iterable[tuple[str, Columns]], remedy: str = REMEDY) -> None:
-    """One of the named data sets must have it."""
+    """Refuse a column that none of the named data sets has."""
     tables = list(tables)
-    if tables and not any(spelling_of(by, own) for _, own in tables):
-        lacks = dict.fromkeys(lacks_column(name, by, own) for name, own in tables)
+    if tables and not any(spelling_of(by, table) for _, table in tables):
+        lacks = dict.fromkeys(lacks_column(name, by, table) for name, table in tables)
         raise InputError(f"The results cannot be grouped: {'; '.join(lacks)}. {remedy}")
 
 
@@ -32,15 +32,15 @@ def tables_of_run(cells: Sequence[Cell], plan: Plan) -> dict[Cell, Columns]:
 
 
 def tables_of_store(cells: Sequence[Cell], store: Store, data_dir: Path) -> dict[Cell, Columns]:
-    """From the folder in which a run saw the recordings; or else from the one in `data_dir`."""
+    """Read each cell's table from the folder where a run saw it, or else from `data_dir`."""
 
     @cache
     def table(name: str, recordings: str) -> Columns:
         trained, is_pair, tested = name.partition(SIGN)
         names = [*trained.split(AND), tested] if is_pair else [name]
-        seen = [list(map(Path, own)) for own in seen_in(recordings, store)]
-        seen = [own for own in seen if len(own) == len(names) and all(map(Path.is_dir, own))]
-        roots = seen[-1] if seen else [data_dir / own for own in names]
+        seen = (list(map(Path, paths)) for paths in reversed(seen_in(recordings, store)))
+        there = (some for some in seen if len(some) == len(names) and all(map(Path.is_dir, some)))
+        roots = next(there, [data_dir / side for side in names])
         sides = list(map(_dataset, names, roots))
         return columns_of(Pair(*sides) if is_pair else sides[0])
 

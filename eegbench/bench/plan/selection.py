@@ -1,7 +1,7 @@
 """Request -> the entries of the benchmarks' tables that it chooses, and the profile."""
 
 from collections.abc import Iterator, Sequence
-from itertools import islice, permutations, product
+from itertools import islice, permutations
 from pathlib import Path
 from typing import NamedTuple
 
@@ -97,7 +97,7 @@ class TableEntry(NamedTuple):
     table: Table
     condition: Condition
     protocol: type[Protocol]
-    own_split: SplitTable | None
+    user_split: SplitTable | None
     method: str
     order: tuple[int, int, int]
 
@@ -129,15 +129,14 @@ class Selection:
             for entry in self._entries(benchmark, table)
         )
         self.entries = list(islice(entries, MOST_CELLS + 1))
-        require_at_most(
-            MOST_CELLS, len(self.entries), "The run has at least", "cells", ASK_FOR_LESS
-        )
+        subject = "The run has at least"
+        require_at_most(MOST_CELLS, len(self.entries), subject, "cells", ASK_FOR_LESS)
         self._chosen: dict[tuple[object, ...], list[Dataset]] = {}
 
     def datasets_of(self, entry: TableEntry, profile: Profile) -> list[Dataset]:
         listed, takes_pair = entry.condition.datasets, entry.protocol.takes_pair
-        if entry.own_split is not None:
-            takes_pair = any(isinstance(own, Pair) for own in self.datasets.named)
+        if entry.user_split is not None:
+            takes_pair = any(isinstance(named, Pair) for named in self.datasets.named)
         key = entry.benchmark.open, None if listed is None else tuple(listed), profile, takes_pair
         if key not in self._chosen:
             found = self.datasets.choose(entry.benchmark, listed, profile, takes_pair=takes_pair)
@@ -149,7 +148,7 @@ class Selection:
         return {dataset for dataset in found if not dataset.is_synthetic}
 
     def choose_profile(self, device: str) -> tuple[Profile, str]:
-        """The profile, and the reason for it."""
+        """Return the profile, and the reason for it."""
         request = self.request
         if request.profile is not None:
             return find_profile(request.profile), AS_ASKED
@@ -168,11 +167,10 @@ class Selection:
         return SMOKE, f"there is no real data in {request.data_dir}"
 
     def _name_of(self, method: object) -> str:
-        """A user's own model is entered in `models` under that name."""
+        """Return a method's name. A user's own model is entered in `models` under it."""
         if isinstance(method, str) and not names_a_file(method):
             return method
         model = method if isinstance(method, UserModel) else UserModel.of(method)
-        model.add_late_imports(self.request.out, self.models.values())
         if model.name in all_cards() or "/" in model.name or not model.name.strip():
             raise InputError(f"'{model.name}' is empty, taken, or has a slash. Rename the model.")
         if not self.models.setdefault(model.name, model).is_same(model):
@@ -185,7 +183,7 @@ class Selection:
         return model.name
 
     def _check_names(self) -> None:
-        methods = {*all_cards(), *(name for own in self.benchmarks for name in own.methods)}
+        methods = {*all_cards(), *(name for each in self.benchmarks for name in each.methods)}
         require_known("method", [name for name in self.methods if name not in self.models], methods)
         for name in self.request.rungs:
             find_protocol(name)
@@ -199,17 +197,14 @@ class Selection:
         if benchmark.open and (request.benchmarks or is_ladder):
             known = {*all_cards(), *benchmark.methods, *self.models}
             methods = list(dict.fromkeys(methods + [n for n in self.methods if n in known]))
-        columns = [
-            (index, condition, protocol, split)
-            for index, (condition, protocol, split) in enumerate(self._columns(benchmark, table))
-            if split is not None or self._is_asked_for(table, condition, protocol)
-        ]
         number = benchmark.tables.index(table)
-        for (index, condition, protocol, split), method in product(columns, methods):
-            if condition.methods is None or method in condition.methods:
-                row = listed.index(method) if method in listed else len(listed)
-                order = (number, index, row)
-                yield TableEntry(benchmark, table, condition, protocol, split, method, order)
+        for index, (condition, protocol, split) in enumerate(self._columns(benchmark, table)):
+            if split is None and not self._is_asked_for(table, condition, protocol):
+                continue
+            for method in methods:
+                if condition.methods is None or method in condition.methods:
+                    order = number, index, listed.index(method) if method in listed else len(listed)
+                    yield TableEntry(benchmark, table, condition, protocol, split, method, order)
 
     def _is_asked_for(self, table: Table, condition: Condition, protocol: type[Protocol]) -> bool:
         request = self.request
@@ -225,7 +220,7 @@ class Selection:
     def _columns(
         self, benchmark: Benchmark, table: Table
     ) -> Iterator[tuple[Condition, type[Protocol], SplitTable | None]]:
-        """The table's own. A ladder also takes users' splits and plugins' protocols."""
+        """Yield the table's columns. A ladder also takes users' splits and plugins' protocols."""
         for condition in table.columns:
             yield condition, protocol_of(benchmark, table, condition), None
         if "ladder" in table.figures and benchmark.open:

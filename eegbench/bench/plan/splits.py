@@ -30,7 +30,7 @@ from eegbench.recording import RecordingInfo
 
 
 def rows_of_split(request: Request, task: Task | None, fold: int) -> Iterator[dict[str, Any]]:
-    """Of the request's one data set, protocol and seed. Folds count from 1."""
+    """Return a fold's rows for the request's one data set, protocol and seed. It counts from 1."""
     dataset, name = DatasetChooser(request).named[0], request.protocols[0]
     protocol = find_protocol(name, task).checked(request.settings, name)
     n_people = request.people if isinstance(request.people, int) else None
@@ -45,7 +45,7 @@ def rows_of_split(request: Request, task: Task | None, fold: int) -> Iterator[di
 
 
 def audit_split(source: Any, request: Request) -> Audit:
-    """The files are those of the request's data set, if it has one."""
+    """Audit a split. Its files are those of the request's data set, if it has one."""
     table, data_dir = read_split(source), request.data_dir
     near = list(dict.fromkeys([Path(table.name).parent, Path(), data_dir]))
     files: dict[str, Path | RecordingInfo] = {}
@@ -54,7 +54,7 @@ def audit_split(source: Any, request: Request) -> Audit:
     else:
         files |= paths_of(table.files, [*near, *sorted(data_dir.glob("[!.]*/"))])
         # A list may know of files elsewhere, and states the rates of text files.
-        for folder in [own for own in near if (own / TABLE).is_file()][:1]:
+        for folder in [path for path in near if (path / TABLE).is_file()][:1]:
             with suppress(InputError):  # it may be another study's; the notes say what is missed
                 files |= _recordings_in(Folder(folder), table)
     return audit_table(table, contents_of(files))
@@ -64,7 +64,7 @@ def _recordings_in(dataset: Dataset, table: SplitTable) -> dict[str, RecordingIn
     renamed, sources = renamed_files(table, dataset), dataset.sources()
     names = [renamed.get(file, file) for file in table.files]
     by_source = matches_of(names, [source.name for source in sources]).values()
-    named, is_partly_named = {index for own in by_source for index in own}, not all(by_source)
+    named, is_partly_named = {index for found in by_source for index in found}, not all(by_source)
     # A source may hold several recordings, whose names are known only once it is read.
     people = set(map(person_key, {span.person for span in table.spans}))
     wanted = [
@@ -72,7 +72,7 @@ def _recordings_in(dataset: Dataset, table: SplitTable) -> dict[str, RecordingIn
         for index, source in enumerate(sources)
         if index in named or (is_partly_named and person_key(plain_text(source.person)) in people)
     ]
-    infos = [info for own in describe(dataset, wanted) for info in own]
+    infos = [info for some in describe(dataset, wanted) for info in some]
     matches = matches_of(names, [info.name for info in infos])
     return {
         file: infos[matches[name][0]]

@@ -11,9 +11,8 @@ from eegbench.datasets.corpus import Corpus
 from eegbench.datasets.cross_dataset import component_datasets
 from eegbench.groups import grouped
 from eegbench.io import environment
-from eegbench.io.checksums import read_json, write_json
 from eegbench.io.console import say
-from eegbench.io.files import digest
+from eegbench.io.files import digest, read_json, write_json
 from eegbench.results.cells import MARK_LENGTH
 from eegbench.results.file_lists import note_files
 from eegbench.results.records import CellRecord
@@ -56,7 +55,7 @@ def _is_outdated(old: CellRecord, corpus: Corpus, store: Store) -> bool:
         return old.own_card is not None  # a user's model could never prove its recordings
     # A copy of the folder that was also run into this store, and is still there, keeps the results.
     seen = seen_in(old.recordings, store)
-    existing = [own for own in seen if all(Path(p).is_dir() for p in own)]
+    existing = [folders for folders in seen if all(Path(p).is_dir() for p in folders)]
     return existing == [_folders(corpus)]
 
 
@@ -68,16 +67,13 @@ def _folders(corpus: Corpus) -> list[str] | None:
 
 
 def _memory(recordings: str, store: Store) -> Path:
-    return (
-        environment.cache_dir()
-        / "folders"
-        / f"{digest(recordings, str(store.root.resolve()))}.json"
-    )
+    key = digest(recordings, str(store.root.resolve()))
+    return environment.cache_dir() / "folders" / f"{key}.json"
 
 
 def seen_in(recordings: str, store: Store) -> list[list[str]]:
-    outcome = "earlier results of an edited folder stay beside the new ones"
-    return read_json(_memory(recordings, store), outcome).get("folders", [])
+    """Return the folders, one for each side of a pair, in which runs saw these recordings."""
+    return read_json(_memory(recordings, store)).get("folders", [])
 
 
 def _remember(corpus: Corpus, store: Store) -> None:

@@ -1,25 +1,36 @@
 """Sending results to W&B, each once; or writing its offline files, where that is not possible."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from queue import SimpleQueue
+from tempfile import TemporaryDirectory
+from threading import Thread
 from typing import Any
 
+import matplotlib.figure  # noqa: F401 - or the uploader's thread and a job might import it at once
 import wandb
+from PIL import Image
 
-from eegbench.io import console, environment
-from eegbench.io.checksums import read_json, write_json
-from eegbench.io.files import digest, locked
-from eegbench.report.wandb import contents
-from eegbench.report.wandb.contents import JobResults
-from eegbench.report.wandb.curves import CurveFile, curve_files
-from eegbench.results.cells import Cell
+from eegbench.io import environment
+from eegbench.io.console import count, progress, say
+from eegbench.io.files import digest, locked, read_json, write_json
+from eegbench.report import rows, wording
+from eegbench.report.figures import draw, file_stem
+from eegbench.report.grouping import panels
+from eegbench.results.cells import Cell, pool
+from eegbench.results.records import CellRecord
 from eegbench.results.store import Store
 
 SECONDS_TO_ANSWER = 30
-INTERRUPTED = 255  # the client's own exit code for Ctrl-C
+LONGEST_SILENCE = 300
+STEP = "train_step"
+METRICS = ("crr", "eer", "balanced_accuracy", "kappa")
+CURVES = ("train_loss", "validation_loss", "validation_accuracy")
+# No row names a person.
+TABLE_COLUMNS = [name for name in rows.COLUMNS if name not in ("channels", "settings")]
 # By default the client also sends the host's name, the command, the code and the console.
 SETTINGS: dict[str, Any] = {
     "host": "eegbench",
@@ -33,8 +44,7 @@ SETTINGS: dict[str, Any] = {
     "x_disable_stats": True,
     "x_disable_machine_info": True,
     "x_save_requirements": False,
-    "x_transaction_log_flush_interval": 1,
-    "reinit": "create_new",  # jobs run side by side
+    "reinit": "create_new",  # so that a user's own W&B run is left alone
     "init_timeout": SECONDS_TO_ANSWER,
     "finish_timeout": 4 * SECONDS_TO_ANSWER,
     "finish_timeout_raises": True,
@@ -42,146 +52,108 @@ SETTINGS: dict[str, Any] = {
 
 
 class Publisher:
-    def __init__(self, folder: Path, on_sent: Callable[[], None] = lambda: None) -> None:
+    """Sends a store's results. A receipt in the store keeps each from being sent again."""
+
+    def __init__(self, folder: Path) -> None:
         os.environ["WANDB_ERROR_REPORTING"] = "false"
-        self.folder, self.on_sent = folder, on_sent
-        self.project = os.environ.get("WANDB_PROJECT") or "eegbench"
+        self.folder, self.project = folder, os.environ.get("WANDB_PROJECT") or "eegbench"
         self.entity: str | None = None
-        self.n_sent = 0
-        self.why_offline = _why_offline()
-        self._open_runs: dict[Path, wandb.Run] = {}
+        self.why_offline, self.n_sent = _why_offline(), 0
 
     def send_all(self, cells: Sequence[Cell]) -> None:
-        self.send_jobs(contents.jobs_of(cells))
+        """Send every job that has a result, the leaderboard and the dashboard."""
+        jobs = evaluations_by_job(cells)
+        with progress("W&B", len(jobs)) as done:
+            for evaluations in jobs.values():
+                self.send_job(evaluations)
+                done(1)
         if scored := [cell for cell in cells if cell.values]:
-            self._send(partial(self._send_leaderboard, scored))
-        runs = console.count(self.n_sent, "new run")
+            shown = [(cell.record.place_key, [s.key for s in cell.summaries]) for cell in scored]
+            is_synthetic = any("synthetic" in cell.flags for cell in scored)
+            name = "leaderboard (SYNTHETIC)" if is_synthetic else "leaderboard"
+            log = partial(_log_leaderboard, cells=scored)
+            self._send(digest(shown), log, name=name, job_type="summary")
+        runs = count(self.n_sent, "new run")
         if self.why_offline:
-            console.say(
+            say(
                 f"W&B is offline, as {self.why_offline}. {runs} went to {self.folder / 'wandb'}. "
                 f"With an account and a network, `eegbench publish {self.folder}` sends them."
             )
-        else:
-            self._save_dashboard()
-            console.say(f"W&B: {runs} in the project {self.project}.")
-
-    def send_jobs(self, jobs: dict[str, JobResults], *, only_ended: bool = False) -> None:
-        curves = curve_files(self.folder)
-        with console.progress("W&B", len(jobs)) as done:
-            for key, job in jobs.items():
-                if key in curves or job.evaluations:
-                    self._send(partial(self._end_job, key, job, curves.get(key), only_ended))
-                done(1)
-
-    def send_curves(self, jobs: dict[str, JobResults]) -> None:
-        """Send the new points of the jobs that are training. Their runs stay open."""
-        for key, curve in curve_files(self.folder).items():
-            if key in jobs and not jobs[key].is_finished(curve.code):
-                self._send(partial(self._send_curve, jobs[key].cell, curve))
-
-    def close(self) -> None:
-        while self._open_runs:
-            self._open_runs.popitem()[1].finish(INTERRUPTED)
-
-    def _send(self, send: Callable[[], None]) -> None:
-        with locked(self.folder / "wandb" / "sending.lock"):
-            try:
-                send()
-            except (wandb.Error, TimeoutError) as error:
-                if self.why_offline:
-                    raise
-                self.why_offline = f"it failed ({_first_line(error)})"
-                send()
-        self.on_sent()
-
-    def _send_curve(self, cell: Cell, curve: CurveFile) -> None:
-        with self._job_run(curve.path.stem, cell) as (run, sent):
-            contents.log_curves(run, curve.read(), sent)
-
-    def _end_job(
-        self, key: str, job: JobResults, curve: CurveFile | None, only_ended: bool
-    ) -> None:
-        code = curve.code if curve else min(job.codes)
-        is_finished, failure = job.is_finished(code), Store(self.folder).failure
-        has_failed = not is_finished and any(map(failure, job.evaluation_keys))
-        has_results = code in job.codes  # and not just those of older code
-        if not (is_finished or has_failed or (has_results and not only_ended)):
             return
-        name, receipt = f"{key}-{code}", self._receipt(digest(sorted(job.evaluations)))
-        is_new = has_results and not self._is_sent(receipt)
-        if is_new or (curve and has_failed):
-            with self._job_run(name, job.cell) as (run, sent):
-                contents.log_curves(run, curve.read() if curve else [], sent)
-                if is_new:
-                    contents.log_results(run, list(job.evaluations.values()), sent)
-        if ended := self._open_runs.pop(self._receipt(name), None):
-            ended.finish(int(has_failed))
-            self._note_sent(ended, receipt if is_new else None)
-        if is_finished:
-            self._receipt(name).unlink(missing_ok=True)
-        if curve:
-            curve.path.unlink(missing_ok=True)
+        if self.entity and not read_json(receipt := self._receipt("dashboard")):
+            write_json(receipt, {"url": dashboard(self.entity, self.project).save().url})
+        say(f"W&B: {runs} in the project {self.project}.")
 
-    @contextmanager
-    def _job_run(self, name: str, cell: Cell) -> Iterator[tuple[wandb.Run, dict[str, int]]]:
-        """A job's run and its steps so far. Both are noted, for a resumed job to go on from."""
-        path = self._receipt(name)
-        progress = _read_receipt(path) or {"run": None, "steps": {}}
-        if path not in self._open_runs:
-            resume = "allow" if progress["run"] and not self.why_offline else None
-            run = self._start(id=progress["run"], resume=resume, **contents.job_identity(cell))
-            run.define_metric("*", step_metric=contents.STEP)
-            self._open_runs[path] = run
+    def send_job(self, evaluations: dict[str, Cell]) -> None:
+        """Send a value of `evaluations_by_job` as one W&B run."""
+        folds = list(evaluations.values())
+        log = partial(_log_job, evaluations=folds)
+        self._send(digest(sorted(evaluations)), log, **_job_identity(folds[0]))
+
+    def _send(self, key: str, log: Callable[[wandb.Run], None], **identity: Any) -> None:
         try:
-            yield self._open_runs[path], progress["steps"]
-        finally:
-            write_json(path, progress | {"run": self._open_runs[path].id})
-
-    def _send_leaderboard(self, cells: Sequence[Cell]) -> None:
-        shown = [(cell.record.place_key, [s.key for s in cell.summaries]) for cell in cells]
-        if not self._is_sent(receipt := self._receipt(digest(shown))):
-            name = "leaderboard" + " (SYNTHETIC)" * any("synthetic" in c.flags for c in cells)
-            with self._start(name=name, job_type="summary") as run:
-                contents.log_summary(run, cells)
-            self._note_sent(run, receipt)
-
-    def _start(self, **identity: Any) -> wandb.Run:
-        run = wandb.init(
-            project=self.project,
-            dir=self.folder,
-            mode="offline" if self.why_offline else "online",
-            settings=wandb.Settings(**SETTINGS),
-            **identity,
-        )
-        self.entity = run.entity
-        return run
-
-    def _is_sent(self, receipt: Path) -> bool:
-        if known := _read_receipt(receipt):
-            self.entity = self.entity or known["entity"]
-        return bool(known)
-
-    def _note_sent(self, run: wandb.Run, receipt: Path | None) -> None:
-        self.n_sent += 1
-        if receipt:
-            write_json(receipt, {"run": run.id, "entity": self.entity})
+            with locked(self.folder / "wandb" / "sending.lock"):
+                if receipt := read_json(self._receipt(key)):
+                    self.entity = self.entity or receipt.get("entity")
+                    return
+                mode: Any = "offline" if self.why_offline else "online"
+                where: Any = {"project": self.project, "dir": self.folder, "mode": mode}
+                with wandb.init(**where, settings=wandb.Settings(**SETTINGS), **identity) as run:
+                    self.entity = run.entity
+                    log(run)
+                write_json(self._receipt(key), {"run": run.id, "entity": self.entity})
+                self.n_sent += 1
+        except (wandb.Error, TimeoutError) as error:
+            if self.why_offline:
+                raise
+            self.why_offline = f"it failed ({_first_line(error)})"
+            self._send(key, log, **identity)
 
     def _receipt(self, key: str) -> Path:
         where = [os.environ.get(name) for name in ("WANDB_BASE_URL", "WANDB_ENTITY")]
         destination = digest(bool(self.why_offline), self.project, where)[:8]
         return self.folder / "wandb" / "sent" / f"{destination}-{key}.json"
 
-    def _save_dashboard(self) -> None:
-        receipt = self._receipt("dashboard")
-        if self.entity and not _read_receipt(receipt):
-            from eegbench.report.wandb.dashboard import dashboard
 
-            url = dashboard(self.entity, self.project).save().url
-            write_json(receipt, {"url": url})
+class Uploader:
+    """Publishes a run's jobs as they end. It has a thread of its own, so no job waits for it."""
 
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.is_done = folder, False
+        self.ended: SimpleQueue[tuple[str | None, list[CellRecord]]] = SimpleQueue()
+        self.publisher: Publisher | None = None
+        self.thread = Thread(target=self._upload, daemon=True)
+        self.thread.start()
 
-def _read_receipt(path: Path) -> dict[str, Any]:
-    return read_json(path, "what it noted is sent to W&B again", needs_checksum=False)
+    def add(self, job: str, records: Sequence[CellRecord]) -> None:
+        """Have a job sent, with those of the `records` that it fills."""
+        self.ended.put((job, [record for record in records if job in record.jobs]))
+
+    def finish(self, records: Sequence[CellRecord]) -> None:
+        """Send all else of the run's cells, and wait for that as long as W&B keeps answering."""
+        self.ended.put((None, list(records)))
+        n_sent = None
+        while self.thread.is_alive() and n_sent != (n_sent := self._count_sent()):
+            self.thread.join(LONGEST_SILENCE)
+        if not self.is_done:
+            say(f"W&B did not get everything. Nothing is lost: `eegbench publish {self.folder}`.")
+
+    def _count_sent(self) -> int:
+        return self.publisher.n_sent if self.publisher else 0
+
+    def _upload(self) -> None:
+        try:
+            self.publisher = publisher = Publisher(self.folder)
+            while not self.is_done:
+                job, records = self.ended.get()
+                cells = pool(Store(self.folder), records)
+                if job is None:
+                    publisher.send_all(cells)
+                    self.is_done = True
+                elif evaluations := evaluations_by_job(cells).get(job):
+                    publisher.send_job(evaluations)
+        except Exception as error:  # the client's errors have no common base
+            say(f"W&B failed ({type(error).__name__}: {_first_line(error)}). The run goes on.")
 
 
 def _why_offline() -> str:
@@ -198,3 +170,91 @@ def _why_offline() -> str:
 
 def _first_line(error: Exception) -> str:
     return str(error).strip().partition("\n")[0]
+
+
+def evaluations_by_job(cells: Sequence[Cell]) -> dict[str, dict[str, Cell]]:
+    """Return each job's finished evaluations by their keys, each as a cell of that one fold."""
+    jobs: dict[str, dict[str, Cell]] = {}
+    for cell in cells:
+        for evaluation, job in cell.jobs.items():
+            if summary := cell.finished.get(evaluation):
+                fold = replace(cell, seeds={summary.seed: [summary]}, n_missing=0, failures=[])
+                jobs.setdefault(job, {}).setdefault(summary.key, fold)
+    return jobs
+
+
+def _job_identity(cell: Cell) -> dict[str, Any]:
+    place, dataset = cell.place, wording.dataset(cell)
+    if "synthetic" in cell.flags:
+        dataset = f"SYNTHETIC {dataset}"
+    config = place.model_dump(exclude={"people", "overrides"}) | {
+        "recordings": wording.recordings_mark(cell),
+        "n_people": len(place.people),
+        "protocol_settings": cell.record.protocol_settings,
+    }
+    return {
+        "name": f"{wording.method_label(cell)}, {dataset}, {wording.condition(cell)}"[:128],
+        "group": place.benchmark[:128],
+        "job_type": "fit",
+        "tags": [place.profile, *cell.flags],
+        "config": config | cell.summaries[0].model_dump(include={"seed", "settings", "origin"}),
+    }
+
+
+def _log_job(run: wandb.Run, evaluations: Sequence[Cell]) -> None:
+    first, summary, steps = evaluations[0], evaluations[0].summaries[0], {}
+    run.define_metric("*", step_metric=STEP)
+    for point in summary.fit.get("history", []):
+        steps[point["stage"]] = point["step"]  # each stage counts its steps from zero
+        values = {name: value for name, value in point.items() if name != "step"}
+        run.log(values | {STEP: sum(steps.values())})
+    figure = _image("curves" if summary.tally.is_identification else "confusion", [first])
+    run.log({"evaluations": _table(evaluations), "figure": figure})
+    run.summary.update(first.values | {"training_seconds": summary.fit["seconds"]})
+
+
+def _log_leaderboard(run: wandb.Run, cells: Sequence[Cell]) -> None:
+    scored = [cell for cell in cells if cell.values]
+    # Confusion matrices and t-SNE name people, and so stay at home.
+    figures = [
+        _image(kind, panel, f"{file_stem(panel)} {kind}")
+        for panel in panels(scored)
+        for kind in panel[0].record.layout.figures
+        if kind not in ("confusion", "tsne", "latents")
+    ]
+    run.log({"leaderboard": _table(scored)} | ({"figures": figures} if figures else {}))
+
+
+def _table(cells: Sequence[Cell]) -> wandb.Table:
+    data = [[row[name] for name in TABLE_COLUMNS] for row in rows.rows(cells)]
+    return wandb.Table(columns=list(TABLE_COLUMNS), data=data, allow_mixed_types=True)
+
+
+def _image(kind: str, panel: Sequence[Cell], caption: str | None = None) -> wandb.Image:
+    with TemporaryDirectory() as folder:
+        draw(kind, panel, path := Path(folder) / "figure.png")
+        with Image.open(path) as image:
+            return wandb.Image(image.convert("RGB"), caption=caption)
+
+
+def dashboard(entity: str, project: str) -> Any:
+    """Return a view of the project's workspace with the leaderboard, the metrics and the curves."""
+    import wandb_workspaces.reports.v2 as v2
+    from wandb_workspaces.workspaces import Section, Workspace
+
+    sections: dict[str, list[Any]] = {
+        "Leaderboard": [
+            v2.WeavePanelSummaryTable(table_name="leaderboard"),
+            v2.MediaBrowser(media_keys=["figures"]),
+        ],
+        "Jobs (one fold each; filter by data set, protocol and profile before comparing)": [
+            *(v2.BarPlot(title=wording.METRIC_TITLES[name], metrics=[name]) for name in METRICS),
+            v2.MediaBrowser(media_keys=["figure"]),
+        ],
+        "Training": [
+            *(v2.LinePlot(title=name, x=STEP, y=[name]) for name in CURVES),
+            v2.BarPlot(title="Seconds of training", metrics=["training_seconds"]),
+        ],
+    }
+    opened = [Section(name=name, panels=some, is_open=True) for name, some in sections.items()]
+    return Workspace(entity=entity, project=project, name="eegbench", sections=opened)

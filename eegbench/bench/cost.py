@@ -88,8 +88,8 @@ class Cost:
         disk, elapsed = self.disk, 0.0
         for stage in self.stages:
             elapsed += stage.seconds
-            work = f"{count(stage.jobs, 'job')}, {count(stage.steps, 'step')}"
-            yield f"  {stage.name}: {work}, done after about {duration(elapsed)}"
+            when = f", done after about {duration(elapsed)}" if stage.seconds else ""
+            yield f"  {stage.name}: {count(stage.jobs, 'job')}, {count(stage.steps, 'step')}{when}"
         if self.stages:
             yield "Steps and times are without early stopping, downloads and preprocessing."
         if n_untimed := sum(stage.untimed_jobs for stage in self.stages):

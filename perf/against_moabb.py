@@ -18,8 +18,8 @@ def main() -> None:
     if len(people) < 2:
         print(f"Not measured: {folder} is empty. Run `eegbench download eegmmidb --people 20`.")
         return
-    runs = [run for run in HAND_RUNS if all(any(own.glob(f"*R{run:02d}.edf")) for own in people)]
-    lists = ",".join(map(str, runs)), ",".join(own.name[1:] for own in people)
+    runs = [run for run in HAND_RUNS if all(any(one.glob(f"*R{run:02d}.edf")) for one in people)]
+    lists = ",".join(map(str, runs)), ",".join(person.name[1:] for person in people)
     heading(f"{len(people)} people, runs {lists[0]}", "MOABB", "Ours", "Times faster")
     with TemporaryDirectory() as scratch:
         names = ("EEGBENCH_CACHE", "MNE_DATA", "_MNE_FAKE_HOME_DIR", "MOABB_RESULTS")

@@ -14,8 +14,6 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from eegbench.datasets.moabb_bridge.patches import without_network
-
 os.environ["MOABB_DOWNLOAD_PROVIDER"] = "upstream"  # or it would first look for a mirror
 folder, results, runs = Path(sys.argv[1]), sys.argv[2], list(map(int, sys.argv[3].split(",")))
 people = list(map(int, sys.argv[4].split(",")))
@@ -32,5 +30,4 @@ hands = ["left_hand", "right_hand"]
 paradigm = MotorImagery(2, events=hands, fmin=8, fmax=30, tmin=0, tmax=3, scorer="accuracy")
 steps = Covariances("oas"), TangentSpace(), StandardScaler(), LogisticRegression(max_iter=1000)
 evaluation = CrossSubjectEvaluation(paradigm, datasets=[dataset], hdf5_path=results)
-with without_network():
-    print(100 * evaluation.process({"tangent-space": make_pipeline(*steps)})["score"].mean())
+print(100 * evaluation.process({"tangent-space": make_pipeline(*steps)})["score"].mean())

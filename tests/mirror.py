@@ -1,6 +1,8 @@
 """A loopback web server over a folder. It knows ranges, and can behave as badly as real hosts."""
 
 import re
+import ssl
+import subprocess
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import NamedTuple
@@ -61,11 +63,13 @@ class Mirror(ThreadingHTTPServer):
     knows_ranges = knows_if_range = has_tags = True
     retry_after = 1
 
-    def __init__(self, folder, fault=lambda name: None):
+    def __init__(self, folder, fault=lambda name: None, tls=None):
         super().__init__(("127.0.0.1", 0), Handler)
+        if tls:
+            self.socket = tls.wrap_socket(self.socket, server_side=True)
         self.folder, self.fault, self.asked = folder, fault, []
         self.released = threading.Event()
-        self.url = f"http://127.0.0.1:{self.server_port}"
+        self.url = f"{'https' if tls else 'http'}://127.0.0.1:{self.server_port}"
         threading.Thread(target=self.serve_forever, args=[0.02], daemon=True).start()
 
     def handle_error(self, request, address):
@@ -81,3 +85,14 @@ def in_turn(*faults):
     """These faults, and then none."""
     left = iter(faults)
     return lambda name: next(left, None)
+
+
+def self_signed(folder):
+    """Return a server's TLS context for the loopback address, and the path of its certificate."""
+    key, certificate = folder / "key.pem", folder / "certificate.pem"
+    command = "openssl req -x509 -newkey rsa:2048 -nodes -days 2 -subj /CN=test".split()
+    command += ["-addext", "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", certificate]
+    subprocess.run(command, check=True, capture_output=True)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(certificate, key)
+    return context, certificate

@@ -4,9 +4,9 @@ import os
 from functools import cache
 from pathlib import Path
 
+from eegbench.datasets import moabb
 from eegbench.datasets.base import Dataset
 from eegbench.datasets.local import folder
-from eegbench.datasets.moabb_bridge import dataset as moabb
 from eegbench.datasets.public.bci_iv import BciIv2a, BciIv2b
 from eegbench.datasets.public.combined import Combined
 from eegbench.datasets.public.deap import Deap
@@ -61,7 +61,7 @@ def find_dataset(name: str, data_dir: Path) -> Dataset:
     if name in (known := all_datasets()):
         return known[name](data_dir / name)
     if name.startswith(moabb.PREFIX):
-        return moabb.Moabb(name, data_dir)
+        return moabb.find_moabb(name, data_dir)
     if not name.strip():
         raise InputError("--dataset names nothing. Give a data set's name, or a folder.")
     path = Path(os.path.expanduser(name))  # noqa: PTH111 - Path's raises for an unknown user
@@ -78,4 +78,5 @@ def find_dataset(name: str, data_dir: Path) -> Dataset:
 
 def all_readers() -> dict[str, type[Dataset]]:
     """Every reader, by the names that `Dataset.readers` uses."""
-    return all_datasets() | {folder.READER: folder.Folder, moabb.READER: moabb.Moabb}
+    of_moabb = {moabb.READER: moabb.Moabb, moabb.PhysionetMI.name: moabb.PhysionetMI}
+    return all_datasets() | of_moabb | {folder.READER: folder.Folder}

@@ -1,56 +1,46 @@
-"""MOABB's real readers, on generated files. Its addresses are turned to a server of the test's."""
+"""MOABB's real loaders, on generated files. Its addresses are turned to a server of the test's."""
 
 import os
-import socket
+import shutil
+import subprocess
 import sys
-import threading
-from functools import partial
-from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
-import requests
-from requests.adapters import HTTPAdapter
 from scipy.io import savemat
 
+import eegbench
+from eegbench.datasets import moabb
 from eegbench.datasets.corpus import open_corpus
-from eegbench.datasets.moabb_bridge import readers
-from eegbench.datasets.moabb_bridge.patches import NetworkNeeded, with_verified_tls, without_network
 from eegbench.datasets.public import eegmmidb
 from eegbench.datasets.registry import all_readers, find_dataset
 from eegbench.errors import InputError
-from tests.mirror import Mirror
+from eegbench.io.files import file_hash
+from tests.mirror import Mirror, self_signed
 from tests.own_data.recordings import CHANNELS, make_raw, noise, save
 
 PHYSIONET = "files/eegmmidb/1.0.0"
+pytestmark = pytest.mark.filterwarnings("ignore:Montage name")
 RUN = ["run", "ladder", "--method", "band-power", "--protocol", "other-run", "--device", "cpu"]
 
 
 @pytest.fixture
 def server(tmp_path, monkeypatch):
-    from moabb.datasets import Lee2019, physionet_mi
-
-    asked = []
-
-    class Handler(SimpleHTTPRequestHandler):
-        def log_request(self, *_):
-            asked.append(self.path)
-
-        def log_message(self, *_):
-            pass
-
-    (served := tmp_path / "served").mkdir()
-    with ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=served)) as http:
-        threading.Thread(target=http.serve_forever, args=(0.01,), daemon=True).start()
-        url = f"http://127.0.0.1:{http.server_port}"
-        monkeypatch.setattr(physionet_mi, "BASE_URL", f"{url}/{PHYSIONET}/")
-        monkeypatch.setattr(Lee2019, "Lee2019_URL", f"{url}/lee/")
+    """It serves Lee2019 and PhysioNet. The export script is started through one that says so."""
+    with Mirror(tmp_path / "served") as served:
+        (wrapper := tmp_path / "export.py").write_text(
+            "import os, runpy; from moabb.datasets import Lee2019; "
+            "Lee2019.Lee2019_URL = os.environ['LEE']; "
+            f"runpy.run_path({str(moabb.EXPORT_SCRIPT)!r}, run_name='__main__')"
+        )
+        monkeypatch.setattr(moabb, "EXPORT_SCRIPT", wrapper)
+        monkeypatch.setenv("LEE", f"{served.url}/lee/")
+        monkeypatch.setattr(eegmmidb.Eegmmidb, "url", f"{served.url}/{PHYSIONET}")
         monkeypatch.setenv("MOABB_DOWNLOAD_PROVIDER", "upstream")
         monkeypatch.setenv("MNE_DATA", str(tmp_path / "mne"))
         monkeypatch.setenv("NO_PROXY", "127.0.0.1")
-        yield SimpleNamespace(url=url, folder=served, asked=asked, port=http.server_port)
-        http.shutdown()
+        yield served
 
 
 def write_physionet(folder, person, run):
@@ -101,24 +91,63 @@ def test_a_part_of_physionet_is_read_offline_in_time_order_without_its_padding(s
     assert not server.asked
 
 
-def test_lee2019_is_fetched_verified_with_both_days_both_phases_and_rest(
-    server, tmp_path, monkeypatch
+def test_physionet_has_the_signal_and_the_trials_that_moabb_gives(server, tmp_path, monkeypatch):
+    from moabb.datasets import PhysionetMI, physionet_mi
+
+    for run in (4, 6):
+        write_physionet(tmp_path / "mne/MNE-eegbci-data", 2, run)
+    monkeypatch.setattr(physionet_mi, "BASE_URL", f"{server.url}/{PHYSIONET}/")
+    theirs = PhysionetMI(subjects=[2])
+    theirs.hand_runs, theirs.feet_runs = [4], [6]
+    dataset = find_dataset("moabb:PhysionetMI", tmp_path)
+    expected = moabb.from_moabb(theirs, None, is_offline=False)
+    for ours, source in zip(dataset.read(*dataset.sources()), expected.sources(), strict=True):
+        (recording,) = expected.read(source)
+        assert ours.info.events == recording.info.events != ()
+        np.testing.assert_array_equal(ours.signal, recording.signal)
+
+
+def test_only_the_imagined_runs_of_physionet_are_fetched(server, tmp_path, monkeypatch):
+    for run in (4, 6, 8, 10, 12, 14):
+        write_physionet(server.folder, 2, run)
+        place = f"S002/S002R{run:02d}.edf"
+        monkeypatch.setitem(
+            eegmmidb.checksums(), place, file_hash(server.folder / PHYSIONET / place)
+        )
+    monkeypatch.setenv("EEGBENCH_OFFLINE", "0")
+    dataset = find_dataset("moabb:PhysionetMI", tmp_path)
+    for wanted in dataset.downloads(["2"]):
+        dataset.fetch(wanted)
+    assert len(server.asked) == len(dataset.sources()[0].files) == 6
+    assert not dataset.downloads(["2"])
+
+
+@pytest.mark.parametrize("where", ["here", pytest.param("own process", marks=pytest.mark.slow)])
+def test_lee2019_is_fetched_once_with_both_days_both_phases_and_rest(
+    server, tmp_path, monkeypatch, where
 ):
+    from moabb.datasets import Lee2019
+
+    from eegbench.datasets.download.moabb_export import export
+
+    def run_here(command, **_):
+        export(*command[3:])
+        return subprocess.CompletedProcess(command, 0)
+
+    if where == "here":
+        monkeypatch.setattr(Lee2019, "Lee2019_URL", os.environ["LEE"])
+        monkeypatch.setattr(moabb, "subprocess", SimpleNamespace(run=run_here, PIPE=None))
     for person, day in [(1, 1), (1, 2), (2, 1), (2, 2)]:
         write_lee(server.folder, person, day)
     monkeypatch.setenv("EEGBENCH_OFFLINE", "0")
-    send, verified = HTTPAdapter.send, []
-    monkeypatch.setattr(
-        HTTPAdapter, "send", lambda *a, **k: verified.append(k["verify"]) or send(*a, **k)
-    )
-    dataset = find_dataset("moabb:Lee2019_MI", tmp_path)
+    dataset, environment = find_dataset("moabb:Lee2019_MI", tmp_path), dict(os.environ)
     (wanted,) = dataset.downloads(dataset.people_to_fetch(1))
-    dataset.fetch(wanted)
-    corpus = open_corpus(dataset)
-    assert len(server.asked) == len(verified) == 2
-    assert all(verified)
-    assert not dataset.downloads(["1"])
+    for _ in range(2):
+        dataset.fetch(wanted)
     assert not list((tmp_path / "mne").rglob("s2"))
+    shutil.rmtree(tmp_path / "mne")  # MOABB's loader would now download again
+    corpus = open_corpus(dataset)
+    assert (len(server.asked), dataset.downloads(["1"]), dict(os.environ)) == (2, [], environment)
     states = ["rest", "imagery", "rest"] * 2
     assert [(i.day, i.state) for i in corpus.recordings] == [(d, s) for d in "12" for s in states]
     assert corpus.recordings[0].rest_states == ("rest",)
@@ -126,47 +155,45 @@ def test_lee2019_is_fetched_verified_with_both_days_both_phases_and_rest(
     assert corpus.recordings[4].events == ()
     np.testing.assert_allclose(dict(corpus.signals([7]))[7], noise(20, seconds=10), rtol=1e-6)
 
-    monkeypatch.setattr(readers, "ON_SEPARATE_DAYS", frozenset())
+    monkeypatch.setattr(moabb, "ON_SEPARATE_DAYS", frozenset())
     undated = find_dataset("moabb:Lee2019_MI", tmp_path)
     assert {found.info.day for found in undated.read(undated.sources()[0])} == {"1"}
-    with pytest.raises(InputError, match=r"could not fetch or read moabb:Lee2019_MI/3.*404"):
-        dataset.fetch(dataset.downloads(["3"])[0])
 
 
-def test_a_data_folder_that_moabb_filled_is_a_mirror(server, tmp_path, monkeypatch):
-    for day in (1, 2):
-        write_lee(server.folder, 1, day)
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("openssl"), reason="openssl makes the certificate")
+def test_moabb_is_made_to_verify_tls_and_its_failure_is_explained(server, tmp_path, monkeypatch):
+    context, certificate = self_signed(tmp_path)
     monkeypatch.setenv("EEGBENCH_OFFLINE", "0")
-    monkeypatch.delenv("MNE_DATA")
-    for folder in ("filled", "cluster"):
-        (tmp_path / folder / "moabb").mkdir(parents=True)
-    filled = find_dataset("moabb:Lee2019_MI", tmp_path / "filled")
-    filled.fetch(*filled.downloads(["1"]))
-    server.asked.clear()
-    with Mirror(tmp_path / "filled") as mirror:
-        monkeypatch.setenv("EEGBENCH_MIRROR", mirror.url)
-        dataset = find_dataset("moabb:Lee2019_MI", tmp_path / "cluster")
-        dataset.fetch(*dataset.downloads(["1"]))
-        with pytest.raises(InputError, match=r"moabb/eegbench-lists/Lee2019_MI/2\.json.*404"):
-            dataset.fetch(*dataset.downloads(["2"]))
-    assert open_corpus(dataset).recordings == open_corpus(filled).recordings
-    assert not server.asked
+    dataset = find_dataset("moabb:Lee2019_MI", tmp_path)
+    with Mirror(server.folder, tls=context) as secure:
+        monkeypatch.setenv("LEE", f"{secure.url}/lee/")
+        with pytest.raises(InputError, match="CERTIFICATE_VERIFY_FAILED"):
+            dataset.fetch(*dataset.downloads(["3"]))
+        monkeypatch.setenv("REQUESTS_CA_BUNDLE", str(certificate))
+        with pytest.raises(InputError, match=r"could not fetch or read moabb:Lee2019_MI/3.*404"):
+            dataset.fetch(*dataset.downloads(["3"]))
+    assert not dataset.sources()
 
 
-def test_files_on_disk_are_read_without_the_mirror_and_the_environment_is_restored(
-    server, tmp_path, monkeypatch
+@pytest.mark.parametrize(("offline", "has_mirror"), [("1", False), ("0", True)])
+def test_moabb_is_not_started_offline_or_with_a_mirror(
+    server, cli, monkeypatch, offline, has_mirror
 ):
-    from moabb.datasets import PhysionetMI
+    monkeypatch.setenv("EEGBENCH_OFFLINE", offline)
+    monkeypatch.setenv("EEGBENCH_MIRROR", server.url if has_mirror else "")
+    finished = cli("download", "moabb:Lee2019_MI", "--people", 1)
+    assert (finished.code, server.asked) == (2, [])
+    assert "Run `eegbench download moabb:Lee2019_MI`" in finished.err
 
-    write_physionet(tmp_path / "mne/MNE-eegbci-data", 2, 4)
-    dataset = find_dataset("moabb:PhysionetMI", tmp_path)
-    monkeypatch.setenv("MOABB_DOWNLOAD_PROVIDER", "auto")
-    monkeypatch.setattr(PhysionetMI, "sourcedata_path", lambda *_, **__: pytest.fail("mirror"))
-    monkeypatch.delenv("MNE_DATA")
-    before = dict(os.environ)
-    assert PhysionetMI.nemar_id
-    assert [found.info.run for found in dataset.read(dataset.sources()[0])] == ["4"]
-    assert dict(os.environ) == before
+
+def test_an_object_is_refused_offline(server, tmp_path, monkeypatch):
+    from moabb.datasets import Lee2019, Lee2019_MI
+
+    monkeypatch.setattr(Lee2019, "Lee2019_URL", os.environ["LEE"])
+    with pytest.raises(InputError, match=r"offline.*eegbench download moabb:Lee2019_MI"):
+        eegbench.evaluate("band-power", Lee2019_MI(), "other-day", out=tmp_path / "runs")
+    assert not server.asked
 
 
 def test_sessions_that_are_not_known_to_be_days_are_noted(server, tmp_path):
@@ -180,27 +207,17 @@ def test_smoke_and_a_dry_run_download_nothing(server, cli, monkeypatch, tmp_path
     monkeypatch.setenv("EEGBENCH_OFFLINE", "0")
     finished = cli(*RUN, "--dataset", "moabb:PhysionetMI", "--people", 2, *options)
     assert finished.code == 0
-    assert ("Downloads: 2 files" in finished.err) == ("--dry-run" in options)
+    assert ("Downloads: 12 files" in finished.err) == ("--dry-run" in options)
     assert not server.asked
     assert not (tmp_path / "mne").exists()
-
-
-def test_without_the_network_only_a_kept_list_of_files_is_answered(server):
-    (server.folder / "list.json").write_text('["a.mat"]')
-    with with_verified_tls():
-        requests.get(f"{server.url}/list.json", timeout=5)
-    with without_network():
-        assert requests.get(f"{server.url}/list.json", timeout=5).json() == ["a.mat"]
-        with pytest.raises(NetworkNeeded):
-            requests.get(f"{server.url}/a.mat", timeout=5)
-        with pytest.raises(NetworkNeeded), socket.socket() as connection:
-            connection.connect(("127.0.0.1", server.port))
-    assert server.asked == ["/list.json"]
 
 
 def test_a_wrong_name_and_a_missing_extra_are_explained(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="Did you mean Lee2019_MI"):
         find_dataset("moabb:Lee2019MI", tmp_path)
-    monkeypatch.setitem(sys.modules, "moabb.datasets", None)
+    monkeypatch.setattr(moabb, "metadata", SimpleNamespace(version=lambda _: "1.5.0"))
+    with pytest.raises(InputError, match=r"MOABB 1\.5\.0 is too old"):
+        find_dataset("moabb:Lee2019_MI", tmp_path)
+    monkeypatch.setitem(sys.modules, "moabb.datasets.utils", None)
     with pytest.raises(InputError, match=r"eegbench\[moabb\]"):
         find_dataset("moabb:Lee2019_MI", tmp_path)

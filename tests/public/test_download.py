@@ -1,12 +1,11 @@
 import gzip
 import shutil
-import ssl
-import subprocess
 
 import pytest
 
 from eegbench.datasets.download import ATTEMPTS, Download, download
 from eegbench.errors import InputError
+from tests.mirror import self_signed
 from tests.public.reading import files_in
 from tests.tiny.writing import made, zipped
 
@@ -81,12 +80,7 @@ def test_a_folder_that_cannot_be_written_to_is_named(server, data):
 
 @pytest.mark.skipif(not shutil.which("openssl"), reason="openssl makes the certificate")
 def test_tls_is_verified_and_never_left(server, start_server, data, tmp_path, monkeypatch):
-    key, certificate = tmp_path / "key.pem", tmp_path / "certificate.pem"
-    command = "openssl req -x509 -newkey rsa:2048 -nodes -days 2 -subj /CN=test".split()
-    command += ["-addext", "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", certificate]
-    subprocess.run(command, check=True, capture_output=True)
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    context.load_cert_chain(certificate, key)
+    context, certificate = self_signed(tmp_path)
     secure = start_server(context)
     (secure.folder / "file").write_text("the file")
     wanted = Download(f"{secure.url}/file", data / "file", 1)

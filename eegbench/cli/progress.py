@@ -12,8 +12,8 @@ from eegbench.bench.plan.people_tables import tables_of_run
 from eegbench.bench.run import Listener, Run
 from eegbench.io.console import count, say
 from eegbench.report.by_group import groups_table
-from eegbench.report.document import HOW_TO_GET_DATA
 from eegbench.report.terminal import headlines_table, results_table, status_table
+from eegbench.report.wording import HOW_TO_GET_DATA
 from eegbench.results.cells import pool, read_cells
 from eegbench.results.records import CellRecord
 from eegbench.results.store import Store
@@ -76,7 +76,7 @@ class Reporter(Listener):
         if self.writer:
             self.writer.join()  # or its report might replace the last one
         if records and (self.writer or run.request.hours is not None):
-            from eegbench.report.write import write_report
+            from eegbench.report.leaderboard import write_report
 
             write_report(read_cells(self.folder), self.folder)
             say(f"The report is in {self.folder / 'index.html'}.")

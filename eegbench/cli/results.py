@@ -15,11 +15,18 @@ if TYPE_CHECKING:
     from eegbench.results.cells import Cell
 
 commands = Typer()
-Protocols = Annotated[list[str] | None, Option(metavar="P", help="Only this protocol. Repeatable.")]
 Folder = Annotated[Path, Argument(metavar="DIR", help="The --out of a run.")]
-commands = Typer()
 Names = list[str] | None
-commands = Typer()
+
+
+def _repeated(metavar: str, text: str) -> Any:
+    return Option(metavar=metavar, help=f"{text} Repeatable.")
+
+
+def _cells(folder: Path) -> list["Cell"]:
+    from eegbench.results.cells import read_cells
+
+    return read_cells(folder)
 
 
 @commands.command()
@@ -27,9 +34,8 @@ def status(folder: Folder) -> None:
     """Count the cells that are done, stale, failed or missing, and the tasks in Slurm's queue."""
     from eegbench.bench.executors.slurm import queue_status
     from eegbench.report.terminal import status_table
-    from eegbench.results.cells import read_cells
 
-    print(status_table(read_cells(folder)))
+    print(status_table(_cells(folder)))
     if queued := queue_status(folder):
         print(f"\n{queued}")
 
@@ -46,56 +52,39 @@ def results(
     data_dir: DataDir = None,
 ) -> None:
     """Print the stored results."""
-    from eegbench.report.rows import COLUMNS, rows, write_csv
-    from eegbench.report.terminal import results_table
-    from eegbench.results.cells import read_cells
-
-    cells = read_cells(folder)
-    if by is not None:
-        _print_by_group(cells, folder, by, participants, data_dir, as_csv=csv)
-    elif participants:
-        raise InputError("--participants is the table that --by reads. Add --by COLUMN.")
-    elif csv:
-        write_csv(rows(cells), COLUMNS, sys.stdout)
-    else:
-        print(results_table(cells))
-
-
-def _print_by_group(
-    cells: list["Cell"],
-    folder: Path,
-    by: str,
-    participants: Path | None,
-    data_dir: Path | None,
-    *,
-    as_csv: bool,
-) -> None:
     from eegbench.bench.plan.people_tables import require_column, tables_of_store
     from eegbench.datasets.people import read_columns
-    from eegbench.report.by_group import COLUMNS, groups_table, rows_by_group
-    from eegbench.report.rows import write_csv
+    from eegbench.report import by_group, rows, terminal
     from eegbench.results.store import Store
 
+    cells = _cells(folder)
+    if by is None:
+        if participants:
+            raise InputError("--participants is the table that --by reads. Add --by COLUMN.")
+        if csv:
+            rows.write_csv(rows.rows(cells), rows.COLUMNS, sys.stdout)
+        else:
+            print(terminal.results_table(cells))
+        return
     if participants:
         tables = dict.fromkeys(cells, read_columns(participants))
     else:
         tables = tables_of_store(cells, Store(folder), environment.data_dir(data_dir))
     named = [(str(participants or cell.place.dataset), tables[cell]) for cell in cells]
     require_column(by, named, "Name another column, or give a table with --participants FILE.")
-    if as_csv:
-        write_csv(rows_by_group(cells, by, tables), COLUMNS, sys.stdout)
+    if csv:
+        rows.write_csv(by_group.rows_by_group(cells, by, tables), by_group.COLUMNS, sys.stdout)
     else:
-        print(groups_table(cells, by, tables))
+        print(by_group.groups_table(cells, by, tables))
 
 
 @commands.command()
 def report(folder: Folder) -> None:
     """Write the leaderboard to DIR/index.html and DIR/README.md."""
-    from eegbench.report.document import HOW_TO_GET_DATA
-    from eegbench.report.write import write_report
-    from eegbench.results.cells import read_cells
+    from eegbench.report.leaderboard import write_report
+    from eegbench.report.wording import HOW_TO_GET_DATA
 
-    cells = read_cells(folder)
+    cells = _cells(folder)
     write_report(cells, folder)
     say(f"The leaderboard is in {folder / 'index.html'} and {folder / 'README.md'}.")
     if all("synthetic" in cell.flags for cell in cells):
@@ -108,15 +97,14 @@ def compare(
     first: Annotated[str, Argument(metavar="A", help="A method, as `results` names it.")],
     second: Annotated[str, Argument(metavar="B", help="Another.")],
     dataset: Datasets = None,
-    protocol: Protocols = None,
+    protocol: Annotated[Names, _repeated("P", "Only this protocol.")] = None,
     csv: Annotated[bool, Option("--csv", help="A row for each condition and metric.")] = False,
 ) -> None:
     """Test the difference between two methods, paired by person."""
     from eegbench.report.differences import COLUMNS, differences, differences_table
     from eegbench.report.rows import write_csv
-    from eegbench.results.cells import read_cells
 
-    cells = read_cells(folder)
+    cells = _cells(folder)
     for kind, names in {"dataset": dataset or [], "protocol": protocol or []}.items():
         require_known(f"{kind} with results", names, {getattr(c.place, kind) for c in cells})
         cells = [cell for cell in cells if not names or getattr(cell.place, kind) in names]
@@ -125,10 +113,6 @@ def compare(
         write_csv(found, COLUMNS, sys.stdout)
     else:
         print(differences_table(found))
-
-
-def _repeated(metavar: str, text: str) -> Any:
-    return Option(metavar=metavar, help=f"{text} Repeatable.")
 
 
 @commands.command()
@@ -152,13 +136,10 @@ def export(
     width: Annotated[int, Option(metavar="MM", min=50, max=300, help="Of those figures.")] = 88,
 ) -> None:
     """Write LaTeX tables, PDF figures, BibTeX, and CSV by cell, seed and person."""
-    from eegbench.report.choice import Choice, new_names
-    from eegbench.report.export import MAIN
-    from eegbench.report.export import export as write
-    from eegbench.results.cells import read_cells
+    from eegbench.report.export import MAIN, ExportOptions, new_names, write_export
 
-    cells = read_cells(folder)
-    choice = Choice(
+    cells = _cells(folder)
+    options = ExportOptions(
         benchmarks=benchmark or (),
         datasets=dataset or (),
         conditions=condition or (),
@@ -172,7 +153,7 @@ def export(
         cmc=cmc or (),
         width_mm=width,
     )
-    write(cells, to, choice)
+    write_export(cells, to, options)
     say(f"The export is in {to}. {MAIN} there is a document with all of its tables.")
 
 
@@ -202,9 +183,8 @@ def merge(
 def publish(folder: Folder) -> None:
     """Send stored results to Weights & Biases."""
     from eegbench.report.wandb.publisher import Publisher
-    from eegbench.results.cells import read_cells
 
-    cells = read_cells(folder)
+    cells = _cells(folder)
     try:
         Publisher(folder).send_all(cells)
     except OSError:
@@ -221,9 +201,7 @@ def reproduce(
         str | None, Argument(metavar="[CELL]", help="As the page gives it. Default: list them.")
     ] = None,
     data_dir: DataDir = None,
-    out: Annotated[Path, Option(metavar="DIR", help="The new result's store.")] = Path(
-        "reproduced"
-    ),
+    out: Annotated[Path, Option(metavar="DIR", help="The new store.")] = Path("reproduced"),
     offline: Offline = False,
     device: Annotated[
         str | None, Option(metavar="D", help="cpu, cuda or cuda:N,M. Default: any GPUs.")
@@ -236,10 +214,9 @@ def reproduce(
     limit_threads()  # before NumPy is imported
 
     from eegbench.reproduce.rerun import RerunError, find_cell, rerun
-    from eegbench.results.cells import read_cells
 
     options = make_request(locals())
-    cells = read_cells(store)
+    cells = _cells(store)
     if name is None:
         _list(cells)
         return
@@ -260,10 +237,10 @@ def reproduce(
 def _list(cells: list["Cell"]) -> None:
     from eegbench.report import wording
     from eegbench.report.terminal import columns
-    from eegbench.reproduce.advice import how_to_reproduce, id_of
+    from eegbench.reproduce import how_to_reproduce, id_of
 
     rows = [["cell", "table", "data", "channels", "condition", "method", "reproducible"]]
-    for cell in (own for own in cells if own.values):
+    for cell in (cell for cell in cells if cell.values):
         place, advice = cell.place, how_to_reproduce(cell)
         table = ", ".join(dict.fromkeys([place.benchmark, place.table]))
         where = [table, place.dataset, str(len(place.channels)), place.condition]
@@ -279,14 +256,14 @@ def _print_verdict(stored: "Cell", new: "Cell") -> bool:
 
     found = compare(stored, new)
     rows = [["metric", "stored", "new", "difference", "tolerance", ""]]
-    for own in found:
-        numbers = own.stored, own.new, own.new - own.stored, own.tolerance
-        rows.append([own.metric, *(f"{n:.3f}" for n in numbers), "" if own.agrees else "differs"])
+    for row in found:
+        numbers = row.stored, row.new, row.new - row.stored, row.tolerance
+        rows.append([row.metric, *(f"{n:.3f}" for n in numbers), "" if row.agrees else "differs"])
     print(f"{wording.method_label(stored)}, {stored.place.condition}. {wording.data(stored)}")
     print(columns(rows), reason_for_tolerance(new), *differences(stored, new), sep="\n")
-    if differing := [own.metric for own in found if not own.agrees]:
+    if differing := [row.metric for row in found if not row.agrees]:
         print(f"The result DIFFERS in {', '.join(differing)}.")
-    elif all(own.new == own.stored for own in found):
+    elif all(row.new == row.stored for row in found):
         print("The result AGREES: every number is identical.")
     else:
         print("The result AGREES within the tolerance.")

@@ -1,21 +1,27 @@
-"""The papers' numbers. They are shown beside ours, and are never a source for them."""
+"""The papers' numbers, and how ours stand to them. They are never a source for ours."""
 
 import csv
+from collections.abc import Iterator, Sequence
 from functools import cache
+from itertools import product
 from operator import itemgetter
 from typing import NamedTuple
 
-from eegbench.bench.config.benchmarks import benchmarks_folder
+from eegbench.bench.config.benchmarks import Benchmark, benchmarks_folder, built_in, read_benchmark
+from eegbench.bench.config.profiles import PAPER
+from eegbench.report import wording
 from eegbench.results.cells import Cell
+from eegbench.results.checking import FACTS
+from eegbench.results.records import CellRecord, Layout, Place
 
 KEY_COLUMNS = ("paper", "table", "method", "dataset", "condition", "metric")
 # GC-VASE's text and its code describe different networks, and either may have given its numbers.
-SAME_NUMBERS = {"gc-vase/released-code": "gc-vase"}
+SAME_NUMBERS = ("gc-vase", "gc-vase/released-code")
 EITHER_NETWORK = "the paper describes a graph network, and its released code trains one without"
 
 
 class Published(NamedTuple):
-    """As printed, so text."""
+    """A number as its paper prints it."""
 
     value: str
     sd: str
@@ -24,13 +30,16 @@ class Published(NamedTuple):
 
 @cache
 def all_published() -> dict[tuple[str | None, ...], Published]:
+    found = {}
     with (benchmarks_folder() / "published.csv").open(encoding="utf-8", newline="") as file:
-        key, printed = itemgetter(*KEY_COLUMNS), itemgetter(*Published._fields)
-        found = {key(row): Published(*printed(row)) for row in csv.DictReader(file)}
-    for (paper, table, method, *rest), own in list(found.items()):
-        for other in (name for name, printed_as in SAME_NUMBERS.items() if printed_as == method):
-            noted = own._replace(note="; ".join(filter(None, [own.note, EITHER_NETWORK])))
-            found |= {(paper, table, name, *rest): noted for name in (method, other)}
+        for row in csv.DictReader(file):
+            methods: Sequence[str] = [row["method"]]
+            if row["method"] == SAME_NUMBERS[0]:
+                methods = SAME_NUMBERS
+                row["note"] = wording.joined("; ", row["note"], EITHER_NETWORK)
+            for method in methods:
+                key = itemgetter(*KEY_COLUMNS)(row | {"method": method})
+                found[key] = Published(row["value"], row["sd"], row["note"])
     return found
 
 
@@ -44,7 +53,7 @@ def published(cell: Cell, metric: str) -> Published | None:
 
 
 def printed_metrics(cell: Cell) -> list[str]:
-    """Those of which the paper gives a number for this cell, whether or not we have one."""
+    """List the metrics that the paper prints for this cell, whether or not we have them."""
     return [name for name in _metrics_of(cell.record.layout.paper) if published(cell, name)]
 
 
@@ -54,9 +63,137 @@ def _metrics_of(paper: str | None) -> list[str]:
 
 
 def quoted(paper: str | None, table: str) -> list[list[str]]:
-    """What a table only quotes from others: source, data, condition, metric, value."""
+    """List what a table only quotes from others: source, data, condition, metric and value."""
     return [
         [*map(str, key[2:]), found.value]
         for key, found in all_published().items()
         if key[:2] == (paper, table) and found.note.startswith("quoted")
     ]
+
+
+@cache
+def benchmarks() -> dict[str, Benchmark]:
+    return {name: read_benchmark(path) for name, path in built_in().items()}
+
+
+def papers() -> list[Benchmark]:
+    return [found for found in benchmarks().values() if found.paper and found.headline]
+
+
+@cache
+def published_cells() -> list[Cell]:
+    """Make an empty cell for each place where a paper printed a number that eegbench can rerun."""
+    return [cell for paper in papers() for cell in _cells_of(paper) if printed_metrics(cell)]
+
+
+def not_run(record: CellRecord) -> Cell:
+    return Cell(record, {}, 0, [], {}, {})
+
+
+def _cells_of(paper: Benchmark) -> Iterator[Cell]:
+    for number, table in enumerate(paper.tables):
+        pairs = product(enumerate(table.columns), enumerate(table.methods or []))
+        for (across, column), (down, method) in pairs:
+            if column.methods and method not in column.methods:
+                continue
+            layout = Layout(
+                benchmark_title=paper.title,
+                table_title=table.title,
+                protocol_summary="",
+                paper=paper.paper,
+                order=(number, across, down),
+                dataset_credit="",
+                metrics=dict(table.metrics),
+            )
+            for dataset in column.datasets or []:
+                place = Place(
+                    benchmark=paper.name,
+                    table=table.name,
+                    method=method,
+                    dataset=dataset,
+                    protocol=column.protocol or "",
+                    condition=column.name or "",
+                    profile=PAPER.name,
+                    overrides={},
+                    people=[],
+                    channels=[],
+                )
+                yield not_run(CellRecord(place=place, seed=0, layout=layout, state="not run"))
+
+
+def departures(cell: Cell) -> list[str]:
+    """List how the cell's data and budget differ from the paper's."""
+    found = []
+    if "synthetic" in cell.flags:
+        found.append("synthetic data")
+    elif "partial-data" in cell.flags:
+        found.append(f"a part of the data ({wording.n_people(len(cell.people))})")
+    if cell.place.profile != PAPER.name:
+        found.append(f"{cell.place.profile} budget")
+    if wording.user_changes(cell):
+        found.append("changed settings")
+    if "channels" in cell.record.options:
+        found.append("chosen channels")
+    return found
+
+
+def comparison(cell: Cell, metric: str) -> str:
+    """Give ours minus the published number, or say why that means nothing."""
+    printed = published(cell, metric)
+    if reasons := departures(cell):
+        return f"not comparable: {', '.join(reasons)}"
+    if printed is None or metric not in cell.values:
+        return "difference -"
+    if "probably" in printed.note:
+        return "difference see the note"
+    if cell.meaning(metric) == "inference_ms":
+        return "difference another machine"
+    text = wording.number(cell.values[metric] - float(printed.value), cell.meaning(metric))
+    return f"difference {text}" if text.startswith("-") else f"difference +{text}"
+
+
+def published_notes(cell: Cell, metric: str) -> list[str]:
+    """Give the paper's number, named by its metric, and how ours stands to it."""
+    if not (printed := published(cell, metric)):
+        return []
+    title = wording.metric_title(cell, metric)
+    line = wording.bracketed(f"published {title} {printed.value}", printed.note)
+    return [line, comparison(cell, metric)] if cell.values else [line]
+
+
+class Counterparts:
+    """Finds a cell's method, data and budget again, on test data that is really new."""
+
+    def __init__(self, cells: Sequence[Cell]) -> None:
+        self._by_place = {
+            (cell.place.benchmark, cell.place.table, cell.place.condition, *_study(cell)): cell
+            for cell in cells
+            if cell.values
+        }
+
+    def strict(self, cell: Cell) -> Cell | None:
+        column = cell.record.layout.strict
+        return column and self._by_place.get((*column, *_study(cell)))
+
+    def note(self, cell: Cell, metric: str) -> str:
+        """Say what a result becomes on the strict split, if its table names one."""
+        if not cell.values or cell.record.layout.strict is None:
+            return ""
+        if (strict := self.strict(cell)) is None:
+            return "strict split: not run"
+        if strict is cell:
+            return "this split is already strict"
+        if metric not in strict.values or cell.meaning(metric) in FACTS:
+            return ""
+        where = strict.place.condition
+        if wording.gallery(strict) != wording.gallery(cell):
+            where += f"; among {wording.gallery(strict)}"
+            where += f", chance {chance}" if (chance := wording.chance(strict, metric)) else ""
+        value = f"{wording.metric_title(cell, metric)} {wording.value(strict, metric)}"
+        return f"strict split: {value} ({where})"
+
+
+def _study(cell: Cell) -> tuple[object, ...]:
+    place = cell.place
+    data = (place.dataset, place.profile, tuple(place.people), tuple(place.channels))
+    return wording.method_label(cell), data, cell.recordings

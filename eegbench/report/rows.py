@@ -59,7 +59,7 @@ def rows(cells: Iterable[Cell]) -> Iterator[dict[str, Any]]:
                 "recordings": wording.recordings_mark(cell),
                 "split": wording.split_mark(cell),
                 "tune": cell.n_trials,
-                "chosen": json.dumps([own.settings[own.best] for own in cell.tunings.values()]),
+                "chosen": json.dumps([fold.settings[fold.best] for fold in cell.tunings.values()]),
                 **behind.get(metric, Rate())._asdict(),
             }
 

@@ -1,22 +1,20 @@
-"""How numbers and settings are written, in every kind of report."""
+"""How numbers, settings and a cell's data are written, in every kind of report."""
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from eegbench.datasets.cross_dataset import SIGN
 from eegbench.datasets.registry import DATASETS
-from eegbench.groups import grouped
 from eegbench.io.console import count
 from eegbench.io.files import digest
 from eegbench.metrics.verification import RATES
-from eegbench.report.published import published
 from eegbench.results.cells import FRACTIONS, MARK_LENGTH, Cell
+from eegbench.results.checking import FACTS
 from eegbench.results.comparing import split_settings
 
 OURS = "signet"
-FINE = ("eer", "frr", "inf", *RATES)  # shown with two decimals
+WITH_TWO_DECIMALS = ("eer", "frr", "inf", *RATES)
 METRIC_TITLES = {
     "crr": "CRR",
     "eer": "EER",
@@ -26,46 +24,60 @@ METRIC_TITLES = {
     "balanced_accuracy": "Balanced accuracy",
     "kappa": "Kappa",
     "f1": "F1",
-    "open_set_crr": "open-set CRR",
-    "false_alarm_rate": "strangers let in",
     **{name: name.upper() for name in (*RATES, "fta")},
     "parameters": "Parameters",
     "weighted_f1": "Weighted F1",
     "latent_size": "latent size",
     "inference_ms": "ms for one example",
 }
+CONTROLS = {
+    "all": "All of the signal",
+    "shuffled-labels": "Shuffled labels",
+    "mains": "Mains hum only",
+    "muscle": "Muscle only (above 30 Hz)",
+    "eyes": "Eyes only (frontal channels)",
+    "aperiodic": "1/f background only",
+    "periodic": "Without the 1/f background",
+}
+HOW_TO_GET_DATA = (
+    "For real results, run `make bench PROFILE=cpu` or `eegbench run --profile cpu` with a "
+    "network: it downloads the public recordings. If you have them, name their folder with "
+    "`--data-dir` or `EEGBENCH_DATA`."
+)
+
+
+def joined(separator: str, *parts: str) -> str:
+    """Join the parts that are not empty, each only once."""
+    return separator.join(dict.fromkeys(filter(None, parts)))
+
+
+def bracketed(text: str, remark: str) -> str:
+    """Return `text (remark)`, or the text alone."""
+    return f"{text} ({remark})" if remark else text
+
+
+def extent(numbers: Iterable[int], between: str = " to ") -> str:
+    """Return `3 to 5`, or `5` if the numbers are all the same."""
+    in_order = sorted(numbers)
+    return joined(between, str(in_order[0]), str(in_order[-1]))
 
 
 def metric_title(cell: Cell, metric: str) -> str:
     return METRIC_TITLES.get(cell.meaning(metric), metric)
 
 
-def headline_metrics(cells: Sequence[Cell]) -> list[str]:
-    """The metrics that a table of these cells shows first: the paper's, if it has some."""
-    if own := cells[0].record.layout.metrics:
-        return list(own)
-    present = {metric for cell in cells for metric in cell.values}
-    if not present and "left_events" not in cells[0].record.protocol_settings:  # not imagery
-        present = {"crr", "eer"}
-    printed = {metric for cell in cells for metric in cell.values if published(cell, metric)}
-    first = "crr" if "crr" in present and "accuracy" not in printed else "accuracy"
-    second = "eer" if "eer" in present else "kappa"
-    released = () if "fpir" in present else ("open_set_crr", "false_alarm_rate")
-    more = [name for name in (*RATES, *released) if name in present]
-    return [first, second, *more, *sorted(printed - {first, second})]
+def is_percent(cell: Cell, metric: str) -> bool:
+    return cell.meaning(metric) not in (*FRACTIONS, *FACTS)
 
 
-def distinct(cell: Cell, names: list[str]) -> list[str]:
-    """CRR is the accuracy, which is kept only if a paper prints it under that name."""
-    if "fpir" in names:
-        names = [name for name in names if name not in ("open_set_crr", "false_alarm_rate")]
-    return [n for n in names if n != "accuracy" or "crr" not in names or published(cell, n)]
+def title_with_unit(cell: Cell, metric: str) -> str:
+    return bracketed(metric_title(cell, metric), "%" if is_percent(cell, metric) else "")
 
 
 def number(value: float, metric: str) -> str:
     if metric in ("parameters", "latent_size"):
         return f"{value:,.0f}"
-    digits = 3 if metric in FRACTIONS else 2 if metric.startswith(FINE) else 1
+    digits = 3 if metric in FRACTIONS else 2 if metric.startswith(WITH_TWO_DECIMALS) else 1
     return f"{round(value, digits) + 0.0:.{digits}f}"  # adding zero turns -0.0 into 0.0
 
 
@@ -78,8 +90,13 @@ def interval(cell: Cell, metric: str) -> str:
     return " to ".join(number(bound, cell.meaning(metric)) for bound in bounds)
 
 
+def chance(cell: Cell, metric: str) -> str:
+    level = cell.chance(metric)
+    return "" if level is None else number(level, cell.meaning(metric))
+
+
 def settings(values: Mapping[str, Any]) -> str:
-    """As `--set` takes them."""
+    """Write settings as `--set` takes them."""
     return " ".join(f"{name}={_setting(given)}" for name, given in values.items())
 
 
@@ -92,10 +109,17 @@ def _setting(given: Any) -> str:
 
 
 def method_label(cell: Cell) -> str:
-    if cell.shown_as:
-        return cell.shown_as
-    changes = user_changes(cell)
-    return cell.place.method + (f" ({settings(changes)})" if changes else "")
+    return cell.shown_as or bracketed(cell.place.method, settings(user_changes(cell)))
+
+
+def method_names(cell: Cell) -> tuple[str, str]:
+    """Return both names that a user may give for the cell's method."""
+    return cell.place.method, method_label(cell)
+
+
+def family(cell: Cell) -> str:
+    """Return the cell's method without its variant."""
+    return cell.place.method.partition("/")[0]
 
 
 def is_ours(cell: Cell) -> bool:
@@ -103,18 +127,18 @@ def is_ours(cell: Cell) -> bool:
 
 
 def is_held_out(cell: Cell) -> bool:
-    """Whether signet's encoder was built without the data set that it is tested on."""
+    """Tell whether signet's encoder was built without the data set that it is tested on."""
     return is_ours(cell) and cell.place.overrides.get("held_out") is True
 
 
 def user_changes(cell: Cell) -> dict[str, Any]:
-    """What the user set. `held_out` is the fair way to test signet, so it makes no variant."""
+    """Return what the user set. `held_out` is the fair way to test signet, so it is no change."""
     overrides = cell.place.overrides
     return {n: v for n, v in overrides.items() if not (n == "held_out" and is_held_out(cell))}
 
 
 def told_apart(cells: Sequence[Cell]) -> list[Cell]:
-    """Where a table has a method both held out and not, the plain name goes to the fair one."""
+    """Give the plain name to the held-out signet, where a table also has the other."""
 
     def row(cell: Cell) -> tuple[str, ...]:
         return cell.place.benchmark, cell.place.table, cell.place.dataset, method_label(cell)
@@ -128,35 +152,15 @@ def told_apart(cells: Sequence[Cell]) -> list[Cell]:
     ]
 
 
-def condition(cell: Cell) -> str:
-    """Scores of development data get a column of their own, as does each budget of tuning."""
-    return rung(cell) + f" (tuned, {cell.n_trials} trials)" * bool(cell.n_trials)
-
-
 def rung(cell: Cell) -> str:
-    """The condition, whether it was tuned or not."""
-    return cell.place.condition + f" ({cell.score_on}, not test data)" * bool(cell.score_on)
+    """Name the condition. Scores of development data count as another."""
+    name = cell.place.condition
+    return f"{name} ({cell.score_on}, not test data)" if cell.score_on else name
 
 
-def people(cell: Cell) -> str:
-    """Those tested, and those at hand if the protocol left some out."""
-    tested_side = f"{cell.place.dataset.rpartition(SIGN)[2]}/"  # a pair's people carry it
-    of_that_side = sum(person.startswith(tested_side) for person in cell.place.people)
-    tested, at_hand = len(cell.people), of_that_side or len(cell.place.people)
-    return str(tested) if tested == at_hand else f"{tested} of {at_hand}"
-
-
-def gallery(cell: Cell) -> str:
-    """How many people a window is matched against, if people are the classes."""
-    sizes = [len(own.tally.classes) for own in cell.summaries if own.tally.is_identification]
-    if not sizes:
-        return ""
-    return f"{min(sizes)}-" * (min(sizes) < max(sizes)) + f"{max(sizes)} people"
-
-
-def chance(cell: Cell, metric: str) -> str:
-    level = cell.chance(metric)
-    return "" if level is None else number(level, cell.meaning(metric))
+def condition(cell: Cell) -> str:
+    """Name the cell's column: its rung, and its budget of tuning."""
+    return bracketed(rung(cell), f"tuned, {cell.n_trials} trials" if cell.n_trials else "")
 
 
 def table_name(cell: Cell) -> str:
@@ -165,8 +169,8 @@ def table_name(cell: Cell) -> str:
 
 
 def title(cell: Cell) -> str:
-    place = cell.place
-    return place.benchmark + f", {table_name(cell)}" * (place.table != place.benchmark)
+    benchmark = cell.place.benchmark
+    return benchmark if cell.place.table == benchmark else f"{benchmark}, {table_name(cell)}"
 
 
 def recordings_mark(cell: Cell) -> str:
@@ -178,73 +182,76 @@ def split_mark(cell: Cell) -> str:
 
 
 def dataset(cell: Cell) -> str:
-    return cell.place.dataset + f" (recordings {recordings_mark(cell)})" * cell.has_namesake
+    name = cell.place.dataset
+    return f"{name} (recordings {recordings_mark(cell)})" if cell.has_namesake else name
 
 
-def data_notes(columns: Mapping[str, Sequence[Cell]]) -> list[str]:
-    """Why the cells of a panel stand apart from others of the same name."""
-    cells, notes = [cell for column in columns.values() for cell in column], []
-    if cells[0].has_namesake:
-        time = max(cell.time for cell in cells)
-        notes.append(
-            f"Other results on {cells[0].place.dataset} are of other recordings, and are not "
-            f"ranked with these." + f" These date from {time}." * bool(time)
-        )
-    credited = grouped(
-        (c for c in cells if c.is_by_others), lambda c: c.record.layout.dataset_credit
-    )
-    for credit, own in credited.items():
-        notes.append(f"Credit for {', '.join(dict.fromkeys(map(method_label, own)))}: {credit}.")
-    tasks = Counter((condition(own[0]), *own[0].place.channels) for own in columns.values())
-    return notes + [
-        f"The split of {name} changed between runs, so it has a column for each. "
-        f"To rank all methods together, run them again."
-        for (name, *_), n_columns in tasks.items()
-        if n_columns > 1
-    ]
+def tested_dataset(cell: Cell) -> str:
+    """Return `b` of the pair `a>b`."""
+    return cell.place.dataset.rpartition(SIGN)[2]
 
 
 def source(cell: Cell) -> str:
     name = dataset(cell)
-    if "synthetic" in cell.flags:
-        return "SYNTHETIC EEG" + f" shaped like {name}" * (name != "synthetic")
-    return name
+    if "synthetic" not in cell.flags:
+        return name
+    return "SYNTHETIC EEG" if name == "synthetic" else f"SYNTHETIC EEG shaped like {name}"
 
 
 def budget(cell: Cell) -> str:
     return "computed by others" if cell.is_by_others else f"profile {cell.place.profile}"
 
 
-def data(cell: Cell) -> str:
-    """Which data and budget a number stands on, with everybody who was at hand."""
-    at_hand = count(len(cell.place.people), "person", "people")
-    part = ", a part of the data set" * ("partial-data" in cell.flags)
-    return f"{source(cell)}: {at_hand}{part}, {budget(cell)}"
+def channels(cell: Cell) -> str:
+    return count(len(cell.place.channels), "channel")
+
+
+def n_people(number: int) -> str:
+    return count(number, "person", "people")
+
+
+def people(cell: Cell) -> str:
+    """Count those tested, and those at hand if the protocol left some out: `7 of 9`."""
+    prefix = f"{tested_dataset(cell)}/"  # a pair's people carry it
+    at_hand = [name for name in cell.place.people if name.startswith(prefix)] or cell.place.people
+    return joined(" of ", str(len(cell.people)), str(len(at_hand)))
+
+
+def gallery(cell: Cell) -> str:
+    """Count the people whom a window is matched against, if people are the classes."""
+    sizes = [len(fold.tally.classes) for fold in cell.summaries if fold.tally.is_identification]
+    return f"{extent(sizes, '-')} people" if sizes else ""
 
 
 def all_people(cell: Cell) -> int:
-    """How many people the tested data set has as published, or 0 if that is not known."""
-    known = DATASETS.get(cell.place.dataset.rpartition(SIGN)[2])
+    """Count the people of the tested data set as published. Return 0 if that is not known."""
+    known = DATASETS.get(tested_dataset(cell))
     is_real = "synthetic" not in cell.flags
     return len(known.outline.people) if known and known.outline and is_real else 0
 
 
 def tested(cells: Sequence[Cell]) -> str:
-    """As in `7 of its 109 people`, of cells on one data set."""
+    """Count the people of cells on one data set: `7 of its 109 people`."""
     sizes, whole = [len(cell.people) for cell in cells], all_people(cells[0])
-    fewest = f"{min(sizes)} to " * (min(sizes) < max(sizes))
     if min(sizes) < whole:
-        return f"{fewest}{max(sizes)} of its {whole} people"
-    return fewest + count(max(sizes), "person", "people")
+        return f"{extent(sizes)} of its {whole} people"
+    return "1 person" if max(sizes) == 1 else f"{extent(sizes)} people"
+
+
+def data(cell: Cell) -> str:
+    """Name the data and the budget that a number stands on, with everybody who was at hand."""
+    return _data(cell, n_people(len(cell.place.people)))
 
 
 def heading(cells: Sequence[Cell]) -> str:
-    """As `data`, but with the people who were tested."""
-    first, scored = cells[0], [cell for cell in cells if cell.values]
+    """Name the data and the budget of some cells, with the people who were tested."""
+    scored = [cell for cell in cells if cell.values]
     if not scored:
-        return f"{source(first)}: no result"
-    people = tested(scored)
-    is_part = "partial-data" in first.flags and " of its " not in people
-    return (
-        f"{source(first)}: {people} tested{', a part of the data set' * is_part}, {budget(first)}"
-    )
+        return f"{source(cells[0])}: no result"
+    return _data(cells[0], f"{tested(scored)} tested")
+
+
+def _data(cell: Cell, who: str) -> str:
+    if "partial-data" in cell.flags and " of its " not in who:
+        who += ", a part of the data set"
+    return f"{source(cell)}: {who}, {budget(cell)}"

@@ -1,11 +1,11 @@
-"""A stored cell -> the request that made it -> the same cell in another store.
+"""Running a stored cell again into another store, on the files that it read.
 
 A name from a store is only ever compared with the names that a reader offers. It never becomes a
 path or an address.
 """
 
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -26,10 +26,10 @@ from eegbench.errors import InputError
 from eegbench.formats.contents import listed as in_a_line
 from eegbench.io.console import count, say
 from eegbench.recording import Source
-from eegbench.reproduce.advice import (
+from eegbench.reproduce import (
     NEED_AN_AGREEMENT,
+    dataset_names,
     how_to_reproduce,
-    names_of_sides,
     nearest_public_run,
 )
 from eegbench.results.cells import Cell, pool
@@ -44,7 +44,7 @@ class RerunError(Exception):
 
 
 def with_listed_files(dataset: Dataset, listed: Sources, *, may_download: bool) -> Dataset:
-    """The data set as the cell saw it. What the disk lacks is fetched, and all is checked."""
+    """Limit a data set to the files that the cell read. Fetch those missing, and check all."""
     sources, missing = _on_disk(dataset, listed)
     if missing and may_download:
         _fetch(dataset, _downloads_of(dataset, set(missing)))
@@ -72,29 +72,29 @@ def with_listed_files(dataset: Dataset, listed: Sources, *, may_download: bool) 
 
 
 def with_people(dataset: Dataset, people: Collection[str], *, may_download: bool) -> Dataset:
-    """For a cell without a list: all files of its people."""
+    """Limit a data set to some people, for a cell that has no list of its files."""
     if may_download and dataset.outline:
         everybody = dataset.outline.people
         # The outline of uci-eeg does not know the real names, and its download is one archive.
         wanted = [name for name in everybody if name in people] or everybody
         _fetch(dataset, dataset.downloads(wanted))
-    return _limited_to(dataset, [own for own in dataset.sources() if own.person in people])
+    return _limited_to(dataset, [source for source in dataset.sources() if source.person in people])
 
 
 def _on_disk(dataset: Dataset, listed: Sources) -> tuple[list[Source], list[str]]:
-    """The listed sources with their listed files alone, and the names of the missing files."""
+    """Return the listed sources with their listed files alone, and the missing files' names."""
     sources = [
-        replace(own, files=_among(own.files, listed[own.name]))
-        for own in dataset.sources()
-        if own.name in listed
+        replace(source, files=_among(source.files, listed[source.name]))
+        for source in dataset.sources()
+        if source.name in listed
     ]
-    found = {(own.name, path.name) for own in sources for path in own.files}
-    missing = [name for own, files in listed.items() for name in files if (own, name) not in found]
+    found = {(source.name, path.name) for source in sources for path in source.files}
+    missing = [name for source in listed for name in listed[source] if (source, name) not in found]
     return sources, missing
 
 
 def _among(paths: Sequence[Path], names: Collection[str]) -> tuple[Path, ...]:
-    """A cell may have read single trials that the publisher packs into one file a person."""
+    """Find named files, also single trials that the publisher packs into one file a person."""
     found = []
     for path in paths:
         if path.name in names:
@@ -102,20 +102,20 @@ def _among(paths: Sequence[Path], names: Collection[str]) -> tuple[Path, ...]:
         elif path.name.endswith(archives.SUFFIXES) and names:
             pattern = re.compile("|".join(map(re.escape, names)))
             if folder := archives.unpacked(path, pattern, {}):
-                members = (own for own in folder.rglob("*") if own.name in names)
-                found += sorted(members, key=lambda own: own.name)
+                members = (member for member in folder.rglob("*") if member.name in names)
+                found += sorted(members, key=lambda member: member.name)
     return tuple(found)
 
 
 def _downloads_of(dataset: Dataset, names: set[str]) -> list[Download]:
     offered = dataset.downloads(dataset.people_to_fetch(None))
-    wanted = {own.path for own in offered if own.path.name in names}
+    wanted = {file.path for file in offered if file.path.name in names}
     if names - {path.name for path in wanted}:  # some publishers offer only an archive
-        wanted |= {own.path for own in offered if own.path.name.endswith(archives.SUFFIXES)}
+        wanted |= {file.path for file in offered if file.path.name.endswith(archives.SUFFIXES)}
     if wanted:  # the table of the people belongs to nobody, and a protocol may need it
-        wanted |= {own.path for own in dataset.downloads([])}
-    wanted |= {path for own in offered if own.path in wanted for path in own.needs}
-    return [own for own in offered if own.path in wanted]
+        wanted |= {file.path for file in dataset.downloads([])}
+    wanted |= {path for file in offered if file.path in wanted for path in file.needs}
+    return [file for file in offered if file.path in wanted]
 
 
 def _fetch(dataset: Dataset, files: Sequence[Download]) -> None:
@@ -138,7 +138,7 @@ class _Part:
 
 
 def _limited_to(dataset: Dataset, sources: list[Source]) -> Dataset:
-    """A copy with two methods replaced. A subclass would count as another reader in the keys."""
+    """Copy a data set with two methods replaced. A subclass would be another reader in the keys."""
     part = _Part(sources, sources == dataset.sources() and dataset.is_complete(sources))
     limited = object.__new__(type(dataset))
     vars(limited).update(vars(dataset), sources=part.sources, is_complete=part.is_complete)
@@ -146,9 +146,11 @@ def _limited_to(dataset: Dataset, sources: list[Source]) -> Dataset:
 
 
 def find_cell(cells: list[Cell], name: str, store: Path) -> Cell:
-    """By the start of its key, which is also in the page's anchors and the names in `cells/`."""
+    """Find a cell by the start of its key, as in the page's anchors and in `cells/`."""
     start = re.sub(r"^#?cell-|-\d+(\.json)?$", "", name)
     found = [cell for cell in cells if start and cell.record.place_key.startswith(start)]
+    if start and not found:  # a cell that was stored without its recordings went by its position
+        found = [cell for cell in cells if cell.record.position.startswith(start)]
     if len(found) != 1:
         raise InputError(
             f"'{name}' names {count(len(found), 'cell')} of {store}. "
@@ -159,11 +161,9 @@ def find_cell(cells: list[Cell], name: str, store: Path) -> Cell:
 
 def rerun(cell: Cell, store: Path, options: Request) -> Cell:
     """Run a cell of the `store` again. The `options` say where: folders, device and jobs."""
-    advice = how_to_reproduce(cell)
-    if not advice.is_exact:  # this also keeps a stranger's paths and models out of the request
-        raise InputError(
-            "\n  ".join(filter(None, [f"It cannot be reproduced. {advice.note}", advice.command]))
-        )
+    note, command, is_exact = how_to_reproduce(cell)
+    if not is_exact:  # this also keeps a stranger's paths and models out of the request
+        raise InputError(f"It cannot be reproduced. {note}\n  {command}".rstrip())
     if options.out.is_dir() and any(Store(options.out).summary(s.key) == s for s in cell.summaries):
         raise InputError(
             f"--out {options.out} holds the stored result itself, so nothing would be computed. "
@@ -183,7 +183,7 @@ def rerun(cell: Cell, store: Path, options: Request) -> Cell:
 def _request_of(cell: Cell, listed: FileList | None, options: Request) -> Request:
     record, place = cell.record, cell.place
     people, channels = (record.options.get(name, "") for name in ("people", "channels"))
-    sides = [find_dataset(name, options.data_dir) for name in names_of_sides(place.dataset)]
+    sides = [find_dataset(name, options.data_dir) for name in dataset_names(place.dataset)]
     exclude = [] if listed else record.excluded
     return replace(
         options,
@@ -205,11 +205,10 @@ def _request_of(cell: Cell, listed: FileList | None, options: Request) -> Reques
 
 
 def _on_its_recordings(cell: Cell, listed: FileList | None, request: Request) -> Request:
-    """The request, with a data set that has the cell's recordings and no others."""
-    sides = component_datasets(
-        _spec_of(request).dataset
-    )  # what cannot run is refused before any download
-    is_real, may_download = find_profile(cell.place.profile).has_real_data, not request.is_offline
+    """Give the request a data set that has the cell's recordings and no others."""
+    # What cannot run is refused here, before any download.
+    sides = component_datasets(_spec_of(request).dataset)
+    is_real = find_profile(cell.place.profile).has_real_data
     for side in sides:
         if is_real and side.name in NEED_AN_AGREEMENT and not side.sources():
             raise InputError(
@@ -217,26 +216,23 @@ def _on_its_recordings(cell: Cell, listed: FileList | None, request: Request) ->
                 f"run is:\n  {nearest_public_run(cell)}"
             )
 
-    def limited(limit: Callable[[Dataset], Dataset]) -> Request:
-        chosen = [limit(side) if is_real and not side.is_synthetic else side for side in sides]
-        return replace(request, datasets=[_joined(chosen)])
+    def limited(side: Dataset, *, may_download: bool) -> Dataset:
+        if side.is_synthetic or not is_real:
+            return side
+        if listed:
+            files = listed.datasets.get(side.name, {})
+            return with_listed_files(side, files, may_download=may_download)
+        prefix = f"{side.name}/" if len(sides) > 1 else ""
+        people = {one.removeprefix(prefix) for one in cell.place.people if one.startswith(prefix)}
+        return with_people(side, people, may_download=may_download)
 
-    def people_of(side: Dataset) -> set[str]:
-        prefix = f"{side.name}/" * (len(sides) > 1)
-        return {one.removeprefix(prefix) for one in cell.place.people if one.startswith(prefix)}
-
-    if listed:
-        files = listed.datasets
-        found = limited(
-            lambda own: with_listed_files(own, files.get(own.name, {}), may_download=may_download)
-        )
-    else:
-        found = limited(lambda own: with_people(own, people_of(own), may_download=False))
-        if may_download and not _has_recordings_of(cell, found):
+    # Without a list, the files on disk are tried before any are fetched.
+    for may_download in [not request.is_offline] if listed or request.is_offline else [False, True]:
+        if may_download and not listed:
             say("The store has no list of this cell's files, so all files of its people are tried.")
-            found = limited(lambda own: with_people(own, people_of(own), may_download=True))
-    if _has_recordings_of(cell, found):
-        return found
+        chosen = [limited(side, may_download=may_download) for side in sides]
+        if _has_recordings_of(cell, found := replace(request, datasets=[_joined(chosen)])):
+            return found
     if listed or "synthetic" in cell.flags:
         origin = cell.summaries[0].origin
         raise InputError(

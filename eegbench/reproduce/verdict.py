@@ -1,6 +1,6 @@
 """Whether a rerun agrees with a stored cell, and what else differs between them."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from eegbench.methods.registry import find_card
@@ -10,6 +10,7 @@ from eegbench.results.checking import FACTS
 # In percentage points. docs/reproduce.md gives the reasons.
 ROUNDING_TOLERANCE = 0.5
 LEAST_TRAINING_TOLERANCE = 2.0
+MACHINE = ("hardware", "threads", "python")
 
 
 class Comparison(NamedTuple):
@@ -25,7 +26,7 @@ class Comparison(NamedTuple):
 
 
 def compare(stored: Cell, new: Cell) -> list[Comparison]:
-    """Every score of the stored cell. Times and sizes are no scores."""
+    """Compare every score of the stored cell. Times and sizes are no scores."""
     found = []
     for name, value in stored.values.items():
         if stored.meaning(name) in FACTS:
@@ -40,7 +41,7 @@ def compare(stored: Cell, new: Cell) -> list[Comparison]:
 
 
 def what_grows_rounding(cell: Cell) -> str:
-    """The step, if any, that can turn a difference in the last digit into another model."""
+    """Name the step, if any, that can turn a difference in the last digit into another model."""
     record = cell.record
     card = find_card(record.card_name)
     if card.checked(card.budget(record.place.profile) | record.given_settings, "").is_random:
@@ -64,53 +65,50 @@ def reason_for_tolerance(cell: Cell) -> str:
 
 
 def differences(stored: Cell, new: Cell) -> Iterator[str]:
-    """A line each for the code, settings, libraries and machine, if they are not the same."""
-    old_facts, new_facts = _facts(stored), _facts(new)
-    if parts := list(_changes(old_facts["code"], new_facts["code"])):
-        commits = _values(own.origin["commit"] or "unknown" for own in stored.summaries)
-        yield f"The code differs from that of commit {commits}: {', '.join(parts)}."
-    # Release 0.1.0 recorded fewer libraries.
-    recorded = old_facts["libraries"]
-    new_facts["libraries"] = {n: v for n, v in new_facts["libraries"].items() if n in recorded}
-    for kind in ("settings", "libraries", "machines"):
-        if changes := _changes(old_facts[kind], new_facts[kind]):
-            listed = "; ".join(f"{name} {change}" for name, change in changes.items())
-            yield f"The {kind} differ: {listed}."
-    if old_facts["settings"] == new_facts["settings"] and not new.jobs.keys() <= stored.jobs.keys():
+    """Yield a line each for the code, settings, libraries and machine, if they have changed."""
+    before, after = _facts(stored), _facts(new)
+    # A library whose version was not recorded is no difference.
+    after["libraries"] = {n: v for n, v in after["libraries"].items() if n in before["libraries"]}
+    for kind, old in before.items():
+        values = {name: (old.get(name), after[kind].get(name)) for name in old | after[kind]}
+        changes = {
+            name: f"{name} was {was or 'absent'} and is {now or 'absent'}"
+            for name, (was, now) in values.items()
+            if was != now
+        }
+        if changes and kind == "code":
+            commits = _listed(fold.origin["commit"] or "unknown" for fold in stored.summaries)
+            yield f"The code differs from that of commit {commits}: {', '.join(changes)}."
+        elif changes:
+            yield f"The {kind} differ: {'; '.join(changes.values())}."
+    if before["settings"] == after["settings"] and not new.jobs.keys() <= stored.jobs.keys():
         yield "The windows of the split, or the pretrained weights, differ."
 
 
 def _facts(cell: Cell) -> dict[str, dict[str, str]]:
-    record, summaries = cell.record, cell.summaries
+    origins = [fold.origin for fold in cell.summaries]
     codes = [
-        {"method": own.method, **own.layers, **{f"reader {n}": v for n, v in own.readers.items()}}
-        for own in (summary.code for summary in summaries)
+        {
+            "method": code.method,
+            **code.layers,
+            **{f"reader {n}": v for n, v in code.readers.items()},
+        }
+        for code in (fold.code for fold in cell.summaries)
     ]
-    origins = [summary.origin for summary in summaries]
-    versions = [own.get("libraries") for own in origins]
     return {
         "code": _pooled(codes),
-        "settings": _pooled([record.method_settings | record.protocol_settings]),
-        "libraries": _pooled([own for own in versions if isinstance(own, dict)]),
-        "machines": _pooled(
-            [{name: own.get(name) for name in ("hardware", "threads", "python")} for own in origins]
+        "settings": _pooled([cell.record.method_settings | cell.record.protocol_settings]),
+        "libraries": _pooled(
+            [o["libraries"] for o in origins if isinstance(o.get("libraries"), dict)]
         ),
+        "machines": _pooled([{name: origin.get(name) for name in MACHINE} for origin in origins]),
     }
 
 
 def _pooled(folds: list[dict[str, Any]]) -> dict[str, str]:
-    """Folds may have been made at different times."""
-    names = dict.fromkeys(name for fold in folds for name in fold)
-    return {name: _values(fold.get(name) for fold in folds) for name in names}
+    """List all values of each fact, as folds may have been made at different times."""
+    return {name: _listed(other.get(name) for other in folds) for fold in folds for name in fold}
 
 
-def _values(values: Iterable[Any]) -> str:
+def _listed(values: Iterable[Any]) -> str:
     return " and ".join(sorted(set(map(str, values))))
-
-
-def _changes(old: Mapping[str, str], new: Mapping[str, str]) -> dict[str, str]:
-    return {
-        name: f"was {old.get(name, 'absent')} and is {new.get(name, 'absent')}"
-        for name in {**old, **new}
-        if old.get(name) != new.get(name)
-    }

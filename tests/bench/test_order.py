@@ -80,7 +80,7 @@ def remote(arrays, tmp_path, monkeypatch):
     monkeypatch.setenv("EEGBENCH_OFFLINE", "0")
     monkeypatch.setenv("EEGBENCH_CACHE", str(tmp_path / "cache"))
     monkeypatch.setattr(progress, "COMMAND", ("mkdir", "-p", str(tmp_path / "reported")))
-    monkeypatch.setattr("eegbench.report.write.write_report", lambda cells, folder: None)
+    monkeypatch.setattr("eegbench.report.leaderboard.write_report", lambda cells, folder: None)
     (tmp_path / "mine.yaml").write_text(FILE)
     Remote.host = host
     return Remote

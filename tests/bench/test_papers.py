@@ -18,10 +18,9 @@ from eegbench.bench.request import Request
 from eegbench.bench.run import run
 from eegbench.methods.registry import all_cards
 from eegbench.protocols.audit import FLAGS, audit
-from eegbench.report.published import KEY_COLUMNS, all_published, published
-from eegbench.report.reference_values import Counterparts
+from eegbench.report.leaderboard import write_report
+from eegbench.report.published import KEY_COLUMNS, Counterparts, all_published, published
 from eegbench.report.rows import rows
-from eegbench.report.write import write_report
 from eegbench.results.cells import FACTS, Cell, read_cells
 from eegbench.results.records import Figure
 

@@ -22,8 +22,8 @@ from eegbench.methods import feature_cache
 from eegbench.methods.registry import all_cards
 from eegbench.protocols.registry import find_protocol
 from eegbench.protocols.tuning_split import inner_split
-from eegbench.report.cell_view import command, view_of
 from eegbench.report.grouping import by_condition
+from eegbench.report.leaderboard.cell_view import command, tuning
 from eegbench.results.cells import read_cells
 from eegbench.results.comparing import standings
 from eegbench.results.staleness import is_planned_as_today
@@ -206,7 +206,7 @@ def test_tuned_cells_stand_beside_untuned_ones_and_are_ranked_apart(cli):
     assert (unlike.code, "the same --tune" in unlike.err) == (2, True)
     cell = next(c for c in columns["other-day (tuned, 2 trials)"] if c.record.given_space)
     assert command(cell).endswith("--tune 2 --space inverse_penalty=1e-05..0.0001")
-    assert "inverse_penalty=" in view_of(cell)["tuning"][1].rows[0][2].text
+    assert "inverse_penalty=" in tuning(cell)[1].rows[0][2].text
 
 
 @pytest.mark.parametrize("method", ["tangent-space", "band-power"])

@@ -11,7 +11,8 @@ import pytest
 
 from eegbench.datasets import download
 from eegbench.io.checksums import with_checksum
-from eegbench.reproduce.advice import how_to_reproduce, id_of
+from eegbench.reproduce import how_to_reproduce, id_of
+from eegbench.reproduce.rerun import find_cell
 from eegbench.reproduce.verdict import compare
 from eegbench.results.cells import read_cells
 from tests.helpers import csv_rows, scores_in
@@ -66,7 +67,7 @@ def edit(pattern, change):
 
 
 def asked_of(mirror):
-    return sorted(own.name.rpartition("/")[2] for own in mirror.asked)
+    return sorted(asked.name.rpartition("/")[2] for asked in mirror.asked)
 
 
 def test_it_fetches_the_cells_files_and_gets_the_same_scores(on_a_part, cli, mirror, data):
@@ -74,8 +75,8 @@ def test_it_fetches_the_cells_files_and_gets_the_same_scores(on_a_part, cli, mir
     command = shlex.split(how_to_reproduce(on_a_part(*options), "store").command)
     (path,) = Path("store/recordings").iterdir()
     assert json.loads(path.read_text())["datasets"]["eegmmidb"] == {
-        f"{own.parent.name}/{own.name}": {own.name: hashlib.sha256(own.read_bytes()).hexdigest()}
-        for own in data.rglob("*.edf")
+        f"{edf.parent.name}/{edf.name}": {edf.name: hashlib.sha256(edf.read_bytes()).hexdigest()}
+        for edf in data.rglob("*.edf")
     }
     shutil.rmtree(data)
     finished = cli(*command[1:])
@@ -85,6 +86,7 @@ def test_it_fetches_the_cells_files_and_gets_the_same_scores(on_a_part, cli, mir
     assert scores_in("reproduced") == scores_in("store") and len(scores_in("store")) == 2
 
 
+@pytest.mark.slow
 def test_other_files_on_disk_are_not_used(on_a_part, cli, mirror):
     cell = on_a_part("--protocol", "other-run", "--exclude", "S003")
     finished = cli("reproduce", "store", f"cell-{id_of(cell)}", "--data-dir", mirror.folder)
@@ -93,6 +95,7 @@ def test_other_files_on_disk_are_not_used(on_a_part, cli, mirror):
     assert row["n_people"] == "2" and "partial-data" in row["flags"]
 
 
+@pytest.mark.slow
 def test_one_column_of_a_table_and_a_tuned_cell(measure, cli):
     few = ["--people", 4, "--channels", "C3,C4", "--protocol", "other-day"]
     measure("--dataset", "synthetic", *few, "--table", "probe", benchmark="curves")
@@ -102,9 +105,10 @@ def test_one_column_of_a_table_and_a_tuned_cell(measure, cli):
     for cell in (column, tuned):
         assert id_of(cell) in cli("reproduce", "store").out
         assert IDENTICAL in cli("reproduce", "store", id_of(cell)).out
-    assert [own.place for own in read_cells(Path("reproduced"))] == [column.place, tuned.place]
+    assert [new.place for new in read_cells(Path("reproduced"))] == [column.place, tuned.place]
 
 
+@pytest.mark.slow
 def test_single_trials_come_out_of_the_publishers_archive(measure, published, data, cli, mirror):
     published("uci-eeg")
     for person in uci_eeg.PEOPLE[:2]:
@@ -115,6 +119,7 @@ def test_single_trials_come_out_of_the_publishers_archive(measure, published, da
     assert asked_of(mirror) == ["eeg+database.zip"]
 
 
+@pytest.mark.slow
 def test_a_pair_with_a_list_of_checksums_and_a_table(measure, published, data, cli, mirror):
     place(published("eegmmidb"), PART, data / "eegmmidb")
     place(published("eegmat"), "Subject0[12]*", data / "eegmat")
@@ -143,6 +148,7 @@ def test_a_wrong_number_differs_and_other_code_and_libraries_are_named(on_a_part
     assert "numpy was 1.0 and is " in finished.out and ": preprocessing." in finished.out
 
 
+@pytest.mark.slow
 def test_a_rerun_and_a_merge_bring_the_list(on_a_part, cli):
     on_a_part()
     (path,) = Path("store/recordings").iterdir()
@@ -158,6 +164,7 @@ def test_a_rerun_and_a_merge_bring_the_list(on_a_part, cli):
 
 
 @pytest.mark.parametrize("runs", ["12", "1"])
+@pytest.mark.slow
 def test_without_a_list_only_the_same_recordings_are_compared(runs, measure, published, data, cli):
     place(published("eegmat"), f"Subject0[12]_[{runs}].edf", data / "eegmat")
     cell = measure("--dataset", "eegmat", "--protocol", "random-windows", "--channels", "C3,C4")
@@ -184,6 +191,13 @@ def test_files_that_are_changed_absent_or_not_served(on_a_part, cli, data, mirro
     assert not Path("reproduced").exists()
 
 
+def test_a_cell_is_found_by_its_files_name_whether_or_not_that_has_its_recordings():
+    (cell,) = read_cells(SAMPLE)
+    assert cell.record.position != cell.record.place_key
+    for key in (cell.record.place_key, cell.record.position):
+        assert find_cell([cell], f"{key}-0.json", SAMPLE) is cell
+
+
 def test_the_stored_result_is_never_compared_with_itself(on_a_part, cli, data):
     command = ["reproduce", "store", id_of(on_a_part()), "--data-dir", data, "--out"]
     shutil.copytree("store", "copy")
@@ -192,6 +206,7 @@ def test_the_stored_result_is_never_compared_with_itself(on_a_part, cli, data):
     assert "'zz' names 0 cells" in cli("reproduce", "store", "zz").err
 
 
+@pytest.mark.slow
 def test_data_that_is_not_public_names_a_public_run_that_works(measure, published, data, cli):
     for path in published("eegmmidb").glob(PART):
         shutil.copy(path, made(data / "lab" / path.parent.name / path.name))
@@ -228,6 +243,7 @@ def test_a_store_names_no_code_and_no_path(field, text, message, cli):
     assert not Path("imported").exists()
 
 
+@pytest.mark.slow
 def test_a_list_cannot_lead_out_of_the_data_folder(on_a_part, cli, mirror):
     cell = on_a_part()
     outside = {"../../outside.edf": {"../../outside.edf": "0" * 64}}
@@ -252,7 +268,7 @@ def test_only_methods_that_grow_rounding_get_the_wider_tolerance(method, setting
 
     def agrees(metric, shift):
         new.values[metric] = stored.values[metric] + shift
-        return next(own.agrees for own in compare(stored, new) if own.metric == metric)
+        return next(row.agrees for row in compare(stored, new) if row.metric == metric)
 
     assert [agrees("eer", shift) for shift in (0.4, -0.6, 4.9, 5.1)] == [
         True,

@@ -2,12 +2,17 @@
 
 import json
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
+
+import pytest
 
 from eegbench.bench.request import Request
 from eegbench.bench.run import run
-from eegbench.io.checksums import read_json, write_json
+from eegbench.io.checksums import checked_json, with_checksum
+from eegbench.results.cells import read_cells
 
+LEADERBOARD = Path(__file__).parents[2] / "leaderboard"
 ODD_NAMES = [
     "a|b $\\frac$ [c](d)",
     "a_b & c",
@@ -45,9 +50,9 @@ def fill_odd(out):
 
 
 def edit(path, change):
-    fields = read_json(path, needs_checksum=False)
+    fields = checked_json(path.read_bytes())[0]
     change(fields)
-    write_json(path, fields)
+    path.write_text(json.dumps(with_checksum(fields)))
 
 
 def moved(cell, flags=(), layout=None, **place):
@@ -67,3 +72,12 @@ def as_gct_eegnet(cell):
     layout = {"paper": "gct-eegnet", "benchmark_title": "GCT-EEGNet", "figures": []}
     place = {"benchmark": "gct-eegnet", "table": "4", "condition": "32 channels; 1 s"}
     return moved(cell, layout=layout, method="gct-eegnet", dataset="eegmmidb", **place)
+
+
+@cache
+def committed():
+    return read_cells(LEADERBOARD)
+
+
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)

@@ -11,14 +11,16 @@ from eegbench.bench.config.profiles import CPU
 from eegbench.bench.plan.cells import make_cells
 from eegbench.bench.plan.selection import Selection
 from eegbench.bench.request import Request
-from eegbench.report import not_run, paper_tables, wording
-from eegbench.report.cell_view import command
-from eegbench.report.choice import Choice, chosen
+from eegbench.report import wording
 from eegbench.report.differences import differences
-from eegbench.report.document import Document
-from eegbench.report.markdown import markdown
-from eegbench.report.published import all_published, printed_metrics
-from eegbench.report.questions import QUESTIONS
+from eegbench.report.export import ExportOptions, chosen
+from eegbench.report.grouping import Column
+from eegbench.report.leaderboard import markdown
+from eegbench.report.leaderboard.answers import QUESTIONS
+from eegbench.report.leaderboard.cell_view import command
+from eegbench.report.leaderboard.document import Document
+from eegbench.report.leaderboard.panel import gap
+from eegbench.report.published import all_published, printed_metrics, published_cells
 from eegbench.results.cells import Cell, read_cells
 from tests.report.stores import as_gct_eegnet, fill, moved
 
@@ -33,7 +35,7 @@ def ranked(tmp_path_factory):
 
 
 def another_day(cells):
-    return next(own for own in Document(cells).answers if own.question.name == "another-day")
+    return next(found for found in Document(cells).answers if found.question.name == "another-day")
 
 
 def names(cells):
@@ -46,7 +48,7 @@ def test_a_method_that_saw_the_data_in_pretraining_is_never_the_best(ranked):
     assert another_day(cells).podium == [worse]
     assert "only method" in another_day(cells).verdict()
     assert Document(cells[:1]).answers == []
-    assert cells[0] not in paper_tables.best([*cells, replace(worse)], "eer")
+    assert cells[0] not in Column("", [*cells, replace(worse)]).best("eer")
 
 
 @pytest.mark.parametrize("method", ["signet", "signet/pretrained"])
@@ -56,7 +58,7 @@ def test_a_held_out_signet_is_the_plain_method_with_a_note(ranked, method):
     cells = [moved(worse, method=method), held_out]
     assert names(another_day(cells).podium) == [method, f"{method} (not held out)"]
     assert another_day(cells).podium[0] is held_out
-    assert names(chosen(cells, Choice())) == [f"{method} (not held out)", method]
+    assert names(chosen(cells, ExportOptions())) == [f"{method} (not held out)", method]
     assert differences([held_out, worse], method, worse.place.method)
     text = markdown(Document([held_out, worse]))
     assert f"held-out of {method}: its encoder was built without this data set." in text
@@ -69,11 +71,11 @@ def test_the_mean_place_is_over_the_methods_that_ran_on_every_data_set(ranked):
     scores = {"x": [better, worse, worse], "y": [worse, better, worse], "z": [better, worse, worse]}
     cells = [
         moved(cell, dataset=dataset, method=method)
-        for dataset, own in scores.items()
-        for method, cell in zip("abc", own, strict=True)
+        for dataset, column in scores.items()
+        for method, cell in zip("abc", column, strict=True)
     ]
     answer = another_day([moved(better, dataset="x", method="d"), *cells])
-    places = rankdata([[cell.values["eer"] for cell in own] for own in scores.values()], axis=1)
+    places = rankdata([[cell.values["eer"] for cell in c] for c in scores.values()], axis=1)
     assert answer.mean_places("eer") == pytest.approx(dict(zip("abc", places.mean(0), strict=True)))
     assert [row[0].text for row in answer.rankings["eer"].rows] == list("abcd")
     assert [field.text for field in answer.rankings["eer"].rows[-1][-2:]] == ["not run"] * 2
@@ -89,18 +91,15 @@ def test_fresh_results_answer_before_stale_ones_which_say_so(ranked, monkeypatch
 
 
 def test_every_published_number_is_shown_whether_or_not_it_was_run(ranked):
-    sections = [
-        own for _, all_own in Document([as_gct_eegnet(ranked[0])]).chapters for own in all_own
-    ]
     shown = {
         (place.benchmark, place.table, place.method, place.dataset, place.condition, metric)
-        for panel in (panel for section in sections for panel in section.panels)
+        for panel in Document([as_gct_eegnet(ranked[0])]).panels
         for metric, grid in panel.overviews.items()
         for field in grid.all_fields
         if field.cell and metric in printed_metrics(field.cell) and (place := field.cell.place)
         if any(note.startswith("published ") for note in field.notes)
     }
-    assert shown == {key for key, own in all_published().items() if "quoted" not in own.note}
+    assert shown == {key for key, found in all_published().items() if "quoted" not in found.note}
 
 
 def test_a_heading_counts_those_tested_and_the_whole_data_set(ranked):
@@ -109,6 +108,7 @@ def test_a_heading_counts_those_tested_and_the_whole_data_set(ranked):
     assert wording.heading([real]) == "eegmmidb: 8 of its 109 people tested, profile cpu"
 
 
+@pytest.mark.slow
 def test_the_command_of_a_gap_fills_it(cli):
     options = {"people": 3, "channels": ["C3", "C4"]}
     fill("runs", protocols=["other-day"], methods=["band-power"], **options)
@@ -127,10 +127,8 @@ def test_the_command_of_a_gap_fills_it(cli):
 
 def test_a_papers_table_offers_no_command_for_a_method_that_it_lacks(ranked):
     in_ladder, in_paper = ranked[0], as_gct_eegnet(ranked[0])
-    assert not_run.gap(moved(in_ladder, method="signet"), in_paper, in_paper) is None
-    assert "ladder --profile cpu --method gct-eegnet" in command(
-        not_run.gap(in_paper, *[in_ladder] * 2)
-    )
+    assert gap(moved(in_ladder, method="signet"), in_paper, in_paper) is None
+    assert "ladder --profile cpu --method gct-eegnet" in command(gap(in_paper, *[in_ladder] * 2))
 
 
 def test_the_commands_of_unanswered_questions_and_absent_papers_can_be_planned():
@@ -139,9 +137,9 @@ def test_the_commands_of_unanswered_questions_and_absent_papers_can_be_planned()
         request = Request([benchmark], datasets=[dataset], protocols=[protocol], profile="cpu")
         assert protocol in question.protocols
         assert make_cells(Selection(request), CPU)
-    for cell in {cell.place.benchmark: cell for cell in not_run.published_cells()}.values():
+    for cell in {cell.place.benchmark: cell for cell in published_cells()}.values():
         place = cell.place
         named = {"tables": [place.table], "methods": [place.method], "datasets": [place.dataset]}
         request = Request([place.benchmark], protocols=[place.protocol], profile="cpu", **named)
         planned = make_cells(Selection(request), CPU)
-        assert place.condition in {own.entry.condition.name for own in planned}
+        assert place.condition in {spec.entry.condition.name for spec in planned}

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from eegbench.report import plots
+from eegbench.report.figures import charts
 from eegbench.results.cells import read_cells
 from tests.helpers import csv_rows
-from tests.report.stores import edit, fill
+from tests.report.stores import edit, fill, slow
 
 FIGURES = ["ladder", "bars", "drop", "window-length", "sweep", "confusion", "curves"]
 
@@ -29,7 +29,7 @@ def made(tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    "metrics", [{"Acc": "accuracy"}, {"Rare": "frr_at_far_0.1", "Size": "parameters"}]
+    "metrics", [{"Rare": "frr_at_far_0.1", "Size": "parameters"}, slow({"Acc": "accuracy"})]
 )
 def test_every_figure_takes_a_tables_own_metrics(cli, metrics):
     fill_table(metrics, FIGURES)
@@ -41,11 +41,12 @@ def test_every_figure_takes_a_tables_own_metrics(cli, metrics):
 def test_bars_show_the_metric_that_their_axis_names(cli):
     fill_table({"Error": "eer"}, ["bars"])
     cells = read_cells(Path("runs"))
-    (axes,) = plots.bars(cells).axes
+    (axes,) = charts.bars(cells).axes
     assert [bar.get_height() for bar in axes.patches] == [cell.values["Error"] for cell in cells]
     assert axes.get_ylabel().startswith("EER")
 
 
+@pytest.mark.slow
 def test_metrics_that_were_edited_between_runs_hold_for_the_whole_table(cli):
     fill_table({"A": "accuracy"}, ["ladder"])
     fill_table({"B": "eer"}, ["ladder"], "tangent-space")
@@ -67,12 +68,12 @@ def test_a_figure_that_cannot_be_drawn_becomes_a_note(cli):
     ("part", "name", "value"),
     [
         ("fit", "parameters", "1.2M"),
-        ("fit", "seconds", float("nan")),
-        ("fit", "history", [{"step": "one"}]),
-        ("origin", "time", 5),
+        slow("fit", "seconds", float("nan")),
+        slow("fit", "history", [{"step": "one"}]),
+        slow("origin", "time", 5),
         ("tally", "det", [[0.5]]),
-        ("tally", "cmc", None),
-        ("tally", "confusion", [[99, 0, 0, 1]]),
+        slow("tally", "cmc", None),
+        slow("tally", "confusion", [[99, 0, 0, 1]]),
         ("tally", "outcomes", {"open_set_crr": [1]}),
     ],
 )

@@ -34,18 +34,19 @@ def scored(margins, seed=0):
 
 def test_a_group_has_the_metrics_of_its_own_rows_and_a_real_difference_is_found():
     scores, truth, seeds = scored([1] * 5 + [3] * 7)
-    own, found = truth < 5, group_values(seeds, NAMES[:5])
-    named = scores.argmax(axis=1)[own]
-    assert found["crr"] == pytest.approx(np.mean(named == truth[own]))
-    assert found["kappa"] == pytest.approx(cohen_kappa_score(truth[own], named))
+    in_group, found = truth < 5, group_values(seeds, NAMES[:5])
+    named = scores.argmax(axis=1)[in_group]
+    assert found["crr"] == pytest.approx(np.mean(named == truth[in_group]))
+    assert found["kappa"] == pytest.approx(cohen_kappa_score(truth[in_group], named))
     with pytest.warns(UserWarning, match="classes not in y_true"):
-        recall = balanced_accuracy_score(truth[own], named)
+        recall = balanced_accuracy_score(truth[in_group], named)
     assert found["balanced_accuracy"] == pytest.approx(recall)
-    assert found["fnmr"] == pytest.approx(np.mean(scores[own, truth[own]] <= 1))
+    assert found["fnmr"] == pytest.approx(np.mean(scores[in_group, truth[in_group]] <= 1))
     assert intervals(seeds, NAMES[:5])["crr"][1] < intervals(seeds, NAMES[5:])["crr"][0]
     assert difference_p(seeds, [NAMES[:5], NAMES[5:]])["eer"] < 0.01
 
 
+@pytest.mark.slow
 def test_shuffled_groups_seldom_differ_though_people_do(monkeypatch):
     monkeypatch.setattr("eegbench.metrics.comparison.RESAMPLES", 100)
     random = np.random.default_rng(0)

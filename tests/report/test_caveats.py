@@ -12,11 +12,10 @@ from eegbench.bench.plan.corpora import Corpora
 from eegbench.bench.plan.jobs import make_plan
 from eegbench.bench.plan.selection import AS_ASKED, Selection
 from eegbench.bench.request import Request
-from eegbench.report import paper_tables
 from eegbench.report.caveats import CHANGED, TEST_PROMPTED, caveats, marks
-from eegbench.report.choice import Choice
-from eegbench.report.document import Document
-from eegbench.report.markdown import markdown
+from eegbench.report.export import ExportOptions, latex
+from eegbench.report.leaderboard import markdown
+from eegbench.report.leaderboard.document import Document
 from eegbench.report.terminal import results_table
 from eegbench.results.cells import read_cells
 from tests.report.stores import fill
@@ -33,13 +32,13 @@ def column(tmp_path_factory):
     specs = make_cells(Selection(request), CPU)
     corpora = Corpora(request, specs, CPU, AS_ASKED)
     plan = make_plan(specs, corpora, request, {spec.dataset for spec in specs})
-    return {own.place.method: replace(scored, record=own) for own in plan.records}
+    return {record.place.method: replace(scored, record=record) for record in plan.records}
 
 
 def test_the_marks_say_what_the_ladder_and_the_budget_changed(column):
     changed = set(caveats(column["gc-vase"])[CHANGED].split())
     assert {"highpass=8", "norm=batch", "depth=1", "width=32", "learning_rate=0.01"} <= changed
-    assert not any(own.startswith(("steps", "kl_weight")) for own in changed)
+    assert not any(change.startswith(("steps", "kl_weight")) for change in changed)
     assert marks([column["etst"]]) == [CHANGED]
     assert marks([column["signet"]]) == [TEST_PROMPTED]
     assert marks([column["cslp-ae"]]) == [CHANGED, TEST_PROMPTED]
@@ -63,9 +62,9 @@ def test_every_kind_of_table_has_the_marks_and_their_meaning(column):
         notes = {field.text: ", ".join(field.notes) for row in grid.rows for field in row[:2]}
         assert f"{CHANGED}, {TEST_PROMPTED}" in notes["gc-vase"]
         assert CHANGED not in notes["tangent-space"]
-    terminal, tex = results_table(cells), paper_tables.tables([panel], "x", Choice())
+    terminal, tex = results_table(cells), latex.tables([cells], "x", ExportOptions())
     assert re.search(rf"other-day +gc-vase .* {CHANGED} {TEST_PROMPTED}\n", terminal)
-    assert r"gc-vase\textsuperscript{\dag\ddag}~\cite" in tex
+    assert r"gc-vase\textsuperscript{\dag{}\ddag{}}~\cite" in tex
     assert r"tangent-space~\cite" in tex
     for text in (terminal, tex, markdown(document)):
         assert re.search(f"{CHANGED} of gc-vase: .*norm=batch", text)
@@ -81,6 +80,7 @@ def test_the_readmes_table_has_the_same_marks(column):
         assert [mark for mark, sign in signs.items() if sign in rest] == marks([column[name]])
 
 
+@pytest.mark.slow
 def test_what_a_user_set_is_in_the_name_and_needs_no_mark(tmp_path):
     settings = {"control": "muscle", "five_bands": True}
     fill(tmp_path, methods=["band-power"], protocols=["other-run"], settings=settings)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.stats import ttest_rel
 
-from eegbench.report import reference_values
+from eegbench.report.published import published_notes
 from eegbench.results.cells import read_cells
 from eegbench.results.comparing import standings
 from eegbench.results.store import Store
@@ -65,6 +65,7 @@ def test_bad_names_are_refused(cli, store, arguments, message):
     assert (finished.code, message in finished.err) == (2, True)
 
 
+@pytest.mark.slow
 def test_methods_on_other_people_are_never_compared(cli):
     fill("runs", protocols=["other-day"], methods=["band-power"], people=3)
     fill("runs", protocols=["other-day"], methods=["tangent-space"], people=4)
@@ -73,11 +74,11 @@ def test_methods_on_other_people_are_never_compared(cli):
 
 def test_ranks_part_what_differs_and_leave_out_another_protocol(store):
     column = [cell for cell in read_cells(store) if cell.place.protocol == "other-run"]
-    ranks = {str(c.place.overrides): own.rank for c, own in standings(column).items()}
+    ranks = {str(c.place.overrides): found.rank for c, found in standings(column).items()}
     assert ranks["{'highpass': 39.0}"] > 2
     assert "{'window': 2.0}" not in ranks
     twins = standings([column[0], replace(column[0])])
-    assert [own.rank for own in twins.values()] == [1, 1]
+    assert [found.rank for found in twins.values()] == [1, 1]
 
 
 def test_a_difference_is_shown_only_with_the_papers_data_and_budget(store):
@@ -92,7 +93,7 @@ def test_a_difference_is_shown_only_with_the_papers_data_and_budget(store):
             "options": dict(options),
         }
         changed = replace(cell, record=cell.record.model_copy(update=changes))
-        return reference_values.lines(changed, "crr", reference_values.Counterparts([]))
+        return published_notes(changed, "crr")
 
     printed, difference = lines()
     assert printed == "published CRR 97.29"

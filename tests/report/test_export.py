@@ -11,9 +11,9 @@ from pybtex.database import parse_file, parse_string
 
 from eegbench.datasets.registry import DATASETS
 from eegbench.methods.registry import all_cards
-from eegbench.report import latex
-from eegbench.report.bibliography import REFERENCES, bibliography
-from eegbench.report.export import export
+from eegbench.report.bibliography import REFERENCES, references
+from eegbench.report.export import ExportOptions, write_export
+from eegbench.report.tables import latex_text
 from eegbench.results.cells import read_cells
 from tests.report.stores import fill, fill_odd
 
@@ -23,8 +23,12 @@ def exported(tmp_path_factory):
     folder = tmp_path_factory.mktemp("export")
     fill(folder / "runs", protocols=["random-windows"], seeds=[0, 1], methods=["band-power"])
     fill_odd(folder / "runs")
-    export(read_cells(folder / "runs"), folder / "paper")
+    write_export(read_cells(folder / "runs"), folder / "paper", ExportOptions())
     return folder / "paper"
+
+
+def bibliography(cells):
+    return "\n".join(references(cells).values())
 
 
 def rows_of(path, **wanted):
@@ -64,11 +68,12 @@ def test_a_table_has_intervals_flags_and_the_gallery(exported):
 
 
 def test_odd_names_stay_text_in_latex():
-    assert latex.escape(r"a_b & c \input{x}") == r"a\_b \& c \textbackslash{}input\{x\}"
-    assert latex.escape("é脑\n\n%") == r"é(U+8111) \%"
+    assert latex_text(r"a_b & c \input{x}") == r"a\_b \& c \textbackslash{}input\{x\}"
+    assert latex_text("é脑\n\n%") == r"é(U+8111) \%"
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex, with booktabs")
+@pytest.mark.slow
 def test_the_document_compiles(exported):
     compile_ = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "tables"]
     for command in (compile_, ["bibtex", "tables"], compile_):
@@ -80,7 +85,7 @@ def test_the_document_compiles(exported):
 def test_figures_are_vector_graphics(exported):
     figures = [path.read_bytes() for path in exported.glob("figures/*.pdf")]
     assert len(figures) == 2
-    assert not any(b"/Subtype /Image" in own or b"/Type3" in own for own in figures)
+    assert not any(b"/Subtype /Image" in pdf or b"/Type3" in pdf for pdf in figures)
 
 
 def test_references_are_those_used_and_a_users_credit_stays_text(exported):
@@ -129,6 +134,7 @@ def test_every_method_is_cited_by_a_paper_and_never_by_its_cards_title(exported,
     assert cited_for(cell, "signet") == []
 
 
+@pytest.mark.slow
 def test_an_export_replaces_only_an_earlier_one(cli, exported):
     Path("mine").mkdir()
     Path("mine/references.bib").write_text("Mine")

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import eegbench
-from eegbench.report.document import Document
+from eegbench.report.leaderboard.document import Document
 from eegbench.results.cells import read_cells
 from tests.helpers import csv_rows, raws_of, small_corpus
-from tests.report.stores import CLASSICAL, edit, fill
+from tests.report.stores import CLASSICAL, edit, fill, slow
 
 FIRST, SECOND = CLASSICAL
 
@@ -33,9 +33,8 @@ def run(*methods, folder="study", out="runs", protocol="other-day", **more):
 
 def ranked(out="runs"):
     """The methods of each column."""
-    panels = Document(read_cells(Path(out))).panels
-    columns = [column for panel in panels for column in panel.columns.values()]
-    return sorted(sorted(cell.place.method for cell in column) for column in columns)
+    columns = Document(read_cells(Path(out))).columns
+    return sorted(sorted(cell.place.method for cell in column.cells) for column in columns)
 
 
 def as_released(out="runs"):
@@ -64,9 +63,9 @@ def swap_people():
     "change",
     [
         lambda: write("study/p0/day2/a.csv", 9),
-        lambda: write("study/p0/day2/c.csv", 9),
-        lambda: Path("study/p1/day1/b.csv").unlink(),
-        swap_people,
+        slow(lambda: write("study/p0/day2/c.csv", 9)),
+        slow(lambda: Path("study/p1/day1/b.csv").unlink()),
+        slow(swap_people),
     ],
 )
 def test_a_method_that_was_not_run_again_stands_apart_until_it_is(cli, change):
@@ -95,6 +94,7 @@ def test_a_changed_split_file_gets_a_column_of_its_own(cli):
     assert len({row["split"] for row in csv_rows(cli)}) == 2
 
 
+@pytest.mark.slow
 def test_two_folders_of_one_name_both_stay_and_a_move_changes_nothing(cli, tmp_path):
     shutil.copytree("study", "other/study")
     run(folder="other/study")
@@ -111,6 +111,7 @@ def test_two_folders_of_one_name_both_stay_and_a_move_changes_nothing(cli, tmp_p
     assert len(list(Path("paper/tables").iterdir())) == 2
 
 
+@pytest.mark.slow
 def test_two_data_sets_in_memory_both_stay(cli):
     marks = set()
     for seconds in (8, 9):
@@ -122,6 +123,7 @@ def test_two_data_sets_in_memory_both_stay(cli):
     assert {row["recordings"] for row in csv_rows(cli)} == marks
 
 
+@pytest.mark.slow
 def test_a_merge_of_other_recordings_is_never_ranked_with_ours(cli):
     make_study("other/study", 1)
     run(FIRST)
@@ -155,6 +157,7 @@ def test_a_rerun_keeps_the_other_seeds_of_a_released_cell():
     assert [list(cell.seeds) for cell in read_cells(Path("runs"))] == [[0, 1]]
 
 
+@pytest.mark.slow
 def test_released_cells_with_other_numbers_of_windows_stand_apart():
     run(FIRST)
     write("study/p0/day2/a.csv", 9, seconds=12)

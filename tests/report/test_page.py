@@ -12,15 +12,16 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from eegbench.methods.baselines.band_power import BandPower
-from eegbench.report.cell_view import command
 from eegbench.report.differences import differences
-from eegbench.report.write import write_report
+from eegbench.report.leaderboard import write_report
+from eegbench.report.leaderboard.cell_view import command
 from eegbench.results.cells import read_cells
 from tests.report.stores import ODD, ODD_NAMES, as_gct_eegnet, fill, fill_odd
 
+pytestmark = pytest.mark.slow
 CHROMIUM = shutil.which("chromium")
 in_a_browser = pytest.mark.skipif(not CHROMIUM, reason="needs Debian's chromium")
-UNFOLD = "document.querySelectorAll('main details').forEach(own => own.open = true)"
+UNFOLD = "document.querySelectorAll('main details').forEach(fold => fold.open = true)"
 
 
 @pytest.fixture(scope="module")
@@ -123,9 +124,9 @@ def test_alone_it_has_its_figures_a_dark_mode_and_no_dead_link(visit):
     assert figure.evaluate("async image => (await image.decode(), image.naturalWidth)") > 0
     colour = page.evaluate("getComputedStyle(document.body).backgroundColor")
     assert max(map(int, re.findall(r"\d+", colour))) < 50
-    links = page.evaluate("[...document.links].map(own => own.getAttribute('href'))")
-    ids = set(page.evaluate("[...document.querySelectorAll('[id]')].map(own => own.id)"))
-    assert all(own.startswith("https://") or own.partition("#")[2] in ids for own in links)
+    links = page.evaluate("[...document.links].map(link => link.getAttribute('href'))")
+    ids = set(page.evaluate("[...document.querySelectorAll('[id]')].map(part => part.id)"))
+    assert all(link.startswith("https://") or link.partition("#")[2] in ids for link in links)
     assert "https://doi.org/10.3390/math12203286" in links
 
 
@@ -134,9 +135,9 @@ def test_a_phone_cuts_nothing_off(visit):
     page = visit("?a=band-power&b=tangent-space", 390, 740)
     page.evaluate(UNFOLD)
     expect(page.locator("#glossary-1 .saving")).to_be_visible()
-    cut = "own => [own, ...own.querySelectorAll('.table')].some(t => t.scrollWidth > t.clientWidth)"
+    cut = "box => [box, ...box.querySelectorAll('.table')].some(t => t.scrollWidth > t.clientWidth)"
     assert not page.locator("html").evaluate(cut)
-    assert all(own.bounding_box()["width"] > 150 for own in page.locator("select").all())
+    assert all(menu.bounding_box()["width"] > 150 for menu in page.locator("select").all())
     page.locator(".best a").first.click()
     assert not page.locator("dialog[open]").evaluate(cut)
 
@@ -211,11 +212,13 @@ def test_two_methods_differ_as_compare_says(visit, cells, protocol):
     expected = differences(chosen, "tangent-space", "band-power")
     rows = list(csv.DictReader(io.StringIO(saved(page, page.locator("#compare"), "CSV"))))
     assert len(rows) == len(expected) > 1
-    for row, own in zip(rows, expected, strict=True):
+    for row, test in zip(rows, expected, strict=True):
         shown = [float(row[f"A minus B{end}"]) for end in ("", " low", " high")]
-        assert shown == pytest.approx([own["difference"], own["ci_low"], own["ci_high"]], abs=0.051)
-        assert float(row["p"]) == pytest.approx(own["p_holm"], rel=0.05)
-        assert (row["Metric"], row["Better"]) == (own["title"], own["better"] or "cannot tell")
+        assert shown == pytest.approx(
+            [test["difference"], test["ci_low"], test["ci_high"]], abs=0.051
+        )
+        assert float(row["p"]) == pytest.approx(test["p_holm"], rel=0.05)
+        assert (row["Metric"], row["Better"]) == (test["title"], test["better"] or "cannot tell")
     expect(page.locator("#compare")).to_contain_text("The ranks correct for every pair")
 
 
@@ -225,7 +228,11 @@ def test_what_failed_is_missing_or_was_not_run_says_so(visit):
     table = table_of(ladder_of(page))
     texts = table.locator("tbody td a").all_inner_texts()
     assert len(texts) == table.locator("tbody td").count()
-    assert sorted(own for own in texts if own.islower()) == ["failed", "missing", *["not run"] * 3]
+    assert sorted(text for text in texts if text.islower()) == [
+        "failed",
+        "missing",
+        *["not run"] * 3,
+    ]
     table.get_by_role("link", name="failed").click()
     expect(page.get_by_role("dialog")).to_contain_text("KeyError: '<i>broken</i>'")
     page.keyboard.press("Escape")
@@ -260,10 +267,10 @@ def test_odd_names_stay_text_on_the_page_and_in_saved_tables(visit, cells, tmp_p
     if not shutil.which("pdflatex"):
         return
     parts = (panel, page.locator("#papers"))
-    tables, entries = ([saved(page, own, kind) for own in parts] for kind in ("LaTeX", "BibTeX"))
-    for table, own in zip(tables, entries, strict=True):
+    tables, entries = ([saved(page, part, kind) for part in parts] for kind in ("LaTeX", "BibTeX"))
+    for table, bibtex in zip(tables, entries, strict=True):
         cited = re.search(r"\\cite{(.*?)}", table)[1].split(",")
-        assert cited == re.findall(r"^@\w+{(.*),", own, re.MULTILINE)
+        assert cited == re.findall(r"^@\w+{(.*),", bibtex, re.MULTILINE)
     start = r"\documentclass{article}\usepackage{booktabs,graphicx}\begin{document}"
     Path("t.tex").write_text("\n".join([start, *tables, r"\end{document}"]), encoding="utf-8")
     subprocess.run(["pdflatex", "-halt-on-error", "t"], check=True, capture_output=True, input=b"")
@@ -274,6 +281,6 @@ def test_each_cells_command_gives_that_cell(cli, store):
         if cell.values and cell.place.condition in ("other-run", ODD_NAMES[0]):
             words = shlex.split(command(cell).replace("FILE.yaml", str(store / "odd.yaml")))
             assert cli(*words[1:], "--out", number).code == 0
-            again = {own.record.place_key: own for own in read_cells(Path(str(number)))}
+            again = {new.record.place_key: new for new in read_cells(Path(str(number)))}
             found = again[cell.record.place_key]
             assert (found.values, list(found.seeds)) == (cell.values, list(cell.seeds))

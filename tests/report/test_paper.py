@@ -13,22 +13,19 @@ from pybtex.database import parse_file
 from scipy.special import ndtr
 
 from eegbench.errors import InputError
-from eegbench.report import paper_curves, paper_tables
-from eegbench.report.choice import Choice, chosen, new_names
 from eegbench.report.differences import differences
-from eegbench.report.document import Document
-from eegbench.report.ladder_chart import ladder
-from eegbench.report.plots import STYLE
+from eegbench.report.export import ExportOptions, chosen, latex, new_names
+from eegbench.report.figures.charts import STYLE, journal_curves, ladder
+from eegbench.report.grouping import Column, panels
 from eegbench.results.cells import read_cells
-from tests.report.stores import ODD_NAMES, fill
+from tests.report.stores import ODD_NAMES, committed, fill
 
-LEADERBOARD = Path(__file__).parents[2] / "leaderboard"
 METHODS = ["tangent-space", "signet", "band-power"]
 
 
 @pytest.fixture(scope="module")
 def real():
-    cells = read_cells(LEADERBOARD)
+    cells = committed()
     return [cell for cell in cells if cell.place.benchmark == "ladder" and not cell.place.overrides]
 
 
@@ -40,8 +37,12 @@ def store(tmp_path_factory):
 
 
 def table(cells, **options):
-    choice = Choice(**{"metrics": ["crr", "eer"], "spread": "none"} | options)
-    return paper_tables.tables(Document(chosen(cells, choice)).panels, "x", choice)
+    choice = ExportOptions(**{"metrics": ["crr", "eer"], "spread": "none"} | options)
+    return latex.tables(panels(chosen(cells, choice)), "x", choice)
+
+
+def best_of(cells, metric):
+    return Column("", cells).best(metric)
 
 
 def body(text):
@@ -81,25 +82,28 @@ def test_the_best_is_bold_with_those_that_compare_cannot_tell_from_it(real, metr
         winner = (min if metric == "eer" else max)(pair, key=lambda cell: cell.values[metric])
         bold = [r"\textbf" in row[1] for row in body(table(pair, metrics=[metric]))]
         assert sum(bold) == (1 if test["p"] < 0.05 else 2)
-        assert winner in paper_tables.best(pair, metric)
+        assert winner in best_of(pair, metric)
         seen.add(sum(bold))
     assert seen == {1, 2}
 
 
 def test_what_is_not_comparable_is_never_bold(real):
     best, *others = (one(real, name, "other-day") for name in ("signet", "clt", "etst"))
-    assert paper_tables.best([best, *others], "eer") == [best]
+    assert best_of([best, *others], "eer") == [best]
     peeked = replace(best, record=best.record.model_copy(update={"flags": ["chosen-on-test"]}))
-    assert peeked not in paper_tables.best([peeked, *others], "eer")
-    assert paper_tables.best([best], "eer") == paper_tables.best(others, "parameters") == []
+    assert peeked not in best_of([peeked, *others], "eer")
+    assert best_of([best], "eer") == best_of(others, "parameters") == []
 
 
 def test_standard_deviations_are_numpys_and_the_caption_names_the_study(store):
     cells = read_cells(store)[:1]
     values = cells[0].by_seed_and_person["eer"]
-    for spread, own in {"sd-seeds": values.mean(axis=1), "sd-people": values.mean(axis=0)}.items():
+    for spread, means in {
+        "sd-seeds": values.mean(axis=1),
+        "sd-people": values.mean(axis=0),
+    }.items():
         text = table(cells, metrics=["eer"], spread=spread)
-        assert float(body(text)[0][1].split(r"$\pm$")[1]) == round(np.std(own, ddof=1), 2)
+        assert float(body(text)[0][1].split(r"$\pm$")[1]) == round(np.std(means, ddof=1), 2)
         assert f"standard deviation over {spread[3:]}" in text
     for words in ("4 people", "mean of 2 seeds", "SYNTHETIC", "cpu, a reduced", "No tuning"):
         assert words in text
@@ -118,7 +122,7 @@ def test_standard_deviations_are_numpys_and_the_caption_names_the_study(store):
 )
 def test_a_choice_that_cannot_be_met_is_refused(real, options, message):
     with pytest.raises(InputError, match=message):
-        chosen(real, Choice(**options))
+        chosen(real, ExportOptions(**options))
 
 
 def test_both_names_of_a_renaming_may_hold_an_equals_sign_and_settings_stay_in_sight(real):
@@ -134,7 +138,7 @@ def test_both_names_of_a_renaming_may_hold_an_equals_sign_and_settings_stay_in_s
 
 def test_a_det_curve_meets_the_diagonal_at_the_eer_and_a_cmc_starts_at_the_crr(real):
     cell = one(real, "tangent-space", "other-day")
-    det, cmc = (paper_curves.figure(kind, [cell], 88).axes[0].lines[0] for kind in ("det", "cmc"))
+    det, cmc = (journal_curves(kind, [cell], 88).axes[0].lines[0] for kind in ("det", "cmc"))
     x, y = det.get_data()
     assert 100 * ndtr(np.interp(0, x - y, x)) == pytest.approx(cell.values["eer"], abs=0.3)
     assert cmc.get_ydata()[0] == pytest.approx(cell.values["crr"])
@@ -142,15 +146,16 @@ def test_a_det_curve_meets_the_diagonal_at_the_eer_and_a_cmc_starts_at_the_crr(r
 
 @pytest.mark.parametrize("name", ["my_model.py:Net (steps=200 learning_rate=0.01)", "W" * 150])
 def test_a_legend_stays_within_its_figure(real, name):
-    cells = [replace(one(real, own, "other-day"), shown_as=own + name) for own in METHODS]
+    cells = [replace(one(real, method, "other-day"), shown_as=method + name) for method in METHODS]
     with matplotlib.rc_context(STYLE):
-        for figure in (ladder(cells), paper_curves.figure("det", cells, 60)):
+        for figure in (ladder(cells), journal_curves("det", cells, 60)):
             figure.draw_without_rendering()
             box = figure.legends[0].get_window_extent()
             assert 0 <= box.x0 < box.x1 <= figure.bbox.width
             assert 0 <= box.y0 < box.y1 <= figure.axes[0].get_tightbbox().y0
 
 
+@pytest.mark.slow
 def test_a_paper_with_odd_names_compiles_and_cites_what_its_bibliography_has(cli, store):
     names = ["tangent-space", "band-power", "other-day", "synthetic"]
     options = [f"--rename={old}={new}" for old, new in zip(names, ODD_NAMES, strict=False)]

@@ -9,31 +9,32 @@ import numpy as np
 import pytest
 from sklearn import metrics
 
-from eegbench.report.document import Document
-from eegbench.report.markdown import escape, markdown
-from eegbench.report.write import WRITERS
+from eegbench.report.leaderboard import markdown, page
+from eegbench.report.leaderboard.document import Document
+from eegbench.report.tables import markdown_text
 from eegbench.results.cells import read_cells
 from eegbench.results.store import Store
 from tests.helpers import csv_rows
-from tests.report.stores import ODD
+from tests.report.stores import LEADERBOARD, ODD, committed
 
-COMMITTED = Path(__file__).parents[2] / "leaderboard"
+WRITERS = {"README.md": markdown, "index.html": page}
 
 
+@pytest.mark.slow
 def test_the_committed_leaderboard_is_what_its_results_generate():
-    document = Document(read_cells(COMMITTED), COMMITTED)
+    document = Document(committed(), LEADERBOARD)
     for name, write in WRITERS.items():
-        is_current = (COMMITTED / name).read_text(encoding="utf-8") == write(document)
+        is_current = (LEADERBOARD / name).read_text(encoding="utf-8") == write(document)
         assert is_current, "run: eegbench report leaderboard"
-    figures = {COMMITTED / path for panel in document.panels for path in panel.figures.values()}
-    assert figures == set((COMMITTED / "figures").iterdir())
+    figures = {LEADERBOARD / path for panel in document.panels for path in panel.figures.values()}
+    assert figures == set((LEADERBOARD / "figures").iterdir())
 
 
 def test_the_committed_results_are_real_whole_and_name_no_machines_path():
-    cells = read_cells(COMMITTED)
+    cells = committed()
     assert {cell.state for cell in cells} <= {"done", "stale", "unsupported", "no data"}
     assert not any("synthetic" in cell.flags for cell in cells)
-    assert not any(re.search(r'["\s]/\w+/', p.read_text()) for p in COMMITTED.rglob("*.json"))
+    assert not any(re.search(r'["\s]/\w+/', p.read_text()) for p in LEADERBOARD.rglob("*.json"))
 
 
 def test_reported_numbers_are_scikit_learns_on_the_stored_scores(cli):
@@ -76,7 +77,8 @@ def test_other_people_are_another_table(cli):
         cli(
             "run", "ladder", "--method", "band-power", "--protocol", "other-day", "--people", people
         )
-    assert markdown(Document(read_cells(Path("runs")))).count("#### ") == 2
+    headings = re.findall(r"#### .*: (\d) people", markdown(Document(read_cells(Path("runs")))))
+    assert headings == ["4", "3"]
 
 
 @pytest.mark.parametrize("name", WRITERS)
@@ -96,7 +98,7 @@ def test_odd_names_stay_text(cli):
     assert len(list(Path("runs/figures").iterdir())) == 1
     _, first, *_ = csv.reader(io.StringIO(cli("results", "runs", "--csv").out))
     assert first[0] == "'=1+1"
-    assert escape("_a_ b_c\n*d*") == r"\_a\_ b_c \*d\*"
+    assert markdown_text("_a_ b_c\n*d*") == r"\_a\_ b_c \*d\*"
 
 
 def test_list_names_everything_with_its_settings(cli):

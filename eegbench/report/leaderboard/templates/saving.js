@@ -24,7 +24,7 @@ const shownRows = (part) =>
 /** What the table shows, and on which data. */
 function captionOf(table) {
   const around = table.closest("[data-title], dialog");
-  const title = around?.dataset.title ?? all("h2, .where", around ?? table).map((own) => own.textContent).join(". ");
+  const title = around?.dataset.title ?? all("h2, .where", around ?? table).map((part) => part.textContent).join(". ");
   const warning = document.querySelector(".warning b")?.textContent;
   const parts = [title, table.getAttribute("aria-label"), warning].filter(Boolean);
   return parts.map((part) => part.replace(/\.?$/, ".")).join(" ");
@@ -33,7 +33,7 @@ function captionOf(table) {
 /** The keys of the papers and data sets behind the cells that a table shows. */
 function citedBy(table) {
   const cells = stopsOf(table).map((link) => link.hash && byId(link.hash.slice(1)));
-  const keys = [table.closest("[data-cite]"), ...cells].flatMap((own) => own?.dataset?.cite?.split(" ") ?? []);
+  const keys = [table.closest("[data-cite]"), ...cells].flatMap((part) => part?.dataset?.cite?.split(" ") ?? []);
   return [...new Set(keys)].filter(Boolean);
 }
 
@@ -46,11 +46,11 @@ function asCsv(table) {
     const fields = rows.map((row) => row[at]);
     const title = notes.length ? `${text} (${notes.join("; ")})` : text;
     const more = [
-      [`${text} low`, ...fields.map((own) => own.interval.split(" to ")[0])],
-      [`${text} high`, ...fields.map((own) => own.interval.split(" to ")[1] ?? "")],
-      [`${text} notes`, ...fields.map((own) => own.notes.join("; "))],
+      [`${text} low`, ...fields.map((field) => field.interval.split(" to ")[0])],
+      [`${text} high`, ...fields.map((field) => field.interval.split(" to ")[1] ?? "")],
+      [`${text} notes`, ...fields.map((field) => field.notes.join("; "))],
     ];
-    return [[title, ...fields.map((own) => own.text)], ...more.filter((own) => own.slice(1).some(Boolean))];
+    return [[title, ...fields.map((field) => field.text)], ...more.filter((column) => column.slice(1).some(Boolean))];
   });
   columns.push(["table", ...rows.map(() => captionOf(table))]);
   const quoted = (text) => {
@@ -58,28 +58,25 @@ function asCsv(table) {
     const isFormula = data.formulaStarts.includes(text[0]) && text !== "-" && isNaN(text);
     return `"${isFormula ? "'" : ""}${text.replaceAll('"', '""')}"`;
   };
-  return columns[0].map((_, at) => `${columns.map((own) => quoted(own[at])).join(",")}\n`).join("");
+  return columns[0].map((_, at) => `${columns.map((column) => quoted(column[at])).join(",")}\n`).join("");
 }
 
-/** As `latex.escape`: a letter that pdfLaTeX would stop at is written as its code point. */
+/** Python lists the signs that pdfLaTeX can print. Any other is written as its code point. */
 function escaped(text) {
-  const plain = (sign) => {
-    const code = sign.codePointAt(0).toString(16).toUpperCase().padStart(4, "0");
-    return sign === "±" ? "$\\pm$" : (data.escapes[sign] ?? (/[ -~À-ÖØ-öø-ÿ]/.test(sign) ? sign : `(U+${code})`));
-  };
-  return [...text.replace(/\s+/g, " ")].map(plain).join("").replaceAll("--", "-{}-");
+  const code = (sign) => `(U+${sign.codePointAt(0).toString(16).toUpperCase().padStart(4, "0")})`;
+  return [...text.replace(/\s+/g, " ")].map((sign) => data.escapes[sign] ?? code(sign)).join("").replaceAll("--", "-{}-");
 }
 
 function asLatex(table) {
   const broken = (text) => text.match(/\S.{0,35}(?=\s|$)|\S+/g) ?? [];
   const field = ({ text, interval, notes }) => {
-    const small = (own) => `{\\scriptsize ${escaped(own)}}`;
+    const small = (line) => `{\\scriptsize ${escaped(line)}}`;
     const lines = broken(text).map(escaped);
     if (interval) lines.push(`${lines.pop()} ${small(`(${interval})`)}`);
     lines.push(...notes.flatMap(broken).map(small));
     return lines.length < 2 ? lines.join("") : `\\begin{tabular}[t]{@{}l@{}}${lines.join("\\\\")}\\end{tabular}`;
   };
-  const parts = [table.tHead, table.tBodies[0], table.tFoot].map(shownRows).filter((own) => own.length);
+  const parts = [table.tHead, table.tBodies[0], table.tFoot].map(shownRows).filter((rows) => rows.length);
   const body = parts.map((rows) => rows.map((row) => `${row.map(field).join(" & ")} \\\\`).join("\n"));
   const keys = citedBy(table);
   const ranges = table.querySelector(".interval") ? " Brackets hold 95% intervals over people." : "";
@@ -96,7 +93,7 @@ function asLatex(table) {
 ${body.join("\n\\midrule\n")}
 \\bottomrule
 \\end{tabular}}}
-\\par\\smallskip{\\scriptsize\\raggedright ${notes.map((own) => escaped(own.textContent)).join(" ")}\\par}
+\\par\\smallskip{\\scriptsize\\raggedright ${notes.map((note) => escaped(note.textContent)).join(" ")}\\par}
 \\end{table}
 `;
 }
@@ -105,7 +102,7 @@ function addCopyButton(command) {
   if (command.nextElementSibling?.matches(".copy")) return;
   // A line may break between words, but not at an option's hyphens.
   const parts = command.textContent.split(/( )/);
-  command.replaceChildren(...parts.map((own) => (own === " " ? own : element("span", {}, own))));
+  command.replaceChildren(...parts.map((word) => (word === " " ? word : element("span", {}, word))));
   const copy = button("Copy", async () => {
     try {
       await navigator.clipboard.writeText(command.textContent);

@@ -117,9 +117,9 @@ function filter(view) {
 for (const group of all(".metrics")) {
   const tables = [...group.children];
   if (tables.length < 2) continue;
-  const choices = tables.map((own) => {
-    const choose = () => change({ metric: own.dataset.metric }, group);
-    return (own.chooser = button(own.querySelector("table").getAttribute("aria-label"), choose));
+  const choices = tables.map((box) => {
+    const choose = () => change({ metric: box.dataset.metric }, group);
+    return (box.chooser = button(box.querySelector("table").getAttribute("aria-label"), choose));
   });
   group.before(element("div", { className: "choices" }, "Show and rank by ", ...choices));
 }
@@ -127,26 +127,26 @@ for (const group of all(".metrics")) {
 function showMetric(metric) {
   for (const group of all(".metrics")) {
     const tables = [...group.children];
-    const shown = tables.find((own) => own.dataset.metric === metric) ?? tables[0];
-    for (const own of tables) {
-      own.hidden = own !== shown;
-      own.chooser?.setAttribute("aria-pressed", own === shown);
+    const shown = tables.find((box) => box.dataset.metric === metric) ?? tables[0];
+    for (const box of tables) {
+      box.hidden = box !== shown;
+      box.chooser?.setAttribute("aria-pressed", box === shown);
     }
   }
 }
 
 // Keys: Tab enters a table once, and the arrows move within it.
 
-const stopsOf = (within) => all("a, button", within).filter((own) => !own.closest("tr[hidden], td[hidden], th[hidden]"));
+const stopsOf = (within) => all("a, button", within).filter((stop) => !stop.closest("tr[hidden], td[hidden], th[hidden]"));
 
 function setStop(table, stop) {
-  for (const own of all("a, button", table)) own.tabIndex = own === stop ? 0 : -1;
+  for (const link of all("a, button", table)) link.tabIndex = link === stop ? 0 : -1;
 }
 
 function resetStop(table) {
   const stops = stopsOf(table);
-  const inFocus = stops.find((own) => own === document.activeElement);
-  setStop(table, inFocus ?? stops.find((own) => own.matches("a")) ?? stops[0]);
+  const inFocus = stops.find((stop) => stop === document.activeElement);
+  setStop(table, inFocus ?? stops.find((stop) => stop.matches("a")) ?? stops[0]);
 }
 
 function moveByArrow(event) {

@@ -22,7 +22,7 @@ function change(values, inUse) {
 }
 
 function chooseOrder(table, heading) {
-  const others = words(currentView(), "sort").filter((own) => !own.startsWith(`${nameOf(table)}.`));
+  const others = words(currentView(), "sort").filter((order) => !order.startsWith(`${nameOf(table)}.`));
   const order = heading.cellIndex + (table.order === String(heading.cellIndex) ? "r" : "");
   change({ sort: [...others, `${nameOf(table)}.${order}`].join(" ") }, table);
 }
@@ -46,11 +46,11 @@ function keepFolds(event) {
 }
 
 function prepareShown(view) {
-  const isShown = (own) => !own.closest("details:not([open]), dialog:not([open])");
+  const isShown = (part) => !part.closest("details:not([open]), dialog:not([open])");
   for (const table of all("main table, dialog[open] table").filter(isShown)) {
     prepare(table);
     const prefix = `${nameOf(table)}.`;
-    sortTable(table, words(view, "sort").find((own) => own.startsWith(prefix))?.slice(prefix.length));
+    sortTable(table, words(view, "sort").find((order) => order.startsWith(prefix))?.slice(prefix.length));
     resetStop(table);
   }
   all("main pre, dialog[open] pre").forEach(addCopyButton);
@@ -61,7 +61,7 @@ function show() {
   for (const select of selects) {
     const value = view.get(select.name) ?? "";
     // An address from another version of the page may name what this one lacks.
-    if (![...select.options].some((own) => own.value === value)) select.add(new Option(value, value));
+    if (![...select.options].some((option) => option.value === value)) select.add(new Option(value, value));
     select.value = value;
   }
   filter(view);
@@ -97,7 +97,7 @@ function explainMetrics(cell) {
   const charts = cell.querySelector(".charts");
   if (!charts || cell.querySelector(".words")) return;
   const named = all("h2, th, svg, .where, .published", cell);
-  const text = named.map((own) => own.getAttribute("aria-label") ?? own.textContent).join(" ");
+  const text = named.map((part) => part.getAttribute("aria-label") ?? part.textContent).join(" ");
   const used = new Set(text.toLowerCase().split(/\W+/));
   const terms = Object.entries(data.terms).filter(([term]) => used.has(term.toLowerCase()));
   const meanings = terms.map(([term, meaning]) => element("div", {}, element("dt", {}, term), element("dd", {}, meaning)));

@@ -1,0 +1,288 @@
+"""What the leaderboard opens with: the best method for each question, and a row for each paper."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import inf
+from pathlib import Path
+from statistics import fmean
+
+import yaml
+from scipy.stats import rankdata
+
+from eegbench.bench.config.benchmarks import Benchmark
+from eegbench.bench.config.profiles import PAPER
+from eegbench.groups import grouped
+from eegbench.report import grouping, published, wording
+from eegbench.report.bibliography import address, data_address
+from eegbench.report.caveats import HELD_OUT, mark_notes, marks
+from eegbench.report.grouping import Column
+from eegbench.report.leaderboard.panel import corner, entry, gap, method_field
+from eegbench.report.tables import Field, Grid, Row
+from eegbench.results.cells import Cell
+from eegbench.results.comparing import ranking_metric
+
+TEXTS = yaml.safe_load(Path(__file__).with_name("texts.yaml").read_bytes())
+FEW_METHODS = 3
+SCALES = {"eer": 50, "crr": 100, "accuracy": 100, "balanced_accuracy": 100}
+"""Where the bar of a metric ends. Each starts at 0."""
+NEWER_DATA = {"identification": ("another-day", "headset"), "imagery": ("imagery",)}
+"""By task, the questions that show what is left of a paper, in the order of preference."""
+
+
+@dataclass(frozen=True)
+class Question:
+    name: str
+    title: str
+    test: str
+    protocols: list[str]
+    """Those that answer it, the most telling first."""
+    options: str
+    """Of `eegbench run`, for a run that answers it."""
+    fewest_channels: int = 1
+    most_channels: float = inf
+    is_imagery: bool = False
+
+    def fits(self, cell: Cell) -> bool:
+        return (
+            cell.place.protocol in self.protocols
+            and self.fewest_channels <= len(cell.place.channels) <= self.most_channels
+            and cell.summaries[0].tally.is_identification != self.is_imagery
+            and not cell.record.protocol_settings.get("control")
+            and (self.name != "same-day" or "same-day" in cell.flags)
+            and (grouping.is_ladder(cell) or _is_strict_headline(cell))
+        )
+
+
+QUESTIONS = [Question(**fields) for fields in TEXTS["questions"]]
+
+
+class Answer:
+    def __init__(self, question: Question, columns: Iterable[Column]) -> None:
+        self.question = question
+        self.command = f"eegbench run {question.options} --profile cpu"
+        fitting = [column for column in columns if column.fair and question.fits(column.fair[0])]
+        fitting.sort(key=self._trust, reverse=True)
+        alike = [column for column in fitting if _kind(column) == _kind(fitting[0])]
+        by_dataset = grouped(alike, lambda column: column.fair[0].place.dataset)
+        self.columns = [columns[0] for columns in by_dataset.values()]
+        """One for each data set, all of one protocol. The first gives the answer."""
+
+    def _trust(self, column: Column) -> tuple[int, ...]:
+        first, n_methods = column.fair[0], len(column.fair)
+        n_fresh = sum(not cell.is_stale for cell in column.fair)
+        return (
+            "synthetic" not in first.flags,
+            n_methods > 1,
+            n_fresh > 1,
+            grouping.is_ladder(first),
+            -self.question.protocols.index(first.place.protocol),
+            first.place.profile == PAPER.name,
+            n_fresh,
+            n_methods,
+            len(first.people),
+        )
+
+    @property
+    def metric(self) -> str:
+        return ranking_metric(self.columns[0].fair[0]) or ""
+
+    @cached_property
+    def podium(self) -> list[Cell]:
+        """The best and the runner-up."""
+        return list(_best_first(self.columns[0], self.metric).values())[:2]
+
+    def number(self, cell: Cell) -> Field:
+        return _with_bar(entry(cell, self.metric, marks=marks([cell])), self.metric)
+
+    def verdict(self) -> str:
+        """Say how sure the first place is."""
+        best, n_methods = self.podium[0], len(self.columns[0].fair)
+        ranks = [standing.rank for standing in self.columns[0].standings(self.metric).values()]
+        if n_methods == 1:
+            text = "It is the only method that can be ranked so far."
+        elif not ranks:
+            text = "There are too few people to test the difference."
+        elif (n_first := ranks.count(1)) > 1:
+            share = "all" if n_first == n_methods else f"{n_first} of"
+            text = f"No clear winner: {share} {n_methods} methods share rank 1."
+        else:
+            only = "only " if n_methods <= FEW_METHODS else ""
+            text = f"Alone in rank 1, of {only}{n_methods} methods."
+        low, high = best.intervals.get(self.metric, (1, 0))
+        if (chance := best.chance(self.metric)) and low <= chance <= high:
+            text += " It may be no better than chance."
+        return text
+
+    def data(self) -> Field:
+        """Name the data set, and beneath it who and what was tested."""
+        best = self.podium[0]
+        facts = [wording.tested([best]), wording.channels(best)]
+        if self.question.is_imagery:
+            facts.append(f"chance {wording.chance(best, self.metric)}")
+        else:
+            facts.append(f"gallery of {wording.gallery(best)}")
+        if len(self.question.protocols) > 1:
+            facts.append(self.columns[0].name)
+        return Field(wording.source(best), [", ".join(facts)], address=data_address(best))
+
+    def cautions(self) -> list[str]:
+        flags, found = self.podium[0].flags, []
+        if "same-recording" in flags:
+            found.append("Enrolled and tested within one recording.")
+        elif self.question.name == "same-day":
+            found.append("The placing of the cap can give people away.")
+        elif "same-day" in flags:
+            found.append("Enrolled and tested in one sitting.")
+        name = wording.method_label(self.podium[0])
+        orders = [list(_best_first(c, self.metric)) for c in self.columns if len(c.fair) > 1]
+        if len(places := [order.index(name) for order in orders if name in order]) > 1:
+            found.append(f"First on {places.count(0)} of its {len(places)} data sets.")
+        return found
+
+    def mean_places(self, metric: str) -> dict[str, float]:
+        """Average the places of the methods that have a fair result on every data set."""
+        columns = [_best_first(column, metric) for column in self.columns]
+        common = [name for name in columns[0] if all(name in column for column in columns)]
+        if len(common) < 2 or len(columns) < 2:
+            return {}
+        values = [[grouping.badness(column[name], metric) for name in common] for column in columns]
+        return dict(zip(common, map(fmean, rankdata(values, axis=1).T), strict=True))
+
+    @cached_property
+    def rankings(self) -> dict[str, Grid]:
+        """The methods by the data sets, from best to worst, for each metric."""
+        metrics = [self.metric, *grouping.headline_metrics(self.columns[0].scored)[:2]]
+        return {metric: self._ranking(metric) for metric in dict.fromkeys(metrics)}
+
+    def notes(self) -> list[str]:
+        return mark_notes(cell for column in self.columns for cell in column.cells)
+
+    def _ranking(self, metric: str) -> Grid:
+        means = self.mean_places(metric)
+        methods = grouping.by_method(cell for column in self.columns for cell in column.cells)
+        ranked = [name for column in self.columns for name in _best_first(column, metric)]
+        header = [corner(self.podium[0], metric), *map(_data_head, self.columns)]
+        rows = []
+        for name in sorted(dict.fromkeys([*ranked, *methods]), key=lambda n: means.get(n, inf)):
+            rows.append(row := [method_field(methods[name], without=HELD_OUT)])
+            if means:
+                mean = means.get(name)
+                row.append(Field(f"{mean:.1f}" if mean else "-", sort=mean))
+            row += [_ranked(methods[name], column, metric) for column in self.columns]
+        firsts = [Column(column.name, column.fair[:1]) for column in self.columns]
+        facts = grouping.facts(firsts, ("Chance", "Gallery", "Shortcuts left"), metric)
+        if means:
+            header.insert(1, Field("Mean place"))
+            facts = {title: ["", *texts] for title, texts in facts.items()}
+        return Grid(header, rows, [[title, *texts] for title, texts in facts.items()])
+
+    def summary(self) -> Row:
+        """Give the answer as a row: question, best, runner-up, how sure, and data."""
+        yield Field(self.question.title, [self.question.test])
+        if not self.columns:
+            yield from (Field("No result yet", [self.command]), "", "", "")
+            return
+        for cell in self.podium:
+            number, title = self.number(cell), wording.metric_title(cell, self.metric)
+            name = wording.method_label(cell) + (" (ours)" if wording.is_ours(cell) else "")
+            score = wording.bracketed(f"{title} {number.text}", number.interval)
+            yield Field(name, [score, *number.notes])
+        if len(self.podium) < 2:
+            yield "none"
+        yield from (Field(self.verdict(), self.cautions()), self.data())
+
+
+def _kind(column: Column) -> tuple[object, ...]:
+    first = column.fair[0]
+    return first.place.protocol, ranking_metric(first), "synthetic" in first.flags
+
+
+def _is_strict_headline(cell: Cell) -> bool:
+    """Tell whether a paper's main experiment can stand in for the ladder, being strict already."""
+    here = (cell.place.benchmark, cell.place.table, cell.place.condition)
+    mains = [(p.name, h.table, h.condition) for p in published.papers() if (h := p.headline)]
+    return here in mains and cell.record.layout.strict == here
+
+
+def _best_first(column: Column, metric: str) -> dict[str, Cell]:
+    cells = [cell for cell in column.fair if metric in cell.values]
+    cells.sort(key=lambda cell: grouping.badness(cell, metric))
+    return {wording.method_label(cell): cell for cell in cells}
+
+
+def _data_head(column: Column) -> Field:
+    first = column.fair[0]
+    sizes = f"{wording.tested(column.fair)}, {wording.channels(first)}"
+    facets = first.place.model_dump(include={"dataset", "protocol", "profile"})
+    notes = [sizes, f"{column.name}, {wording.budget(first)}"]
+    return Field(wording.source(first), notes, facets=facets)
+
+
+def _ranked(method: list[Cell], column: Column, metric: str) -> Field:
+    cell = column.cell_of(method) or gap(method[0], column.fair[0], column.fair[0])
+    held_out = [HELD_OUT] if cell and wording.is_held_out(cell) else []
+    return _with_bar(entry(cell, metric, marks=held_out, column=column), metric)
+
+
+def _with_bar(field: Field, metric: str) -> Field:
+    cell, value = field.cell, field.sort
+    if not cell or value is None or not (end := SCALES.get(cell.meaning(metric))):
+        return field
+    low, high = cell.intervals.get(metric, (value, value))
+    bar = [round(min(max(100 * at / end, 0), 100), 1) for at in (low, value, high)]
+    return replace(field, bar=bar)
+
+
+def paper_row(
+    paper: Benchmark, cells: list[Cell], counterparts: published.Counterparts, answers: list[Answer]
+) -> Row:
+    """Set a paper's headline number beside our rerun, a strict split, and other data."""
+    claim = next(cell for cell in published.published_cells() if _is_headline(cell, paper))
+    place, metric = claim.place, published.printed_metrics(claim)[0]
+    where = f"{wording.table_name(claim)}, {place.condition}"
+    yield Field(paper.title, [where], address=address(place.method))
+    printed = published.published(claim, metric)
+    assert printed is not None
+    data = f"{place.dataset}, {wording.n_people(wording.all_people(claim))}"
+    yield Field(f"{wording.metric_title(claim, metric)} {printed.value}", [data, printed.note])
+    reruns = [cell for cell in cells if _is_headline(cell, paper) and cell.state != "no data"]
+    rerun = max(reruns, key=_closeness, default=claim)
+    yield _result(rerun, metric, published.comparison(rerun, metric))
+    strict = counterparts.strict(rerun) if rerun.values else None
+    if strict is rerun:
+        yield Field("the same", ["The paper's own split is already strict."])
+    else:
+        yield _result(strict, metric, strict.place.condition) if strict else "not run"
+    yield _on_newer_data(paper, place.method, answers)
+
+
+def _is_headline(cell: Cell, paper: Benchmark) -> bool:
+    place, headline = cell.place, paper.headline.model_dump() if paper.headline else {}
+    is_there = all(getattr(place, name) == value for name, value in headline.items())
+    return place.benchmark == paper.name and is_there and not place.overrides
+
+
+def _closeness(cell: Cell) -> tuple[int, ...]:
+    is_real, has_budget = "synthetic" not in cell.flags, cell.place.profile == PAPER.name
+    return bool(cell.values), is_real, has_budget, not cell.is_stale, len(cell.place.people)
+
+
+def _result(cell: Cell, metric: str, note: str) -> Field:
+    if metric not in cell.values:
+        return entry(cell, metric)
+    data = f"{wording.source(cell)}, {wording.tested([cell])}"
+    if chance := wording.chance(cell, metric):
+        data += f", chance {chance}"
+    field = entry(cell, metric, [data, note], marks([cell]))
+    return replace(field, text=f"{wording.metric_title(cell, metric)} {field.text}", sort=None)
+
+
+def _on_newer_data(paper: Benchmark, method: str, answers: Sequence[Answer]) -> Field:
+    for name in NEWER_DATA[paper.task]:
+        for answer in (answer for answer in answers if answer.question.name == name):
+            for cell in (cell for column in answer.columns for cell in column.fair):
+                if wording.method_label(cell) == method:
+                    note = f"{answer.question.title.lower()}, {wording.channels(cell)}"
+                    return _result(cell, "crr" if "crr" in cell.values else "accuracy", note)
+    return Field("not run")

@@ -1,4 +1,4 @@
-"""From a request to stored results, in one pass. `run.Run` takes the steps in this order.
+"""From a request to stored results, in one pass. `run.py` takes the steps in this order.
 
 1. `request` and `config`: the options that the user gave, the benchmark files and the profiles.
 2. `plan.selection`: the entries of the benchmarks' tables that those options choose.

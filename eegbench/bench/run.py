@@ -44,17 +44,7 @@ class Listener:
         """These cells have ended, and other jobs are to follow."""
 
 
-def run(request: Request, *, dry_run: bool = False, listener: Listener | None = None) -> "Run":
-    """Do the jobs of the request that its store lacks. A dry run only plans them."""
-    planned = Run(request, dry_run, listener or Listener())
-    if dry_run:
-        planned.say_what_would_stop()
-    else:
-        planned.execute()
-    return planned
-
-
-class Run:
+class Execution:
     """A request with its plan and its cost; and after `execute`, with what became of it.
 
     A data set that is yet to be fetched is in the plan only as a forecast, by its published shape.
@@ -210,6 +200,16 @@ class Run:
             self.are_headlines_due = False
             if self.to_do and (records := self.headlines()):
                 self.listener.headlines_ended(records)
+
+
+def run(request: Request, *, dry_run: bool = False, listener: Listener | None = None) -> Execution:
+    """Do the jobs of the request that its store lacks. A dry run only plans them."""
+    execution = Execution(request, dry_run, listener or Listener())
+    if dry_run:
+        execution.say_what_would_stop()
+    else:
+        execution.execute()
+    return execution
 
 
 def prepare(request: Request) -> list[Signal]:

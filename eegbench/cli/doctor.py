@@ -22,7 +22,7 @@ REINSTALL = "In the clone, run: pip install --requirement requirements.lock ."
 commands = Typer()
 
 
-class Finding(NamedTuple):
+class Check(NamedTuple):
     subject: str
     text: str
     is_problem: bool = False
@@ -37,39 +37,39 @@ def doctor(
     from eegbench.bench.executors.devices import count_cores, count_memory
 
     cores, memory = count(count_cores(), "core"), size(count_memory())
-    findings = [
-        Finding("Machine", f"{platform.system()}, {cores}, {memory} of memory"),
+    checks = [
+        Check("Machine", f"{platform.system()}, {cores}, {memory} of memory"),
         *_packages(),
         *_gpus(),
         _folder("Data", environment.data_dir(data_dir), "--data-dir", may_be_read_only=True),
         _folder("Cache", environment.cache_dir(), "EEGBENCH_CACHE"),
         _folder("Results", out, "--out"),
     ]
-    for subject, text, is_problem in findings:
+    for subject, text, is_problem in checks:
         print(f"{'PROBLEM' if is_problem else 'ok':9}{subject:10}{text}")
-    if any(finding.is_problem for finding in findings):
+    if any(check.is_problem for check in checks):
         raise Exit(1)
     print("\nTo see how much disk and time a run needs, add --dry-run to it.")
 
 
-def _packages() -> Iterator[Finding]:
+def _packages() -> Iterator[Check]:
     from packaging.requirements import Requirement
 
     shown = (f"{name} {_version(name) or 'missing'}" for name in SHOWN_PACKAGES)
-    yield Finding("Versions", ", ".join([f"Python {platform.python_version()}", *shown]))
+    yield Check("Versions", ", ".join([f"Python {platform.python_version()}", *shown]))
     if not _version("eegbench"):
-        yield Finding("Versions", f"eegbench itself is not installed. {REINSTALL}", True)
+        yield Check("Versions", f"eegbench itself is not installed. {REINSTALL}", True)
         return
     for wanted in map(Requirement, metadata.requires("eegbench") or []):
         found = _version(wanted.name)
         is_needed = not wanted.marker or wanted.marker.evaluate({"extra": ""})
         if is_needed and not (found and wanted.specifier.contains(found, prereleases=True)):
             text = f"{wanted.name}{wanted.specifier} is needed, and {found or 'none'} is installed."
-            yield Finding("Versions", f"{text} {REINSTALL}", True)
+            yield Check("Versions", f"{text} {REINSTALL}", True)
     try:
         import_module("torchaudio")  # it loads torch, and refuses one built for another CUDA
     except Exception as error:
-        yield Finding(
+        yield Check(
             "Versions",
             f"torch and torchaudio do not load ({' '.join(str(error).split()).rstrip('.')}). "
             f"Install both for the same CUDA version, as docs/clusters.md shows.",
@@ -84,21 +84,21 @@ def _version(name: str) -> str:
         return ""
 
 
-def _gpus() -> list[Finding]:
+def _gpus() -> list[Check]:
     from eegbench.bench.executors import devices
 
     try:
         tested = devices.check_gpus([f"cuda:{number}" for number in range(devices.count_gpus())])
     except InputError as error:
-        return [Finding("GPU", str(error), True)]
-    findings = []
+        return [Check("GPU", str(error), True)]
+    checks = []
     for device, gpu in tested.items():
         text = gpu.problem or f"It runs a kernel, and has {size(gpu.free_bytes)} free."
-        findings.append(Finding(device, f"{gpu.name or 'A GPU'}. {text}", bool(gpu.problem)))
-    return findings or [Finding("GPU", "None is visible, so runs use the CPU.")]
+        checks.append(Check(device, f"{gpu.name or 'A GPU'}. {text}", bool(gpu.problem)))
+    return checks or [Check("GPU", "None is visible, so runs use the CPU.")]
 
 
-def _folder(subject: str, folder: Path, option: str, *, may_be_read_only: bool = False) -> Finding:
+def _folder(subject: str, folder: Path, option: str, *, may_be_read_only: bool = False) -> Check:
     """Judge a folder; or if it does not exist, the one in which it would be made."""
     from filelock import FileLock
 
@@ -106,16 +106,16 @@ def _folder(subject: str, folder: Path, option: str, *, may_be_read_only: bool =
     try:
         nearest = next(path for path in [folder, *folder.parents] if os.path.lexists(path))
         if not nearest.is_dir():
-            return Finding(subject, f"{nearest} is no folder. {remedy}", True)
+            return Check(subject, f"{nearest} is no folder. {remedy}", True)
         free = shutil.disk_usage(nearest).free
         with tempfile.TemporaryDirectory(dir=nearest) as trial, FileLock(Path(trial, "lock")):
             pass
     except (OSError, NotImplementedError) as error:
         if may_be_read_only and os.access(folder, os.R_OK | os.X_OK):
-            return Finding(subject, f"{folder} is read-only, so nothing can be downloaded to it.")
+            return Check(subject, f"{folder} is read-only, so nothing can be downloaded to it.")
         cause = getattr(error, "strerror", None) or error
-        return Finding(subject, f"{folder} takes no locked file ({cause}). {remedy}", True)
+        return Check(subject, f"{folder} takes no locked file ({cause}). {remedy}", True)
     if free < LEAST_FREE_BYTES:
-        return Finding(subject, f"{folder} has only {size(free)} free. {remedy}", True)
+        return Check(subject, f"{folder} has only {size(free)} free. {remedy}", True)
     state = "" if nearest == folder else " (not made yet)"
-    return Finding(subject, f"{folder}{state}, {size(free)} free")
+    return Check(subject, f"{folder}{state}, {size(free)} free")

@@ -9,7 +9,7 @@ from threading import Thread
 
 from eegbench.bench.config.profiles import SMOKE
 from eegbench.bench.plan.people_tables import tables_of_run
-from eegbench.bench.run import Listener, Run
+from eegbench.bench.run import Execution, Listener
 from eegbench.io.console import count, say
 from eegbench.report.by_group import groups_table
 from eegbench.report.terminal import headlines_table, results_table, status_table
@@ -48,7 +48,7 @@ class Reporter(Listener):
             say(f"The headline numbers:\n{headlines_table(pool(Store(self.folder), records))}")
             self._start_report()
 
-    def conclude(self, run: Run) -> None:
+    def conclude(self, run: Execution) -> None:
         """Print the results, and then what the user must still know or do."""
         store, records = Store(self.folder), run.plan.records
         if self.uploader:

@@ -200,10 +200,6 @@ class Cell:
         """Return the most that a method which ignores the signal can expect, if that is known."""
         return self._chance_levels.get(self.meaning(metric))
 
-    @property
-    def chance_accuracy(self) -> float:
-        return self._chance_levels["accuracy"]
-
     @cached_property
     def _chance_levels(self) -> dict[str, float]:
         """The chance levels, pooled as the values are: over folds, and then over seeds."""

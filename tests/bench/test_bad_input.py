@@ -91,7 +91,7 @@ def test_a_wrong_benchmark_file(cli, old, new, message):
 
 def test_a_users_benchmark_shares_a_fit_between_its_conditions(cli):
     Path("mine.yaml").write_text(BENCHMARK.replace("\n", "\r\n"), encoding="utf-8-sig")
-    assert "4 cells in 2 jobs" in cli("run", "mine.yaml", "--profile", "cpu").err
+    assert "4 cells in 2 jobs" in cli("run", "mine.yaml", "--profile", "cpu", "--people", 2).err
     assert [(row["condition"], row["method"]) for row in csv_rows(cli, metric="crr")] == [
         (condition, method)
         for condition in ("closed", "imagined")

@@ -13,8 +13,11 @@ from eegbench.bench.request import Request
 from eegbench.bench.run import run as run_request
 from eegbench.errors import InputError
 from eegbench.io import cache
+from eegbench.preprocessing.cache import signal_for
+from eegbench.preprocessing.settings import Preprocessing
 from eegbench.results.cells import read_cells
 from eegbench.scoring.job import fit
+from tests.helpers import small_corpus
 
 PAPER = ["run", "mcl-swt", "--device", "cuda", "--profile", "paper", "--people", 2, "--dry-run"]
 
@@ -57,8 +60,12 @@ def test_data_that_needs_an_agreement_counts_only_on_disk(cli):
     ("method", "settings"),
     [
         ("plv-gcnn", {"batch_size": 100}),
-        ("clt", {"batch_size": 64, "classifier_epochs": 1, "classifier_least_steps": 0}),
-        ("gc-vase", {"batch_size": 64}),
+        pytest.param(
+            "clt",
+            {"batch_size": 64, "classifier_epochs": 1, "classifier_least_steps": 0},
+            marks=pytest.mark.slow,
+        ),
+        pytest.param("gc-vase", {"batch_size": 64}, marks=pytest.mark.slow),
     ],
 )
 def test_the_counted_steps_are_those_of_the_fit(method, settings):
@@ -104,10 +111,8 @@ def test_a_run_that_cannot_fit_is_refused_before_any_work(run, monkeypatch, tmp_
 
 
 def test_the_cache_drops_the_least_recently_used_but_nothing_in_use(tmp_path, monkeypatch):
-    a, b, c, d = (
-        next(iter(planned("band-power", highpass=hz).plan.jobs.values())).signal
-        for hz in (1, 2, 3, 4)
-    )
+    corpus = small_corpus(2, seconds=4)
+    a, b, c, d = (signal_for(corpus, Preprocessing(highpass=hz), []) for hz in (1, 2, 3, 4))
     monkeypatch.setenv("EEGBENCH_CACHE_GB", str(2.5 * a.n_bytes / 1e9))
     for signal in (a, b, a, c):
         signal.load()

@@ -4,6 +4,7 @@ import json
 import os
 import re
 import zipfile
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -125,9 +126,12 @@ KINDS = {
     "loaded weights": ("runs/weights/*", called(weights), None),
     "gallery": ("lab.gallery", called(gallery), None),
 }
+SLOW = ("ICA", "features")
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    "kind", [pytest.param(k, marks=pytest.mark.slow) if k in SLOW else k for k in KINDS]
+)
 def test_damage_is_named_and_gives_the_clean_result_or_none(kind, request, capsys):
     pattern, use, expected = KINDS[kind]
     clean, messages = use(request)
@@ -139,12 +143,11 @@ def test_damage_is_named_and_gives_the_clean_result_or_none(kind, request, capsy
     np.testing.assert_equal(found, clean if expected is SAME else expected)
 
 
-@pytest.mark.parametrize("content", [b"", b'{"value": [1', b"[]", bytes(range(256))])
-def test_a_small_cache_file_that_does_not_parse_is_computed_again(run, content):
+def test_a_small_cache_file_that_does_not_parse_is_computed_again(run):
     expected = run().out
     paths = list(Path("cache").glob("*/*.json"))
     assert {"folders", "rates"} < {path.parent.name for path in paths}
-    for path in paths:
+    for path, content in zip(paths, cycle([b"", b'{"value": [1', b"[]", bytes(range(256))])):
         path.write_bytes(content)
     again = run("--out", "again")
     assert (again.code, again.out) == (0, expected)

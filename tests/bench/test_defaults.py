@@ -66,7 +66,7 @@ def test_where_embeddings_are_matched_anyway_it_is_the_same_cell(method, protoco
 
 
 def test_where_it_replaces_class_scores_the_table_says_so(cli):
-    run = ["run", "ladder", "--method", "band-power", "--protocol", "other-run"]
+    run = ["run", "ladder", "--method", "band-power", "--protocol", "other-day", "--people", 3]
     for more in ([], ["--set", "gallery=means"], ["--set", "similarity=cosine"]):
         assert cli(*run, *more).code == 0
     rows = csv_rows(cli, metric="eer")

@@ -84,7 +84,7 @@ def test_a_reader_in_a_script_counts_by_its_code(arrays):
     def digests(gain):
         class Scaled(Arrays):
             def read(self, source):
-                yield from (replace(own, signal=gain * own.signal) for own in super().read(source))
+                yield from (replace(r, signal=gain * r.signal) for r in super().read(source))
 
         return readers.reader_digests(Scaled(arrays.root))
 

@@ -29,6 +29,12 @@ def test_our_own_files_mean_what_they_did_in_yaml_1_1():
         assert read_yaml(path) == yaml.load(path.read_bytes(), yaml.CSafeLoader)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_a_file_reads_as_editors_save_it(encoding):
+    Path("b.yaml").write_text("title: José at 5 µV\n", encoding, newline="\r\n")
+    assert read_yaml(Path("b.yaml")) == {"title": "José at 5 µV"}
+
+
 def test_names_stay_text_and_a_merged_mapping_can_be_merged_again():
     assert read("[no, ON, 1:30, 2024-03-05, 0o30]") == ["no", "ON", "1:30", "2024-03-05", 24]
     assert read("a: [[&x {<<: {k: 1}, k: 2}]]\nb: {<<: *x}") == {"a": [[{"k": 2}]], "b": {"k": 2}}

@@ -85,7 +85,7 @@ def _require_stages(benchmark: Benchmark) -> None:
         columns = [c for c in table.columns if c.name == headline.condition]
         methods = [name for c in columns for name in c.methods or methods_of(benchmark, table)]
         require_known("method of the headline", [headline.method], methods)
-        datasets = [name for own in columns for name in own.datasets or [headline.dataset]]
+        datasets = [name for c in columns for name in c.datasets or [headline.dataset]]
         require_known("data set of the headline", [headline.dataset], datasets)
 
 

@@ -57,8 +57,8 @@ class SlurmSettings(Settings):
 
 
 @dataclass
-class _Task:
-    """One element of an array."""
+class _Call:
+    """What one task of an array does."""
 
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
@@ -135,7 +135,7 @@ class SlurmExecutor(Executor):
         while self.settings.wait and feeder.sent:
             feeder.follow()
 
-    def submit(self, tasks: list[_Task], gpus: int, after: Collection[str]) -> list[str]:
+    def submit(self, tasks: list[_Call], gpus: int, after: Collection[str]) -> list[str]:
         """Submit one array, and return its tasks' numbers. submitit raises any refusal."""
         import submitit
 
@@ -270,7 +270,7 @@ class _Feeder:
 
     def _submit_signals(self, signals: list[Signal]) -> None:
         """Submit tasks that preprocess. They get no GPU, which would stand idle."""
-        tasks = self.executor.submit([_Task(_prepare, (signal,)) for signal in signals], 0, ())
+        tasks = self.executor.submit([_Call(_prepare, (signal,)) for signal in signals], 0, ())
         self._note({task: [] for task in tasks})
         self.preparing |= {signal.key: task for signal, task in zip(signals, tasks, strict=True)}
 
@@ -284,7 +284,7 @@ class _Feeder:
             executor.store.forget_failures(held[name].evaluations)
         groups = [names[at : at + self.per_task] for at in range(0, len(names), self.per_task)]
         device = "cuda" if n_gpus else "cpu"
-        work = [_Task(_run, (executor, [held[name] for name in group], device)) for group in groups]
+        work = [_Call(_run, (executor, [held[name] for name in group], device)) for group in groups]
         self._note(dict(zip(executor.submit(work, n_gpus, after), groups, strict=True)))
         self.n_submitted += len(names)
         self.sent |= {name: held.pop(name) for name in names}

@@ -44,10 +44,10 @@ class Exclusion:
 
 
 def require_matches(exclusions: Iterable[Exclusion]) -> None:
-    """A misspelt pattern would leave in what the user believes to be out."""
+    """Refuse a pattern that matched nothing: it would leave in what is believed to be out."""
     every = list(exclusions)
-    for pattern in sorted({pattern for own in every for pattern in own.patterns}):
-        if not any(pattern in own.matched for own in every):
+    for pattern in sorted({pattern for exclusion in every for pattern in exclusion.patterns}):
+        if not any(pattern in exclusion.matched for exclusion in every):
             raise InputError(
                 f"--exclude '{pattern}' matches nothing. Give a person, a file's name, or a path "
                 f"inside the folder; * stands for any text, as in '*/ses-2'."
@@ -55,7 +55,7 @@ def require_matches(exclusions: Iterable[Exclusion]) -> None:
 
 
 def _matches(text: str, pattern: str) -> bool:
-    text, pattern = (unicodedata.normalize("NFC", own).casefold() for own in (text, pattern))
+    text, pattern = (unicodedata.normalize("NFC", one).casefold() for one in (text, pattern))
     pattern = pattern.replace("\\", "/").removeprefix("./").rstrip("/")
     return text == pattern or fnmatchcase(text, pattern)
 
@@ -319,7 +319,7 @@ class Dataset(ABC):
 
 
 def excluding(dataset: Dataset, patterns: Sequence[str]) -> Dataset:
-    """The data set without the files and people that match a pattern."""
+    """Return the data set without the files and people that match a pattern."""
     if patterns:
         original, dataset = dataset, object.__new__(type(dataset))
         # Not `copy`, as a data set in memory leaves its recordings out of its pickled state.
@@ -335,5 +335,5 @@ def on_mirror(wanted: Download, name: str, folder: Path) -> Download:
 
 
 def in_turns(groups: Iterable[Iterable[Item]]) -> list[Item]:
-    """The first of each group, then the second of each, and so on."""
+    """Return the first of each group, then the second of each, and so on."""
     return [item for turn in zip_longest(*groups) for item in turn if item is not None]

@@ -6,12 +6,11 @@ from typing import Any
 
 from eegbench.datasets.base import Dataset
 from eegbench.datasets.file_hashes import cached_file_hash
-from eegbench.datasets.quality.copies import signal_digest as signal_digest
 from eegbench.datasets.quality.copies import signature_of
 from eegbench.datasets.quality.dead_channels import with_faults
 from eegbench.errors import InputError
-from eegbench.io import console, environment
-from eegbench.io.checksums import read_json, write_json
+from eegbench.io import console
+from eegbench.io.cache import cached
 from eegbench.io.files import digest
 from eegbench.keys.readers import reader_digests
 from eegbench.recording import Event, Recording, RecordingInfo, Source
@@ -25,6 +24,20 @@ def describe(dataset: Dataset, sources: Sequence[Source]) -> list[list[Recording
             described.append(dataset.known_infos(source) or describe_source(dataset, source))
             done(1)
     return described
+
+
+def describe_source(dataset: Dataset, source: Source) -> list[RecordingInfo]:
+    """Return the facts of a source's recordings, with those that only the samples show."""
+    content = source_digest(source)
+
+    def examine(recording: Recording) -> dict[str, Any]:
+        info = with_faults(recording)
+        samples, marks = signature_of(recording.signal, info.channels, info.sfreq)
+        return asdict(replace(info, source_digest=content, signal_digest=samples, landmarks=marks))
+
+    key = digest(reader_digests(dataset), content)
+    facts = cached("catalogue", key, lambda: list(map(examine, read_source(dataset, source))))
+    return list(map(_info_from_json, facts))
 
 
 def read_source(dataset: Dataset, source: Source) -> Iterator[Recording]:
@@ -45,27 +58,6 @@ def source_digest(source: Source, *, trust_times: bool = True) -> str:
     """Hash all that decides what a source's reader gives, apart from the reader."""
     hashes = [cached_file_hash(path, trust_times=trust_times) for path in source.files]
     return digest(source.name, source.person, source.details, hashes)
-
-
-def describe_source(dataset: Dataset, source: Source) -> list[RecordingInfo]:
-    content = source_digest(source)
-    key = digest(reader_digests(dataset), content)
-    memo = environment.cache_dir() / "catalogue" / f"{key}.json"
-    if remembered := read_json(memo):
-        return [_info_from_json(fields) for fields in remembered["recordings"]]
-    infos = [
-        replace(_with_signal_facts(recording), source_digest=content)
-        for recording in read_source(dataset, source)
-    ]
-    write_json(memo, {"recordings": [asdict(info) for info in infos]})
-    return infos
-
-
-def _with_signal_facts(recording: Recording) -> RecordingInfo:
-    """Add what the samples show: their digest and landmarks, and dead or clipped channels."""
-    info = with_faults(recording)
-    signature = signature_of(recording.signal, info.channels, info.sfreq)
-    return replace(info, signal_digest=signature.digest, landmarks=signature.landmarks)
 
 
 def _info_from_json(fields: dict[str, Any]) -> RecordingInfo:

@@ -29,55 +29,10 @@ Note = tuple[str, str]
 """A recording's name, and what is said of it."""
 
 
-def summed_up(notes: Iterable[Note], n_recordings: int) -> list[str]:
-    """Notes that differ only in their numbers are of one kind. A frequent kind gets one line."""
-    notes = list(dict.fromkeys(notes))
-    # Their lists of channels differ, so that each would be a kind of its own.
-    if sum(text.startswith(DEAD_FOR_A_TIME) for _, text in notes) > MOST_GIVEN_SINGLY:
-        notes = [(name, _without_dead_channels(text)) for name, text in notes]
-    of_text = grouped(notes, lambda note: note[1])
-    everywhere = [text for text, own in of_text.items() if len(own) == n_recordings > 1]
-    others = [note for note in notes if note[1] not in everywhere]
-    of_kind = grouped(others, lambda note: _kind(note[1]))
-    frequent = {kind: own for kind, own in of_kind.items() if len(own) > MOST_GIVEN_SINGLY}
-    return [
-        *(f"every recording: {text}" for text in everywhere),
-        *(f"{name}: {text}" for name, text in others if _kind(text) not in frequent),
-        *(_one_line(own, n_recordings) for own in frequent.values()),
-    ]
-
-
-def _without_dead_channels(text: str) -> str:
-    if not text.startswith(DEAD_FOR_A_TIME):
-        return text
-    longest = max(re.findall(r"\(([\d.e+]+) s\)", text), key=float)
-    return f"a channel is dead for {float(longest):g} s or more"
-
-
-def _kind(text: str) -> str:
-    """Without its numbers, and the plurals that follow them."""
-    return re.sub(r"(# \w+?)s\b", r"\1", NUMBER.sub("#", text))
-
-
-def _one_line(notes: Sequence[Note], n_recordings: int) -> str:
-    """Each number as its range. The recordings with the largest numbers are named."""
-    ranked = sorted(notes, key=lambda note: [-_value(own) for own in NUMBER.findall(note[1])])
-    columns = zip(*(NUMBER.findall(text) for _, text in ranked), strict=False)
-    ranges = [dict.fromkeys([min(own, key=_value), max(own, key=_value)]) for own in columns]
-    spans = (" to ".join(own) for own in ranges)
-    text = NUMBER.sub(lambda found: next(spans, found[0]), ranked[0][1])
-    names = list(dict.fromkeys(name for name, _ in ranked))
-    which = "most in " if ranges and len(ranges[0]) > 1 else ""
-    named = ", ".join(names[:MOST_NAMED]) + ", ..." * (len(names) > MOST_NAMED)
-    return f"{len(names):,} of {n_recordings:,} recordings: {text} ({which}{named})"
-
-
-def _value(number: str) -> float:
-    return float(number.replace(",", ""))
-
-
 @dataclass(frozen=True, eq=False)
 class Corpus:
+    """The recordings and channels that a run uses. `open_corpus` makes one."""
+
     dataset: Dataset
     recordings: tuple[RecordingInfo, ...]
     sources: tuple[Source, ...]
@@ -110,8 +65,8 @@ class Corpus:
                 info.day,
                 info.state,
                 info.source_digest,
-                *info.segments * (info.name in self.shortened),
-                *(f"{own} as {to[0]}" for own, to in self.stand_ins.get(info.origin, {}).items()),
+                *(info.segments if info.name in self.shortened else ()),
+                *(f"{old} as {to[0]}" for old, to in self.stand_ins.get(info.origin, {}).items()),
             )
             for info in self.recordings
         )
@@ -123,12 +78,11 @@ class Corpus:
     @cached_property
     def excluded(self) -> list[str]:
         """The patterns of `--exclude` that left something out."""
-        return sorted(
-            {own for side in component_datasets(self.dataset) for own in side.exclusion.matched}
-        )
+        sides = component_datasets(self.dataset)
+        return sorted({pattern for side in sides for pattern in side.exclusion.matched})
 
     def too_short(self, window: float) -> list[str]:
-        """Notes on the recordings that hold no window."""
+        """Return notes on the recordings that hold no window."""
         notes = [
             (info.name, f"left out, as it is shorter than a window of {window:g} s")
             for info in self.recordings
@@ -142,7 +96,10 @@ class Corpus:
         infos = {self.sources[index]: self.recordings[index] for index in sorted(wanted)}
         for source, planned in infos.items():
             if source.files and source_digest(source, trust_times=False) != planned.source_digest:
-                raise InputError(f"{source.files[0]} changed during the run. Run again.")
+                raise InputError(
+                    f"{source.files[0]} changed during the run. Run again; if this comes back, "
+                    f"the disk has damaged it, so restore it."
+                )
             for recording in read_source(self.dataset, source):
                 if recording.info.name in index_of:
                     names = _lower_case_channels(self.recordings[index_of[recording.info.name]])
@@ -173,7 +130,7 @@ def open_corpus(
         raise InputError(f"No recording of {dataset.name} is on disk. {dataset.how_to_get()}")
     notes, lent = [*excluded], _stand_ins(recordings) if nearest else {}
     recordings = tuple(
-        renamed(own, lent[own.origin]) if own.origin in lent else own for own in recordings
+        renamed(info, lent[info.origin]) if info.origin in lent else info for info in recordings
     )
     if channels is None:
         picked = tuple(name for name in _shared_channels(recordings) if name not in EYE_CHANNELS)
@@ -192,8 +149,8 @@ def open_corpus(
         if channels is not None:  # a protocol may have chosen them, and then the run goes on
             raise UnsupportedError(cause)
         raise InputError(f"N{cause[1:]}. Check the electrodes and the export, and record again.")
-    own_notes = ((info.name, note) for info in recordings for note in info.notes)
-    of_recordings = _duplicate_notes(live) + summed_up(own_notes, len(recordings))
+    of_each = ((info.name, note) for info in recordings for note in info.notes)
+    of_recordings = _duplicate_notes(live) + summed_up(of_each, len(recordings))
     notes = [*dataset.remarks(), *uneven_channel_notes(live), *of_recordings, *notes]
     if len(rates := sorted({info.sfreq for info in recordings})) > 1:
         listed = ", ".join(f"{rate:g}" for rate in rates)
@@ -201,7 +158,9 @@ def open_corpus(
     return Corpus(
         dataset=dataset,
         recordings=recordings,
-        sources=tuple(own for own, infos in zip(chosen, described, strict=True) for _ in infos),
+        sources=tuple(
+            source for source, infos in zip(chosen, described, strict=True) for _ in infos
+        ),
         channels=picked,
         is_partial=bool(excluded) or not dataset.is_complete(chosen),
         notes=tuple(notes),
@@ -215,14 +174,14 @@ def open_corpus(
 def _stand_ins(recordings: Sequence[RecordingInfo]) -> dict[str, StandIns]:
     *trained, tested = grouped(recordings, lambda info: info.origin).values()
     wanted = _shared_channels(tested)
-    return {own[0].origin: stand_ins(_shared_channels(own), wanted) for own in trained}
+    return {infos[0].origin: stand_ins(_shared_channels(infos), wanted) for infos in trained}
 
 
 def _electrodes_note(pair: str, channels: Sequence[str], lent: Mapping[str, StandIns]) -> str:
     return f"{pair} uses the electrodes {', '.join(channels)}" + "".join(
-        f"; {own} of {origin} stands in for {name} ({cm:.1f} cm)"
+        f"; {lender} of {origin} stands in for {name} ({cm:.1f} cm)"
         for origin, found in lent.items()
-        for own, (name, cm) in found.items()
+        for lender, (name, cm) in found.items()
         if name in channels
     )
 
@@ -258,8 +217,8 @@ def _duplicate_notes(recordings: Sequence[RecordingInfo]) -> list[str]:
 def _shared_channels(recordings: Sequence[RecordingInfo]) -> tuple[str, ...]:
     shared = recordings[0].channels
     for info in recordings:
-        own = set(_lower_case_channels(info))
-        if not any(name.casefold() in own for name in shared):
+        present = set(_lower_case_channels(info))
+        if not any(name.casefold() in present for name in shared):
             if info.origin != recordings[0].origin:
                 raise UnsupportedError(
                     "the two data sets share no channel; to identify people, try electrodes=nearest"
@@ -269,7 +228,7 @@ def _shared_channels(recordings: Sequence[RecordingInfo]) -> tuple[str, ...]:
                 f"{', '.join(info.channels[:8])}, and they have {', '.join(shared[:8])}. "
                 f"Rename its channels, or move it out of the folder."
             )
-        shared = tuple(name for name in shared if name.casefold() in own)
+        shared = tuple(name for name in shared if name.casefold() in present)
     return shared
 
 
@@ -292,3 +251,50 @@ def _named_channels(
             )
     # In the recordings' order, so that the order of a user's list asks no new question.
     return tuple(name for name in recordings[0].channels if name.casefold() in picked)
+
+
+def summed_up(notes: Iterable[Note], n_recordings: int) -> list[str]:
+    """Return the notes, with one line for many that differ only in their numbers."""
+    notes = list(dict.fromkeys(notes))
+    # Their lists of channels differ, so that each would be a kind of its own.
+    if sum(text.startswith(DEAD_FOR_A_TIME) for _, text in notes) > MOST_GIVEN_SINGLY:
+        notes = [(name, _without_dead_channels(text)) for name, text in notes]
+    of_text = grouped(notes, lambda note: note[1])
+    everywhere = [text for text, same in of_text.items() if len(same) == n_recordings > 1]
+    others = [note for note in notes if note[1] not in everywhere]
+    of_kind = grouped(others, lambda note: _kind(note[1]))
+    frequent = {kind: alike for kind, alike in of_kind.items() if len(alike) > MOST_GIVEN_SINGLY}
+    return [
+        *(f"every recording: {text}" for text in everywhere),
+        *(f"{name}: {text}" for name, text in others if _kind(text) not in frequent),
+        *(_one_line(alike, n_recordings) for alike in frequent.values()),
+    ]
+
+
+def _without_dead_channels(text: str) -> str:
+    if not text.startswith(DEAD_FOR_A_TIME):
+        return text
+    longest = max(re.findall(r"\(([\d.e+]+) s\)", text), key=float)
+    return f"a channel is dead for {float(longest):g} s or more"
+
+
+def _kind(text: str) -> str:
+    """Return a note without its numbers, and the plurals that follow them."""
+    return re.sub(r"(# \w+?)s\b", r"\1", NUMBER.sub("#", text))
+
+
+def _one_line(notes: Sequence[Note], n_recordings: int) -> str:
+    """Give each number as its range, and name the recordings with the largest numbers."""
+    ranked = sorted(notes, key=lambda note: [-_value(n) for n in NUMBER.findall(note[1])])
+    columns = zip(*(NUMBER.findall(text) for _, text in ranked), strict=False)
+    ranges = [dict.fromkeys([min(each, key=_value), max(each, key=_value)]) for each in columns]
+    spans = map(" to ".join, ranges)
+    text = NUMBER.sub(lambda found: next(spans, found[0]), ranked[0][1])
+    names = list(dict.fromkeys(name for name, _ in ranked))
+    which = "most in " if ranges and len(ranges[0]) > 1 else ""
+    named = ", ".join(names if len(names) <= MOST_NAMED else [*names[:MOST_NAMED], "..."])
+    return f"{len(names):,} of {n_recordings:,} recordings: {text} ({which}{named})"
+
+
+def _value(number: str) -> float:
+    return float(number.replace(",", ""))

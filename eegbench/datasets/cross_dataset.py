@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 from eegbench.datasets.base import Dataset
 from eegbench.errors import InputError
 from eegbench.recording import Recording, RecordingInfo, Source
 
 SIGN, AND = ">", "+"
+Named = TypeVar("Named", Source, RecordingInfo)
 
 
 class Pair(Dataset):
@@ -30,25 +32,23 @@ class Pair(Dataset):
         return self.sources_of_first(None)
 
     def sources_of_first(self, n_people: int | None) -> list[Source]:
-        """That many people of each side; nobody, unless all are there."""
+        """List that many people of each side; or nobody, unless all sides are there."""
         found = [
-            [
-                replace(own, name=f"{side.name}/{own.name}", person=f"{side.name}/{own.person}")
-                for own in side.sources_of_first(n_people)
-            ]
+            [_labelled(source, side) for source in side.sources_of_first(n_people)]
             for side in self.sides
         ]
-        return [source for own in found for source in own] if all(found) else []
+        return [source for sources in found for source in sources] if all(found) else []
 
     def known_infos(self, source: Source) -> list[RecordingInfo] | None:
-        side, own = self._in_its_side(source)
-        infos = side.known_infos(own)
-        return infos and [_labelled(info, side) for info in infos]
+        side, source = self._in_its_side(source)
+        infos = side.known_infos(source)
+        return infos and [replace(_labelled(info, side), origin=side.name) for info in infos]
 
     def read(self, source: Source) -> Iterator[Recording]:
-        side, own = self._in_its_side(source)
-        for recording in side.read(own):
-            yield Recording(_labelled(recording.info, side), recording.signal)
+        side, source = self._in_its_side(source)
+        for recording in side.read(source):
+            info = replace(_labelled(recording.info, side), origin=side.name)
+            yield Recording(info, recording.signal)
 
     def remarks(self) -> list[str]:
         return [remark for side in self.sides for remark in side.remarks()]
@@ -56,7 +56,8 @@ class Pair(Dataset):
     def is_complete(self, sources: Sequence[Source]) -> bool:
         placed = list(map(self._in_its_side, sources))
         return all(
-            side.is_complete([own for owner, own in placed if owner is side]) for side in self.sides
+            side.is_complete([source for owner, source in placed if owner is side])
+            for side in self.sides
         )
 
     def readers(self) -> dict[str, type[Dataset]]:
@@ -69,10 +70,9 @@ class Pair(Dataset):
 
 
 def component_datasets(dataset: Dataset) -> tuple[Dataset, ...]:
-    """Those of a pair, or the data set itself."""
+    """Return the sides of a pair, or the data set itself."""
     return dataset.sides if isinstance(dataset, Pair) else (dataset,)
 
 
-def _labelled(info: RecordingInfo, side: Dataset) -> RecordingInfo:
-    name, person = f"{side.name}/{info.name}", f"{side.name}/{info.person}"
-    return replace(info, name=name, person=person, origin=side.name)
+def _labelled(named: Named, side: Dataset) -> Named:
+    return replace(named, name=f"{side.name}/{named.name}", person=f"{side.name}/{named.person}")

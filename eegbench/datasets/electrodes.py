@@ -17,11 +17,10 @@ StandIns = dict[str, tuple[str, float]]
 
 
 def standard_montage() -> "DigMontage":
-    """The 10-05 positions, which MNE renamed in 1.13."""
-    from mne import channels
+    """Return the positions of the 10-05 system."""
+    from mne.channels import make_standard_montage
 
-    is_renamed = "colin27_1005" in channels.get_builtin_montages()
-    return channels.make_standard_montage("colin27_1005" if is_renamed else "standard_1005")
+    return make_standard_montage("colin27_1005")
 
 
 def stand_ins(offered: Sequence[str], wanted: Sequence[str]) -> StandIns:
@@ -39,11 +38,11 @@ def stand_ins(offered: Sequence[str], wanted: Sequence[str]) -> StandIns:
 
 
 def renamed(info: RecordingInfo, found: StandIns) -> RecordingInfo:
-    """Each stand-in takes its new name. A recording that has that electrode itself keeps it."""
-    names = {own: name for own, (name, _) in found.items() if name not in info.channels}
+    """Give each stand-in its new name, unless the recording has that electrode itself."""
+    names = {old: new for old, (new, _) in found.items() if new not in info.channels}
     return replace(
         info,
-        channels=tuple(names.get(own, own) for own in info.channels),
-        dead=tuple(own._replace(label=names.get(own.label, own.label)) for own in info.dead),
-        clipped=tuple(names.get(own, own) for own in info.clipped),
+        channels=tuple(names.get(name, name) for name in info.channels),
+        dead=tuple(span._replace(label=names.get(span.label, span.label)) for span in info.dead),
+        clipped=tuple(names.get(name, name) for name in info.clipped),
     )

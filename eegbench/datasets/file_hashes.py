@@ -4,8 +4,7 @@ import time
 from pathlib import Path
 
 from eegbench.errors import InputError
-from eegbench.io import environment
-from eegbench.io.checksums import read_json, write_json
+from eegbench.io.cache import cached
 from eegbench.io.files import digest, file_hash
 
 # File systems round their times, so a file this young could change again under the same time.
@@ -16,18 +15,12 @@ def cached_file_hash(path: Path, *, trust_times: bool = True) -> str:
     """Hash a file, or recall its hash if the file system says that it is untouched."""
     try:
         status = path.stat()
+        if not trust_times or time.time_ns() - status.st_ctime_ns <= SETTLING_NANOSECONDS:
+            return file_hash(path)
         # Unlike the modification time, the change time cannot be set back by a program.
-        stamp = [status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino]
-        memo = environment.cache_dir() / "hashes" / f"{digest(str(path.absolute()))}.json"
-        remembered = read_json(memo)
-        if trust_times and remembered.get("stamp") == stamp:
-            return str(remembered["hash"])
-        is_settled = time.time_ns() - status.st_ctime_ns > SETTLING_NANOSECONDS
-        content = file_hash(path)
+        stamp = status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
+        return cached("hashes", digest(str(path.absolute()), stamp), lambda: file_hash(path))
     except OSError as error:
         raise InputError(
             f"{path} cannot be opened: {error.strerror}. Restore it, or check its permissions."
         ) from None
-    if is_settled:
-        write_json(memo, {"stamp": stamp, "hash": content})
-    return content

@@ -20,7 +20,7 @@ from eegbench.datasets.base import Dataset, Outline, Run
 from eegbench.datasets.download import Download
 from eegbench.datasets.local.labels import natural
 from eegbench.datasets.local.objects import InMemory
-from eegbench.datasets.public.eegmmidb import Eegmmidb
+from eegbench.datasets.public.eegmmidb import Eegmmidb, run_of
 from eegbench.errors import InputError, unknown_name
 from eegbench.formats.channels import choose_channels
 from eegbench.formats.contents import to_recording
@@ -60,13 +60,15 @@ class Moabb(Dataset):
         self.name, self.title = PREFIX + self.class_name, f"{self.class_name}, through MOABB"
         self.credit, self.outline = _credit(self.moabb), _outline(self.moabb)
         self.licence = _fact(self.moabb, "documentation", "license") or ""
+        # Another release of MOABB may find other trials in the same files.
+        self.details = (("moabb", ".".join(metadata.version("moabb").split(".")[:2])),)
         # MOABB gives no sizes. This is an hour for each session.
         hours = len(self.outline.people) * self.moabb.n_sessions
         self.n_bytes = round(4 * len(self.outline.channels) * self.outline.sfreq * 3600 * hours)
 
     def sources(self) -> list[Source]:
         return [
-            Source(f"{self.name}/{person}", person, tuple(files))
+            Source(f"{self.name}/{person}", person, tuple(files), self.details)
             for person in self.outline.people
             if (files := sorted(self.root.glob(f"{person}/*/[!.]*.fif")))
         ]
@@ -121,7 +123,8 @@ class Moabb(Dataset):
         for path in source.files:
             if path.name.endswith("_raw.fif"):  # the others continue a file of over 2 GB
                 run = path.name.removesuffix("_raw.fif")
-                raw = self._with_trials(mne.io.read_raw_fif(path, verbose="error"))
+                with mne.use_log_level("error"):
+                    raw = self._with_trials(mne.io.read_raw_fif(path))
                 if run == UNLABELLED_RUN.get(self.class_name):
                     raw.set_annotations(None)
                 sessions.setdefault(path.parent.name, {})[run] = raw
@@ -159,15 +162,15 @@ class PhysionetMI(Moabb):
 
     def sources(self) -> list[Source]:
         paths = (source.files[0] for source in self.eegmmidb.sources())
-        imagined = (path for path in paths if _run_of(path) in self.cues)
+        imagined = (path for path in paths if run_of(path.name) in self.cues)
         return [
-            Source(f"{self.name}/{person}", person, tuple(files))
+            Source(f"{self.name}/{person}", person, tuple(files), self.details)
             for person, files in grouped(imagined, lambda path: path.name[1:4].lstrip("0")).items()
         ]
 
     def downloads(self, people: Sequence[str]) -> list[Download]:
         missing = self.eegmmidb.downloads([f"S{person:0>3}" for person in people])
-        return [wanted for wanted in missing if _run_of(wanted.path) in self.cues]
+        return [wanted for wanted in missing if run_of(wanted.path.name) in self.cues]
 
     def fetch(self, wanted: Download) -> None:
         self.eegmmidb.fetch(wanted)
@@ -179,10 +182,11 @@ class PhysionetMI(Moabb):
         for path in source.files:
             require_whole_edf(path)
             raw = mne.io.read_raw_edf(path, preload=True, verbose="error")
-            labels = dict(zip(("T0", "T1", "T2"), self.cues[_run_of(path)], strict=True))
+            labels = dict(zip(("T0", "T1", "T2"), self.cues[run_of(path.name)], strict=True))
             raw.annotations.rename({code: labels[code] for code in raw.annotations.description})
-            raw = self._with_trials(stim_channels_with_selected_ids(raw, self.moabb.event_id))
-            yield from _recordings(self.moabb, source.person, {"0": {str(_run_of(path)): raw}})
+            with mne.use_log_level("error"):
+                raw = self._with_trials(stim_channels_with_selected_ids(raw, self.moabb.event_id))
+            yield from _recordings(self.moabb, source.person, {"0": {str(run_of(path.name)): raw}})
 
     def readers(self) -> dict[str, type[Dataset]]:
         return {self.name: PhysionetMI}
@@ -282,8 +286,3 @@ def _download_folder(fallback: Path) -> Path:
         return Path(configured).expanduser()
     usual = Path.home() / "mne_data"
     return usual if usual.is_dir() and not any(fallback.glob("MNE-*")) else fallback
-
-
-def _run_of(path: Path) -> int:
-    """Return 4 for `S001R04.edf`."""
-    return int(path.stem[-2:])

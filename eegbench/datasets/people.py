@@ -24,7 +24,7 @@ Columns = dict[str, dict[str, str]]
 
 
 def columns_of(dataset: Dataset) -> Columns:
-    """Of two tables with the same column, participants.tsv wins."""
+    """Return all that is known of the people. In a conflict, participants.tsv wins."""
     found: Columns = {}
     sides = component_datasets(dataset)
     for side in sides:
@@ -32,16 +32,16 @@ def columns_of(dataset: Dataset) -> Columns:
         if not (side.is_synthetic or side.is_in_memory) and side.root.is_dir():
             paths = (find_ignoring_case(side.root, name) for name in (TABLE, PARTICIPANTS))
             tables += [read_columns(path) for path in paths if path]
-        prefix = f"{side.name}/" * (len(sides) > 1)
+        prefix = f"{side.name}/" if len(sides) > 1 else ""
         for table in tables:
             for name, values in table.items():
                 column = found.setdefault(spelling_of(name, found) or name, {})
-                column |= {_key(prefix + one): own for one, own in values.items() if own}
+                column |= {_key(prefix + one): value for one, value in values.items() if value}
     return found
 
 
 def read_columns(path: Path) -> Columns:
-    """A table with a row for each person, or for each of their recordings."""
+    """Read a table with a row for each person, or for each of their recordings."""
     if not path.is_file():
         raise InputError(f"{path} is no file. Name a table such as {PARTICIPANTS}.")
     rows = read_rows(path, lambda cells: "person" in positions_in(cells, COLUMNS))
@@ -66,7 +66,7 @@ def read_columns(path: Path) -> Columns:
 
 
 def plain_value(cell: str) -> str:
-    """On one line, without a spreadsheet's `.0`, and empty if it stands for no value."""
+    """Return a cell on one line, without a spreadsheet's `.0`; empty, if it means no value."""
     text = " ".join("".join(c if c.isprintable() else " " for c in cell).split())
     return "" if text.lower() in (*NO_VALUE, "<na>") else person_name(text)
 
@@ -82,29 +82,29 @@ def lacks_column(owner: str, column: str, known: Collection[str]) -> str:
 
 
 def values_of(column: Mapping[str, str], people: Sequence[str]) -> dict[str, str]:
-    """Each person's. Values that differ only in case get the first one's spelling."""
+    """Return each person's value. Values that differ only in case get the first one's spelling."""
     by_key = {_key(person): value for person, value in column.items()}
     values = {person: by_key.get(_key(person)) or NOT_STATED for person in people}
     spellings: dict[str, str] = {}
-    return {one: spellings.setdefault(own.casefold(), own) for one, own in values.items()}
+    return {one: spellings.setdefault(text.casefold(), text) for one, text in values.items()}
 
 
 def groups_of(column: Mapping[str, str], people: Sequence[str]) -> dict[str, str]:
-    """Each person's value. Numbers come in bins of about equally many people, as `18 to 22`."""
+    """Return each person's value, with numbers in bins of about equal size, as `18 to 22`."""
     values = values_of(column, people)
-    numbers = {p: number_in(own) for p, own in values.items() if own not in (NOT_STATED, VARIES)}
+    numbers = {p: number_in(v) for p, v in values.items() if v not in (NOT_STATED, VARIES)}
     distinct, counts = np.unique([*numbers.values()], return_counts=True)
     if len(distinct) <= MOST_PLAIN_NUMBERS or np.isnan(distinct).any():
         return values
     bins = (N_BINS * (counts.cumsum() - counts / 2) / counts.sum()).astype(int)
     labels: dict[float, str] = {}
-    for own in (distinct[bins == index] for index in np.unique(bins)):
-        labels |= dict.fromkeys(own, " to ".join(f"{end:.12g}" for end in np.unique(own[[0, -1]])))
+    for held in (distinct[bins == index] for index in np.unique(bins)):
+        labels |= dict.fromkeys(held, " to ".join(f"{n:.12g}" for n in np.unique(held[[0, -1]])))
     return values | {person: labels[number] for person, number in numbers.items()}
 
 
 def number_in(text: str) -> float:
-    """NaN if it is none. BIDS writes the highest ages as `89+`."""
+    """Return the number in a text, or NaN. BIDS writes the highest ages as `89+`."""
     try:
         number = float(text.removesuffix("+").replace(",", "."))
     except ValueError:
@@ -115,12 +115,12 @@ def number_in(text: str) -> float:
 def members_of(
     groups: Sequence[str], dataset: Dataset, people: Sequence[str]
 ) -> dict[str, str] | str:
-    """Who is in which of the `groups`, each named as COLUMN:VALUE; or why that cannot be said."""
+    """Return who is in which of the `groups`, each as COLUMN:VALUE; or why that is unknown."""
     columns, members = columns_of(dataset), dict[str, str]()
     for group in groups:
         name, has_column, wanted = map(str.strip, group.partition(":"))
         if not has_column:
-            hint = f"; write COLUMN:{group}, with one of {', '.join(columns)}" * bool(columns)
+            hint = f"; write COLUMN:{group}, with one of {', '.join(columns)}" if columns else ""
             return f"it needs two people of the group {group}{hint}"
         if (column := spelling_of(name, columns)) is None:
             return lacks_column(dataset.name, name, columns)
@@ -131,13 +131,13 @@ def members_of(
 
 
 def _is_in_group(value: str, group: str) -> bool:
-    """The group is a value, or a range of numbers such as `18 to 22`, with both ends."""
+    """Tell whether a value is the group, or lies in its range, as `18 to 22` with both ends."""
     low, _, high = group.partition(" to ")
     is_within = number_in(low) <= number_in(value) <= number_in(high or low)
     return is_within or value.casefold() == group.casefold()
 
 
 def _key(person: str) -> str:
-    """BIDS has `sub-01` in its table, where the person is `01`."""
+    """Return one spelling of a person. BIDS has `sub-01` in its table for the person `01`."""
     side, slash, name = person_key(person).rpartition("/")
     return side + slash + name.removeprefix("sub-")

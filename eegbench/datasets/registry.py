@@ -1,4 +1,4 @@
-"""Finding a data set by name. Ours each have a file in `public/`, and an entry in `DATASETS`."""
+"""Finding a data set by name. Ours lie in `public/`, and have an entry in `DATASETS`."""
 
 import os
 from functools import cache
@@ -15,8 +15,7 @@ from eegbench.datasets.public.eegmat import Eegmat
 from eegbench.datasets.public.eegmmidb import Eegmmidb, Eegmmidb16
 from eegbench.datasets.public.erp_core import ErpCore
 from eegbench.datasets.public.guinea_bissau import GuineaBissau
-from eegbench.datasets.public.muse_cueing import MuseCueing
-from eegbench.datasets.public.muse_sequence import MuseSequence
+from eegbench.datasets.public.muse import MuseCueing, MuseSequence
 from eegbench.datasets.public.sleep_edf_20 import SleepEdf20
 from eegbench.datasets.public.uci_eeg import UciEeg
 from eegbench.datasets.synthetic import Synthetic
@@ -57,7 +56,7 @@ def all_datasets() -> dict[str, type[Dataset]]:
 
 
 def find_dataset(name: str, data_dir: Path) -> Dataset:
-    """The data set that a user names: a registered one, one of MOABB's, else a folder."""
+    """Return the data set that a user names: a registered one, one of MOABB's, else a folder."""
     if name in (known := all_datasets()):
         return known[name](data_dir / name)
     if name.startswith(moabb.PREFIX):
@@ -77,6 +76,6 @@ def find_dataset(name: str, data_dir: Path) -> Dataset:
 
 
 def all_readers() -> dict[str, type[Dataset]]:
-    """Every reader, by the names that `Dataset.readers` uses."""
+    """Return every reader, by the names that `Dataset.readers` uses."""
     of_moabb = {moabb.READER: moabb.Moabb, moabb.PhysionetMI.name: moabb.PhysionetMI}
     return all_datasets() | of_moabb | {folder.READER: folder.Folder}

@@ -11,7 +11,7 @@ same whichever others are generated, and the effects can be told apart:
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
 from itertools import count, cycle, islice
@@ -77,7 +77,7 @@ def simulate(info: RecordingInfo) -> np.ndarray:
 
 @lru_cache(maxsize=2048)  # a plan asks again for each choice of channels
 def imagery_cues(name: str, seconds: float) -> tuple[Event, ...]:
-    """Cues for the left and the right hand, equally many and in a seeded order."""
+    """Return cues for the left and the right hand, equally many and in a seeded order."""
     starts = np.arange(0.5, seconds - CUE_SECONDS, CUE_EVERY_SECONDS).tolist()
     is_left = _stream("cues", name).permutation(len(starts)) % 2
     return tuple(
@@ -91,7 +91,7 @@ def _stream(*depends_on: str) -> np.random.Generator:
 
 
 def _source_signals(info: RecordingInfo, run: np.random.Generator) -> np.ndarray:
-    """Noise of unit variance for each source, with the person's own spectra."""
+    """Return noise of unit variance for each source, with the person's own spectra."""
     person = _stream("spectra", info.person)
     hertz = np.fft.rfftfreq(info.n_samples, 1 / info.sfreq)
     peaks = RHYTHMS[:, 2:3] * (person.uniform(8.5, 11.5) + run.normal(0, 0.1))
@@ -194,9 +194,6 @@ class Synthetic(Dataset):
         for info in self.known_infos(source):
             yield Recording(info, simulate(info))
 
-    def is_complete(self, sources: Sequence[Source]) -> bool:
-        return len(sources) == len(self.outline.people) * len(self.outline.runs)
-
     def readers(self) -> dict[str, type[Dataset]]:
         return {Synthetic.name: Synthetic}
 
@@ -217,7 +214,7 @@ def _coded_events(run: Run) -> tuple[Event, ...]:
 
 
 def stand_in(dataset: Dataset, *, tiny: bool, n_people: int | None = None) -> Synthetic:
-    """Synthetic EEG with the name, channels, rate, days, states and groups of a data set.
+    """Return synthetic EEG with the name, channels, rate, days, states and groups of a data set.
 
     A `tiny` one has few people and short runs. One of full size serves to plan a run before its
     data is downloaded.

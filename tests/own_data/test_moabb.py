@@ -72,7 +72,9 @@ def write_lee(folder, person, day):
     savemat(path, {"EEG_MI_train": phase(10 * day), "EEG_MI_test": phase(10 * day + 5)})
 
 
-def test_a_part_of_physionet_is_read_offline_in_time_order_without_its_padding(server, tmp_path):
+def test_a_part_of_physionet_is_read_offline_in_time_order_without_its_padding(
+    server, tmp_path, capsys
+):
     signals = [write_physionet(tmp_path / "mne/MNE-eegbci-data", 2, run) for run in (4, 6, 8)]
     dataset = find_dataset("moabb:physionetmi", tmp_path)
     corpus = open_corpus(dataset)
@@ -85,6 +87,7 @@ def test_a_part_of_physionet_is_read_offline_in_time_order_without_its_padding(s
     assert first.segments == ((0, 5.5),)
     for index, signal in corpus.signals(range(3)):
         np.testing.assert_allclose(signal, signals[index], atol=0.01)
+    assert capsys.readouterr().out == ""
     assert dataset.readers().keys() <= all_readers().keys()
     with pytest.raises(InputError, match="EEGBENCH_OFFLINE"):
         dataset.fetch(dataset.downloads(["2"])[0])

@@ -9,7 +9,7 @@ import pytest
 
 from eegbench.datasets import download
 from eegbench.datasets.public import eegmmidb, sleep_edf_20
-from eegbench.datasets.public.base import file_list
+from eegbench.datasets.public.muse import file_list
 from eegbench.datasets.registry import DATASETS
 from eegbench.io.files import file_hash
 
@@ -103,10 +103,9 @@ def published(server, monkeypatch):
                 assert path.name in sleep_edf_20.checksums()
                 monkeypatch.setitem(sleep_edf_20.checksums(), path.name, file_hash(path, "sha1"))
         if name.startswith("muse-"):
-            for key, listed in list(file_list(name).items()):
-                if (path := folder / listed.place).exists():
-                    ours = listed._replace(sha256=file_hash(path))
-                    monkeypatch.setitem(file_list(name), key, ours)
+            for place in file_list(name):
+                if (folder / place).exists():
+                    monkeypatch.setitem(file_list(name), place, file_hash(folder / place))
         return folder
 
     return publish

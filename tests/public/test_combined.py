@@ -33,9 +33,9 @@ def test_people_come_evenly_from_the_three_sources(combined):
     [("uci-eeg", "co2a0000364", "AF1 AF2 PO1 PO2 Cz"), ("eegmmidb", "S089", "AF3 AF4 PO3 PO4 Cz")],
 )
 def test_only_uci_has_neighbours_stand_in(combined, part, person, stored):
-    (joined,), (own,) = recordings(combined, person), recordings(combined.parts[part], person)
+    (joined,), (original,) = recordings(combined, person), recordings(combined.parts[part], person)
     for name, substitute in zip("AF3 AF4 PO3 PO4 Cz".split(), stored.split(), strict=True):
-        expected = own.signal[own.info.channels.index(substitute)]
+        expected = original.signal[original.info.channels.index(substitute)]
         assert_array_equal(joined.signal[joined.info.channels.index(name)], expected)
 
 

@@ -6,7 +6,7 @@ import pytest
 from eegbench.datasets.download import ATTEMPTS, Download, download
 from eegbench.errors import InputError
 from tests.mirror import self_signed
-from tests.public.reading import files_in
+from tests.public.reading import files_in, mostly_slow
 from tests.tiny.writing import made, zipped
 
 PAGE = b"\xef\xbb\xbf\n<!DOCTYPE html><html>Sign in</html>"
@@ -19,7 +19,7 @@ FAULTS = {
 DOWNLOADABLE = "eegmmidb ds004902 erp-core sleep-edf-20 bci-iv-2a bci-iv-2b uci-eeg".split()
 
 
-@pytest.mark.parametrize("name", DOWNLOADABLE)
+@pytest.mark.parametrize("name", mostly_slow(DOWNLOADABLE, "ds004902", "bci-iv-2b"))
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_bad_answer_is_not_kept_and_the_message_says_what_to_do(server, data, cli, fault, name):
     answer, cause = FAULTS[fault]

@@ -18,12 +18,14 @@ from eegbench.datasets.registry import find_dataset
 from eegbench.errors import InputError
 from eegbench.methods.pretrained.settings import LabramCard
 from tests.mirror import Mirror, in_turn
-from tests.public.reading import files_in
+from tests.public.reading import files_in, mostly_slow
 from tests.tiny.writing import made
 
 CONTENT, CHANGED = (np.random.default_rng(seed).bytes(2**19) for seed in (0, 1))
 HALF = len(CONTENT) // 2
 CHECKSUM = f"sha256:{hashlib.sha256(CONTENT).hexdigest()}"
+DOWNLOADABLE = """eegmmidb ds004902 erp-core sleep-edf-20 bci-iv-2a bci-iv-2b uci-eeg eegmat
+    guinea-bissau muse-cueing muse-sequence""".split()
 
 
 @pytest.fixture
@@ -46,8 +48,7 @@ def pauses(monkeypatch):
     clock = Clock()
     monkeypatch.setattr(downloading, "time", clock)
     monkeypatch.setattr(downloading, "_quiet_until", {})
-    monkeypatch.setattr(downloading, "FIRST_PAUSE_SECONDS", 1)
-    monkeypatch.setattr("urllib3.util.retry.time.sleep", clock.append)
+    monkeypatch.setattr(downloading, "FIRST_PAUSE_SECONDS", 2)
     return clock
 
 
@@ -75,7 +76,7 @@ def test_retry_after_is_waited_out_and_uses_up_no_attempt(host, data, pauses, as
     host.fault = in_turn(*[429] * 10)
     host.retry_after = formatdate(time.time() + 900, usegmt=True) if as_date else 900
     assert fetched(host, data)[0] == CONTENT
-    assert pauses == pytest.approx([900] * 10, abs=60 * as_date)
+    assert pauses == pytest.approx([900] * 10, abs=60 if as_date else 0)
 
 
 def test_a_wait_of_a_day_is_refused_at_once(host, data, pauses):
@@ -153,11 +154,7 @@ def mirror(host, monkeypatch):
     return host
 
 
-@pytest.mark.parametrize(
-    "name",
-    """eegmmidb ds004902 erp-core sleep-edf-20 bci-iv-2a bci-iv-2b uci-eeg eegmat guinea-bissau
-    muse-cueing muse-sequence""".split(),
-)
+@pytest.mark.parametrize("name", mostly_slow(DOWNLOADABLE, "erp-core", "bci-iv-2b", "eegmat"))
 def test_a_filled_data_folder_is_a_mirror(published, server, host, data, cli, monkeypatch, name):
     published(name)
     assert cli("download", name, "--data-dir", host.folder, "--people", 1).code == 0

@@ -22,7 +22,7 @@ def test_a_missing_run_and_a_missing_person_are_named(published, data, name):
         dataset.fetch(wanted)
     assert notes(dataset, 2) == ""
     assert f"{len(dataset.outline.people) - 2} people not on disk" in notes(dataset, None)
-    one, *others = (own.files[0] for own in dataset.sources() if own.person == first)
+    one, *others = (source.files[0] for source in dataset.sources() if source.person == first)
     one.unlink()
     assert one.name in notes(dataset, 2)
     for path in others:
@@ -34,8 +34,8 @@ def test_what_everybody_lacks_does_not_bury_what_one_person_lacks(data):
     (data / "eegmmidb").mkdir(parents=True)
     for name in ("S001R03", "S001R04", "S002R03"):
         (data / "eegmmidb" / f"{name}.edf").touch()
-    own, common = missing_notes(find_dataset("eegmmidb", data), 2)
-    assert own == "eegmmidb: 1 file not on disk: S002R04.edf"
+    of_one, common = missing_notes(find_dataset("eegmmidb", data), 2)
+    assert of_one == "eegmmidb: 1 file not on disk: S002R04.edf"
     assert common.endswith("*R09.edf, *R10.edf and 4 more")
 
 

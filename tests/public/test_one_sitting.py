@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from eegbench.datasets.people import columns_of, values_of
-from eegbench.datasets.public.base import DIFFERS_FROM_PUBLISHED, file_list, person_of
+from eegbench.datasets.public.base import DIFFERS_FROM_PUBLISHED
+from eegbench.datasets.public.muse import file_list, person_of
 from eegbench.datasets.registry import DATASETS
 from eegbench.errors import InputError
 from tests.public.reading import files_in, place, recordings
@@ -41,7 +42,7 @@ def test_eegmat_has_the_new_names_and_no_padding(tiny):
 )
 def test_eegmat_is_held_to_the_list_of_its_host(published, data, cli, line, cause):
     sums = place(published("eegmat"), "SHA256SUMS.txt", data / "eegmat") / "SHA256SUMS.txt"
-    others = [own for own in sums.read_text().splitlines() if "Subject00_2" not in own]
+    others = [kept for kept in sums.read_text().splitlines() if "Subject00_2" not in kept]
     sums.write_text("\n".join([*others, line]))
     finished = cli("download", "eegmat", "--data-dir", data, "--people", 1)
     assert finished.code == 2 and cause in finished.err
@@ -50,9 +51,9 @@ def test_eegmat_is_held_to_the_list_of_its_host(published, data, cli, line, caus
 
 def test_guinea_bissau_has_only_the_eeg(tiny):
     dataset = tiny("guinea-bissau")
-    (own,) = recordings(dataset, "subject2")
-    np.testing.assert_allclose(own.signal, guinea_bissau.signal(2), atol=1e-3)
-    assert (own.info.sfreq, own.info.segments, own.info.notes) == (128, (), ())
+    (recording,) = recordings(dataset, "subject2")
+    np.testing.assert_allclose(recording.signal, guinea_bissau.signal(2), atol=1e-3)
+    assert (recording.info.sfreq, recording.info.segments, recording.info.notes) == (128, (), ())
     assert trait(dataset, "group") == ["Epilepsy", "Control"]
 
 
@@ -61,14 +62,14 @@ def test_muse_cueing_follows_the_clock_and_leaves_out_a_third_file(tiny):
     first, second = recordings(dataset, "subject303")
     assert "session2" in first.info.name and (first.info.run, second.info.run) == ("1", "2")
     np.testing.assert_allclose(first.signal, muse_cueing.signal(first.info.name)[:4], atol=1e-3)
-    assert [(own.start, own.label) for own in first.info.events] == [(2.0, "21")]
-    assert ["2018-11-21" in own.info.name for own in recordings(dataset, "subject104")] == [1, 1]
+    assert [(event.start, event.label) for event in first.info.events] == [(2.0, "21")]
+    assert ["2018-11-21" in run.info.name for run in recordings(dataset, "subject104")] == [1, 1]
     assert trait(dataset, "date") == ["2018-11-20"] * 2
 
 
 def test_muse_sequence_joins_the_rounds_in_order_with_breaks(tiny):
     first, second = recordings(tiny("muse-sequence"), "subject2")
-    assert [(own.info.day, own.info.run) for own in (first, second)] == [("1", "1"), ("1", "2")]
+    assert [(run.info.day, run.info.run) for run in (first, second)] == [("1", "1"), ("1", "2")]
     np.testing.assert_allclose(second.signal, muse_sequence.signal("2_2"), atol=1e-3)
     n = muse_sequence.ROUND_SAMPLES
     assert second.info.stretch_samples == [(i * n, (i + 1) * n) for i in range(25)]
@@ -104,5 +105,5 @@ def test_the_list_holds_everybody_and_no_file_twice(name, n_people):
     listed, dataset = file_list(name), DATASETS[name]
     assert tuple(Counter(map(person_of, listed))) == dataset.outline.people
     assert len(dataset.outline.people) == n_people
-    assert len({own.sha256 for own in listed.values()}) == len(listed)
-    assert all(map(dataset.file_names.fullmatch, listed))
+    assert len(set(listed.values())) == len(listed)
+    assert all(dataset.file_names.fullmatch(place.rpartition("/")[2]) for place in listed)

@@ -11,7 +11,7 @@ from eegbench.datasets.registry import DATASETS, find_dataset
 from eegbench.datasets.synthetic import stand_in
 from eegbench.formats.channels import EYE_CHANNELS
 from eegbench.preprocessing.cache import Signal
-from tests.public.reading import place
+from tests.public.reading import mostly_slow, place
 
 ANY = {"random-windows", "unseen-people"}
 RUNGS = {
@@ -42,7 +42,7 @@ def test_no_data_set_is_missing_here():
     assert set(RUNGS) == set(DATASETS) - {"synthetic"}
 
 
-@pytest.mark.parametrize("name", RUNGS)
+@pytest.mark.parametrize("name", mostly_slow(RUNGS, "bci-iv-2b"))
 def test_the_ladder_and_the_data_module_run_from_a_tiny_copy(published, server, data, cli, name):
     from eegbench.datamodules.datamodule import EegDataModule
 
@@ -56,7 +56,9 @@ def test_the_ladder_and_the_data_module_run_from_a_tiny_copy(published, server, 
     finished = cli("run", *LADDER, *options)
     assert finished.code == 0, finished.err
     assert bool(server.asked) == (name != "deap")
-    assert not any(str(data) in own for own in finished.err.splitlines() if own.startswith("Note"))
+    assert not any(
+        str(data) in line for line in finished.err.splitlines() if line.startswith("Note")
+    )
     rows = {r["protocol"]: r for r in results(cli) if r["metric"] == "crr" and r["value"]}
     assert set(rows) == RUNGS[name]
     assert int(rows["random-windows"]["n_people"]) == n_people
@@ -87,6 +89,7 @@ def test_a_stand_in_is_small_and_has_two_people_of_each_group(name, data):
     assert sizes.min() >= 2
 
 
+@pytest.mark.slow
 def test_a_run_goes_on_without_deap(published, data, cli, monkeypatch):
     place(published("uci-eeg"), "*.zip", data / "uci-eeg")
     for name in set(RUNGS) - {"deap", "combined", "uci-eeg"}:

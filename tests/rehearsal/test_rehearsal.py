@@ -164,7 +164,10 @@ def values(cli, store):
 
 @pytest.mark.parametrize(
     ("options", "datasets"),
-    [(SMALL, FEW), pytest.param(WHOLE, DOWNLOADABLE, marks=pytest.mark.rehearsal)],
+    [
+        pytest.param(SMALL, FEW, marks=pytest.mark.slow),
+        pytest.param(WHOLE, DOWNLOADABLE, marks=pytest.mark.rehearsal),
+    ],
     ids=["small", "whole"],
 )
 def test_a_run_gets_through_a_bad_day(tmp_path, cli, options, datasets):
@@ -185,10 +188,10 @@ def test_a_run_gets_through_a_bad_day(tmp_path, cli, options, datasets):
         others = {key: value for key, value in expected.items() if LOST not in key}
         assert values(cli, broken.store) == others
         assert scores_in(broken.store).items() < scores_in(unbroken.store).items()
-        lost = [own for own in Store(broken.store).cells() if own.place.dataset == LOST]
-        assert {(own.state, "answered 404" in own.reason) for own in lost} == {("no data", True)}
+        lost = [cell for cell in Store(broken.store).cells() if cell.place.dataset == LOST]
+        assert {(cell.state, "answered 404" in cell.reason) for cell in lost} == {("no data", True)}
         assert {asked.status for asked in bad.asked} == {200, 206, 403, 404, 429, 503}
-        assert [own.status for own in bad.asked if own.name == STALLED] == [200, 206]
+        assert [asked.status for asked in bad.asked if asked.name == STALLED] == [200, 206]
         assert not list(broken.data.rglob(".[!.]*.part"))  # no half file is left
         if options is WHOLE:  # a run with headlines writes its report
             assert "answered 404" in (broken.store / "README.md").read_text()

@@ -30,11 +30,11 @@ def write(folder):
             sessions = [(signal(person, day), starts, kinds(day)) for day in days]
             content = bnci_mat(sessions, ["left hand", "right hand"])
             made(folder / f"{person}{part}.mat").write_bytes(content)
-            for day, (samples, _, own) in zip(days, sessions, strict=True):
+            for day, (samples, _, classes) in zip(days, sessions, strict=True):
                 eyes, first, last = np.split(samples, [EYES_SAMPLES, -RUN_SAMPLES], axis=1)
-                runs = [(eyes, [], []), (first, STARTS, own[:2]), (last, STARTS, own[2:])]
+                runs = [(eyes, [], []), (first, STARTS, classes[:2]), (last, STARTS, classes[2:])]
                 stem = f"{person}0{day}{part}"
                 recordings[f"{stem}.gdf"] = gdf(runs, GDF_CHANNELS, 750, hides_labels=part == "E")
-                labels[f"{stem}.mat"] = labels_mat(own)
+                labels[f"{stem}.mat"] = labels_mat(classes)
     (folder / "BCICIV_2b_gdf.zip").write_bytes(zipped(recordings))
     (folder / "true_labels.zip").write_bytes(zipped(labels))

@@ -35,7 +35,7 @@ def gdf(runs, channels, cue_delay, *, hides_labels):
     limits = np.array([1000.0 if name.startswith("EOG") else 200.0 for name in channels])
     pieces, events, offset = [], [], 0
     for signal, starts, kinds in runs:
-        events += [(offset, 32766)] + [(offset, 276)] * (not starts)
+        events += [(offset, 32766)] if starts else [(offset, 32766), (offset, 276)]
         for index, (start, kind) in enumerate(zip(starts, kinds, strict=True)):
             events += [(offset + start, 768)] + [(offset + start, 1023)] * (index % 2)
             events.append((offset + start + cue_delay, 783 if hides_labels else 768 + kind))

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from eegbench.datasets.public.base import file_list, person_of
+from eegbench.datasets.public.muse import file_list, person_of
 from tests.tiny.writing import eeg, made
 
 PEOPLE = ("subject101", "subject102", "subject103", "subject104", "subject303", "subject1107")
@@ -17,7 +17,7 @@ def signal(name):
 
 def write(folder):
     listed = file_list("muse-cueing")
-    for place in [STRAY, *(own.place for name, own in listed.items() if person_of(name) in PEOPLE)]:
+    for place in [STRAY, *(place for place in listed if person_of(place) in PEOPLE)]:
         path = made(folder / place)
         table = pd.DataFrame(signal(path.name).T, columns=STORED_CHANNELS)
         table.insert(0, "timestamps", 1542732128.856 + np.arange(len(table)) / 256)

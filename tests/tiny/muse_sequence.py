@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eegbench.datasets.public.base import file_list, person_of
+from eegbench.datasets.public.muse import file_list, person_of
 from tests.tiny.writing import eeg, made
 
 PEOPLE = ("subject1", "subject2", "subject3", "subject4")
@@ -17,10 +17,11 @@ def signal(session):
 
 def write(folder):
     signals = {}
-    for name, listed in file_list("muse-sequence").items():
+    for place in file_list("muse-sequence"):
+        name = place.rpartition("/")[2]
         session, _, number = name.removesuffix(".npz").rpartition("_")
         if person_of(name) in PEOPLE:
             if session not in signals:
                 signals[session] = signal(session).T
             samples = signals[session][ROUND_SAMPLES * (int(number) - 1) :][:ROUND_SAMPLES]
-            np.savez(made(folder / listed.place), raw=samples.astype("S13"), h=np.ones((12, 4)))
+            np.savez(made(folder / place), raw=samples.astype("S13"), h=np.ones((12, 4)))

@@ -13,7 +13,7 @@ from eegbench.io import console, environment
 from eegbench.io.files import locked
 
 ATTEMPTS = 6
-FIRST_PAUSE_SECONDS = 1.0
+FIRST_PAUSE_SECONDS = 2.0  # before the third attempt; the second follows at once
 MOST_WAITS = 20
 LONGEST_WAIT_SECONDS = 3600
 ANNOUNCED_WAIT_SECONDS = 10
@@ -29,6 +29,8 @@ _quiet_until: dict[str, float] = {}
 
 @dataclass(frozen=True)
 class Download:
+    """A file to fetch: from where, to where, and what it is checked by."""
+
     url: str
     path: Path
     n_bytes: int
@@ -91,14 +93,10 @@ def _addresses(wanted: Download) -> list[str]:
 
 def _keep_trying(address: str, wanted: Download) -> TransferError | None:
     """Fetch from one address, and return the last fault if that fails."""
-    from urllib3.exceptions import MaxRetryError
-    from urllib3.util import Retry
-
     host = urlsplit(address).netloc.rpartition("@")[2]
     if _failures_in_a_row[host] >= MOST_FAILURES_IN_A_ROW:
         return TransferError(f"{host} failed for {MOST_FAILURES_IN_A_ROW} files in a row")
-    retry = fresh = Retry(total=ATTEMPTS - 1, backoff_factor=FIRST_PAUSE_SECONDS)
-    most_bytes = n_waits = 0
+    n_failures = n_waits = most_bytes = 0
     while True:
         while (quiet_seconds := _quiet_until.get(host, 0) - time.monotonic()) > 0:
             time.sleep(quiet_seconds)
@@ -108,7 +106,7 @@ def _keep_trying(address: str, wanted: Download) -> TransferError | None:
             if not error.may_pass:
                 return error
             if error.n_kept > most_bytes:  # a slow line may break often, and still get there
-                retry, most_bytes = fresh, error.n_kept
+                n_failures, most_bytes = 0, error.n_kept
             if error.wait_seconds > LONGEST_WAIT_SECONDS:
                 _failures_in_a_row[host] = MOST_FAILURES_IN_A_ROW
                 wait = console.duration(error.wait_seconds)
@@ -117,19 +115,18 @@ def _keep_trying(address: str, wanted: Download) -> TransferError | None:
                 _keep_quiet(host, error.wait_seconds)
                 if (n_waits := n_waits + 1) <= MOST_WAITS:
                     continue
-            try:
-                retry = retry.increment("GET", address)
-            except MaxRetryError:
+            if (n_failures := n_failures + 1) == ATTEMPTS:
                 _failures_in_a_row[host] += 1
                 return error
-            retry.sleep()
+            if n_failures > 1:
+                time.sleep(FIRST_PAUSE_SECONDS * 2 ** (n_failures - 2))
         else:
             _failures_in_a_row[host] = 0
             return None
 
 
 def _keep_quiet(host: str, seconds: float) -> None:
-    """`Retry-After` speaks to the client, so the other files wait too."""
+    """Make all files of a host wait, as `Retry-After` speaks to the client."""
     now, before = time.monotonic(), _quiet_until.get(host, 0)
     _quiet_until[host] = max(before, now + seconds)
     if before < now and seconds >= ANNOUNCED_WAIT_SECONDS:
@@ -137,5 +134,5 @@ def _keep_quiet(host: str, seconds: float) -> None:
 
 
 def _without_password(address: str) -> str:
-    """The message may be stored with the results, and published."""
+    """Return an address for a message, which may be stored with the results and published."""
     return re.sub(r"//[^/]*@", "//", address, count=1)

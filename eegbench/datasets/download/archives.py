@@ -15,8 +15,7 @@ from typing import IO, NamedTuple
 from eegbench.datasets.file_hashes import cached_file_hash
 from eegbench.errors import InputError
 from eegbench.io import console, environment
-from eegbench.io.checksums import read_json, report_damage, write_json
-from eegbench.io.files import digest, file_hash, locked
+from eegbench.io.files import digest, file_hash, locked, read_json, write_json
 
 SUFFIXES = (".zip", ".tar", ".tar.gz", ".tgz")
 
@@ -33,7 +32,7 @@ class Member(NamedTuple):
 
 @contextmanager
 def members(archive: Path) -> Iterator[list[Member]]:
-    """The files in an archive. One that could write outside its folder is refused as a whole."""
+    """Yield the files in an archive. One that could write outside its folder is refused."""
     try:
         with archive.open("rb") as file:
             is_zip = file.read(2) == b"PK"
@@ -65,7 +64,7 @@ def check(archive: Path) -> None:
 def unpacked(
     archive: Path, names: re.Pattern[str], have: Mapping[str, Sequence[Path]]
 ) -> Path | None:
-    """The folder with the members of these names; None, if we `have` them all already.
+    """Return the folder with the members of these names; None, if we `have` them all already.
 
     It lies in the cache, since the archive's own folder may be read-only.
     """
@@ -92,13 +91,11 @@ def unpacked(
 
 
 def _is_intact(folder: Path) -> bool:
-    outcome = "its archive is unpacked again"
-    hashes = read_json(folder.with_suffix(".json"), outcome).get("hashes", {})
-    for name, expected in hashes.items():
-        if not (folder / name).is_file() or cached_file_hash(folder / name) != expected:
-            report_damage(folder / name, outcome)
-            return False
-    return bool(hashes)
+    hashes = read_json(folder.with_suffix(".json")).get("hashes", {})
+    return bool(hashes) and all(
+        (folder / name).is_file() and cached_file_hash(folder / name) == expected
+        for name, expected in hashes.items()
+    )
 
 
 def _is_among(member: Member, namesakes: Sequence[Path]) -> bool:

@@ -1,6 +1,5 @@
 """One attempt at one file. It goes on from the part that an earlier attempt left."""
 
-import codecs
 import re
 import time
 from contextlib import suppress
@@ -12,8 +11,7 @@ from xxhash import xxh3_128
 
 from eegbench.datasets.download import archives
 from eegbench.io import console
-from eegbench.io.checksums import read_json, write_json
-from eegbench.io.files import file_hash
+from eegbench.io.files import file_hash, read_json, write_json
 from eegbench.version import __version__
 
 if TYPE_CHECKING:
@@ -24,7 +22,7 @@ USER_AGENT = f"eegbench/{__version__} (a benchmark of EEG methods)"
 TIMEOUT_SECONDS = (15, 60)  # to connect, and between two pieces
 CHUNK_BYTES = 2**16
 SECONDS_BETWEEN_NOTES = 1.0
-STARTS_OF_A_PAGE = (b"<!doctype", b"<html", b"<head", b"<?xml", b"<!--")
+WEB_PAGE = re.compile(rb"\W{0,100}<(!doctype|html|head|\?xml|!--)", re.IGNORECASE)
 BROKEN_OFF = "only a part of the file arrived"
 
 
@@ -41,7 +39,7 @@ class TransferError(Exception):
 
 
 def part_of(path: Path) -> Path:
-    """Where a file grows. It is hidden, so no reader takes it for a recording."""
+    """Return where a file grows. It is hidden, so no reader takes it for a recording."""
     return path.with_name(f".{path.name}.part")
 
 
@@ -65,7 +63,7 @@ class _Part:
 
     def __init__(self, path: Path, *, has_checksum: bool) -> None:
         self.path, self.note, self.has_checksum = path, path.with_suffix(".json"), has_checksum
-        noted = read_json(self.note, "its download starts again")
+        noted = read_json(self.note)
         self.version: dict[str, str] = noted.get("version", {})
         self.n_bytes, self.hasher = 0, xxh3_128()
         with suppress(FileNotFoundError), path.open("rb") as file:
@@ -82,7 +80,7 @@ class _Part:
 
     @property
     def is_resumable(self) -> bool:
-        """Only if halves of two versions could not be joined unnoticed."""
+        """Whether there is a start that could not be joined to another version unnoticed."""
         return bool(self.n_bytes and self.version and (self.has_checksum or self.validator))
 
     def add(self, chunk: bytes) -> None:
@@ -182,7 +180,7 @@ def _receive(response: "Response", part: _Part, title: str, total: int) -> None:
     with part.path.open("ab") as file, console.progress(title, total - part.n_bytes) as done:
         file.truncate(part.n_bytes)  # a killed run wrote more than it noted
         for chunk in response.iter_content(CHUNK_BYTES):
-            if not part.n_bytes and _is_page(chunk):
+            if not part.n_bytes and WEB_PAGE.match(chunk):
                 raise TransferError("the server sent a web page in its place")
             file.write(chunk)
             part.add(chunk)
@@ -207,7 +205,3 @@ def _check(part: _Part, name: str, checksum: str | None) -> None:
     except (TransferError, archives.BadArchiveError) as error:
         part.discard()
         raise TransferError(str(error), may_pass=isinstance(error, TransferError)) from None
-
-
-def _is_page(start: bytes) -> bool:
-    return start.removeprefix(codecs.BOM_UTF8).lstrip()[:16].lower().startswith(STARTS_OF_A_PAGE)

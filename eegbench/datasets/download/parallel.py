@@ -26,15 +26,15 @@ def fetch_all(
                 failures += [failure] if failure else []
                 done(1)
         if failures:
-            share = f"{len(failures):,} of {len(files):,} files of {dataset.name} did not arrive. "
-            causes[dataset] = share * (len(failures) > 1) + failures[0]
+            share = f"{len(failures):,} of {len(files):,} files of {dataset.name} did not arrive."
+            causes[dataset] = f"{share} {failures[0]}" if len(failures) > 1 else failures[0]
     return causes
 
 
 def _fetch_each(
     dataset: Dataset, files: Sequence[Download], is_stopped: Callable[[], bool]
 ) -> Iterator[str]:
-    """For each file in turn, why it failed; or nothing."""
+    """Yield for each file in turn why it failed; or nothing."""
     is_over = [Event() for _ in files]
     place_of = {wanted.path: place for place, wanted in enumerate(files)}
 

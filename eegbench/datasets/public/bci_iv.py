@@ -1,27 +1,33 @@
-"""Data sets 2a and 2b of BCI Competition IV: 9 people imagine movements. Both are from Graz."""
+"""Data sets 2a and 2b of BCI Competition IV: 9 people imagine movements.
+
+Both are from Graz, and each has two releases, MAT and GDF, which are read into one form.
+"""
 
 import re
-from abc import abstractmethod
+import zlib
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from eegbench.datasets.base import Outline, Run
 from eegbench.datasets.download import Download
 from eegbench.datasets.public.base import Files, PublicDataset
-from eegbench.datasets.public.bci_iv_files import (
-    HIDDEN,
-    SFREQ,
-    Block,
-    holds_labels,
-    read_gdf,
-    read_mat,
-)
 from eegbench.errors import InputError
 from eegbench.io.console import count
-from eegbench.recording import Event, Recording, RecordingInfo, Source
+from eegbench.recording import Event, Recording, Source
 
+SFREQ = 250.0
+N_EYE_CHANNELS = 3
+HIDDEN = 0
+"""The class of a trial whose label is not there. The others count from 1."""
+CLASS_OF_CUE = {769: 1, 770: 2, 771: 3, 772: 4, 783: HIDDEN}
+REJECTED_TRIAL, NEW_RUN = 1023, 32766
+MAT_HEADER_BYTES = 128
+MAT_COMPRESSED = 15
 IMAGERY_SAMPLES = 1000
 # Runs are 100 missing samples apart. A saturated amplifier holds its value far more briefly.
 SHORTEST_GAP_SAMPLES = 90
@@ -31,10 +37,23 @@ CHANNELS = tuple(
 )
 
 
+class CuedTrial(NamedTuple):
+    cue: int
+    """A sample."""
+    kind: int
+    has_artefact: bool
+
+
+class Block(NamedTuple):
+    """A run or a session: its EEG in microvolts, gaps included, and its trials."""
+
+    signal: np.ndarray
+    trials: list[CuedTrial]
+
+
 class GrazDataset(PublicDataset):
     licence = "CC BY-ND 4.0"
     mne_setting = "MNE_DATASETS_BNCI_PATH"
-    url: str
     labels_url: str
     classes: tuple[str, ...]
     cue_delay: int
@@ -43,10 +62,8 @@ class GrazDataset(PublicDataset):
     """The days in a person's training (T) and evaluation (E) MAT file."""
     has_runs: bool
     """Whether a recording is a run. If not, it is a whole session."""
-
-    @abstractmethod
-    def gdf_stem(self, person: str, day: str, part: str) -> str:
-        """The name of a session's GDF file, and of its labels, without the suffix."""
+    gdf_stem: str
+    """The pattern of the name of a session's GDF file, and of its labels, without the suffix."""
 
     def sources(self) -> list[Source]:
         files, sources = self.files(), []
@@ -56,7 +73,7 @@ class GrazDataset(PublicDataset):
                     sources.append(Source(mat[0].name, person, mat, (("days", " ".join(days)),)))
                     continue
                 for day in days:
-                    stem = self.gdf_stem(person, day, part)
+                    stem = self.gdf_stem.format(person=person, day=day, part=part)
                     if gdf := _first(files, f"{stem}.gdf"):
                         labels = _first(files, f"{stem}.mat", labels=True) if part == "E" else ()
                         sources.append(Source(gdf[0].name, person, gdf + labels, (("days", day),)))
@@ -69,7 +86,7 @@ class GrazDataset(PublicDataset):
         for person in people:
             for part, days in self.days_of_part.items():
                 name = f"{person}{part}.mat"
-                stems = [self.gdf_stem(person, day, part) for day in days]
+                stems = [self.gdf_stem.format(person=person, day=day, part=part) for day in days]
                 if _first(files, name):
                     continue
                 if not all(f"{stem}.gdf" in files for stem in stems):
@@ -90,9 +107,9 @@ class GrazDataset(PublicDataset):
         path, *labels = source.files
         n_channels, days = len(self.outline.channels), dict(source.details)["days"].split()
         if path.suffix == ".mat":
-            blocks = read_mat(path, n_channels, self.cue_delay)
+            blocks = _read_mat(path, n_channels, self.cue_delay)
         else:
-            blocks = read_gdf(path, labels, n_channels, by_run=self.has_runs)
+            blocks = _read_gdf(path, labels, n_channels, by_run=self.has_runs)
         blocks = [block for block in blocks if block.trials]  # the others calibrate the eyes
         kinds = {trial.kind for block in blocks for trial in block.trials}
         has_its_days = bool(blocks) if self.has_runs else len(blocks) == len(days)
@@ -103,14 +120,14 @@ class GrazDataset(PublicDataset):
             )
         for index, block in enumerate(blocks):
             day, run = (days[0], str(index + 1)) if self.has_runs else (days[index], "1")
-            yield self._recording(source.person, day, run, block)
+            yield self._recording(source, day, run, block)
 
-    def _recording(self, person: str, day: str, run: str, block: Block) -> Recording:
+    def _recording(self, source: Source, day: str, run: str, block: Block) -> Recording:
         stretches = _between_gaps(block.signal)
         if not self.has_runs:  # a session begins with minutes of eye calibration
             begin = block.trials[0].cue - self.cue_delay
             stretches = [(max(start, begin), stop) for start, stop in stretches if stop > begin]
-        name = f"{person}/day-{day}/run-{run}"
+        name = f"{source.person}/day-{day}/run-{run}"
         if not stretches:
             raise InputError(f"{name} of {self.name} is flat. Delete its file, and download it.")
         first, last = stretches[0][0], stretches[-1][1]
@@ -131,15 +148,13 @@ class GrazDataset(PublicDataset):
             return (sample - first) / SFREQ
 
         segments = tuple((seconds(start), seconds(stop)) for start, stop in stretches)
-        info = RecordingInfo(
+        signal = block.signal[:, first:last]
+        info = replace(
+            self.plain_info(source, signal, SFREQ),
             name=name,
-            person=person,
             day=day,
             run=run,
             state="IMA",
-            channels=self.outline.channels,
-            sfreq=SFREQ,
-            n_samples=last - first,
             segments=segments if len(segments) > 1 else (),
             events=tuple(
                 Event(seconds(cue), seconds(cue + IMAGERY_SAMPLES), self.classes[kind - 1])
@@ -148,26 +163,7 @@ class GrazDataset(PublicDataset):
             ),
             notes=tuple(notes),
         )
-        return Recording(info, block.signal[:, first:last])
-
-
-def _first(files: Files, name: str, *, labels: bool = False) -> tuple[Path, ...]:
-    """The preferred signal file, or label file, of this name, if there is one."""
-    return tuple(path for path in files.get(name, []) if holds_labels(path) == labels)[:1]
-
-
-def _between_gaps(signal: np.ndarray) -> list[tuple[int, int]]:
-    """The stretches of real samples. Missing ones are NaN, or in GDF the lowest value there is."""
-    is_real = np.isfinite(signal).all(axis=0)
-    for start, stop in _true_stretches((signal[:, 1:] == signal[:, :-1]).all(axis=0)):
-        if stop + 1 - start >= SHORTEST_GAP_SAMPLES:
-            is_real[start : stop + 1] = False
-    return _true_stretches(is_real)
-
-
-def _true_stretches(mask: np.ndarray) -> list[tuple[int, int]]:
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
-    return list(zip(edges[::2], edges[1::2], strict=True))
+        return Recording(info, signal)
 
 
 class BciIv2a(GrazDataset):
@@ -189,15 +185,13 @@ class BciIv2a(GrazDataset):
     cue_delay = 500
     days_of_part = {"T": ("1",), "E": ("2",)}
     has_runs = True
+    gdf_stem = "{person}{part}"
     outline = Outline(
         people=tuple(f"A{number:02d}" for number in range(1, 10)),
         channels=CHANNELS,
         sfreq=SFREQ,
         runs=tuple(Run(day, run, "IMA", 387, imagery=True) for day in "12" for run in "123456"),
     )
-
-    def gdf_stem(self, person: str, day: str, part: str) -> str:
-        return f"{person}{part}"
 
 
 class BciIv2b(GrazDataset):
@@ -219,6 +213,8 @@ class BciIv2b(GrazDataset):
     cue_delay = 750
     days_of_part = {"T": ("1", "2", "3"), "E": ("4", "5")}
     has_runs = False
+    gdf_stem = "{person}0{day}{part}"
+    remark = "C3, Cz and C4 are bipolar, and placed differently for each person"
     outline = Outline(
         people=tuple(f"B{number:02d}" for number in range(1, 10)),
         channels=("C3", "Cz", "C4"),
@@ -226,8 +222,110 @@ class BciIv2b(GrazDataset):
         runs=tuple(Run(day, "1", "IMA", 1500, imagery=True) for day in "12345"),
     )
 
-    def remarks(self) -> list[str]:
-        return [f"{self.name}: C3, Cz and C4 are bipolar, and placed differently for each person"]
 
-    def gdf_stem(self, person: str, day: str, part: str) -> str:
-        return f"{person}0{day}{part}"
+def _first(files: Files, name: str, *, labels: bool = False) -> tuple[Path, ...]:
+    """Return the preferred signal file, or label file, of this name, if there is one."""
+    return tuple(path for path in files.get(name, []) if _holds_labels(path) == labels)[:1]
+
+
+def _between_gaps(signal: np.ndarray) -> list[tuple[int, int]]:
+    """Return the stretches of real samples. Missing ones are NaN, or in GDF the lowest value."""
+    is_real = np.isfinite(signal).all(axis=0)
+    for start, stop in _true_stretches((signal[:, 1:] == signal[:, :-1]).all(axis=0)):
+        if stop + 1 - start >= SHORTEST_GAP_SAMPLES:
+            is_real[start : stop + 1] = False
+    return _true_stretches(is_real)
+
+
+def _true_stretches(mask: np.ndarray) -> list[tuple[int, int]]:
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def _holds_labels(path: Path) -> bool:
+    """Tell whether a MAT file is the competition's labels, which are named like the signals."""
+    with path.open("rb") as file:
+        start = file.read(1024)[MAT_HEADER_BYTES:]
+    if start[:1] == bytes([MAT_COMPRESSED]):
+        try:
+            start = zlib.decompressobj().decompress(start[8:], 256)
+        except zlib.error:
+            return False  # reading it will say that it is damaged
+    return b"classlabel" in start[:256]
+
+
+def _read_mat(path: Path, n_channels: int, cue_delay: int) -> list[Block]:
+    """Return a block for each struct of a file. Those of the eye calibration have no trials."""
+    from scipy.io import loadmat
+
+    blocks = []
+    for struct in np.atleast_1d(
+        loadmat(path, squeeze_me=True, struct_as_record=False).get("data", [None])
+    ):
+        if not all(hasattr(struct, field) for field in ("X", "trial", "y", "fs")):
+            raise InputError(
+                f"{path} is not a recording of the BNCI release: it has no `data` with X, trial, "
+                f"y and fs. Delete it, and download it again."
+            )
+        _require_shape(path, struct.X.shape[-1], float(struct.fs), n_channels)
+        starts, kinds = np.atleast_1d(struct.trial), np.atleast_1d(struct.y)
+        marked = set(np.flatnonzero(getattr(struct, "artifacts", [])))
+        trials = [
+            # MATLAB counts from 1.
+            CuedTrial(int(start) - 1 + cue_delay, int(kind), index in marked)
+            for index, (start, kind) in enumerate(zip(starts, kinds, strict=True))
+        ]
+        blocks.append(Block(struct.X.T[:n_channels].astype(float), trials))
+    return blocks
+
+
+def _read_gdf(path: Path, labels: Sequence[Path], n_channels: int, *, by_run: bool) -> list[Block]:
+    """Return a session, whole or by run. `labels` holds the file of its hidden classes, if any."""
+    import mne
+
+    raw = mne.io.read_raw_gdf(path, verbose="error")
+    _require_shape(path, len(raw.ch_names), raw.info["sfreq"], n_channels)
+    samples = np.rint(raw.annotations.onset * SFREQ).astype(int)
+    codes = np.array([int(code) for code in raw.annotations.description], dtype=int)
+    is_cue = np.isin(codes, list(CLASS_OF_CUE))
+    if not is_cue.any():  # the events stand at the file's end
+        raise InputError(f"{path} has no cues; it may be truncated. Copy or download it again.")
+    # By position: most names are placeholders, and MNE takes the eye channels for EEG.
+    signal = raw.get_data(list(range(n_channels))) * 1e6
+    cues, kinds = samples[is_cue], [CLASS_OF_CUE[code] for code in codes[is_cue]]
+    if HIDDEN in kinds and labels:
+        kinds = _true_labels(labels[0], path, len(kinds))
+    # The mark of a rejected trial stands at its start, before the cue.
+    marked = set(np.searchsorted(cues, samples[codes == REJECTED_TRIAL]))
+    edges = sorted({0, *(samples[codes == NEW_RUN] if by_run else ()), signal.shape[1]})
+    return [
+        Block(
+            signal[:, start:stop],
+            [
+                CuedTrial(int(cue - start), kinds[index], index in marked)
+                for index, cue in enumerate(cues)
+                if start <= cue < stop
+            ],
+        )
+        for start, stop in pairwise(edges)
+    ]
+
+
+def _true_labels(path: Path, recording: Path, n_cues: int) -> list[int]:
+    from scipy.io import loadmat
+
+    kinds = loadmat(path)["classlabel"].ravel()
+    if len(kinds) != n_cues:
+        raise InputError(
+            f"{path} has {len(kinds)} labels, but {recording.name} has {n_cues} cues. "
+            f"Copy or download both again."
+        )
+    return [int(kind) for kind in kinds]
+
+
+def _require_shape(path: Path, found: int, sfreq: float, n_channels: int) -> None:
+    if (found, sfreq) != (n_channels + N_EYE_CHANNELS, SFREQ):
+        raise InputError(
+            f"{path} has {found} channels at {sfreq:g} Hz, where the published file has "
+            f"{n_channels + N_EYE_CHANNELS} at {SFREQ:g} Hz. Delete it, and download it again."
+        )

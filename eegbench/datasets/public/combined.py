@@ -21,7 +21,7 @@ PART_OF_PERSON = dict(
 
 
 class Combined(Dataset):
-    """Has no files of its own: each part is read from its own folder."""
+    """It has no files of its own: each part is read from its own folder."""
 
     name = "combined"
     title = "DEAP, eegmmidb and UCI EEG together"
@@ -42,29 +42,29 @@ class Combined(Dataset):
         self.parts = {part.name: part(root.parent / part.name) for part in PARTS}
 
     def sources(self) -> list[Source]:
-        """None, unless every part is there. The parts take turns, a person at a time."""
+        """List a person of each part in turn; or nobody, unless every part is there."""
         people_of_parts = [
             [
-                [replace(source, name=f"{name}/{source.name}") for source in own]
-                for _, own in groupby(part.sources(), lambda source: source.person)
+                [replace(source, name=f"{name}/{source.name}") for source in of_person]
+                for _, of_person in groupby(part.sources(), lambda source: source.person)
             ]
             for name, part in self.parts.items()
         ]
         if not all(people_of_parts):
             return []
-        return [source for own in in_turns(people_of_parts) for source in own]
+        return [source for of_person in in_turns(people_of_parts) for source in of_person]
 
     def read(self, source: Source) -> Iterator[Recording]:
-        part, own = _in_its_part(source)
+        part, in_part = _in_its_part(source)
         substitutes = UCI_SUBSTITUTES if part == UciEeg.name else {}
-        for recording in self.parts[part].read(own):
+        for recording in self.parts[part].read(in_part):
             info = recording.info
             rows = [info.channels.index(substitutes.get(name, name)) for name in deap.CHANNELS]
             info = replace(info, name=f"{part}/{info.name}", channels=deap.CHANNELS, group=part)
             yield Recording(info, recording.signal[rows])
 
     def remarks(self) -> list[str]:
-        swaps = ", ".join(f"{own} for {name}" for name, own in UCI_SUBSTITUTES.items())
+        swaps = ", ".join(f"{neighbour} for {name}" for name, neighbour in UCI_SUBSTITUTES.items())
         inherited = [remark for part in self.parts.values() for remark in part.remarks()]
         return [*inherited, f"{self.name}: the people of {UciEeg.name} have {swaps}"]
 
@@ -78,10 +78,9 @@ class Combined(Dataset):
         ]
 
     def fetch(self, wanted: Download) -> None:
-        parts = self.parts.values()
-        next(own for own in parts if wanted.path.is_relative_to(own.download_folder())).fetch(
-            wanted
-        )
+        for part in self.parts.values():
+            if wanted.path.is_relative_to(part.download_folder()):
+                part.fetch(wanted)
 
     def is_complete(self, sources: Sequence[Source]) -> bool:
         placed = [_in_its_part(source) for source in sources]

@@ -3,6 +3,7 @@
 import pickle
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 from eegbench.datasets.base import Outline, Run
 from eegbench.datasets.public.base import PublicDataset
 from eegbench.errors import InputError
-from eegbench.recording import Recording, RecordingInfo, Source
+from eegbench.recording import Recording, Source
 
 CHANNELS = tuple(
     """Fp1 AF3 F3 F7 FC5 FC1 C3 T7 CP5 CP1 P3 P7 PO3 O1 Oz Pz Fp2 AF4 Fz F4 F8 FC6 FC2 Cz C4 T8
@@ -34,6 +35,7 @@ class Deap(PublicDataset):
     n_bytes = 3_000_000_000
     application = "https://www.eecs.qmul.ac.uk/mmv/datasets/deap/download.html"
     file_names = re.compile(r"s\d\d\.(mat|dat)")
+    remark = "the trials are in the order of the videos, not of their viewing"
     outline = Outline(
         people=PEOPLE,
         channels=CHANNELS,
@@ -48,9 +50,6 @@ class Deap(PublicDataset):
             for person in PEOPLE
             if (paths := files.get(f"{person}.mat") or files.get(f"{person}.dat"))
         ]
-
-    def remarks(self) -> list[str]:
-        return [f"{self.name}: the trials are in the order of the videos, not of their viewing"]
 
     def how_to_get(self) -> str:
         return (
@@ -69,15 +68,11 @@ class Deap(PublicDataset):
             )
         for index, trial in enumerate(data):
             signal = trial[: len(CHANNELS), BASELINE_SAMPLES:].astype(float)
-            info = RecordingInfo(
+            info = replace(
+                self.plain_info(source, signal, SFREQ),
                 name=f"{source.person}/video-{index + 1:02d}",
-                person=source.person,
-                day="1",
                 run=str(index + 1),
                 state="".join("H" if rating > HIGH_ABOVE else "L" for rating in ratings[index, :2]),
-                channels=CHANNELS,
-                sfreq=SFREQ,
-                n_samples=signal.shape[1],
                 notes=() if index else notes,
             )
             yield Recording(info, signal)
@@ -100,7 +95,7 @@ class _ArraysOnly(pickle.Unpickler):
 
 
 def _load(path: Path) -> tuple[np.ndarray, np.ndarray]:
-    """The signals (trials, channels, samples) and the ratings (trials, 4)."""
+    """Return the signals (trials, channels, samples) and the ratings (trials, 4)."""
     from scipy.io import loadmat
 
     if path.suffix == ".mat":

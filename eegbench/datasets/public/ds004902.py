@@ -1,17 +1,17 @@
 """OpenNeuro's ds004902: 71 people at rest, after normal sleep and after a night without any."""
 
-import csv
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from eegbench.datasets.base import Outline, Run
 from eegbench.datasets.download import Download
-from eegbench.datasets.people import read_columns
-from eegbench.datasets.public.base import Files, PublicDataset
+from eegbench.datasets.people import values_of
+from eegbench.datasets.public.base import PublicDataset
 from eegbench.errors import InputError
 from eegbench.formats.eeglab import fullest_copy, read_eeglab
-from eegbench.recording import Recording, RecordingInfo, Source
+from eegbench.recording import Recording, Source
 
 CHANNELS = tuple(
     """Fp1 AF3 AF7 Fz F1 F3 F5 F7 FC1 FC3 FC5 FT7 Cz C1 C3 C5 T7 CP1 CP3 CP5 TP7 TP9 Pz P1 P3 P5
@@ -46,6 +46,7 @@ class Ds004902(PublicDataset):
     n_bytes = 8_900_000_000
     url = "https://s3.amazonaws.com/openneuro.org/ds004902"
     file_names = re.compile(r"participants\.tsv|sub-\d\d_ses-\d_task-eyes\w+_eeg\.(set|fdt)")
+    people_table = TABLE
     outline = Outline(
         people=PEOPLE,
         channels=CHANNELS,
@@ -58,24 +59,17 @@ class Ds004902(PublicDataset):
         rest_states=STATES,
     )
 
-    def traits(self) -> dict[str, dict[str, str]]:
-        paths = self.files().get(TABLE)
-        return read_columns(paths[0]) if paths else {}
-
     def sources(self) -> list[Source]:
-        files = self.files()
-        orders, sources = _session_orders(files), []
+        files, sources = self.files(), []
+        orders = values_of(self.traits().get("SessionOrder", {}), PEOPLE)
         for person in PEOPLE:
-            sleeps = SLEEPS_OF_ORDER.get(orders.get(person, ""))
+            sleeps = SLEEPS_OF_ORDER.get(orders[person])
             for day, sleep in enumerate(sleeps or SESSION_OF_SLEEP, start=1):
                 for run, eyes in enumerate(TASK_OF_EYES, start=1):
                     folder, name = _folder_and_name(person, sleep, eyes)
                     if name in files:
-                        details = (
-                            ("day", str(day) if sleeps else ""),
-                            ("run", str(run)),
-                            ("state", f"{sleep}-{eyes}"),
-                        )
+                        known_day, state = str(day) if sleeps else "", f"{sleep}-{eyes}"
+                        details = (("day", known_day), ("run", str(run)), ("state", state))
                         paths = fullest_copy(files[name], "eeg.fdt")
                         sources.append(Source(f"{folder}/{name}", person, paths, details))
         return sources
@@ -118,30 +112,10 @@ class Ds004902(PublicDataset):
                 f"recorded at {sfreq:g} Hz, not {SFREQ:g} Hz; resampled, which may leave marks "
                 f"that give away the person and the state"
             )
-        info = RecordingInfo(
-            name=source.name,
-            person=source.person,
-            day=details["day"],
-            run=details["run"],
-            state=details["state"],
-            channels=CHANNELS,
-            sfreq=sfreq,
-            n_samples=signal.shape[1],
-            segments=segments,
-            rest_states=STATES,
-            notes=tuple(notes),
-        )
-        yield Recording(info, signal)
+        info = self.plain_info(source, signal, sfreq)
+        yield Recording(replace(info, segments=segments, notes=tuple(notes)), signal)
 
 
 def _folder_and_name(person: str, sleep: str, eyes: str) -> tuple[str, str]:
     session = SESSION_OF_SLEEP[sleep]
     return f"{person}/{session}/eeg", f"{person}_{session}_task-{TASK_OF_EYES[eyes]}_eeg.set"
-
-
-def _session_orders(files: Files) -> dict[str, str]:
-    if TABLE not in files:
-        return {}
-    lines = files[TABLE][0].read_text("utf-8-sig", errors="replace").splitlines()
-    rows = csv.DictReader(lines, delimiter="\t", restval="")
-    return {row.get("participant_id", ""): row.get("SessionOrder", "").strip() for row in rows}

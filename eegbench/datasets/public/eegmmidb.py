@@ -1,20 +1,25 @@
 """PhysioNet's EEG Motor Movement/Imagery data set: 109 people, 14 runs in one sitting."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 
 from eegbench.datasets.base import Outline, Run
-from eegbench.datasets.download import Download
-from eegbench.datasets.public.base import DIFFERS_FROM_PUBLISHED, PublicDataset, shipped_with_mne
+from eegbench.datasets.public.base import (
+    DIFFERS_FROM_PUBLISHED,
+    PublicDataset,
+    PublishedFile,
+    shipped_with_mne,
+)
 from eegbench.errors import InputError
 from eegbench.formats.edf_header import require_whole_edf
 from eegbench.io.files import file_hash
-from eegbench.recording import Event, Recording, RecordingInfo, Source
+from eegbench.recording import Recording, Source
 
 CHANNELS = tuple(
     """FC5 FC3 FC1 FCz FC2 FC4 FC6 C5 C3 C1 Cz C2 C4 C6 CP5 CP3 CP1 CPz CP2 CP4 CP6 Fp1 Fpz Fp2
@@ -36,9 +41,7 @@ CUES_OF_RUN = {
     ]
     for run in runs
 }
-# The left or right fist, moved and imagined, twice each.
-RUNS = ("3", "4", "7", "8")
-BYTES_PER_RUN = 2_580_000
+EXCERPT_RUNS = ("3", "4", "7", "8")  # the left or right fist, moved and imagined, twice each
 
 
 class Eegmmidb(PublicDataset):
@@ -67,31 +70,24 @@ class Eegmmidb(PublicDataset):
 
     def sources(self) -> list[Source]:
         files = self.files()
+        on_disk = ((file, files[file.name][0]) for file in self.published() if file.name in files)
         return [
-            Source(f"{person}/{name}", person, (files[name][0],), (("run", str(run)),))
-            for person in PEOPLE
-            for run, name in _files_of(person).items()
-            if name in files
+            Source(file.place, file.person, (path,), (("run", str(run_of(path.name))),))
+            for file, path in on_disk
         ]
 
-    def downloads(self, people: Sequence[str]) -> list[Download]:
-        files, folder = self.files(), self.download_folder()
-        mean_bytes = self.n_bytes // (len(PEOPLE) * len(STATE_OF_RUN))
-        missing = [
-            f"{person}/{name}"
-            for person in people
-            for name in _files_of(person).values()
-            if name not in files
-        ]
-        return [
-            Download(f"{self.url}/{name}", folder / name, mean_bytes, f"sha256:{checksums()[name]}")
-            for name in missing
-        ]
+    def published(self) -> Iterator[PublishedFile]:
+        mean_bytes = self.n_bytes // (len(self.outline.people) * len(self.outline.runs))
+        for person, run in product(self.outline.people, self.outline.runs):
+            place = f"{person}/{person}R{run.run:0>2}.edf"
+            yield PublishedFile(place, person, mean_bytes, f"sha256:{checksums()[place]}")
 
     def read(self, source: Source) -> Iterator[Recording]:
         import mne
 
-        path, run = source.files[0], int(dict(source.details)["run"])
+        from eegbench.formats.mne_objects import events_of
+
+        path, run = source.files[0], run_of(source.files[0].name)
         require_whole_edf(path)
         raw = mne.io.read_raw_edf(path, preload=True, verbose="error")
         labels, marks = [name.strip(".").upper() for name in raw.ch_names], raw.annotations
@@ -110,36 +106,17 @@ class Eegmmidb(PublicDataset):
         if file_hash(path) != checksums()[source.name]:
             notes.append(DIFFERS_FROM_PUBLISHED)
         cues = CUES_OF_RUN.get(run, {})
-        info = RecordingInfo(
-            name=source.name,
-            person=source.person,
-            day="1",
-            run=str(run),
+        events = tuple(
+            cue._replace(label=cues[cue.label]) for cue in events_of(marks) if cue.label in cues
+        )
+        info = replace(
+            self.plain_info(source, signal, sfreq),
             state=STATE_OF_RUN[run],
-            channels=CHANNELS,
-            sfreq=sfreq,
-            n_samples=signal.shape[1],
-            events=tuple(
-                Event(float(onset), float(onset + length), cues[code])
-                for onset, length, code in zip(
-                    marks.onset, marks.duration, marks.description, strict=True
-                )
-                if code in cues
-            ),
+            events=events,
             rest_states=REST_STATES,
             notes=tuple(notes),
         )
         yield Recording(info, signal)
-
-
-def _files_of(person: str) -> dict[int, str]:
-    return {run: f"{person}R{run:02d}.edf" for run in STATE_OF_RUN}
-
-
-@cache
-def checksums() -> dict[str, str]:
-    """PhysioNet's SHA-256 sums, from the copy that MNE ships."""
-    return dict(map(str.split, shipped_with_mne("data/eegbci_checksums.txt").splitlines()))
 
 
 class Eegmmidb16(Eegmmidb):
@@ -147,28 +124,25 @@ class Eegmmidb16(Eegmmidb):
 
     name = "eegmmidb-16"
     title = "An excerpt of eegmmidb for a first try: 16 people, runs 3, 4, 7 and 8"
+    n_bytes = 165_120_000
+    shares_files_with = Eegmmidb.name
     outline = replace(
         Eegmmidb.outline,
         people=PEOPLE[:16],
-        runs=tuple(own for own in Eegmmidb.outline.runs if own.run in RUNS),
+        runs=tuple(run for run in Eegmmidb.outline.runs if run.run in EXCERPT_RUNS),
         rest_states=(),
     )
-    n_bytes = len(outline.people) * len(RUNS) * BYTES_PER_RUN
-    file_names = re.compile(rf"({'|'.join(outline.people)})R0({'|'.join(RUNS)})\.edf")
 
     def __init__(self, root: Path) -> None:
-        self.whole = Eegmmidb(root.with_name(Eegmmidb.name))
-        super().__init__(self.whole.root)
+        super().__init__(root.with_name(self.shares_files_with))
 
-    def sources(self) -> list[Source]:
-        return [own for own in self.whole.sources() if self._holds(own.files[0])]
 
-    def downloads(self, people: Sequence[str]) -> list[Download]:
-        missing = (own for own in self.whole.downloads(people) if self._holds(own.path))
-        return [replace(own, n_bytes=BYTES_PER_RUN) for own in missing]
+def run_of(file_name: str) -> int:
+    """Return 4 for `S001R04.edf`."""
+    return int(file_name[5:7])
 
-    def fetch(self, wanted: Download) -> None:
-        self.whole.fetch(wanted)
 
-    def _holds(self, path: Path) -> bool:
-        return bool(self.file_names.fullmatch(path.name))
+@cache
+def checksums() -> dict[str, str]:
+    """Return PhysioNet's SHA-256 sums, from the copy that MNE ships."""
+    return dict(map(str.split, shipped_with_mne("data/eegbci_checksums.txt").splitlines()))

@@ -16,7 +16,7 @@ from eegbench.formats.channels import EYE_CHANNELS
 from eegbench.formats.eeglab import fullest_copy, read_eeglab
 from eegbench.io import environment
 from eegbench.io.console import count
-from eegbench.recording import Event, Recording, RecordingInfo, Source
+from eegbench.recording import Event, Recording, Source
 
 MONITOR_LAG_SECONDS = 0.026
 CHANNELS = tuple(
@@ -35,7 +35,7 @@ MANIFEST = "erpcore_manifest.csv"
 
 
 def _by_code(**codes: Iterable[int]) -> dict[int, str]:
-    return {code: meaning for meaning, own in codes.items() for code in own}
+    return {code: meaning for meaning, numbers in codes.items() for code in numbers}
 
 
 STIMULI = {
@@ -76,41 +76,6 @@ TYPICAL_CODES = {
 }
 
 
-def read_events(path: Path, task: str, sfreq: float, seconds: float) -> tuple[list[Event], int]:
-    """The events, labelled `meaning/code`, and how many rows were left out."""
-    lines = path.read_text("utf-8-sig", errors="replace").splitlines()
-    try:
-        rows = sorted(
-            # Samples count from 1.
-            ((float(row["sample"]) - 1) / sfreq, _code(row["value"]))
-            for row in csv.DictReader(lines, delimiter="\t", restval="")
-        )
-    except (KeyError, ValueError):
-        rows = []
-    lag = 0.0 if task == "MMN" else MONITOR_LAG_SECONDS  # tones need no monitor
-    events, awaits_response = [], False
-    for time, code in rows:
-        if code in STIMULI[task]:
-            events.append(Event(time + lag, time + lag, f"{STIMULI[task][code]}/{code}"))
-            awaits_response = True
-        elif code in RESPONSES[task] and awaits_response:
-            events.append(Event(time, time, f"{RESPONSES[task][code]}/{code}"))
-            awaits_response = False
-    if not events:
-        raise InputError(
-            f"{path} has no events of the {task} task in columns `sample` and `value`. "
-            f"Delete it, and download it again."
-        )
-    inside = sorted(event for event in events if 0 <= event.start < seconds)
-    return inside, len(rows) - len(inside)
-
-
-def _code(text: str) -> int:
-    """A row's code, or 0, which no task uses, if it has none."""
-    digits = text.strip().removesuffix(".0")
-    return int(digits) if digits.isdecimal() else 0
-
-
 class ErpCore(PublicDataset):
     name = "erp-core"
     title = "ERP CORE"
@@ -127,6 +92,7 @@ class ErpCore(PublicDataset):
     mne_subfolders = tuple(
         f"MNE-erpcore{task.lower()}2021-data" for task in ("", *SECONDS_OF_TASK, "LRP")
     )
+    remark = "the tasks are in a fixed order, which need not be that of recording"
     outline = Outline(
         people=PEOPLE,
         channels=CHANNELS + EYE_CHANNELS,
@@ -147,7 +113,7 @@ class ErpCore(PublicDataset):
         ]
 
     def downloads(self, people: Sequence[str]) -> list[Download]:
-        """The addresses are in the manifest, so `fetch` fills them in."""
+        """List the files without their addresses, which `fetch` finds in the manifest."""
         files, root, url = self.files(), self.download_folder(), f"{self.url}/{MANIFEST}?download=1"
         listed, missing = (root / MANIFEST,), []
         for person in people:
@@ -167,9 +133,6 @@ class ErpCore(PublicDataset):
         if missing and MANIFEST not in files:
             missing.insert(0, Download(url, root / MANIFEST, 500_000))
         return missing
-
-    def remarks(self) -> list[str]:
-        return [f"{self.name}: the tasks are in a fixed order, which need not be that of recording"]
 
     def fetch(self, wanted: Download) -> None:
         super().fetch(wanted if wanted.path.name == MANIFEST else self._as_listed(wanted))
@@ -193,15 +156,10 @@ class ErpCore(PublicDataset):
             notes.append(f"flat as recorded: {', '.join(np.array(CHANNELS)[is_flat])}")
         # BioSemi stores no reference. One for all tasks, or it would tell them apart.
         signal -= signal[REFERENCE].mean(axis=0)
-        info = RecordingInfo(
-            name=source.name,
-            person=source.person,
-            day="1",
+        info = replace(
+            self.plain_info(source, signal, sfreq),
             run=task,
             state=task,
-            channels=CHANNELS + EYE_CHANNELS,
-            sfreq=sfreq,
-            n_samples=signal.shape[1],
             segments=segments,
             events=tuple(events),
             notes=tuple(notes),
@@ -212,9 +170,8 @@ class ErpCore(PublicDataset):
         manifest = self.root / MANIFEST
         if not manifest.is_file():  # looking for it among 720 files is slow
             manifest = self.files()[MANIFEST][0]
-        lines = manifest.read_text("utf-8-sig", errors="replace").splitlines()
         schemes = ("https:", self.url.partition("/")[0])
-        for row in csv.DictReader(lines, restval=""):
+        for row in _rows_of(manifest, ","):
             is_ours = PurePosixPath(row.get("local_path", "")).name == wanted.path.name
             if is_ours and (environment.mirror() or row.get("url", "").startswith(schemes)):
                 checksum = re.fullmatch(r"(md5|sha256):[0-9a-f]+", row.get("hash", ""))
@@ -232,7 +189,7 @@ def _stem(person: str, task: str) -> str:
 
 
 def _recording_files(files: Files, person: str, task: str) -> tuple[Path, ...]:
-    """One copy of a recording. The flanker task is published twice, as ERN and as LRP."""
+    """Return one copy of a recording. The flanker task is published twice, as ERN and as LRP."""
     headers = [
         header
         for alias in (("ERN", "LRP") if task == "ERN" else (task,))
@@ -240,3 +197,46 @@ def _recording_files(files: Files, person: str, task: str) -> tuple[Path, ...]:
         for header in files.get(f"{person}_{session}task-{alias}_eeg.set", [])
     ]
     return fullest_copy(headers, *COMPANIONS)
+
+
+def read_events(path: Path, task: str, sfreq: float, seconds: float) -> tuple[list[Event], int]:
+    """Return the events, labelled `meaning/code`, and how many rows were left out."""
+    try:
+        rows = sorted(
+            # Samples count from 1.
+            ((float(row["sample"]) - 1) / sfreq, _code(row["value"]))
+            for row in _rows_of(path, "\t")
+        )
+    except (KeyError, ValueError):
+        rows = []
+    lag = 0.0 if task == "MMN" else MONITOR_LAG_SECONDS  # tones need no monitor
+    events, awaits_response = [], False
+    for time, code in rows:
+        if code in STIMULI[task]:
+            events.append(Event(time + lag, time + lag, f"{STIMULI[task][code]}/{code}"))
+            awaits_response = True
+        elif code in RESPONSES[task] and awaits_response:
+            events.append(Event(time, time, f"{RESPONSES[task][code]}/{code}"))
+            awaits_response = False
+    if not events:
+        raise InputError(
+            f"{path} has no events of the {task} task in columns `sample` and `value`. "
+            f"Delete it, and download it again."
+        )
+    inside = sorted(event for event in events if 0 <= event.start < seconds)
+    return inside, len(rows) - len(inside)
+
+
+def _code(text: str) -> int:
+    """Return a row's code, or 0, which no task uses, if it has none."""
+    digits = text.strip().removesuffix(".0")
+    return int(digits) if digits.isdecimal() else 0
+
+
+def _rows_of(table: Path, delimiter: str) -> Iterable[dict[str, str]]:
+    """Return the rows of one of the publisher's tables. A damaged one has none."""
+    try:
+        lines = table.read_text("utf-8-sig").splitlines()
+    except UnicodeDecodeError:
+        return ()
+    return csv.DictReader(lines, delimiter=delimiter, restval="")

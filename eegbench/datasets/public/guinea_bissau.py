@@ -5,8 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from eegbench.datasets.base import Outline, Run
 from eegbench.datasets.download import Download
-from eegbench.datasets.people import read_columns
-from eegbench.datasets.public.base import ONE_SITTING, PublicDataset, read_channels
+from eegbench.datasets.public.base import ONE_SITTING, PublicDataset
 from eegbench.formats.contents import to_recording
 from eegbench.recording import Recording, Source
 
@@ -27,19 +26,17 @@ class GuineaBissau(PublicDataset):
     n_bytes = 154_000_000
     url = "https://zenodo.org/records/1252141/files"
     file_names = re.compile(r"signal-\d+\.csv\.gz|metadata_guineabissau\.csv")
+    people_table = TABLE
+    remark = ONE_SITTING
     outline = Outline(PEOPLE, CHANNELS, SFREQ, (Run("1", "1", STATE, 310),), rest_states=(STATE,))
 
     def traits(self) -> dict[str, dict[str, str]]:
-        paths = self.files().get(TABLE)
-        columns = read_columns(paths[0]) if paths else {}
+        columns = super().traits()
         return {
             trait: {f"subject{number}": value for number, value in columns[name].items()}
             for name, trait in TRAIT_OF_COLUMN.items()
             if name in columns
         }
-
-    def remarks(self) -> list[str]:
-        return [f"{self.name}: {ONE_SITTING}"]
 
     def sources(self) -> list[Source]:
         files = self.files()
@@ -50,10 +47,10 @@ class GuineaBissau(PublicDataset):
         ]
 
     def downloads(self, people: Sequence[str]) -> list[Download]:
-        """The publisher offers one archive of everybody."""
+        """List the table, and the publisher's one archive of everybody."""
         files, folder = self.files(), self.download_folder()
         sizes = {} if TABLE in files else {TABLE: 7_000}
-        if not (folder / ARCHIVE).is_file() and any(_file_of(own) not in files for own in people):
+        if not (folder / ARCHIVE).is_file() and not files.keys() >= set(map(_file_of, people)):
             sizes[ARCHIVE] = self.n_bytes
         return [
             Download(f"{self.url}/{name}?download=1", folder / name, n_bytes)
@@ -61,7 +58,7 @@ class GuineaBissau(PublicDataset):
         ]
 
     def read(self, source: Source) -> Iterator[Recording]:
-        contents = read_channels(source.files[0], CHANNELS, SFREQ)
+        contents = self.read_channels(source.files[0])
         yield to_recording(contents, source.name, source.person, state=STATE)
 
 

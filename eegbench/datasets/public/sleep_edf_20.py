@@ -2,17 +2,20 @@
 
 import csv
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
 from eegbench.datasets.base import Outline, Run
-from eegbench.datasets.download import Download
-from eegbench.datasets.public.base import DIFFERS_FROM_PUBLISHED, PublicDataset, shipped_with_mne
+from eegbench.datasets.public.base import (
+    PublicDataset,
+    PublishedFile,
+    shipped_with_mne,
+)
 from eegbench.errors import InputError
 from eegbench.formats.edf_header import require_whole_edf
-from eegbench.io.files import file_hash
-from eegbench.recording import Event, Recording, RecordingInfo, Source
+from eegbench.recording import Event, Recording, Source
 
 CHANNELS = ("Fpz-Cz", "Pz-Oz")
 PEOPLE = tuple(f"SC4{number:02d}" for number in range(20))
@@ -60,22 +63,13 @@ class SleepEdf20(PublicDataset):
             if (name := f"{person}{night}E0-PSG.edf") in files
         ]
 
-    def downloads(self, people: Sequence[str]) -> list[Download]:
-        files, root = self.files(), self.download_folder()
-        # Backwards within a night: its hypnogram, then its signal, which makes it count as there.
-        names = sorted(sorted(checksums(), reverse=True), key=lambda name: name[:6])
-        hypnograms = {name[:6]: root / name for name in names if "Hypnogram" in name}
-        return [
-            Download(
-                f"{self.url}/{name}",
-                root / name,
-                48_700_000 if "PSG" in name else 5_000,
-                f"sha1:{checksums()[name]}",
-                needs=(hypnograms[name[:6]],) if "PSG" in name else (),
-            )
-            for name in names
-            if name[:5] in people and name not in files
-        ]
+    def published(self) -> Iterator[PublishedFile]:
+        """Yield each night's hypnogram before its signal, which makes the night count as there."""
+        sums = {name: f"sha1:{sha1}" for name, sha1 in checksums().items()}
+        for hypnogram in sorted(name for name in sums if "Hypnogram" in name):
+            person, signal = hypnogram[:5], f"{hypnogram[:7]}0-PSG.edf"
+            yield PublishedFile(hypnogram, person, 5_000, sums[hypnogram])
+            yield PublishedFile(signal, person, 48_700_000, sums[signal], needs=(hypnogram,))
 
     def read(self, source: Source) -> Iterator[Recording]:
         import mne
@@ -100,34 +94,19 @@ class SleepEdf20(PublicDataset):
         start, stop = stages[0].start, stages[-1].stop
         signal = raw.get_data(names, round(start * sfreq), round(stop * sfreq), units="uV")
         unscored = stop - start - sum(stage.stop - stage.start for stage in stages)
-        notes = [
-            f"{file.name} {DIFFERS_FROM_PUBLISHED}"
-            for file in source.files
-            if file_hash(file, "sha1") != checksums().get(file.name)
-        ]
+        notes = self.notes_on_changes(source.files, "sha1")
         if seconds - (stop - start) + unscored:
             notes.append(
                 f"left out {(seconds - (stop - start)) / 3600:.1f} h of daytime, "
                 f"and {unscored:.0f} s of movement or without a score"
             )
-        info = RecordingInfo(
-            name=source.name,
-            person=source.person,
-            day=dict(source.details)["day"],
-            run="1",
-            state="",
-            channels=CHANNELS,
-            sfreq=sfreq,
-            n_samples=signal.shape[1],
-            stages=tuple(Event(begin - start, end - start, label) for begin, end, label in stages),
-            rest_states=self.outline.rest_states,
-            notes=tuple(notes),
-        )
+        shifted = tuple(Event(begin - start, end - start, label) for begin, end, label in stages)
+        info = replace(self.plain_info(source, signal, sfreq), stages=shifted, notes=tuple(notes))
         yield Recording(info, signal)
 
 
 def _night(hypnogram: Path, seconds: float) -> list[Event]:
-    """The stages from half an hour before sleep to half an hour after it, within the signal."""
+    """Return the stages from half an hour before sleep to half an hour after it."""
     import mne
 
     require_whole_edf(hypnogram)
@@ -154,6 +133,6 @@ def _night(hypnogram: Path, seconds: float) -> list[Event]:
 
 @cache
 def checksums() -> dict[str, str]:
-    """The name and SHA-1 sum of every published file, from the list that MNE ships."""
+    """Return the SHA-1 sum of every published file by its name, from the list that MNE ships."""
     lines = shipped_with_mne("datasets/sleep_physionet/age_records.csv").splitlines()
     return {row["fname"]: row["sha"] for row in csv.DictReader(lines) if row["fname"][:5] in PEOPLE}

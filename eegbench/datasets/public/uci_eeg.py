@@ -5,6 +5,7 @@ import re
 import zlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ from eegbench.datasets.download import Download, archives
 from eegbench.datasets.public.base import PublicDataset
 from eegbench.errors import InputError
 from eegbench.io.console import count
-from eegbench.recording import Event, Recording, RecordingInfo, Source
+from eegbench.recording import Event, Recording, Source
 
 STORED_CHANNELS = tuple(
     """Fp1 Fp2 F7 F8 AF1 AF2 Fz F4 F3 FC6 FC5 FC2 FC1 T8 T7 Cz C3 C4 CP5 CP6 CP1 CP2 P3 P4 Pz P8 P7
@@ -64,15 +65,15 @@ class UciEeg(PublicDataset):
         return {"group": {person: GROUP_OF_LETTER[person[3]] for person in people}}
 
     def sources(self) -> list[Source]:
-        """The groups take turns, so that the first few people are of both."""
+        """List the people with the groups in turns, so that the first few people are of both."""
         files = self.files()
         # By trial, since the publisher's train and test folders hold the same people.
         trials: dict[str, dict[str, Path]] = {}
         for name in sorted(files):
             trials.setdefault(name[:ID_LENGTH], {})[name.removesuffix(".gz")] = files[name][0]
         sources = [
-            Source(person, person, tuple(files.get(f"{person}.tar.gz", [])[:1] or own.values()))
-            for person, own in trials.items()
+            Source(person, person, tuple(files.get(f"{person}.tar.gz", [])[:1] or paths.values()))
+            for person, paths in trials.items()
         ]
         return in_turns(
             [source for source in sources if source.person[3] == letter]
@@ -80,7 +81,7 @@ class UciEeg(PublicDataset):
         )
 
     def downloads(self, people: Sequence[str]) -> list[Download]:
-        """The publisher offers one archive of everybody."""
+        """List the publisher's one archive of everybody."""
         path = self.download_folder() / ARCHIVE
         wanted = Counter(person[3] for person in people)
         if path.is_file() or wanted <= Counter(source.person[3] for source in self.sources()):
@@ -119,25 +120,19 @@ class UciEeg(PublicDataset):
             if 0 < n < len(signals)  # the catalogue names those that are always flat
         ]
         stages = tuple(Event(float(i), i + 1.0, state) for i, state in enumerate(states))
-        info = RecordingInfo(
-            name=source.name,
-            person=source.person,
-            day="1",
-            run="1",
-            state="",
-            channels=CHANNELS,
-            sfreq=float(TRIAL_SAMPLES),
-            n_samples=len(signals) * TRIAL_SAMPLES,
+        signal = np.hstack(signals)
+        info = replace(
+            self.plain_info(source, signal, self.outline.sfreq),
             segments=tuple((start, stop) for start, stop, _ in stages),
             stages=stages,
             group=GROUP_OF_LETTER[source.person[3]],
             notes=tuple(notes),
         )
-        yield Recording(info, np.hstack(signals))
+        yield Recording(info, signal)
 
 
 def _trial_files(source: Source) -> list[tuple[str, bytes]]:
-    """Where each trial is, and its bytes, in time order. A tarball is read in memory."""
+    """Return where each trial is, and its bytes, in time order. A tarball is read in memory."""
     tarball = source.files[0]
     if not tarball.name.endswith(".tar.gz"):
         return [(str(path), path.read_bytes()) for path in source.files]
@@ -153,7 +148,7 @@ def _trial_files(source: Source) -> list[tuple[str, bytes]]:
 
 
 def _parse(text: str) -> tuple[str, np.ndarray] | str:
-    """A trial's state and its signal (channels, samples), or why it is left out."""
+    """Return a trial's state and its signal (channels, samples), or why it is left out."""
     fields = re.sub(r"#.*", "", text).split()
     if not fields:
         return "without samples"

@@ -50,7 +50,9 @@ def signature_of(
     signal: np.ndarray, channels: Sequence[str], sfreq: float, most_channels: int = FEW_CHANNELS
 ) -> Signature:
     """Return the signature of a (channels, samples) signal."""
-    return Signature(signal_digest(signal), landmarks_of(signal, channels, sfreq, most_channels))
+    # Sorted, so that a copy with its channels renamed or reordered is still known.
+    samples = digest(sorted(digest(channel.astype("<f4").tobytes()) for channel in signal))
+    return Signature(samples, _landmarks(signal, channels, sfreq, most_channels))
 
 
 def originals_of(signatures: Sequence[Signature]) -> list[Original]:
@@ -82,16 +84,7 @@ def original_among(known: Sequence[Signature], new: Signature) -> Original | Non
     return original if original.position < len(known) else None
 
 
-def places_of(landmarks: Sequence[str], digests: Sequence[str]) -> list[Original]:
-    return originals_of(list(map(Signature, digests, landmarks)))
-
-
-def signal_digest(signal: np.ndarray) -> str:
-    # Sorted, so that a copy with its channels renamed or reordered is still known.
-    return digest(sorted(digest(channel.astype("<f4").tobytes()) for channel in signal))
-
-
-def landmarks_of(
+def _landmarks(
     signal: np.ndarray, channels: Sequence[str], sfreq: float, most_channels: int
 ) -> str:
     rank = {name: index for index, name in enumerate(USUAL_CHANNELS)}

@@ -20,7 +20,7 @@ LEAST_DIFFERENCE = 0.05  # between two people, in the share of their time that i
 
 
 def with_faults(recording: Recording) -> RecordingInfo:
-    """The facts with `dead`, `clipped` and their notes. Refuses a value that is no number."""
+    """Return the facts with `dead`, `clipped` and their notes. Refuse what is no number."""
     info, signal = recording.info, recording.signal
     stretches = [(start, stop) for start, stop in info.stretch_samples if stop > start]
     if not all(np.isfinite(np.ptp(signal[:, a:b], axis=1)).all() for a, b in stretches):
@@ -43,14 +43,14 @@ def with_faults(recording: Recording) -> RecordingInfo:
             partly.append(f"{name} ({sum(b - a for a, b in runs) / info.sfreq:.3g} s)")
         if _is_clipped(row[is_live]):
             clipped.append(name)
-    notes = [f"flat channels: {', '.join(flat)}"] * bool(flat)
+    notes = [f"flat channels: {', '.join(flat)}"] if flat else []
     notes += [f"channels that are dead for a time: {listed(partly)}"] if partly else []
     notes += [f"clipped channels: {listed(clipped)}"] if clipped else []
     return replace(info, dead=tuple(dead), clipped=tuple(clipped), notes=(*info.notes, *notes))
 
 
 def _liveliest_step(signal: np.ndarray, stretches: Sequence[tuple[int, int]]) -> float:
-    """The mean step between samples, in the channel and stretch where it is largest."""
+    """Return the mean step between samples, in the channel and stretch where it is largest."""
     steps = [0.0]
     for start, stop in stretches:
         stretch, stride = signal[:, start:stop], max(1, (stop - start) // SAMPLES_FOR_SCALE)
@@ -61,7 +61,7 @@ def _liveliest_step(signal: np.ndarray, stretches: Sequence[tuple[int, int]]) ->
 
 
 def _still_runs(row: np.ndarray, still: float, sfreq: float) -> np.ndarray:
-    """Start and stop, in samples, of each run that is long or fills the whole row."""
+    """Return start and stop, in samples, of each run that is long or fills the whole row."""
     is_still = np.abs(np.diff(row)) <= still
     padded = np.concatenate([[False], is_still, [False]])
     runs = np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
@@ -77,7 +77,7 @@ def _is_clipped(values: np.ndarray) -> bool:
 
 
 def live_part(info: RecordingInfo, channels: Collection[str]) -> RecordingInfo:
-    """The recording as a run with these channels uses it: with a break where all are dead.
+    """Return the recording as a run with these channels uses it: with a break where all are dead.
 
     `dead` and `clipped` keep only these channels, under these names, in the time that is left.
     """
@@ -110,11 +110,11 @@ def _without(info: RecordingInfo, cuts: Times) -> RecordingInfo:
     live = replace(info, segments=kept or ((0.0, 0.0),))
     lost = info.usable_seconds - live.usable_seconds
     note = f"left out {lost:.4g} s in which no channel in use is live"
-    return replace(live, notes=(note + ", which is all of it" * (not kept), *info.notes))
+    return replace(live, notes=(note if kept else f"{note}, which is all of it", *info.notes))
 
 
 def _overlaps(first: Iterable[tuple[float, float]], second: Iterable[tuple[float, float]]) -> Times:
-    """The time that lies in both. Each is a list of start and stop that do not overlap."""
+    """Return the time that lies in both. Each is a list of start and stop that do not overlap."""
     found, ones, others = [], sorted(first, reverse=True), sorted(second, reverse=True)
     while ones and others:
         (a, b), (c, d) = ones[-1], others[-1]
@@ -125,13 +125,14 @@ def _overlaps(first: Iterable[tuple[float, float]], second: Iterable[tuple[float
 
 
 def uneven_channels(recordings: Iterable[RecordingInfo]) -> dict[tuple[str, str], list[str]]:
-    """By fault, which is "dead" or "clipped", and channel: the people whom it sets apart."""
+    """Return the people whom a channel sets apart, by "dead" or "clipped" and the channel."""
     live = (info for info in recordings if info.usable_seconds)
-    shares = {p: _shares(own) for p, own in grouped(live, lambda info: info.person).items()}
+    by_person = grouped(live, lambda info: info.person)
+    shares = {person: _shares(infos) for person, infos in by_person.items()}
     found = {}
-    for key in sorted({key for own in shares.values() for key in own}):
-        least = min(own.get(key, 0) for own in shares.values())
-        if people := [p for p, own in shares.items() if own.get(key, 0) - least > LEAST_DIFFERENCE]:
+    for key in sorted(set().union(*shares.values())):
+        least = min(share[key] for share in shares.values())
+        if people := [p for p, share in shares.items() if share[key] - least > LEAST_DIFFERENCE]:
             found[key] = people
     return found
 
@@ -148,9 +149,12 @@ def _shares(recordings: list[RecordingInfo]) -> dict[tuple[str, str], float]:
 
 
 def uneven_channel_notes(recordings: Iterable[RecordingInfo]) -> list[str]:
-    alike = grouped(uneven_channels(recordings).items(), lambda own: (own[0][0], listed(own[1])))
+    """Return a note for each fault and set of people, with its channels."""
+    alike = defaultdict(list)
+    for (fault, channel), people in uneven_channels(recordings).items():
+        alike[fault, listed(people)].append(channel)
     return [
         f"{fault} for {people} more than for others, which can give them away: "
-        f"{listed([channel for (_, channel), _ in own])}; choose other channels with --channels"
-        for (fault, people), own in alike.items()
+        f"{listed(channels)}; choose other channels with --channels"
+        for (fault, people), channels in alike.items()
     ]

@@ -33,7 +33,7 @@ def test_a_bad_answer_is_not_kept_and_the_message_says_what_to_do(server, data, 
     assert f"fetch it by hand and save it as {data / name}" in message
 
 
-@pytest.mark.parametrize("name", ["eegmmidb", "sleep-edf-20"])
+@pytest.mark.parametrize("name", mostly_slow(["eegmmidb", "sleep-edf-20"], "eegmmidb"))
 def test_the_real_checksums_refuse_the_tiny_copy(server, data, cli, name):
     server.copy_of(name)
     finished = cli("download", name, "--data-dir", data, "--people", 1)

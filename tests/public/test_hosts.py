@@ -120,6 +120,7 @@ def test_a_later_command_goes_on_from_the_part_if_that_is_intact(host, data, is_
     assert (content, answers[2:]) == (CONTENT, [(0, 200) if is_damaged else (HALF, 206)])
 
 
+@pytest.mark.slow
 def test_the_part_of_a_killed_run_is_used(host, data):
     host.fault = in_turn("stall")
     code = (

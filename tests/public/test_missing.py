@@ -4,7 +4,7 @@ import pytest
 
 from eegbench.bench.plan.corpora import missing_notes
 from eegbench.datasets.registry import find_dataset
-from tests.public.reading import place
+from tests.public.reading import mostly_slow, place
 
 NAMES = ["eegmmidb", "ds004902", "erp-core", "sleep-edf-20", "bci-iv-2a", "bci-iv-2b"]
 
@@ -13,7 +13,7 @@ def notes(dataset, n_people):
     return " ".join(missing_notes(dataset, n_people))
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", mostly_slow(NAMES, "eegmmidb", "bci-iv-2b"))
 def test_a_missing_run_and_a_missing_person_are_named(published, data, name):
     published(name)
     dataset = find_dataset(name, data)

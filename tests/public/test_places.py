@@ -16,7 +16,7 @@ from tests.tiny.writing import made, tarred, zipped
     ("name", "pattern", "subfolder"),
     [
         ("eegmmidb", "S001/*", "MNE-eegbci-data/files/eegmmidb/1.0.0"),
-        ("sleep-edf-20", "SC400*", "physionet-sleep-data"),
+        pytest.param("sleep-edf-20", "SC400*", "physionet-sleep-data", marks=pytest.mark.slow),
         ("bci-iv-2a", "A01?.mat", "MNE-bnci-data/~bci/database/001-2014"),
         ("bci-iv-2b", "B01?.mat", "MNE-bnci-data/database/data-sets/004-2014"),
         ("erp-core", "*/sub-001/eeg/*", "MNE-erpcore2021-data"),

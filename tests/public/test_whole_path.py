@@ -11,7 +11,7 @@ from eegbench.datasets.registry import DATASETS, find_dataset
 from eegbench.datasets.synthetic import stand_in
 from eegbench.formats.channels import EYE_CHANNELS
 from eegbench.preprocessing.cache import Signal
-from tests.public.reading import mostly_slow, place
+from tests.public.reading import place
 
 ANY = {"random-windows", "unseen-people"}
 RUNGS = {
@@ -42,7 +42,8 @@ def test_no_data_set_is_missing_here():
     assert set(RUNGS) == set(DATASETS) - {"synthetic"}
 
 
-@pytest.mark.parametrize("name", mostly_slow(RUNGS, "bci-iv-2b"))
+@pytest.mark.slow
+@pytest.mark.parametrize("name", RUNGS)
 def test_the_ladder_and_the_data_module_run_from_a_tiny_copy(published, server, data, cli, name):
     from eegbench.datamodules.datamodule import EegDataModule
 

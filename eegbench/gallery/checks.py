@@ -20,8 +20,8 @@ SAME_SIGNAL = 0.99999
 MOST_GAIN = 20
 FEWEST_CHANNELS_FOR_A_PATTERN = 8
 LEAST_LIKENESS = 0.4
-LANDMARK_SAMPLES = 24
-FEWEST_SHARED_LANDMARKS = 2
+SIGNATURE_SECONDS = 10  # the search for copies misses shorter excerpts, above all of one channel
+RISE_SAMPLES = 24
 
 
 class Wiring(NamedTuple):
@@ -32,7 +32,7 @@ class Wiring(NamedTuple):
 
 
 def wiring_of(recording: Recording, channels: Sequence[str]) -> Wiring:
-    """Raise an InputError for what is wrong with the recording on its own."""
+    """Return a recording's wiring, or raise an InputError for what is wrong with it."""
     info, name = recording.info, recording.info.name
     signal = chosen_channels(recording, channels)
     usable = np.hstack([signal[:, start:stop] for start, stop in info.stretch_samples])
@@ -63,51 +63,37 @@ def wiring_of(recording: Recording, channels: Sequence[str]) -> Wiring:
     return Wiring(microvolts, correlations.astype(np.float32))
 
 
-def require_like(own: Wiring, enrolled: Sequence[Wiring], name: str) -> None:
+def require_like(wiring: Wiring, enrolled: Sequence[Wiring], name: str) -> None:
     """Raise an InputError if the scale or the order of the channels is not the gallery's."""
     if not enrolled:
         return
-    gain = own.microvolts / np.median([other.microvolts for other in enrolled])
+    gain = wiring.microvolts / np.median([other.microvolts for other in enrolled])
     if not 1 / MOST_GAIN < gain < MOST_GAIN:
         raise InputError(
             f"{name} is {gain:.3g} times as large as the enrolled recordings. "
             f"Check its unit and the amplifier's gain."
         )
-    if len(own.correlations) < FEWEST_CHANNELS_FOR_A_PATTERN:
+    if len(wiring.correlations) < FEWEST_CHANNELS_FOR_A_PATTERN:
         return
-    usual = np.mean([other.correlations for other in enrolled], axis=0)
-    has_pattern = np.std(usual[np.triu_indices(len(usual), 1)]) > 0.1
-    if has_pattern and likeness(own.correlations, usual) < LEAST_LIKENESS:
+    # Neighbouring electrodes vary together on any head.
+    pairs = np.triu_indices(len(wiring.correlations), 1)
+    usual = np.mean([other.correlations[pairs] for other in enrolled], axis=0)
+    if usual.std() > 0.1 and np.corrcoef(wiring.correlations[pairs], usual)[0, 1] < LEAST_LIKENESS:
         raise InputError(
             f"The channels of {name} do not vary together as in the enrolled recordings. "
             f"Check that they are in the right sockets, under the right names and reference."
         )
 
 
-def likeness(correlations: np.ndarray, usual: np.ndarray) -> float:
-    """Neighbouring electrodes vary together on any head."""
-    pairs = np.triu_indices(len(usual), 1)
-    return float(np.corrcoef(correlations[pairs], usual[pairs])[0, 1])
-
-
-def landmarks(recording: Recording, channels: Sequence[str]) -> np.ndarray:
-    """Hashes of the shape of the signal after each steep rise. An excerpt or a copy keeps some."""
-    row = chosen_channels(recording, channels[:1])[0]
+def hashed_rises(row: np.ndarray) -> np.ndarray:
+    """Hash a channel's shape after each steep rise. Even a short unfiltered excerpt keeps some."""
     slopes = np.diff(row)
-    peaks = np.flatnonzero(
-        (slopes == maximum_filter1d(slopes, 4 * LANDMARK_SAMPLES)) & (slopes > 0)
-    )
-    pieces = [row[peak : peak + LANDMARK_SAMPLES] for peak in peaks]
+    peaks = np.flatnonzero((slopes == maximum_filter1d(slopes, 4 * RISE_SAMPLES)) & (slopes > 0))
+    pieces = [row[peak : peak + RISE_SAMPLES] for peak in peaks[peaks <= len(row) - RISE_SAMPLES]]
     # Of the curvatures: where drift rules, the samples' own order would repeat anywhere.
-    orders = [
-        np.argsort(np.diff(piece, 2), kind="stable").astype("u1")
-        for piece in pieces
-        if len(piece) == LANDMARK_SAMPLES
-    ]
-    return np.unique(np.array([int(digest(own.tobytes())[:15], 16) for own in orders], np.int64))
+    orders = [np.argsort(np.diff(piece, 2), kind="stable").astype("u1") for piece in pieces]
+    return np.unique(np.array([int(digest(row.tobytes())[:15], 16) for row in orders], np.int64))
 
 
-def overlaps(own: np.ndarray, other: np.ndarray) -> bool:
-    return len(np.intersect1d(own, other)) >= max(
-        FEWEST_SHARED_LANDMARKS, min(len(own), len(other)) // 10
-    )
+def share_rises(first: np.ndarray, second: np.ndarray) -> bool:
+    return len(np.intersect1d(first, second)) >= max(2, min(len(first), len(second)) // 10)

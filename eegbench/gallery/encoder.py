@@ -14,12 +14,12 @@ import numpy as np
 
 from eegbench.datamodules.windows import Windows
 from eegbench.errors import InputError
-from eegbench.gallery import calibrated, matching
-from eegbench.gallery.matching import Enrolled, Fitted
+from eegbench.gallery import calibrated
+from eegbench.gallery.calibrated import Enrolled, Fitted
 from eegbench.io.console import say
 from eegbench.methods.base import Context
+from eegbench.methods.registry import make_method
 from eegbench.methods.signet.encoder import SFREQ, PretrainedEncoder
-from eegbench.methods.signet.method import Signet
 from eegbench.methods.signet.settings import SignetCard, encoder_arrays
 from eegbench.metrics.matching import unit
 from eegbench.recording import Recording
@@ -31,15 +31,17 @@ WINDOWS_FOR_A_GLANCE = 60
 
 
 @dataclass(frozen=True)
-class Encoder:
+class GalleryEncoder:
+    """A model, which `is_trained` if it came from a run's weights."""
+
     model: Model
     is_trained: bool
 
     @classmethod
     def untrained(
         cls, channels: tuple[str, ...], first: Recording, built_without: str | None = None
-    ) -> "Encoder":
-        """The pretrained encoder, if the first recording is of a kind that it knows."""
+    ) -> "GalleryEncoder":
+        """Return the pretrained encoder if it knows the `first` recording's kind, else features."""
         if len(channels) > 1:
             encoder = cls._of_signet(channels, pretrained="alone", built_without=built_without)
             arrays, method = encoder_arrays(built_without), encoder._signet
@@ -57,30 +59,30 @@ class Encoder:
         return cls._of_signet(channels, pretrained="unused")
 
     @classmethod
-    def _of_signet(cls, channels: tuple[str, ...], **settings: Any) -> "Encoder":
+    def _of_signet(cls, channels: tuple[str, ...], **settings: Any) -> "GalleryEncoder":
         context = Context(channels, SFREQ, round(SFREQ * WINDOW_SECONDS), 0)
-        method = Signet(SignetCard(steps=0, **settings), context)
+        method = make_method(SignetCard(steps=0, **settings), context)
         return cls(Model(method, [], WINDOW_SECONDS, SFREQ), False)
 
     @classmethod
-    def trained(cls, model: Model) -> "Encoder":
+    def trained(cls, model: Model) -> "GalleryEncoder":
         if not model._method.has_embedding:
             raise InputError("The model gives no embedding, which a gallery needs. Use another.")
         return cls(model, True)
 
     @classmethod
     def unpacked(
-        cls, about: dict[str, Any], arrays: dict[str, np.ndarray], where: Path, own: Any
-    ) -> "Encoder":
+        cls, about: dict[str, Any], arrays: dict[str, np.ndarray], where: Path, user_model: Any
+    ) -> "GalleryEncoder":
         if not about["is_trained"]:  # or every upgrade would warn, though its arrays are all there
             about = about | {"code": method_code(SignetCard)}
-        return cls(unpack_model(about, arrays, where, own), about["is_trained"])
+        return cls(unpack_model(about, arrays, where, user_model), about["is_trained"])
 
     def packed(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         about, arrays = pack_model(self.model)
         return about | {"is_trained": self.is_trained, "classes": []}, arrays
 
-    def is_same(self, other: "Encoder") -> bool:
+    def is_same(self, other: "GalleryEncoder") -> bool:
         (about, arrays), (other_about, others) = self.packed(), other.packed()
         return about == other_about and all(np.array_equal(arrays[n], others[n]) for n in arrays)
 
@@ -90,7 +92,7 @@ class Encoder:
 
     @property
     def may_guess(self) -> bool:
-        """A guessed threshold for one person lets everybody in on a narrowly filtered signal."""
+        """Whether one person may get a guessed threshold, which a narrow filter makes useless."""
         return self.is_trained or self._signet.settings.pretrained != "unused"
 
     def windows(self, recording: Recording) -> Windows:
@@ -102,7 +104,7 @@ class Encoder:
         return windows.map(self.pretrained.vectors if self.pretrained else self._signet.features)
 
     def on_other_days(self, windows: Windows) -> np.ndarray:
-        """What the whitening also learns from, where the gallery fits one."""
+        """Return the features of simulated other days, if the gallery fits a whitening."""
         if self.is_trained or self.pretrained:
             return np.empty((0, 0), np.float32)
         days = self._signet.other_days(windows, np.random.default_rng(0))
@@ -110,14 +112,14 @@ class Encoder:
 
     def fit(self, people: Sequence[Enrolled]) -> Fitted:
         if self.pretrained:
-            return calibrated.fit_gallery([own.vectors for own in people], self.pretrained)
+            return calibrated.fit_gallery([person.vectors for person in people], self.pretrained)
         shrinkage = None if self.is_trained else self._signet.settings.shrinkage
-        return matching.fit_gallery(people, shrinkage)
+        return calibrated.fit_rms_gallery(people, shrinkage)
 
     def distances(self, vectors: np.ndarray, fitted: Fitted) -> np.ndarray:
         if self.pretrained:
             return calibrated.distances(vectors, fitted, self.pretrained)
-        return matching.distances(vectors, fitted)
+        return calibrated.rms_distances(vectors, fitted)
 
     def threshold(self, fitted: Fitted, n_windows: int, rate: float, *, is_search: bool) -> float:
         if self.pretrained:
@@ -125,9 +127,8 @@ class Encoder:
             return calibrated.threshold(fitted, strangers, n_windows, rate, is_search=is_search)
         if "only_threshold" in fitted and not self.may_guess:
             return 0.0
-        return matching.threshold(fitted, n_windows, rate, is_search=is_search)
+        return calibrated.rms_threshold(fitted, n_windows, rate, is_search=is_search)
 
     @property
-    def _signet(self) -> Signet:
-        assert isinstance(self.model._method, Signet)
+    def _signet(self) -> Any:
         return self.model._method

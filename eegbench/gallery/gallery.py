@@ -2,20 +2,22 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from eegbench.datamodules.windows import read_recording
+from eegbench.datamodules.windows import chosen_channels, read_recording
+from eegbench.datasets.quality.copies import Signature, original_among, signature_of
 from eegbench.errors import InputError, unknown_name
 from eegbench.formats.channels import EYE_CHANNELS, standard_name
-from eegbench.gallery import checks, matching
-from eegbench.gallery.contents import Contents, Entry, read_contents, write_contents
-from eegbench.gallery.encoder import Encoder
+from eegbench.gallery import checks
+from eegbench.gallery.calibrated import FEWEST_TO_PROBE, people_needed
+from eegbench.gallery.contents import Entry, GalleryContents, read_contents, write_contents
+from eegbench.gallery.encoder import GalleryEncoder
 from eegbench.io.console import count, say
 from eegbench.io.files import locked
 from eegbench.recording import Recording
@@ -100,7 +102,7 @@ class Gallery:
     def __init__(self, path: str | Path, *, method: Any = None) -> None:
         path = Path(path).expanduser()
         self.path = path / FILE_IN_A_FOLDER if path.is_dir() else path
-        self._own_model = method
+        self._user_model = method
 
     def people(self) -> dict[str, float]:
         """List who is enrolled.
@@ -116,7 +118,7 @@ class Gallery:
         {'ann': 20.0}
         """
         by_person = self._read().by_person.items()
-        return {person: sum(entry.seconds for entry in own) for person, own in by_person}
+        return {person: sum(entry.seconds for entry in entries) for person, entries in by_person}
 
     def enrol(
         self,
@@ -169,9 +171,9 @@ class Gallery:
                 if other != person and other.casefold() == person.casefold():
                     raise InputError(f"{self.path} has '{other}'. Spell one person in one way.")
             for recording in read:
-                contents.entries += _new_entries(contents, person, recording)
-            own = contents.by_person[person]
-            if (n_windows := sum(len(entry.vectors) for entry in own)) < FEWEST_TO_ENROL:
+                _add_entry(contents, person, recording)
+            entries = contents.by_person[person]
+            if (n_windows := sum(len(entry.vectors) for entry in entries)) < FEWEST_TO_ENROL:
                 raise _too_short(read[0], contents, n_windows, FEWEST_TO_ENROL)
             self._write(contents)
 
@@ -275,14 +277,14 @@ class Gallery:
             raise InputError(f"Nobody is enrolled in {self.path}. Enrol somebody first.")
         claim = None if claim is None else self._enrolled_name(claim, contents)
         windows = encoder.windows(probe)
-        if len(windows) < matching.PROBE_WINDOWS[0]:
-            raise _too_short(probe, contents, len(windows), matching.PROBE_WINDOWS[0])
-        _, _, source = _check_signal(probe, contents)
+        if len(windows) < FEWEST_TO_PROBE:
+            raise _too_short(probe, contents, len(windows), FEWEST_TO_PROBE)
+        *_, source = _check_signal(probe, contents)
         found = encoder.distances(encoder.vectors(windows), contents.fitted).tolist()
         distances = dict(sorted(zip(people, found, strict=True), key=lambda pair: pair[1]))
         limit = encoder.threshold(contents.fitted, len(windows), percent / 100, is_search=is_search)
         person = claim or next(iter(distances))
-        needed, warnings = matching.people_needed(percent / 100, is_search=is_search), []
+        needed, warnings = people_needed(percent / 100, is_search=is_search), []
         if len(people) == 1 and not encoder.pretrained:
             outcome = "the threshold is a guess" if encoder.may_guess else "nobody can be accepted"
             warnings.append(f"With one person enrolled, {outcome}. Enrol others.")
@@ -309,44 +311,44 @@ class Gallery:
             warnings=warnings,
         )
 
-    def _open(self, first: Recording, model: Any, channels: Sequence[str] | None) -> Contents:
+    def _open(
+        self, first: Recording, model: Any, channels: Sequence[str] | None
+    ) -> GalleryContents:
         """Read the gallery, or begin a new one."""
         if model is not None and not isinstance(model, Model):
-            model = load_model(model, self._own_model)
+            model = load_model(model, self._user_model)
         named = tuple(dict.fromkeys(standard_name(name) or name for name in channels or ()))
-        own = tuple(name for name in first.info.channels if name not in EYE_CHANNELS)
-        trained = None if model is None else Encoder.trained(model)
+        eeg = tuple(name for name in first.info.channels if name not in EYE_CHANNELS)
+        trained = None if model is None else GalleryEncoder.trained(model)
         if self.path.exists():
             contents = self._read()
         else:
-            contents = Contents(trained or Encoder.untrained(named or own, first))
+            contents = GalleryContents(trained or GalleryEncoder.untrained(named or eeg, first))
         if trained and not contents.encoder.is_same(trained):
             raise InputError(f"{self.path} was begun without this model. Begin a new gallery.")
         if named and set(named) != set(contents.encoder.model.channels):
             raise InputError(f"The channels of {self.path} are fixed already. Name none.")
         return contents
 
-    def _enrolled_name(self, person: str, contents: Contents) -> str:
+    def _enrolled_name(self, person: str, contents: GalleryContents) -> str:
         if (person := _checked_name(person)) not in contents.by_person:
             raise unknown_name(f"person of {self.path}", person, contents.by_person)
         return person
 
-    def _read(self) -> Contents:
-        return read_contents(self.path, self._own_model)
+    def _read(self) -> GalleryContents:
+        return read_contents(self.path, self._user_model)
 
-    def _write(self, contents: Contents) -> None:
+    def _write(self, contents: GalleryContents) -> None:
         contents.refit()
         write_contents(contents, self.path.resolve())
 
-    @contextmanager
-    def _locked(self) -> Iterator[None]:
+    def _locked(self) -> AbstractContextManager[Any]:
         path = self.path.resolve()
-        with locked(path.with_name(f".{path.name}.lock")):
-            yield
+        return locked(path.with_name(f".{path.name}.lock"))
 
 
 def _checked_name(person: object) -> str:
-    """Any script is welcome, with the joiners and wide spaces that some need."""
+    """Return a name in its plain form. Any script is welcome, with the joiners that some need."""
     if person is None:
         raise InputError("None is no name: it stands for no match. Name a person.")
     name = re.sub(r"[^\S\x00-\x1f\x85]", " ", unicodedata.normalize("NFC", str(person))).strip()
@@ -357,35 +359,45 @@ def _checked_name(person: object) -> str:
 
 
 def _check_signal(
-    recording: Recording, contents: Contents
-) -> tuple[checks.Wiring, np.ndarray, Entry | None]:
-    """Its wiring and landmarks, and the enrolled recording that it overlaps."""
-    channels, entries = contents.encoder.model.channels, contents.entries
+    recording: Recording, contents: GalleryContents
+) -> tuple[checks.Wiring, np.ndarray, Signature, Entry | None]:
+    """Return a recording's wiring, hashes and signature, and the entry that it overlaps."""
+    channels, entries, info = contents.encoder.model.channels, contents.entries, recording.info
     wiring = checks.wiring_of(recording, channels)
-    checks.require_like(wiring, [entry.wiring for entry in entries], recording.info.name)
-    marks = checks.landmarks(recording, channels)
-    return wiring, marks, next((e for e in entries if checks.overlaps(marks, e.landmarks)), None)
+    checks.require_like(wiring, [entry.wiring for entry in entries], info.name)
+    signal = chosen_channels(recording, channels)
+    rises, signature = checks.hashed_rises(signal[0]), signature_of(signal, channels, info.sfreq)
+    for entry in entries:
+        if entry.signature and min(entry.seconds, info.seconds) >= checks.SIGNATURE_SECONDS:
+            is_source = original_among([entry.signature], signature) is not None
+        else:
+            is_source = checks.share_rises(rises, entry.landmarks)
+        if is_source:
+            return wiring, rises, signature, entry
+    return wiring, rises, signature, None
 
 
-def _new_entries(contents: Contents, person: str, recording: Recording) -> list[Entry]:
+def _add_entry(contents: GalleryContents, person: str, recording: Recording) -> None:
     encoder, name = contents.encoder, recording.info.name
     windows = encoder.windows(recording)
-    wiring, marks, source = _check_signal(recording, contents)
-    if source is not None and source.person != person:
+    wiring, rises, signature, source = _check_signal(recording, contents)
+    if source is None:
+        kept = windows.at_most(MOST_WINDOWS_A_RECORDING)
+        facts = person, Path(name).name, len(windows) * encoder.model.window, wiring.microvolts
+        arrays = encoder.vectors(kept), encoder.on_other_days(kept), wiring.correlations
+        contents.entries.append(Entry(*facts, *arrays, rises, signature))
+    elif source.person == person:
+        say(f"{name} is left out: it is enrolled already, as {source.name}.")
+    else:
         raise InputError(
             f"{name} is enrolled already, as {source.name} of {source.person}. "
             f"Check whose it is, or remove that person first."
         )
-    if source is not None:
-        say(f"{name} is left out: it is enrolled already, as {source.name}.")
-        return []
-    kept = windows.at_most(MOST_WINDOWS_A_RECORDING)
-    facts = person, Path(name).name, len(windows) * encoder.model.window, wiring.microvolts
-    vectors = encoder.vectors(kept), encoder.on_other_days(kept)
-    return [Entry(*facts, *vectors, wiring.correlations, marks)]
 
 
-def _too_short(recording: Recording, contents: Contents, found: int, needed: int) -> InputError:
+def _too_short(
+    recording: Recording, contents: GalleryContents, found: int, needed: int
+) -> InputError:
     return InputError(
         f"{recording.info.name} is too short: it gives {count(found, 'window')} of "
         f"{contents.encoder.model.window:g} s, and {needed} are needed. Record for longer."

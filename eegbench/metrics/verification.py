@@ -130,9 +130,7 @@ def match_errors(scores: np.ndarray, truth: np.ndarray, threshold: float) -> dic
 def search_errors(scores: np.ndarray, truth: np.ndarray, threshold: float) -> dict[str, np.ndarray]:
     """Return for each probe whether it is named as a stranger, and whether it misses its name."""
     is_named = (scores.argmax(axis=1) == truth) & (scores.max(axis=1) > threshold)
-    is_let_in = stranger_scores(scores, truth) > threshold
-    released_names = {"open_set_crr": is_named, "false_alarm_rate": is_let_in}
-    return released_names | {"fpir": is_let_in, "fnir": ~is_named}
+    return {"fpir": stranger_scores(scores, truth) > threshold, "fnir": ~is_named}
 
 
 def bound_without_errors(n_people: int) -> float:

@@ -37,6 +37,7 @@ LONGEST_TEXT = {"name": 100, "dataset": 100, "credit": 1000}
 def cell_of(scored: Scored, name: str, dataset: str, credit: str, *, is_whitened: bool) -> Cell:
     settings = {"whiten": True, "folds": FOLDS, "shrinkage": SHRINKAGE} if is_whitened else {}
     inputs = digest(scored.content, scored.protocol, settings)
+    condition = f"{scored.protocol}, whitened" if is_whitened else scored.protocol
     summaries = [
         Summary(
             evaluation_key=digest(inputs, number),
@@ -60,7 +61,7 @@ def cell_of(scored: Scored, name: str, dataset: str, credit: str, *, is_whitened
             method=name,
             dataset=dataset,
             protocol=scored.protocol,
-            condition=scored.protocol + ", whitened" * is_whitened,
+            condition=condition,
             profile=EXTERNAL,
             overrides={},
             people=scored.people,
@@ -70,7 +71,7 @@ def cell_of(scored: Scored, name: str, dataset: str, credit: str, *, is_whitened
         layout=Layout(
             benchmark_title="Computed by others, and only scored here",
             table_title="",
-            protocol_summary=PROTOCOLS[scored.protocol] + WHITENED * is_whitened,
+            protocol_summary=PROTOCOLS[scored.protocol] + (WHITENED if is_whitened else ""),
             paper=None,
             order=(int(is_whitened), 0, 0),
             dataset_credit=credit,
@@ -94,7 +95,7 @@ def notes_of(scored: Scored) -> list[str]:
 
 
 def save(cell: Cell, folder: Path) -> None:
-    """Only the summaries: neither embeddings nor scores."""
+    """Add a cell to a store. Only its summaries are kept, and neither embeddings nor scores."""
     if folder.is_file():
         raise InputError(f"{folder} is a file. Name the folder of a store.")
     store = Store(folder)
@@ -197,7 +198,7 @@ def scored_cell(
     credit: str | None,
     out: str | Path | None,
 ) -> tuple[Cell, list[str]]:
-    """The result, which is stored if there is an `out`, and the audit's sentences."""
+    """Return the result, which is stored if there is an `out`, and the audit's sentences."""
     name = name or (source.stem if isinstance(source, Path) else None)
     _check_texts({"name": name, "dataset": dataset, "credit": credit}, is_stored=out is not None)
     if isinstance(source, Path):
@@ -218,7 +219,7 @@ def scored_cell(
 
 
 def curves_of(cell: Cell) -> dict[str, Any]:
-    """In percent. Nothing, if the classes are not people."""
+    """Return the CMC and DET curves in percent, or nothing if the classes are not people."""
     if (cmc := curves.cmc(cell)) is None:
         return {}
     points = zip(*curves.det(cell, DET_POINTS), strict=True)

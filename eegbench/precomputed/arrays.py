@@ -12,6 +12,7 @@ from numpy.lib import format as npy
 from eegbench.datasets.local.labels import person_key, plain_label
 from eegbench.errors import InputError, newer_format
 from eegbench.formats.contents import listed
+from eegbench.formats.delimited import clean, decode
 from eegbench.groups import grouped
 from eegbench.metrics.error_counts import slices
 from eegbench.results.records import FORMAT as SCORES_FORMAT
@@ -208,5 +209,5 @@ def _text(value: np.generic) -> str:
     """Return a label as text, which is empty if it stands for no value."""
     if isinstance(value, np.floating):
         return np.format_float_positional(value, trim="-") if np.isfinite(value) else ""
-    text = value.decode(errors="backslashreplace") if isinstance(value, bytes) else str(value)
-    return "" if text == "<NA>" else plain_label(text.strip())
+    text = clean(decode(value) if isinstance(value, bytes) else str(value))
+    return "" if text == "<NA>" else plain_label(text)

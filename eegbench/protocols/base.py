@@ -14,7 +14,7 @@ from eegbench.io.console import count
 from eegbench.protocols import controls
 from eegbench.protocols.development_split import TimesUnderTest
 from eegbench.protocols.split import Spans, Split
-from eegbench.protocols.windowing import Recordings, before, last_share, random_share, remembered
+from eegbench.protocols.windowing import Recordings, before, last_share, memoized, random_share
 from eegbench.settings import Settings
 
 Task = Literal["identification", "imagery"]
@@ -139,7 +139,7 @@ class Protocol(Settings, ABC):
             inner = self.divide(left, usable, random)
         except UnsupportedError as error:
             raise UnsupportedError(f"without the test data (score_on=inner), {error}") from None
-        parts = [own for fold in inner for own in (fold.train, fold.gallery, fold.test)]
+        parts = [part for fold in inner for part in (fold.train, fold.gallery, fold.test)]
         if any(len(tested.spared(part)) < len(part) for part in parts):
             raise UnsupportedError("it cannot be applied again without its test data")
         return inner
@@ -180,7 +180,7 @@ def _states(recordings: Recordings) -> set[str]:
 
 
 def require_states(recordings: Recordings, wanted: Collection[str]) -> None:
-    present = remembered(_states, recordings)
+    present = memoized(_states, recordings)
     if missing := [state for state in wanted if state not in present]:
         known = ", ".join(sorted(present - {""})) or "none"
         raise UnsupportedError(f"no recording has the state {missing[0]} (states: {known})")

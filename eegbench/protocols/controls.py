@@ -21,13 +21,13 @@ FRONTAL = r"A?FF?(\d+h?|z)"
 
 
 def forced_settings(control: str | None, method: Mapping[str, Any]) -> dict[str, Any]:
-    """What a control puts in the place of a method's settings, which are given."""
+    """Return the settings that a control puts in the place of the `method`'s."""
     if control == "muscle":
         return {"nothing_below": MUSCLE_HZ, "highpass": MUSCLE_HZ, "lowpass": None}
     if control != "mains":
         return {"signal_part": control} if control in ("aperiodic", "periodic") else {}
     hum = {"remove_mains": False, "notch": None, "nothing_below": None, "ica": False}
-    # A method whose own bands or rate end below the hum gets it at a frequency that it sees.
+    # A method whose rows bands or rate end below the hum gets it at a frequency that it sees.
     is_slow = (method.get("sfreq") or np.inf) < LEAST_RATE_FOR_HUM
     if is_slow or method.get("band_edges") or method.get("spectrogram"):
         return hum | {"signal_part": "moved-mains", "highpass": 13.0, "lowpass": 30.0}
@@ -35,7 +35,7 @@ def forced_settings(control: str | None, method: Mapping[str, Any]) -> dict[str,
 
 
 def shuffled(split: Split, random: np.random.Generator) -> Split:
-    """Every label that a method or the gallery is given, in a random order."""
+    """Shuffle every label that a method or the gallery is given."""
 
     def mixed(spans: Spans) -> Spans:
         return replace(spans, label=random.permutation(spans.label))
@@ -54,7 +54,7 @@ def frontal_channels(channels: Sequence[str]) -> list[str]:
 
 
 def spread_channels(channels: Sequence[str], n_channels: int) -> list[str]:
-    """Each next one brings the chosen closest to all others, so a set holds every smaller one."""
+    """Choose channels one by one, each to bring the chosen ones closest to all the others."""
     if n_channels > len(channels):
         raise UnsupportedError(f"it needs {n_channels} channels, and there are {len(channels)}")
     places = np.array(list(map(position_of, channels)))
@@ -70,12 +70,12 @@ def with_enrolment(split: Split, seconds: float) -> Split:
     """Enrol from each person's first seconds. Those who have fewer are left out."""
     gallery = split.gallery
     is_kept = np.zeros(len(gallery), dtype=bool)
-    for own in places_by_code(gallery.codes):
-        steps = np.diff(gallery.start[own], prepend=-np.inf)
-        is_next = np.diff(gallery.recording[own], prepend=-1) == 0
+    for rows in places_by_code(gallery.codes):
+        steps = np.diff(gallery.start[rows], prepend=-np.inf)
+        is_next = np.diff(gallery.recording[rows], prepend=-1) == 0
         covered = np.where(is_next, np.minimum(steps, gallery.seconds), gallery.seconds).cumsum()
         if covered[-1] >= seconds - EPSILON_SECONDS:
-            is_kept[own[covered <= seconds + EPSILON_SECONDS]] = True
+            is_kept[rows[covered <= seconds + EPSILON_SECONDS]] = True
     enrol = gallery[is_kept]
     if len(enrol.labels) < 2:
         raise UnsupportedError(f"it needs two people with {seconds:g} s to enrol from")
@@ -87,16 +87,16 @@ def with_gallery_size(split: Split, size: int, random: np.random.Generator) -> l
     people = random.permutation(split.test.labels).tolist()
     groups = [people[first : first + size] for first in range(0, len(people) - size + 1, size)]
     return [
-        replace(split, enrol=split.gallery.of_labels(own), test=split.test.of_labels(own))
-        for own in groups
+        replace(split, enrol=split.gallery.of_labels(group), test=split.test.of_labels(group))
+        for group in groups
     ]
 
 
 def with_long_probes(split: Split, n_windows: int) -> Split:
-    """A probe is so many of a person's test windows in a row."""
+    """Make each probe of so many of a person's test windows in a row."""
     is_kept = np.zeros(len(split.test), dtype=bool)
-    for own in places_by_code(split.test.codes):
-        is_kept[own[: len(own) // n_windows * n_windows]] = True
+    for rows in places_by_code(split.test.codes):
+        is_kept[rows[: len(rows) // n_windows * n_windows]] = True
     if len(split.test[is_kept].labels) < 2:
         raise UnsupportedError(f"it needs two people with {n_windows} test windows")
     return replace(split, test=split.test[is_kept], probe_windows=n_windows)

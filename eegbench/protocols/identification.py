@@ -19,7 +19,7 @@ DEFAULT_SHARE = 0.4
 def with_threshold_people(
     folds: Sequence[Split], share: float, random: np.random.Generator
 ) -> list[Split]:
-    """They are neither trained nor tested on, and are enrolled and probed as tested people are.
+    """Set people aside for the thresholds. They are neither trained nor tested on.
 
     They are those whom the next fold tests; or, if there is no such fold, some of the fold's own.
     A fold that cannot spare two stays as it is.
@@ -30,7 +30,7 @@ def with_threshold_people(
     for index, fold in enumerate(folds):
         tested = set(fold.test.labels)
         others = (*folds[index + 1 :], *folds[:index])
-        source = next((own for own in others if tested.isdisjoint(own.test.labels)), fold)
+        source = next((other for other in others if tested.isdisjoint(other.test.labels)), fold)
         offered = set(source.test.labels) & set(source.gallery.labels)
         most = int(share * len(tested if source is fold else fold.train.labels))
         found.append(_set_aside(fold, source, [p for p in order if p in offered][:most]))
@@ -136,7 +136,7 @@ class Identification(Protocol):
             most = max(len(fold.test.labels) for fold in folds)
             require_people(most, size, "a place in one fold")
             folds = [
-                own for fold in folds for own in controls.with_gallery_size(fold, size, random)
+                part for fold in folds for part in controls.with_gallery_size(fold, size, random)
             ]
         if self.probe_seconds:
             n_windows = round(self.probe_seconds / self.window)

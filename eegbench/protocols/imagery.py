@@ -13,9 +13,9 @@ from eegbench.protocols.windowing import (
     Recordings,
     by_person,
     is_unbroken,
+    memoized,
     origins_of,
     owners_of,
-    remembered,
 )
 
 CLASSES = ["left_hand", "right_hand"]
@@ -112,7 +112,7 @@ class Imagery(Protocol):
             Those of them to search.
         """
         events = self.left_events, self.right_events
-        trials = remembered(_all_trials, recordings, events, self.states, self.delay, self.window)
+        trials = memoized(_all_trials, recordings, events, self.states, self.delay, self.window)
         return replace(trials.of_recordings(list(indices)), is_aligned=self.align)
 
     def fold(
@@ -154,8 +154,8 @@ class Imagery(Protocol):
         """
         folds = [
             fold
-            for own in by_person(recordings, usable).values()
-            for fold in self.fold(recordings, *sides(self.trials(recordings, own)), random)
+            for indices in by_person(recordings, usable).values()
+            for fold in self.fold(recordings, *sides(self.trials(recordings, indices)), random)
         ]
         require_people(len(folds), 1, needs)
         return folds
@@ -288,12 +288,12 @@ class OtherDataset(Imagery):
         sides: tuple[list[int], list[int]] = [], []
         for origin in (*trained, tested):
             days = self.test_days if origin == tested else self.train_days
-            own = [index for index in usable if recordings[index].origin == origin]
-            if missing := sorted(set(days or ()) - {recordings[index].day for index in own}):
+            found = [index for index in usable if recordings[index].origin == origin]
+            if missing := sorted(set(days or ()) - {recordings[index].day for index in found}):
                 raise UnsupportedError(f"{origin} has no trials on day {missing[0]}")
-            on_days = [index for index in own if not days or recordings[index].day in days]
+            on_days = [index for index in found if not days or recordings[index].day in days]
             sides[origin == tested].extend(on_days)
-        train, test = (self.trials(recordings, own) for own in sides)
+        train, test = (self.trials(recordings, side) for side in sides)
         folds = self.fold(recordings, train, test, random)
         if not folds:
             raise UnsupportedError(

@@ -10,17 +10,18 @@ from pydantic import Field, model_validator
 from eegbench.errors import UnsupportedError
 from eegbench.protocols.base import require_people
 from eegbench.protocols.identification import Identification
-from eegbench.protocols.split import Spans, Split, with_codes
+from eegbench.protocols.split import Spans, Split
 from eegbench.protocols.windowing import (
     Recordings,
     before,
     is_unbroken,
+    labelled_by_person,
     last_share,
+    memoized,
     random_share,
-    remembered,
     states_of,
 )
-from eegbench.recording import Event, RecordingInfo
+from eegbench.recording import Event
 
 SECONDS = 1.0
 QUICKEST_ANSWER = 0.2
@@ -35,6 +36,8 @@ HELD_OUT_SHARE = 0.3
 
 
 class EpochClass(NamedTuple):
+    """The events of ERP CORE at which one kind of epoch is cut."""
+
     component: str
     meaning: str
     codes: Collection[int]
@@ -69,41 +72,31 @@ TASK_OF_COMPONENT = {"LRP": "ERN"}  # both come from the flanker task
 def erp_epochs(
     recordings: Recordings, indices: Collection[int], components: Collection[str]
 ) -> Spans:
-    """The epochs of these components. An epoch's state is its class, as in `P3 target`."""
-    return remembered(_all_epochs, recordings, frozenset(components)).of_recordings(list(indices))
+    """Return the epochs of these components. An epoch's state is its class, as in `P3 target`."""
+    return memoized(_all_epochs, recordings, frozenset(components)).of_recordings(list(indices))
 
 
 def _all_epochs(recordings: Recordings, components: Collection[str]) -> Spans:
-    parts = [remembered(_columns_of, recordings, component) for component in sorted(components)]
+    parts = [memoized(_columns_of, recordings, component) for component in sorted(components)]
     columns = zip(*(parts or [_columns_of(recordings, "none")]), strict=True)
     recording, start, state, baseline = map(np.concatenate, columns)
-    order = np.lexsort((start, recording))
-    people, codes = np.unique([info.person for info in recordings], return_inverse=True)
-    spans = Spans(recording[order], start[order], SECONDS, people, state[order], baseline[order])
-    return with_codes(spans, people, codes[spans.recording])
+    spans = Spans(recording, start, SECONDS, np.array([]), state, baseline)
+    return labelled_by_person(recordings, spans)[np.lexsort((start, recording))]
 
 
 def _columns_of(recordings: Recordings, component: str) -> tuple[np.ndarray, ...]:
-    """The recording, start, class and baseline of a component's epochs."""
-    found = [
-        (index, *epoch)
+    """Return the recording, start, class and baseline of a component's epochs."""
+    found = sorted(
+        (index, time + kind.start, f"{component} {kind.meaning}", kind.baseline)
         for index, info in enumerate(recordings)
         if TASK_OF_COMPONENT.get(component, component) == info.state
-        for epoch in sorted(_epochs_in(info, component))
-    ]
-    owners, starts, states, baselines = zip(*found, strict=True) if found else ((),) * 4
-    return np.array(owners, int), np.array(starts), np.array(states, str), np.array(baselines)
-
-
-def _epochs_in(recording: RecordingInfo, component: str) -> list[tuple[float, str, float]]:
-    """The start, class and baseline of each."""
-    return [
-        (time + kind.start, f"{component} {kind.meaning}", kind.baseline)
         for kind in CLASSES
         if kind.component == component
-        for time in _times(recording.events, kind)
-        if is_unbroken(recording, time + kind.start, SECONDS)
-    ]
+        for time in _times(info.events, kind)
+        if is_unbroken(info, time + kind.start, SECONDS)
+    )
+    owners, starts, states, baselines = zip(*found, strict=True) if found else ((),) * 4
+    return np.array(owners, int), np.array(starts), np.array(states, str), np.array(baselines)
 
 
 def _times(events: Sequence[Event], kind: EpochClass) -> Iterator[float]:
@@ -130,7 +123,7 @@ class ProbedPeople(Identification):
         None, description="use ERP CORE's epochs of these in place of windows"
     )
     test_components: tuple[Component, ...] | None = Field(
-        None, description="probe each of these on its own"
+        None, description="probe each of these on its of_tested"
     )
     folds: int = Field(5, ge=2, description="of people; fewer if a fold would hold under two")
     test_people: tuple[str, ...] | None = Field(None, description="in place of folds")
@@ -184,10 +177,10 @@ class ProbedPeople(Identification):
             train = training.of_labels([person for person in people if person not in tested])
             require_people(len(train.labels), 2, "examples to train on")
             for examples in tests:
-                own = examples.of_labels(tested)
+                of_tested = examples.of_labels(tested)
                 if self.target == "state":
-                    own = replace(own, label=states_of(recordings, own))
-                for enrol, probes in self._enrol_and_probes(recordings, own, seed):
+                    of_tested = replace(of_tested, label=states_of(recordings, of_tested))
+                for enrol, probes in self._enrol_and_probes(recordings, of_tested, seed):
                     probes = probes.of_labels(enrol.labels)
                     if len(probes.labels) >= 2:
                         splits.append(Split(train, train[:0], probes, enrol))
@@ -208,7 +201,7 @@ class ProbedPeople(Identification):
     def _enrol_and_probes(
         self, recordings: Recordings, examples: Spans, seed: int
     ) -> Iterator[tuple[Spans, Spans]]:
-        """For each fold, what is enrolled and what is probed."""
+        """Yield what each fold enrols, and what it probes."""
         random = np.random.default_rng(seed)
         if self.probes == "random-share":
             yield random_share(examples, HELD_OUT_SHARE, random)

@@ -26,7 +26,7 @@ RUNGS: list[type[Protocol]] = [
 
 @cache
 def added_protocols() -> dict[str, type[Protocol]]:
-    """Those of other packages."""
+    """Return the protocols that other packages add, by name."""
     return plugins("protocols", Protocol, {rung.name: rung for rung in RUNGS})
 
 
@@ -35,7 +35,7 @@ def all_protocols() -> list[type[Protocol]]:
 
 
 def find_protocol(name: str, task: Task | None = None) -> type[Protocol]:
-    """Without a task, `other-day` is identification's and `other-dataset` is imagery's."""
+    """Return a protocol's class. Without a task, the first of that name in `RUNGS` is meant."""
     candidates = [rung for rung in all_protocols() if task in (None, rung.task)]
     for rung in candidates:
         if rung.name == name:

@@ -1,6 +1,6 @@
 """The rungs on which a method is tested on the people that it was trained on."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -52,8 +52,8 @@ class OtherRun(Identification):
         self, recordings: Recordings, usable: list[int], random: np.random.Generator
     ) -> list[Split]:
         earlier, later = [], []
-        for own in by_person(recordings, usable).values():
-            fullest_day = max(_by_day(recordings, own), key=len)
+        for days in _days_of_each_person(recordings, usable):
+            fullest_day = max(days, key=len)
             middle = (len(fullest_day) + 1) // 2
             earlier += fullest_day[:middle]
             later += fullest_day[middle:]
@@ -86,9 +86,9 @@ class OtherState(Identification):
         trained, tested = self._split_states([recordings[index] for index in usable])
         complete = [
             index
-            for own in by_person(recordings, usable).values()
-            if {state for index in own for state in recordings[index].states}.issuperset(named)
-            for index in own
+            for indices in by_person(recordings, usable).values()
+            if {state for index in indices for state in recordings[index].states}.issuperset(named)
+            for index in indices
         ]
         needs = "two mental states"
         if not trained or not tested:
@@ -108,7 +108,7 @@ class OtherState(Identification):
         return [replace(split, test=probes, enrol=enrol)]
 
     def _split_states(self, recordings: Sequence[RecordingInfo]) -> tuple[list[str], list[str]]:
-        """The states to train on and to test on. Without rest, the last state is the test."""
+        """Return the states to train on and to test on. Without rest, the last is tested."""
         present = dict.fromkeys(state for info in recordings for state in info.states if state)
         states = [state for state in present if self.states is None or state in self.states]
         rest = [state for state in states if any(state in info.rest_states for info in recordings)]
@@ -129,8 +129,7 @@ class OtherDay(Identification):
         self, recordings: Recordings, usable: list[int], random: np.random.Generator
     ) -> list[Split]:
         earlier, later = [], []
-        for own in by_person(recordings, usable).values():
-            *first_days, last_day = _by_day(recordings, own)
+        for *first_days, last_day in _days_of_each_person(recordings, usable):
             earlier += [index for day in first_days for index in day]
             later += last_day
         train = self.training_windows(recordings, earlier)
@@ -138,5 +137,6 @@ class OtherDay(Identification):
         return self.closed_set(recordings, train, test, random, "recordings of two days")
 
 
-def _by_day(recordings: Recordings, own: list[int]) -> list[list[int]]:
-    return list(grouped(own, lambda index: recordings[index].day).values())
+def _days_of_each_person(recordings: Recordings, usable: list[int]) -> Iterator[list[list[int]]]:
+    for indices in by_person(recordings, usable).values():
+        yield list(grouped(indices, lambda index: recordings[index].day).values())

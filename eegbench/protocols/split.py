@@ -1,6 +1,5 @@
 """A split is time spans, so it does not depend on a method's rate or filter."""
 
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -110,7 +109,7 @@ class Spans:
 
     @cached_property
     def _runs(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The distinct recordings, and of each the first example and the number of examples."""
+        """The distinct recordings, with each one's first example and number of examples."""
         firsts = _firsts_of_runs(self.recording)
         recordings, where, which = np.unique(
             self.recording[firsts], return_index=True, return_inverse=True
@@ -131,23 +130,22 @@ class Spans:
 
     def by_recording(self) -> dict[int, slice]:
         """Give the slice of each recording's examples, by the recording's index."""
-        runs = zip(*(own.tolist() for own in self._runs), strict=True)
+        runs = zip(*(column.tolist() for column in self._runs), strict=True)
         return {recording: slice(first, first + count) for recording, first, count in runs}
 
     def digest(self, fingerprints: Sequence[str]) -> str:
         """Hash the examples. `fingerprints` names each recording by content, not by index."""
         recordings, _, counts = self._runs
-        return digest(
+        parts: list[object] = [
             [fingerprints[index] for index in recordings.tolist()],
             counts.tolist(),
             np.rint(self.start / EPSILON_SECONDS).astype("<i8").data,
             self.seconds,
             self.labels,
             self.codes.astype("<i4").data,
-            *([] if self.state is None else [self.state.tolist()]),
-            *([] if self.baseline is None else [_as_json(self.baseline)]),
-            *["aligned"] * self.is_aligned,
-        )
+        ]
+        parts += [column.tolist() for column in (self.state, self.baseline) if column is not None]
+        return digest(*parts, "aligned") if self.is_aligned else digest(*parts)
 
 
 def with_codes(spans: Spans, labels: np.ndarray, codes: np.ndarray) -> Spans:
@@ -160,15 +158,8 @@ def with_codes(spans: Spans, labels: np.ndarray, codes: np.ndarray) -> Spans:
     return spans
 
 
-def _as_json(numbers: np.ndarray) -> bytes:
-    """What `json.dumps` gives for their list, but quickly where few of them differ."""
-    distinct, which = np.unique(numbers, return_inverse=True)
-    words = np.array([json.dumps(number) for number in distinct.tolist()], dtype=object)
-    return f"[{', '.join(words[which].tolist())}]".encode()
-
-
 def _firsts_of_runs(values: np.ndarray) -> np.ndarray:
-    """Where each run of equal values begins."""
+    """Return where each run of equal values begins."""
     return np.flatnonzero(np.append(True, values[1:] != values[:-1])[: len(values)])
 
 

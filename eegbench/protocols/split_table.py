@@ -15,7 +15,7 @@ from eegbench.datasets.local.labels import person_name, plain_label
 from eegbench.datasets.local.table import COLUMNS as RECORDING_COLUMNS
 from eegbench.datasets.local.table import SPOILT, positions_in, require_single_columns
 from eegbench.errors import InputError
-from eegbench.formats.delimited import Row, clean, read_rows
+from eegbench.formats.delimited import Row, clean, clean_rows, read_rows
 from eegbench.io.console import size
 from eegbench.io.files import digest
 from eegbench.protocols.split import PARTS, Split
@@ -46,6 +46,8 @@ LENGTH_SLACK_SECONDS = 1.0  # lengths are often rounded up
 
 
 class Span(NamedTuple):
+    """A row of the table."""
+
     file: str
     person: str
     start: float
@@ -76,7 +78,7 @@ class SplitTable:
 
 
 def rows_of(split: Split, recordings: Recordings) -> Iterator[dict[str, Any]]:
-    """A row for each window."""
+    """Yield a row of a table for each window."""
     for part in PARTS:
         spans = getattr(split, part)
         for index, start in zip(spans.recording, spans.start, strict=True) if spans else ():
@@ -86,7 +88,7 @@ def rows_of(split: Split, recordings: Recordings) -> Iterator[dict[str, Any]]:
 
 
 def read_split(source: Any) -> SplitTable:
-    """From the path of a CSV file, or from a DataFrame."""
+    """Read a table from the path of a CSV file, or from a DataFrame."""
 
     def is_header(cells: list[str]) -> bool:
         return len(positions_in(cells, COLUMNS).keys() & WRITTEN[:5]) >= 3
@@ -94,7 +96,8 @@ def read_split(source: Any) -> SplitTable:
     if hasattr(source, "itertuples"):
         cells = source.astype(object).where(source.notna(), "").itertuples(index=False)
         lines = enumerate([source.columns, *cells], start=1)
-        return _table("the split", [Row(n, [clean(str(c)) for c in own]) for n, own in lines])
+        rows = [Row(line, list(map(str, row))) for line, row in lines]
+        return _table("the split", clean_rows("the split", rows))
     if not isinstance(source, str | Path):
         raise InputError(f"A {type(source).__name__} is no split. Give a CSV file or a DataFrame.")
     path = Path(source).expanduser()
@@ -113,7 +116,7 @@ def file_name(cell: str) -> str:
 
 
 def plain_text(cell: str) -> str:
-    """Without the apostrophe that keeps a spreadsheet from running a name as a formula."""
+    """Remove the apostrophe that keeps a spreadsheet from running a name as a formula."""
     return re.sub(r"^'(?=[=+@-])", "", clean(cell))
 
 
@@ -141,7 +144,7 @@ def _table(name: str, rows: Sequence[Row]) -> SplitTable:
         return [row.cells[index] if index < len(row.cells) else "" for row in rows]
 
     def values(column: str, parse: Callable[[str], Any]) -> list[Any]:
-        """Each distinct cell is parsed once: a million rows have few."""
+        """Parse a column, each distinct cell once: a million rows have few."""
         found, parsed = cells(column), {}
         for cell in dict.fromkeys(found):
             try:
@@ -222,12 +225,11 @@ def _seconds(column: str, cell: str) -> float | None:
 
 
 def matches_of(files: Iterable[str], names: Sequence[str]) -> dict[str, list[int]]:
-    """The recordings that each file may be: by its whole name, else by an end of either name."""
-    spelt = list(map(file_name, names))
+    """Return the recordings that each file may be: by its whole name, else by an end of either."""
     exact: dict[str, list[int]] = {}
     whole: dict[str, list[int]] = {}
     ends: dict[str, list[int]] = {}
-    for index, name in enumerate(spelt):
+    for index, name in enumerate(map(file_name, names)):
         exact.setdefault(name, []).append(index)
         whole.setdefault(name.casefold(), []).append(index)
         for end in _ends(name):
@@ -247,7 +249,7 @@ def _ends(name: str) -> list[str]:
 
 
 def renamed_files(table: SplitTable, dataset: Dataset) -> dict[str, str]:
-    """The data set's names for files that it does not call by their path, as those outside it."""
+    """Return the data set's names for the files that it does not call by their path."""
     names = {
         _plain(source.files[0]): source.name
         for source in dataset.sources()
@@ -274,7 +276,7 @@ def _plain(path: str | Path, folder: str | Path = "") -> str:
 
 
 def within(span: Span, seconds: float, table: SplitTable) -> Span:
-    """The span in a file of that length. One without times ends with the file."""
+    """Fit a span into a file of that length. One without times ends with the file."""
     is_late = not span.is_open and span.stop > seconds + LENGTH_SLACK_SECONDS
     if is_late or span.start >= seconds:
         raise InputError(

@@ -20,9 +20,9 @@ from eegbench.protocols.windowing import (
     by_person,
     cut_windows,
     last_share,
+    memoized,
     origins_of,
     random_share,
-    remembered,
 )
 
 GAP_SECONDS = 5.0
@@ -38,14 +38,14 @@ class NewPeople(Identification):
     def enrolment_and_probes(
         self, recordings: Recordings, usable: list[int], random: np.random.Generator
     ) -> tuple[Spans, Spans]:
-        """Each person's first recording, and their last; or the halves of their only one."""
+        """Return each person's first recording and their last, or the halves of their only one."""
         windows = self.test_windows(recordings, usable)
         if self.random_probes:
             return random_share(windows, 0.5, random, at_most=self.random_probes)
         everybody = by_person(recordings, usable).values()
-        firsts = windows.of_recordings([own[0] for own in everybody])
-        lasts = windows.of_recordings([own[-1] for own in everybody])
-        single = [own[0] for own in everybody if len(own) == 1]
+        firsts = windows.of_recordings([indices[0] for indices in everybody])
+        lasts = windows.of_recordings([indices[-1] for indices in everybody])
+        single = [indices[0] for indices in everybody if len(indices) == 1]
         if not single:
             return firsts, lasts
         # The audit flags this, and `halving_notes` says whom it concerns.
@@ -58,11 +58,11 @@ class NewPeople(Identification):
 
 
 def halving_notes(protocol: Protocol, recordings: Recordings) -> list[str]:
-    """Who is enrolled and probed in one recording, and what that leaves in."""
+    """Say who is enrolled and probed in one recording, and what that leaves in."""
     if not isinstance(protocol, NewPeople) or protocol.random_probes:
         return []
     tested = recordings[-1].origin if protocol.takes_pair else None
-    counts = remembered(_recordings_of_each, recordings, protocol.window, protocol.states, tested)
+    counts = memoized(_recordings_of_each, recordings, protocol.window, protocol.states, tested)
     if not (single := [person for person, number in counts.items() if number == 1]):
         return []
     share = f"{len(single)} of {len(counts)} people ({listed(single, 5)})"
@@ -76,9 +76,9 @@ def halving_notes(protocol: Protocol, recordings: Recordings) -> list[str]:
 def _recordings_of_each(
     recordings: Recordings, window: float, states: tuple[str, ...] | None, origin: str | None
 ) -> Counter[str]:
-    """How many of each person's recordings hold a window."""
-    own = [index for index, info in enumerate(recordings) if origin in (None, info.origin)]
-    usable = cut_windows(recordings, own, window, 0.0, states or None).recordings
+    """Count each person's recordings that hold a window."""
+    indices = [index for index, info in enumerate(recordings) if origin in (None, info.origin)]
+    usable = cut_windows(recordings, indices, window, 0.0, states or None).recordings
     return Counter(recordings[index].person for index in sorted(usable))
 
 
@@ -109,8 +109,8 @@ class UnseenPeople(NewPeople):
 
     def knowing(self, corpus: Corpus) -> Self:
         known = {info.group for info in corpus.recordings}
-        named = [own for own in (self.train_group, self.test_group) if own and own not in known]
-        if not named:
+        groups = self.train_group, self.test_group
+        if not (named := [group for group in groups if group and group not in known]):
             return self
         copy = self.model_copy()
         copy._groups = tables.members_of(named, corpus.dataset, corpus.people)
@@ -176,11 +176,11 @@ class PeopleOfOtherDataset(NewPeople):
         self, recordings: Recordings, usable: list[int], random: np.random.Generator
     ) -> list[Split]:
         *_, tested = origins_of(recordings)
-        own = [index for index in usable if recordings[index].origin == tested]
+        of_tested = [index for index in usable if recordings[index].origin == tested]
         others = [index for index in usable if recordings[index].origin != tested]
-        for side, task in ((own, f"test on in {tested}"), (others, "train on")):
+        for side, task in ((of_tested, f"test on in {tested}"), (others, "train on")):
             require_people(len({recordings[index].person for index in side}), 2, f"data to {task}")
-        enrol, probes = self.enrolment_and_probes(recordings, own, random)
+        enrol, probes = self.enrolment_and_probes(recordings, of_tested, random)
         people = sorted(set(enrol.labels) & set(probes.labels))
         require_people(len(people), 2, f"data to enrol from and to probe with in {tested}")
         windows = self.training_windows(recordings, others)

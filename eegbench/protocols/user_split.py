@@ -1,7 +1,6 @@
 """A user's own split as a protocol."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -15,7 +14,7 @@ from eegbench.protocols.identification import Identification
 from eegbench.protocols.imagery import CLASSES, Imagery
 from eegbench.protocols.split import PARTS, SLACK_SECONDS, Spans, Split
 from eegbench.protocols.split_table import Span, SplitTable, matches_of, plain_text, within
-from eegbench.protocols.windowing import Recordings, is_unbroken, owners_of
+from eegbench.protocols.windowing import Recordings, is_unbroken, labelled_by_person
 
 Located = Sequence[tuple[int, Span]]
 """Rows of a table, each with the index of its recording."""
@@ -100,7 +99,7 @@ class UserWindows(Identification, UserSplit):
         )
         indices, starts = np.array(found).reshape(-1, 2).T
         spans = Spans(indices.astype(int), starts, self.window, np.array([]))
-        return replace(spans, label=owners_of(recordings, spans))
+        return labelled_by_person(recordings, spans)
 
 
 class UserTrials(Imagery, UserSplit):

@@ -12,26 +12,24 @@ from eegbench.groups import grouped, places_by_code
 from eegbench.protocols.split import EPSILON_SECONDS, Spans, with_codes
 from eegbench.recording import RecordingInfo
 
-MOST_REMEMBERED = 16
+FEWEST_WINDOWS_TO_SPARE_ONE = 4
+MOST_CORPORA_MEMOIZED = 16
+Recordings = Sequence[RecordingInfo]
 Answer = TypeVar("Answer")
 # By identity, as hashing the recordings is slow. Holding them keeps their id from being reused.
 _known: dict[int, tuple[object, dict[Hashable, Any]]] = {}
-Recordings = Sequence[RecordingInfo]
-FEWEST_WINDOWS_TO_SPARE_ONE = 4
 
 
-def remembered(
-    function: Callable[..., Answer], recordings: Sequence[RecordingInfo], *arguments: Hashable
-) -> Answer:
-    """`function(recordings, *arguments)`. It is called anew for a list, which may have changed."""
+def memoized(function: Callable[..., Answer], recordings: Recordings, *others: Hashable) -> Answer:
+    """Call `function(recordings, *others)` only once, unless they are a list, which may change."""
     if not isinstance(recordings, tuple):
-        return function(recordings, *arguments)
-    if id(recordings) not in _known and len(_known) >= MOST_REMEMBERED:
+        return function(recordings, *others)
+    if id(recordings) not in _known and len(_known) >= MOST_CORPORA_MEMOIZED:
         _known.clear()
     _, answers = _known.setdefault(id(recordings), (recordings, {}))
-    if (function, arguments) not in answers:
-        answers[function, arguments] = function(recordings, *arguments)
-    return answers[function, arguments]
+    if (function, others) not in answers:
+        answers[function, others] = function(recordings, *others)
+    return answers[function, others]
 
 
 def cut_windows(
@@ -43,48 +41,39 @@ def cut_windows(
 ) -> Spans:
     """Cut the indexed recordings into windows that cross no break and no change of state."""
     step = seconds * (1 - overlap)
-    owners, bounds = remembered(
-        _all_intervals, recordings, None if states is None else frozenset(states)
-    )
+    owners, bounds = memoized(_intervals, recordings, None if states is None else frozenset(states))
     is_wanted = np.isin(owners, list(indices))
     owners, (begins, ends) = owners[is_wanted], bounds[is_wanted].T
     counts = np.maximum(0, (ends - begins - seconds + EPSILON_SECONDS) // step + 1).astype(int)
     places = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
     starts, recording = np.repeat(begins, counts) + step * places, np.repeat(owners, counts)
-    people, codes = remembered(_people, recordings)
-    return with_codes(Spans(recording, starts, seconds, people), people, codes[recording])
+    return labelled_by_person(recordings, Spans(recording, starts, seconds, np.array([])))
 
 
-def _people(recordings: Recordings) -> tuple[np.ndarray, np.ndarray]:
-    """The sorted people, and each recording's place among them."""
-    people, codes = np.unique([info.person for info in recordings], return_inverse=True)
-    return people, codes
+def _intervals(recordings: Recordings, states: Collection[str] | None) -> tuple[np.ndarray, ...]:
+    """Return the recording, and the start and stop, of each stage's part in an unbroken stretch."""
+    found = [
+        (index, max(first, start), min(last, stop))
+        for index, info in enumerate(recordings)
+        for (first, last), (start, stop, state) in product(info.stretches, info.timeline)
+        if start < last and first < stop and (states is None or state in states)
+    ]
+    columns = np.array(found, float).reshape(-1, 3)
+    return columns[:, 0].astype(int), columns[:, 1:]
 
 
-def _all_intervals(
-    recordings: Recordings, states: Collection[str] | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """The recording of each interval, and its bounds."""
-    intervals = [_intervals(info, states) for info in recordings]
-    owners = np.repeat(np.arange(len(recordings)), [len(own) for own in intervals])
-    return owners, np.concatenate([np.empty((0, 2)), *intervals])
+def labelled_by_person(recordings: Recordings, spans: Spans) -> Spans:
+    """Give new spans their person as the label, and return them."""
+    people, codes = memoized(_coded_people, recordings)
+    return with_codes(spans, people, codes[spans.recording])
 
 
-def _intervals(info: RecordingInfo, states: Collection[str] | None) -> np.ndarray:
-    """(intervals, 2): the start and stop of each stage's part in each unbroken stretch."""
-    stages = [own[:2] for own in info.timeline if states is None or own.label in states]
-    if len(stages) * len(info.stretches) < 2:  # the usual case, for which arrays are slow
-        pairs = product(info.stretches, stages)
-        found = [(max(a, c), min(b, d)) for (a, b), (c, d) in pairs if c < b and a < d]
-        return np.array(found).reshape(-1, 2)
-    (first, last), (start, stop) = np.array(info.stretches).T, np.array(stages).T
-    stretch, stage = np.nonzero((start < last[:, None]) & (first[:, None] < stop))
-    parts = np.maximum(first[stretch], start[stage]), np.minimum(last[stretch], stop[stage])
-    return np.column_stack(parts)
+def _coded_people(recordings: Recordings) -> tuple[np.ndarray, ...]:
+    return np.unique([info.person for info in recordings], return_inverse=True)
 
 
 def states_of(recordings: Recordings, spans: Spans) -> np.ndarray:
-    """The name of each example's state."""
+    """Return the name of each example's state."""
     if spans.state is not None:
         return spans.state
     names: list[str] = []
@@ -97,10 +86,10 @@ def states_of(recordings: Recordings, spans: Spans) -> np.ndarray:
 
 
 def count_states(recordings: Recordings, spans: Spans) -> tuple[int, ...]:
-    """The number of examples in each state that has any, in the alphabetical order of states."""
+    """Count the examples of each state that has any, in the alphabetical order of states."""
     if spans.state is not None:
         return tuple(number for _, number in sorted(Counter(spans.state.tolist()).items()))
-    n_states, stages = remembered(_coded_stages, recordings)
+    n_states, stages = memoized(_coded_stages, recordings)
     counts = np.zeros(n_states, int)
     for index, where in spans.by_recording().items():
         (begins, codes), n_examples = stages[index], where.stop - where.start
@@ -113,28 +102,28 @@ def count_states(recordings: Recordings, spans: Spans) -> tuple[int, ...]:
 
 
 def _coded_stages(recordings: Recordings) -> tuple[int, list[tuple[np.ndarray, list[int]]]]:
-    """The number of states; and for each recording, where its stages begin and their states."""
+    """Return the number of states, and where each recording's stages begin, with their states."""
     timelines = [info.timeline for info in recordings]
-    states = sorted({stage.label for own in timelines for stage in own})
+    states = sorted({stage.label for stages in timelines for stage in stages})
     code_of = {state: code for code, state in enumerate(states)}
     return len(states), [
-        (np.array([s.start for s in own]) - EPSILON_SECONDS, [code_of[s.label] for s in own])
-        for own in timelines
+        (np.array([s.start for s in stages]) - EPSILON_SECONDS, [code_of[s.label] for s in stages])
+        for stages in timelines
     ]
 
 
 def owners_of(recordings: Recordings, spans: Spans) -> np.ndarray:
-    """The person of each example."""
+    """Return the person of each example."""
     return np.array([info.person for info in recordings])[spans.recording]
 
 
 def names_of(recordings: Recordings, spans: Spans) -> np.ndarray:
-    """The name of each example's recording."""
+    """Return the name of each example's recording."""
     return np.array([info.name for info in recordings])[spans.recording]
 
 
 def is_unbroken(info: RecordingInfo, start: float, seconds: float) -> bool:
-    """Whether a span lies whole within one stretch."""
+    """Tell whether a span lies whole within one stretch."""
     return any(
         first - EPSILON_SECONDS <= start <= last - seconds + EPSILON_SECONDS
         for first, last in info.stretches
@@ -142,7 +131,7 @@ def is_unbroken(info: RecordingInfo, start: float, seconds: float) -> bool:
 
 
 def last_share(spans: Spans, share: float) -> Spans:
-    """The last windows of each recording."""
+    """Select the last windows of each recording."""
     is_late = np.zeros(len(spans), dtype=bool)
     for where in spans.by_recording().values():
         is_late[where.stop - _n_held_out(where.stop - where.start, share) : where.stop] = True
@@ -150,7 +139,7 @@ def last_share(spans: Spans, share: float) -> Spans:
 
 
 def before(spans: Spans, later: Spans, recordings: Recordings, gap: float = 0.0) -> Spans:
-    """The windows that end `gap` seconds, or a break, before their recording's `later` ones."""
+    """Select the windows that end `gap` seconds, or a break, before the `later` ones."""
     limits = np.full(len(recordings), np.inf)
     for index, where in later.by_recording().items():
         cut = later.start[where.start]
@@ -166,8 +155,8 @@ def random_share(
 ) -> tuple[Spans, Spans]:
     """Draw a share of each label's windows. Return the rest, then those drawn."""
     is_drawn = np.zeros(len(spans), dtype=bool)
-    for own in places_by_code(spans.codes) if len(spans) else ():
-        is_drawn[random.permutation(own)[: _n_held_out(len(own), share)][:at_most]] = True
+    for rows in places_by_code(spans.codes) if len(spans) else ():
+        is_drawn[random.permutation(rows)[: _n_held_out(len(rows), share)][:at_most]] = True
     return spans[~is_drawn], spans[is_drawn]
 
 
@@ -177,12 +166,12 @@ def _n_held_out(n_windows: int, share: float) -> int:
 
 
 def by_person(recordings: Recordings, indices: Collection[int]) -> dict[str, list[int]]:
-    """Each person's recordings, in time order."""
+    """Return each person's recordings, in time order."""
     return grouped(sorted(indices), lambda index: recordings[index].person)
 
 
 def origins_of(recordings: Recordings) -> list[str]:
-    """The data sets of `trained>tested`. The tested one is the last."""
+    """Return the data sets of `trained>tested`. The tested one is the last."""
     origins = list(dict.fromkeys(info.origin for info in recordings))
     if len(origins) < 2:
         raise UnsupportedError("it needs two data sets; name another with --dataset")

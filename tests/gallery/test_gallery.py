@@ -13,7 +13,9 @@ import eegbench
 from eegbench import Gallery, InputError
 from eegbench.datasets.corpus import open_corpus
 from eegbench.datasets.synthetic import Synthetic
-from eegbench.gallery import calibrated, matching
+from eegbench.gallery import calibrated
+from eegbench.gallery.contents import FORMAT, KIND
+from eegbench.io.checksums import read_archive, write_archive
 from eegbench.methods.signet.encoder import PretrainedEncoder
 from eegbench.methods.signet.settings import encoder_arrays
 from tests.helpers import raws_of
@@ -49,9 +51,11 @@ def changed(raw, change):
 
 
 def test_it_names_the_enrolled_and_nobody_for_strangers(gallery, eeg):
-    found = {person: gallery.identify(own[1]) for person, own in eeg.items()}
-    assert [own.person for own in found.values()] == [*ENROLLED, None, None, None]
-    assert not any(own.is_rate_promised or own.was_enrolled for own in found.values())
+    found = {person: gallery.identify(raws[1]) for person, raws in eeg.items()}
+    assert [decision.person for decision in found.values()] == [*ENROLLED, None, None, None]
+    assert not any(
+        decision.is_rate_promised or decision.was_enrolled for decision in found.values()
+    )
     assert "that takes 300 people" in found["P01"].warnings[0]
     assert gallery.verify("P01", eeg["P01"][1], false_acceptance=40).is_rate_promised
     assert not gallery.verify("P02", eeg["P01"][1]).accepted
@@ -78,9 +82,9 @@ def test_any_name_is_taken_and_one_called_nobody_is_told_from_no_match(cli, eeg)
             raw.save(f"{person}-{run}.fif", verbose="error")
     assert cli("enrol", "lab", "nobody", "P01-0.fif").code == 0
     probes = ("P01-1.fif", "P02-1.fif")
-    assert [cli("identify", "lab", own).out for own in probes] == ['"nobody"\n', "nobody\n"]
-    found = [json.loads(cli("identify", "lab", own, "--json").out) for own in probes]
-    assert [own["person"] for own in found] == ["nobody", None]
+    assert [cli("identify", "lab", probe).out for probe in probes] == ['"nobody"\n', "nobody\n"]
+    found = [json.loads(cli("identify", "lab", probe, "--json").out) for probe in probes]
+    assert [decision["person"] for decision in found] == ["nobody", None]
     name = "-علی\u200cنقی 山田\u3000太郎/[b]"
     assert cli("enrol", "lab", "--", name, "P02-0.fif").code == 0
     assert Gallery("lab").verify(name, "P02-1.fif").person == name.replace("\u3000", " ")
@@ -91,12 +95,16 @@ def test_any_name_is_taken_and_one_called_nobody_is_told_from_no_match(cli, eeg)
 
 def test_a_distance_is_unbiased_and_surer_with_more_windows():
     random = np.random.default_rng(0)
-    fitted = matching.fit_gallery([matching.Enrolled(random.normal(size=(20, 500)), None)], None)
+    fitted = calibrated.fit_rms_gallery(
+        [calibrated.Enrolled(random.normal(size=(20, 500)), None)], None
+    )
     found = {
-        n: [matching.distances(random.normal(0.5, 1, (n, 500)), fitted)[0] for _ in range(50)]
+        n: [calibrated.rms_distances(random.normal(0.5, 1, (n, 500)), fitted)[0] for _ in range(50)]
         for n in (3, 30)
     }
-    assert [np.mean(own) for own in found.values()] == pytest.approx([0.5, 0.5], abs=0.03)
+    assert [np.mean(distances) for distances in found.values()] == pytest.approx(
+        [0.5, 0.5], abs=0.03
+    )
     assert np.std(found[30]) < np.std(found[3]) / 2
 
 
@@ -107,11 +115,11 @@ def test_with_enough_people_strangers_pass_at_about_the_chosen_rate(is_search):
     def person():
         return random.normal(size=30) + random.normal(size=(12, 30))
 
-    fitted = matching.fit_gallery(
-        [matching.Enrolled(person(), np.empty((0, 30))) for _ in range(90)], 0.3
+    fitted = calibrated.fit_rms_gallery(
+        [calibrated.Enrolled(person(), np.empty((0, 30))) for _ in range(90)], 0.3
     )
-    found = np.array([matching.distances(person(), fitted) for _ in range(1000)])
-    passes = found < matching.threshold(fitted, 12, 0.1, is_search=is_search)
+    found = np.array([calibrated.rms_distances(person(), fitted) for _ in range(1000)])
+    passes = found < calibrated.rms_threshold(fitted, 12, 0.1, is_search=is_search)
     assert 0.03 < (passes.any(axis=1) if is_search else passes).mean() < 0.14
 
 
@@ -153,10 +161,22 @@ def test_the_order_of_channels_and_the_rate_do_not_matter(gallery, eeg):
 def test_an_enrolled_recording_is_pointed_out_even_in_part(gallery, eeg):
     excerpt = changed(eeg["P02"][0].copy().crop(3.3, 11), lambda x: 1.5 * x)
     assert gallery.identify(excerpt).was_enrolled
+    assert gallery.identify(eeg["P02"][0].copy().crop(5, 8.5)).was_enrolled
+    resampled = eeg["P02"][0].copy().filter(2, 35, verbose="error").resample(200, verbose="error")
+    assert gallery.identify(resampled).was_enrolled
     with pytest.raises(InputError, match="enrolled already"):
         gallery.enrol("P06", eeg["P02"][0])
     gallery.enrol("P02", eeg["P02"][0])
     assert gallery.people()["P02"] == 40
+
+
+def test_an_entry_without_a_signature_is_known_by_its_hashes(gallery, eeg):
+    about, arrays = read_archive(gallery.path, KIND, FORMAT)
+    del about["signatures"]
+    write_archive(gallery.path, KIND, FORMAT, about, arrays)
+    gallery.enrol("P06", eeg["P06"][0])
+    probes = eeg["P02"][0].copy().crop(3.3, 20), eeg["P06"][0], eeg["P02"][1]
+    assert [gallery.identify(probe).was_enrolled for probe in probes] == [True, True, False]
 
 
 def test_after_a_removal_the_file_is_as_if_the_person_had_never_been_there(gallery, eeg):
@@ -196,6 +216,7 @@ def test_another_file_is_never_overwritten(tmp_path, eeg, content):
     assert (tmp_path / "notes").read_bytes() == content
 
 
+@pytest.mark.slow
 def test_a_model_that_a_benchmark_trained(tmp_path, eeg, gallery):
     options = {"people": 3, "out": tmp_path, "keep_weights": True, "steps": 20, "virtual_people": 6}
     (weights,) = eegbench.evaluate("signet", "synthetic", "other-run", **options).attrs["weights"]
@@ -211,8 +232,8 @@ def test_a_model_that_a_benchmark_trained(tmp_path, eeg, gallery):
 def test_a_gallery_of_one_has_a_measured_threshold(tmp_path, eeg):
     gallery = Gallery(tmp_path)
     gallery.enrol("P01", eeg["P01"][0])
-    found = {person: gallery.verify("P01", own[1]) for person, own in eeg.items()}
-    assert [person for person, own in found.items() if own.accepted] == ["P01"]
+    found = {person: gallery.verify("P01", raws[1]) for person, raws in eeg.items()}
+    assert [person for person, decision in found.items() if decision.accepted] == ["P01"]
     assert "guess" not in " ".join(found["P01"].warnings)
     assert (
         gallery.verify("P01", eeg["P01"][1], false_acceptance=10).threshold > found["P01"].threshold
@@ -225,7 +246,7 @@ def test_a_narrow_filter_does_not_let_every_stranger_in(
 ):
     if not falls_back:
         monkeypatch.setattr(calibrated, "UNFAMILIAR", np.inf)
-    narrow = {p: own[1].copy().filter(6, 25, verbose="error") for p, own in eeg.items()}
+    narrow = {p: raws[1].copy().filter(6, 25, verbose="error") for p, raws in eeg.items()}
     gallery = Gallery(tmp_path)
     gallery.enrol("P01", narrow["P01"])
     assert ("unlike the EEG" in capsys.readouterr().err) == falls_back

@@ -23,7 +23,7 @@ def test_chance_is_the_best_of_all_blind_guessing(counts):
     for name, scorer in SCORERS.items():
         found = [
             scorer(np.repeat(truth, n), np.repeat(guesses, n))
-            for n in (np.rint(20 * own).astype(int).ravel() for own in expected_confusions)
+            for n in (np.rint(20 * matrix).astype(int).ravel() for matrix in expected_confusions)
         ]
         assert max(found) - 1e-9 <= levels[name] <= max(found) + 0.005, name
 

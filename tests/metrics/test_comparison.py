@@ -52,7 +52,7 @@ def study(random, n_people, advantage):
     tallies = [
         simulated(random, ease + a + random.normal(0, 0.4, n_people)) for a in (advantage, 0)
     ]
-    return [pseudo_values([[own]], own.people) for own in tallies]
+    return [pseudo_values([[counts]], counts.people) for counts in tallies]
 
 
 @pytest.mark.parametrize("n_people", [9, 20])
@@ -81,8 +81,8 @@ def test_the_interval_of_a_difference_covers_and_a_real_one_is_found():
 def test_the_level_holds_when_a_seed_moves_everybody():
     random = np.random.default_rng(0)
     sides = random.normal(size=(2000, 2, 3, 20)) + random.normal(size=(2000, 2, 3, 1))
-    assert np.mean([paired_difference(*own).p < 0.05 for own in sides]) < 0.06
-    assert np.mean([ttest_rel(*own.mean(axis=1)).pvalue < 0.05 for own in sides[:200]]) > 0.3
+    assert np.mean([paired_difference(*pair).p < 0.05 for pair in sides]) < 0.06
+    assert np.mean([ttest_rel(*pair.mean(axis=1)).pvalue < 0.05 for pair in sides[:200]]) > 0.3
 
 
 def test_the_intervals_of_error_rates_cover():
@@ -90,7 +90,7 @@ def test_the_intervals_of_error_rates_cover():
     seeds = [[[simulated(random, random.normal(2, 0.7, 12))]] for _ in range(200)]
     values, bounds = list(map(pooled, seeds)), list(map(intervals, seeds))
     for metric in ("crr", "eer", "frr_at_far_1"):
-        truth = np.mean([own[metric] for own in values])
-        covered = np.mean([own[metric][0] <= truth <= own[metric][1] for own in bounds])
+        truth = np.mean([study[metric] for study in values])
+        covered = np.mean([study[metric][0] <= truth <= study[metric][1] for study in bounds])
         print(metric, "covered", covered)
         assert 0.9 <= covered <= 0.99

@@ -30,23 +30,24 @@ def counted(scores, truth, *thresholds):
 
 def test_the_rates_are_the_plain_formulas():
     scores, truth = noise(5, 40, margin=2)
-    rows = [(row[own], np.delete(row, own)) for row, own in zip(scores, truth, strict=True)]
+    rows = [
+        (row[column], np.delete(row, column)) for row, column in zip(scores, truth, strict=True)
+    ]
     found = counted(scores, truth, 1.5, 1.0).metrics()
     assert found["fmr"] == pytest.approx(np.mean([others > 1 for _, others in rows]))
-    assert found["fnmr"] == pytest.approx(np.mean([own <= 1 for own, _ in rows]))
+    assert found["fnmr"] == pytest.approx(np.mean([genuine <= 1 for genuine, _ in rows]))
     assert found["fpir"] == pytest.approx(np.mean([max(others) > 1.5 for _, others in rows]))
-    assert found["fnir"] == pytest.approx(np.mean([own <= max(*o, 1.5) for own, o in rows]))
-    assert found["false_alarm_rate"] == found["fpir"]
-    assert found["open_set_crr"] == pytest.approx(1 - found["fnir"])
+    assert found["fnir"] == pytest.approx(np.mean([genuine <= max(*o, 1.5) for genuine, o in rows]))
+    assert not found.keys() & {"false_alarm_rate", "open_set_crr"}
 
 
 def test_a_threshold_from_few_people_holds_for_a_larger_gallery():
     few, many = noise(4, 3000), noise(20, 500, seed=1)
     thresholds = search_threshold(*few, 0.1, 20), match_threshold(*few, 0.01)
-    found = counted(*many, *(own.score for own in thresholds)).metrics()
+    found = counted(*many, *(threshold.score for threshold in thresholds)).metrics()
     assert 0.05 < found["fpir"] < 0.11
     assert 0.005 < found["fmr"] < 0.011
-    assert [own.n_trials for own in thresholds] == [12_000, 36_000]
+    assert [threshold.n_trials for threshold in thresholds] == [12_000, 36_000]
     assert not match_threshold(*noise(3, 10), 0.01).is_resolved
 
 

@@ -102,8 +102,8 @@ def test_each_persons_scores_are_scikit_learns(cli):
     (cell,) = read_cells(Path("runs"))
     arrays = Store(Path("runs")).arrays(cell.summaries[0])
     for person in set(arrays["person"]):
-        own = arrays["person"] == person
-        pair = arrays["truth"][own], arrays["scores"][own].argmax(axis=1)
+        is_theirs = arrays["person"] == person
+        pair = arrays["truth"][is_theirs], arrays["scores"][is_theirs].argmax(axis=1)
         found = cell.by_person[person]
         assert found["kappa"] == pytest.approx(metrics.cohen_kappa_score(*pair))
         assert found["balanced_accuracy"] == pytest.approx(

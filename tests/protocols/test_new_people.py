@@ -43,12 +43,12 @@ def lab(name, channels, n_people=3):
 )
 def test_a_gallery_holds_nobody_whom_its_fit_saw(settings, n_galleries, size, n_trained, n_fits):
     splits = UnseenPeople(**settings).splits(TWENTY, 0)
-    assert len({tuple(own.train.labels) for own in splits}) == n_fits
-    assert len({person for own in splits for person in own.test.labels}) == n_galleries * size
-    for own in splits:
-        assert (len(own.enrol.labels), len(own.train.labels)) == (size, n_trained)
-        assert own.test.labels == own.enrol.labels
-        assert not {*own.enrol.labels} & {*own.train.labels, *own.validation.labels}
+    assert len({tuple(split.train.labels) for split in splits}) == n_fits
+    assert len({person for split in splits for person in split.test.labels}) == n_galleries * size
+    for split in splits:
+        assert (len(split.enrol.labels), len(split.train.labels)) == (size, n_trained)
+        assert split.test.labels == split.enrol.labels
+        assert not {*split.enrol.labels} & {*split.train.labels, *split.validation.labels}
 
 
 def test_one_fit_serves_the_whole_curve_and_two_people_stay_to_train_on():
@@ -62,7 +62,7 @@ def test_several_sets_train_and_the_last_is_tested():
     corpus = open_corpus(Pair(lab("a", CAP), lab("b", CAP), lab("c", MUSE)))
     (split,) = PeopleOfOtherDataset().splits(corpus.recordings, 0)
     parts = split.train, split.validation, split.enrol, split.test
-    assert [{name[0] for name in own.labels} for own in parts] == [{"a", "b"}] * 2 + [{"c"}] * 2
+    assert [{name[0] for name in part.labels} for part in parts] == [{"a", "b"}] * 2 + [{"c"}] * 2
     assert not split.enrol.recordings & split.test.recordings
     assert "a+b>c uses the electrodes AF7, AF8" in corpus.notes
 
@@ -72,8 +72,8 @@ def test_the_nearest_electrodes_stand_in_and_are_named():
     corpus = open_corpus(Pair(cap, lab("b", MUSE)), nearest=True)
     assert corpus.channels == ("AF7", "AF8", "TP9", "TP10")
     assert any("TP7 of a stands in for TP9" in note for note in corpus.notes)
-    (_, lent), (_, own) = next(corpus.signals([0])), next(open_corpus(cap).signals([0]))
-    assert np.array_equal(lent, own[[0, 1, 3, 4]])
+    (_, lent), (_, whole) = next(corpus.signals([0])), next(open_corpus(cap).signals([0]))
+    assert np.array_equal(lent, whole[[0, 1, 3, 4]])
     assert stand_ins(["Oz", "EEG 1"], ["Fpz", "EEG 2"]) == {}
     assert len(stand_ins(["Cz"], ["C1", "C2"])) == 1
 
@@ -107,7 +107,7 @@ def test_only_who_asks_gets_the_rung_and_more_tables_of_controls():
     pair = "deap+uci-eeg>eegmmidb"
     assert cells("ladder", datasets=[pair]) == {("ladder", "other-dataset", pair)}
     assert len(cells("ladder", datasets=["eegmmidb", "deap"], protocols=["other-dataset"])) == 2
-    assert {own for own in cells("") if own[0] in ("ladder", "controls")} == {
+    assert {cell for cell in cells("") if cell[0] in ("ladder", "controls")} == {
         ("controls", "other-run", "eegmmidb")
     }
     assert cells("controls", protocols=["other-day"]) == {("controls", "other-day", "eegmmidb")}
@@ -122,8 +122,8 @@ def test_people_with_one_recording_are_halved_and_the_others_are_not():
         for person in fold.test.labels:
             parts = fold.enrol.of_labels([person]), fold.test.of_labels([person])
             times[person] = [
-                ({recordings[i].run for i in own.recordings}, own.start[0], own.stop[-1])
-                for own in parts
+                ({recordings[i].run for i in part.recordings}, part.start[0], part.stop[-1])
+                for part in parts
             ]
     whole, halved = [({"1"}, 0, 30), ({"2"}, 0, 30)], [({"1"}, 0, 10), ({"1"}, 15, 30)]
     assert times == dict.fromkeys("ACE", whole) | dict.fromkeys("BF", halved)

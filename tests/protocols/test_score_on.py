@@ -54,7 +54,9 @@ def require_apart(rung, score_on, recordings, seed=0, **others):
     assert all(len(fold.test) for fold in folds)
     assert not tested & ticks(fold.test for fold in folds)
     if score_on == "inner":
-        assert not tested & ticks(own for f in folds for own in (f.train, f.validation, f.gallery))
+        assert not tested & ticks(
+            part for f in folds for part in (f.train, f.validation, f.gallery)
+        )
     return folds
 
 

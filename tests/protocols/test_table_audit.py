@@ -47,7 +47,7 @@ def test_a_clean_split_passes_and_a_copy_under_two_people_does_not(audited, cli)
     assert (found["passed"], "duplicate-signal" in found["flags"]) == (False, True)
     assert "Leak: duplicate-signal" in cli("audit", "split.csv").out
     Path("clean.csv").write_text(CLEAN.replace("b2.fif,Bo,0,20,test\n", ""))
-    assert [cli("audit", own, "--strict").code for own in ("clean.csv", "split.csv")] == [0, 1]
+    assert [cli("audit", file, "--strict").code for file in ("clean.csv", "split.csv")] == [0, 1]
 
 
 def test_slices_of_one_recording_share_it_but_no_samples(audited):
@@ -100,7 +100,7 @@ def test_our_exported_splits_get_the_flags_of_their_runs(cli, audited, rung, val
     ],
 )
 def test_it_reads_csv_as_people_save_it(audited, saved):
-    found, expected = (re.sub(r"line \d", "", str(audited(own))) for own in (saved, CLEAN))
+    found, expected = (re.sub(r"line \d", "", str(audited(text))) for text in (saved, CLEAN))
     assert found == expected
 
 
@@ -180,7 +180,10 @@ def test_a_list_of_whole_files_and_what_split_writes_are_both_read(cli, listed):
         eegbench.evaluate("band-power", "study", protocol, profile="cpu").set_index("metric")
         for protocol in ("other-day", "ours.csv", "study/recordings.csv")
     ]
-    assert len({(own.value["eer"], own.n_train["eer"], own["flags"]["eer"]) for own in found}) == 1
+    assert (
+        len({(table.value["eer"], table.n_train["eer"], table["flags"]["eer"]) for table in found})
+        == 1
+    )
     for audit_of in (
         eegbench.audit("ours.csv", dataset="study"),
         eegbench.audit("ours.csv", data_dir="study"),
@@ -198,7 +201,7 @@ def test_times_beyond_a_file_are_refused(cli, listed):
         assert (finished.code, "line 5 ends after the 12 s" in finished.err) == (2, True)
 
 
-PIECES = [bytes([own]) for own in b',;\t\n\r"\0\xff#.-e19'] + [b"test", b"1e999", b"2024-13-01"]
+PIECES = [bytes([byte]) for byte in b',;\t\n\r"\0\xff#.-e19'] + [b"test", b"1e999", b"2024-13-01"]
 EDITS = st.tuples(st.integers(0, 200), st.integers(0, 4), st.sampled_from(PIECES) | st.binary())
 
 
@@ -215,4 +218,4 @@ def test_any_bytes_give_an_audit_or_a_message(tmp_path_factory, edits):
     except InputError as error:
         assert "any.csv" in str(error)
     else:
-        assert found.n_test_rows and all(0 <= own.percent <= 100 for own in found.findings)
+        assert found.n_test_rows and all(0 <= finding.percent <= 100 for finding in found.findings)

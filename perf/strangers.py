@@ -11,7 +11,7 @@ from eegbench.datamodules.windows import read_recording
 from eegbench.datasets.corpus import Corpus, open_corpus
 from eegbench.datasets.registry import find_dataset
 from eegbench.gallery.calibrated import Enrolled
-from eegbench.gallery.encoder import GalleryEncoder
+from eegbench.gallery.contents import GalleryEncoder
 from eegbench.gallery.gallery import MOST_WINDOWS_A_RECORDING
 from eegbench.io import environment
 from eegbench.methods.signet.settings import source_of

@@ -16,8 +16,13 @@ from eegbench.errors import InputError, unknown_name
 from eegbench.formats.channels import EYE_CHANNELS, standard_name
 from eegbench.gallery import checks
 from eegbench.gallery.calibrated import FEWEST_TO_PROBE, people_needed
-from eegbench.gallery.contents import Entry, GalleryContents, read_contents, write_contents
-from eegbench.gallery.encoder import GalleryEncoder
+from eegbench.gallery.contents import (
+    Entry,
+    GalleryContents,
+    GalleryEncoder,
+    read_contents,
+    write_contents,
+)
 from eegbench.io.console import count, say
 from eegbench.io.files import locked
 from eegbench.recording import Recording

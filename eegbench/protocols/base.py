@@ -1,4 +1,4 @@
-"""What every protocol provides."""
+"""What every protocol provides, with the development splits that `score_on` asks for."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
@@ -12,9 +12,9 @@ from eegbench.datasets.corpus import Corpus
 from eegbench.errors import UnsupportedError
 from eegbench.io.console import count
 from eegbench.protocols import controls
-from eegbench.protocols.development_split import TimesUnderTest
-from eegbench.protocols.split import Spans, Split
+from eegbench.protocols.split import EPSILON_SECONDS, Spans, Split
 from eegbench.protocols.windowing import Recordings, before, last_share, memoized, random_share
+from eegbench.recording import RecordingInfo
 from eegbench.settings import Settings
 
 Task = Literal["identification", "imagery"]
@@ -159,15 +159,6 @@ class Protocol(Settings, ABC):
         return before(spans, validation, recordings), validation
 
 
-def _on_validation(folds: list[Split], tested: TimesUnderTest) -> list[Split]:
-    if not all(len(fold.validation) for fold in folds):
-        raise UnsupportedError("there are no validation windows to score on")
-    scored = [replace(fold, test=tested.spared(fold.validation), enrol=None) for fold in folds]
-    if not any(len(fold.test) for fold in scored):
-        raise UnsupportedError(f"score_on=validation has no data, as {ALL_IS_TESTED}")
-    return [fold for fold in scored if len(fold.test)]
-
-
 def require_people(found: int, wanted: int, needs: str) -> None:
     if found < wanted:
         have = {0: "nobody has", 1: "only one has"}.get(found, f"only {found} have")
@@ -184,3 +175,70 @@ def require_states(recordings: Recordings, wanted: Collection[str]) -> None:
     if missing := [state for state in wanted if state not in present]:
         known = ", ".join(sorted(present - {""})) or "none"
         raise UnsupportedError(f"no recording has the state {missing[0]} (states: {known})")
+
+
+class TimesUnderTest:
+    """The times that any fold tests on. A copy under another name is the same recording."""
+
+    def __init__(self, recordings: Recordings, folds: Sequence[Split]) -> None:
+        self.recordings = recordings
+        self._signals = [info.signal_digest or info.name for info in recordings]
+        pieces: dict[str, list[np.ndarray]] = {}
+        for fold in folds:
+            times = np.column_stack([fold.test.start, fold.test.stop])
+            for index, where in fold.test.by_recording().items():
+                shifted = times[where] + recordings[index].shift
+                pieces.setdefault(self._signals[index], []).append(shifted)
+        self._gaps = {signal: _gaps_between(np.vstack(times)) for signal, times in pieces.items()}
+
+    def spared(self, spans: Spans) -> Spans:
+        """Select the `spans` that share no sample with a test example."""
+        is_spared = np.ones(len(spans), dtype=bool)
+        for index, where in spans.by_recording().items():
+            if (gaps := self._gaps.get(self._signals[index])) is not None:
+                starts = spans.start[where] + self.recordings[index].shift
+                gap = np.searchsorted(gaps[:, 0], starts + EPSILON_SECONDS) - 1
+                is_spared[where] = starts + spans.seconds <= gaps[gap, 1] + EPSILON_SECONDS
+        return spans[is_spared]
+
+    def cut_out(self) -> list[RecordingInfo]:
+        """Return the recordings, with a break in place of each tested time."""
+        return [
+            _keeping(info, self._gaps[signal] - info.shift) if signal in self._gaps else info
+            for info, signal in zip(self.recordings, self._signals, strict=True)
+        ]
+
+
+def _on_validation(folds: list[Split], tested: TimesUnderTest) -> list[Split]:
+    if not all(len(fold.validation) for fold in folds):
+        raise UnsupportedError("there are no validation windows to score on")
+    scored = [replace(fold, test=tested.spared(fold.validation), enrol=None) for fold in folds]
+    if not any(len(fold.test) for fold in scored):
+        raise UnsupportedError(f"score_on=validation has no data, as {ALL_IS_TESTED}")
+    return [fold for fold in scored if len(fold.test)]
+
+
+def training_part(recordings: Recordings, fold: Split) -> tuple[RecordingInfo, ...]:
+    """Return the recordings, with breaks in place of all but a fold's untested training data."""
+    pieces = [[np.empty((0, 2))] for _ in recordings]
+    for part in (fold.train, fold.validation):
+        times = np.column_stack([part.start, part.stop])
+        for index, where in part.by_recording().items():
+            pieces[index].append(times[where])
+    trained = []
+    for info, gaps in zip(recordings, map(_gaps_between, map(np.vstack, pieces)), strict=True):
+        trained.append(_keeping(info, np.column_stack([gaps[:-1, 1], gaps[1:, 0]])))
+    return tuple(TimesUnderTest(trained, [fold]).cut_out())
+
+
+def _keeping(info: RecordingInfo, times: np.ndarray) -> RecordingInfo:
+    pieces = np.concatenate([times.clip(*stretch) for stretch in info.stretches])
+    kept = pieces[pieces[:, 1] - pieces[:, 0] > EPSILON_SECONDS].tolist()
+    return replace(info, segments=tuple(map(tuple, kept)) or ((0.0, 0.0),))
+
+
+def _gaps_between(times: np.ndarray) -> np.ndarray:
+    """Return the start and stop of all time outside the rows of `times`, which may overlap."""
+    starts, stops = times[np.argsort(times[:, 0])].T
+    gaps = np.column_stack([[-np.inf, *np.maximum.accumulate(stops)], [*starts, np.inf]])
+    return gaps[gaps[:, 1] - gaps[:, 0] > EPSILON_SECONDS]

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from eegbench.errors import UnsupportedError
-from eegbench.protocols.base import Protocol, Task
-from eegbench.protocols.development_split import TimesUnderTest, training_part
+from eegbench.protocols.base import Protocol, Task, TimesUnderTest, training_part
 from eegbench.protocols.identification import Identification
 from eegbench.protocols.imagery import Imagery, LastDay, NewPerson, SameDay
 from eegbench.protocols.seen_people import LaterTime, OtherDay, OtherRun

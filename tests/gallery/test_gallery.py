@@ -254,6 +254,7 @@ def test_a_narrow_filter_does_not_let_every_stranger_in(
     assert ("nobody can be accepted" in gallery.identify(narrow["P02"]).warnings[0]) == falls_back
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_search", [False, True])
 def test_with_enough_people_the_pretrained_gallery_calibrates_itself(is_search):
     random, arrays = np.random.default_rng(0), encoder_arrays(None)

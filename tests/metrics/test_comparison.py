@@ -38,7 +38,7 @@ def test_those_who_cannot_be_told_apart_share_a_rank(seed):
 
 
 def simulated(random, skills, n_probes=40):
-    """A method's tally, for people who are so easy to recognise."""
+    """A method's errors, for people who are so easy to recognise."""
     truth = np.repeat(np.arange(len(skills)), n_probes)
     scores = random.normal(size=(len(truth), len(skills)))
     scores[np.arange(len(truth)), truth] += skills[truth]
@@ -46,15 +46,22 @@ def simulated(random, skills, n_probes=40):
     return count_errors(scores, truth, names[truth], names.tolist())
 
 
+def test_the_pseudo_values_of_crr_are_the_peoples_own_rates():
+    counts = simulated(np.random.default_rng(0), np.arange(5) / 2)
+    expected = np.diag(counts.confusion_matrix()) / 40
+    assert pseudo_values([[counts]], counts.people)["crr"][0] == pytest.approx(expected)
+
+
 def study(random, n_people, advantage):
     """Two methods on the same people, each with strengths of its own."""
     ease = random.normal(2, 0.7, n_people)
-    tallies = [
+    methods = [
         simulated(random, ease + a + random.normal(0, 0.4, n_people)) for a in (advantage, 0)
     ]
-    return [pseudo_values([[counts]], counts.people) for counts in tallies]
+    return [pseudo_values([[counts]], counts.people) for counts in methods]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_people", [9, 20])
 def test_the_test_keeps_its_level(n_people):
     random = np.random.default_rng(0)
@@ -65,6 +72,7 @@ def test_the_test_keeps_its_level(n_people):
         assert 0.015 < np.mean(p < 0.05) < 0.08
 
 
+@pytest.mark.slow
 def test_the_interval_of_a_difference_covers_and_a_real_one_is_found():
     random = np.random.default_rng(0)
     studies = [study(random, 9, 1) for _ in range(400)]
@@ -85,6 +93,7 @@ def test_the_level_holds_when_a_seed_moves_everybody():
     assert np.mean([ttest_rel(*pair.mean(axis=1)).pvalue < 0.05 for pair in sides[:200]]) > 0.3
 
 
+@pytest.mark.slow
 def test_the_intervals_of_error_rates_cover():
     random = np.random.default_rng(0)
     seeds = [[[simulated(random, random.normal(2, 0.7, 12))]] for _ in range(200)]

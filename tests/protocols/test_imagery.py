@@ -65,6 +65,7 @@ def test_a_trial_never_leaves_its_stretch():
     assert splits("other-day", recordings, delay=-0.5)[0].test.start[:2].tolist() == [4.5, 14.5]
 
 
+@pytest.mark.slow
 def test_the_lateralised_rhythm_of_synthetic_eeg_is_found(cli):
     arguments = ["--dataset", "synthetic", "--profile", "cpu", "--method", "tangent-space"]
     assert cli("run", "imagery", *arguments, "--protocol", "new-person").code == 0
@@ -87,6 +88,7 @@ def test_another_data_set_is_tested_on_the_days_that_are_named():
         splits("other-dataset")
 
 
+@pytest.mark.slow
 def test_two_data_sets_are_run_in_both_directions_on_the_channels_they_share(cli):
     arguments = ["--dataset", "bci-iv-2a", "--dataset", "bci-iv-2b", "--method", "tangent-space"]
     assert cli("run", "imagery", *arguments, "--protocol", "other-dataset").code == 0

@@ -31,11 +31,8 @@ def traits(spans, trait, recordings=RECORDINGS):
 
 def samples(spans):
     """The plain way: every hundredth of a second that the spans cover."""
-    return {
-        (recording, tick)
-        for recording, start, stop in zip(spans.recording, spans.start, spans.stop, strict=True)
-        for tick in range(round(start * 100), round(stop * 100))
-    }
+    firsts = 10_000 * spans.recording + np.rint(100 * spans.start).astype(int)
+    return set((firsts[:, None] + np.arange(round(100 * spans.seconds))).ravel().tolist())
 
 
 @pytest.mark.parametrize(
@@ -65,6 +62,14 @@ def test_a_copy_under_another_name_is_the_same_recording():
     recordings[2] = replace(recordings[2], signal_digest=recordings[0].signal_digest)
     flags = audit(splits("other-run", recordings)[0], recordings)
     assert {"duplicate-signal", "shared-samples", "same-recording"} <= set(flags)
+
+
+def test_a_copy_among_the_threshold_people_is_a_duplicate_and_nothing_more():
+    (split,) = splits("other-day", threshold_share=0.4)
+    recordings = [replace(r, signal_digest=r.name) for r in RECORDINGS]
+    copy, original = min(split.threshold.test.recordings), min(split.test.recordings)
+    recordings[copy] = replace(recordings[copy], signal_digest=recordings[original].name)
+    assert audit(split, recordings) == ["seen-people", "duplicate-signal"]
 
 
 def test_ica_adapts_only_where_a_recording_holds_both_parts():

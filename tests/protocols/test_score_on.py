@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from eegbench.errors import UnsupportedError
@@ -71,7 +71,7 @@ def test_no_fold_tests_on_what_is_scored(rung, score_on, shapes, seed, validatio
     try:
         require_apart(rung, score_on, study(shapes), seed, validation=validation)
     except UnsupportedError:
-        return  # the next test shows that it refuses only where it must
+        assume(rung.name in REFUSED[score_on])  # for the others, draw data that is enough
 
 
 @pytest.mark.parametrize(("rung", "score_on"), CASES)
@@ -94,6 +94,7 @@ def test_fixed_test_people_and_copies_of_test_recordings_stay_out():
         assert not np.isin(fold.test.recording, [0, 6]).any()
 
 
+@pytest.mark.slow
 def test_it_is_marked_and_kept_apart_from_test_results(cli, tmp_path):
     run = ["run", "etst", "--table", "1", "--protocol", "random-windows"]
     run += ["--method", "band-power", "--method", "etst"]

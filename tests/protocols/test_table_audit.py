@@ -79,6 +79,7 @@ def test_the_shared_seconds_are_those_counted_one_by_one(train, test):
         *((rung, {}) for rung in ("random-windows", "later-time", "other-run", "other-day")),
         ("unseen-people", {}),
         ("other-run", {"score_on": "validation"}),
+        ("random-windows", {"score_on": "validation"}),
     ],
 )
 def test_our_exported_splits_get_the_flags_of_their_runs(cli, audited, rung, values):
@@ -139,6 +140,12 @@ def test_a_fault_names_the_file(audited, old, new, words):
 )
 def test_a_spelling_hides_no_shortcut(audited, first, second, flags):
     assert audited(f"file,part,person,date\na,train,{first}\nb,test,{second}")["flags"] == flags
+
+
+def test_a_dataframe_is_read_as_a_file_is():
+    rows = [("a", "Jos\u00e9", "train"), ("b", "Jose\u0301 ", "test"), (None, None, None)]
+    found = eegbench.audit(pd.DataFrame(rows, columns=["file", "person", "part"]))
+    assert found.flags == ["seen-people"]
 
 
 def test_whole_files_of_unknown_length_are_counted_by_rows(audited):

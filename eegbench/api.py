@@ -362,7 +362,7 @@ def _with_dataset(request: Request, dataset: Any, people: Any) -> Request:
     if (is_moabb or is_named) and not is_number:
         raise InputError("A list of people goes with MNE's objects. Give a number, or 'all'.")
     if is_moabb:
-        from eegbench.datasets.moabb_bridge.objects import from_moabb
+        from eegbench.datasets.moabb import from_moabb
 
         most = find_profile(request.profile or CPU.name).max_people
         first = None if number == "all" else number or most

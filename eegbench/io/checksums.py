@@ -1,4 +1,4 @@
-"""Checksums for what is stored and read back, so that a damaged file is never used.
+"""Checksums for results, signals and fitted models, so that a damaged one is never used.
 
 JSON holds its checksum as a field, a zip file has one for each member, and any other file has
 one in a small file beside it. A file's times prove nothing: a disk's fault leaves them as they are.
@@ -20,13 +20,12 @@ from eegbench.io.console import say
 from eegbench.io.files import atomic_write, write_text
 
 CHECKSUM = "checksum"
-COMPUTED_AGAIN = "it is computed again"
 _ZIP_ENTRY_MARK, _ZIP_FOLDER_BIT = b"PK\x01\x02", 0x10
 _reported: set[tuple[Path, int]] = set()
 PREFIX = "arrays/"
 
 
-def report_damage(path: Path, outcome: str = COMPUTED_AGAIN) -> None:
+def report_damage(path: Path, outcome: str = "it is computed again") -> None:
     """Say so once, however often the file is read."""
     with suppress(OSError):  # another process has removed it
         if (damaged := (path.absolute(), path.stat().st_ctime_ns)) not in _reported:
@@ -55,28 +54,6 @@ def _json_checksum(text: str | bytes) -> str:
     values = json.loads(text, parse_int=float)
     values.pop(CHECKSUM, None)
     return xxh3_128(json.dumps(values, sort_keys=True).encode()).hexdigest()
-
-
-def write_json(path: Path, fields: Mapping[str, Any]) -> None:
-    """Write a JSON object with its checksum."""
-    write_text(path, json.dumps(with_checksum(fields)))
-
-
-def read_json(
-    path: Path, outcome: str = COMPUTED_AGAIN, *, needs_checksum: bool = True
-) -> dict[str, Any]:
-    """What `write_json` wrote; or nothing, if it is absent, or damaged with this `outcome`.
-
-    Release 0.1.0 wrote no checksums. Its files count as absent if `needs_checksum`.
-    """
-    try:
-        fields, has_checksum = checked_json(path.read_bytes())
-    except OSError:
-        return {}
-    except ValueError:
-        report_damage(path, outcome)
-        return {}
-    return fields if has_checksum or not needs_checksum else {}
 
 
 def is_intact_zip(path: Path) -> bool:

@@ -185,6 +185,14 @@ def test_a_job_is_sent_once_while_the_next_runs_and_a_failed_one_not(cli, client
     ]
 
 
+def test_a_job_whose_sending_failed_is_sent_at_the_end(cli, client, monkeypatch):
+    faults = iter([lambda: 1 / 0])
+    monkeypatch.setattr(publisher, "_image", lambda *_: next(faults, str)())
+    finished = cli(*RUN, "--method", "band-power", "--wandb")
+    assert (finished.code, client.has_sent.is_set()) == (0, True)
+    assert "2 new runs" in finished.err
+
+
 def test_the_steps_of_a_curve_go_on_through_its_stages(cli, client, monkeypatch):
     steps = [("first", 10), ("first", 30), ("second", 5)]
     history = [{"stage": stage, "step": step} for stage, step in steps]

@@ -1,6 +1,7 @@
 """Running jobs on this machine, as many at once as the cores and each GPU's memory allow."""
 
 import pickle
+import sys
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -44,7 +45,8 @@ class LocalExecutor(Executor):
     def run(
         self, batches: Batches, n_jobs: int, may_start: Callable[[], bool], on_end: OnEnd
     ) -> None:
-        Scheduler(self, self.count_workers(n_jobs), may_start, on_end).run(batches)
+        n_workers = self.count_workers(n_jobs or sys.maxsize)  # a download may yet bring jobs
+        Scheduler(self, n_workers, may_start, on_end).run(batches)
 
 
 def preprocess(signals: Sequence[Signal], jobs_at_once: int | None) -> None:

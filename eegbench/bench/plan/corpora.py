@@ -221,11 +221,7 @@ def _notes(dataset: Dataset, used: set[str], *, has_enough: bool) -> Iterator[st
     elif not has_enough and len(on_disk) < len(published):
         n_absent = f"{len(published) - len(on_disk)} of its {len(published)} people"
         yield f"{dataset.name}: {n_absent} not on disk, and so left out"
-    # MOABB fetches a person's files as one download, which has no path of its own.
-    files = [
-        file.url if file.path == dataset.root else file.path.name
-        for file in dataset.downloads(people)
-    ]
+    files = [download.path.name for download in dataset.downloads(people)]
     # What everybody lacks is said once, so that it does not bury what one person lacks.
     by_pattern = grouped(files, lambda name: _without_person(name, people))
     common = [pattern for pattern, names in by_pattern.items() if len(names) == len(people) > 1]

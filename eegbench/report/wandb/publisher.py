@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,7 +11,9 @@ from tempfile import TemporaryDirectory
 from threading import Thread
 from typing import Any
 
-import matplotlib.figure  # noqa: F401 - or the uploader's thread and a job might import it at once
+# These two now, or a job might meet one while the uploader's thread has imported half of it.
+import matplotlib.figure  # noqa: F401
+import pandas  # noqa: F401
 import wandb
 from PIL import Image
 
@@ -144,16 +147,16 @@ class Uploader:
     def _upload(self) -> None:
         try:
             self.publisher = publisher = Publisher(self.folder)
-            while not self.is_done:
+            store = Store(self.folder)
+            job, records = self.ended.get()
+            while job:
+                with suppress(Exception):  # the end of the run tries again, and says why it fails
+                    publisher.send_job(evaluations_by_job(pool(store, records))[job])
                 job, records = self.ended.get()
-                cells = pool(Store(self.folder), records)
-                if job is None:
-                    publisher.send_all(cells)
-                    self.is_done = True
-                elif evaluations := evaluations_by_job(cells).get(job):
-                    publisher.send_job(evaluations)
+            publisher.send_all(pool(store, records))
+            self.is_done = True
         except Exception as error:  # the client's errors have no common base
-            say(f"W&B failed ({type(error).__name__}: {_first_line(error)}). The run goes on.")
+            say(f"W&B failed ({type(error).__name__}: {_first_line(error)}).")
 
 
 def _why_offline() -> str:

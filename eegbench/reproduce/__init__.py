@@ -14,7 +14,7 @@ from eegbench.bench.config.profiles import CPU, PAPER
 from eegbench.bench.config.validation import protocol_of, read_and_check
 from eegbench.datasets.corpus import open_corpus
 from eegbench.datasets.cross_dataset import AND, SIGN
-from eegbench.datasets.moabb_bridge.dataset import PREFIX as MOABB
+from eegbench.datasets.moabb import PREFIX as MOABB
 from eegbench.datasets.registry import DATASETS, EXCERPTS, all_datasets
 from eegbench.datasets.synthetic import stand_in
 from eegbench.errors import UnsupportedError

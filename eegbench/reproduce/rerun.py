@@ -227,7 +227,8 @@ def _on_its_recordings(cell: Cell, listed: FileList | None, request: Request) ->
         return with_people(side, people, may_download=may_download)
 
     # Without a list, the files on disk are tried before any are fetched.
-    for may_download in [not request.is_offline] if listed or request.is_offline else [False, True]:
+    attempts = [False] if request.is_offline else [True] if listed else [False, True]
+    for may_download in attempts:
         if may_download and not listed:
             say("The store has no list of this cell's files, so all files of its people are tried.")
         chosen = [limited(side, may_download=may_download) for side in sides]

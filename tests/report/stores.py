@@ -46,7 +46,7 @@ def fill(out, benchmark="ladder", **request):
 def fill_odd(out):
     Path(out).mkdir(parents=True, exist_ok=True)
     (path := Path(out) / "odd.yaml").write_text(json.dumps(ODD))
-    return fill(out, str(path), methods=())
+    return fill(out, str(path), methods=(), people=3)
 
 
 def edit(path, change):

@@ -129,6 +129,7 @@ def test_a_pair_with_a_list_of_checksums_and_a_table(measure, published, data, c
     assert asked_of(mirror) == sorted([*files_in(data), "SHA256SUMS.txt", "subject-info.csv"])
 
 
+@pytest.mark.slow
 def test_a_wrong_number_differs_and_other_code_and_libraries_are_named(on_a_part, cli):
     cell = on_a_part()
     # The result of shorter windows takes the place of the cell's own.
@@ -176,6 +177,7 @@ def test_without_a_list_only_the_same_recordings_are_compared(runs, measure, pub
     assert IDENTICAL in finished.out
 
 
+@pytest.mark.slow
 def test_files_that_are_changed_absent_or_not_served(on_a_part, cli, data, mirror, monkeypatch):
     monkeypatch.setattr(download, "ATTEMPTS", 1)
     command = ["reproduce", "store", id_of(on_a_part())]

@@ -83,6 +83,7 @@ def test_a_method_that_was_not_run_again_stands_apart_until_it_is(cli, change):
     assert cli("compare", "runs", FIRST, SECOND).code == 0
 
 
+@pytest.mark.slow
 def test_a_changed_split_file_gets_a_column_of_its_own(cli):
     windows = eegbench.split("study", "other-day")
     windows.to_csv("split.csv", index=False)
@@ -140,7 +141,7 @@ def test_a_merge_of_other_recordings_is_never_ranked_with_ours(cli):
     assert ranked() == TOGETHER
 
 
-@pytest.mark.parametrize("is_changed", [False, True])
+@pytest.mark.parametrize("is_changed", [False, slow(True)])
 def test_released_cells_are_ranked_with_new_ones_of_the_same_recordings(is_changed):
     run(FIRST)
     as_released()
@@ -150,6 +151,7 @@ def test_released_cells_are_ranked_with_new_ones_of_the_same_recordings(is_chang
     assert ranked() == (APART if is_changed else TOGETHER)
 
 
+@pytest.mark.slow
 def test_a_rerun_keeps_the_other_seeds_of_a_released_cell():
     run(SECOND, seeds=[0, 1])
     as_released()

@@ -72,6 +72,7 @@ def test_a_report_needs_no_scores_and_no_data_and_is_the_same_each_time(cli, mon
     assert "PROFILE=cpu" in text
 
 
+@pytest.mark.slow
 def test_other_people_are_another_table(cli):
     for people in (3, 4):
         cli(

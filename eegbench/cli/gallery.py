@@ -100,7 +100,7 @@ def remove(gallery: GalleryPath, person: Person, method: UserModel = None) -> No
 
 
 def _answer(person: str | None) -> str:
-    """A name that could be taken for no match is printed in quotation marks."""
+    """Return what `identify` prints. A name that could be taken for no match is quoted."""
     if person is None:
         return NO_MATCH
     return f'"{person}"' if person.strip('"').casefold() == NO_MATCH else person

@@ -142,7 +142,7 @@ class GalleryEncoder:
 
 
 @dataclass(frozen=True)
-class Entry:
+class Enrolment:
     """One enrolled recording."""
 
     person: str
@@ -165,12 +165,12 @@ class Entry:
 @dataclass
 class GalleryContents:
     encoder: GalleryEncoder
-    entries: list[Entry] = field(default_factory=list)
+    entries: list[Enrolment] = field(default_factory=list)
     fitted: Fitted = field(default_factory=dict)
     """The templates and thresholds' data, which follow from the entries alone."""
 
     @property
-    def by_person(self) -> dict[str, list[Entry]]:
+    def by_person(self) -> dict[str, list[Enrolment]]:
         return dict(sorted(grouped(self.entries, lambda entry: entry.person).items()))
 
     def refit(self) -> None:
@@ -207,7 +207,7 @@ def read_contents(path: Path, user_model: Any) -> GalleryContents:
         entries = []
         for index, facts in enumerate(about["entries"]):
             signature = signatures[index] and Signature(*signatures[index])
-            entries.append(Entry(**facts, **groups[str(index)], signature=signature))
+            entries.append(Enrolment(**facts, **groups[str(index)], signature=signature))
         encoder = GalleryEncoder.unpacked(about["encoder"], groups["encoder"], path, user_model)
     except (LookupError, TypeError):
         raise InputError(f"{path} is damaged. Restore it, or enrol into a new gallery.") from None

@@ -17,7 +17,7 @@ from eegbench.formats.channels import EYE_CHANNELS, standard_name
 from eegbench.gallery import checks
 from eegbench.gallery.calibrated import FEWEST_TO_PROBE, people_needed
 from eegbench.gallery.contents import (
-    Entry,
+    Enrolment,
     GalleryContents,
     GalleryEncoder,
     read_contents,
@@ -365,7 +365,7 @@ def _checked_name(person: object) -> str:
 
 def _check_signal(
     recording: Recording, contents: GalleryContents
-) -> tuple[checks.Wiring, np.ndarray, Signature, Entry | None]:
+) -> tuple[checks.Wiring, np.ndarray, Signature, Enrolment | None]:
     """Return a recording's wiring, hashes and signature, and the entry that it overlaps."""
     channels, entries, info = contents.encoder.model.channels, contents.entries, recording.info
     wiring = checks.wiring_of(recording, channels)
@@ -390,7 +390,7 @@ def _add_entry(contents: GalleryContents, person: str, recording: Recording) -> 
         kept = windows.at_most(MOST_WINDOWS_A_RECORDING)
         facts = person, Path(name).name, len(windows) * encoder.model.window, wiring.microvolts
         arrays = encoder.vectors(kept), encoder.on_other_days(kept), wiring.correlations
-        contents.entries.append(Entry(*facts, *arrays, rises, signature))
+        contents.entries.append(Enrolment(*facts, *arrays, rises, signature))
     elif source.person == person:
         say(f"{name} is left out: it is enrolled already, as {source.name}.")
     else:

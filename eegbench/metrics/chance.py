@@ -21,10 +21,10 @@ def chance_levels(class_counts: np.ndarray) -> dict[str, float]:
 
 
 def _best_weighted_f1(shares: np.ndarray) -> float:
-    """A class of share p that is guessed at the rate q has F1 = 2pq / (p + q).
+    """Return the highest weighted F1 that guessing can expect.
 
-    The weighted sum is highest where p + q is proportional to p^1.5, among as many of the
-    commonest classes as that leaves with q > 0.
+    A class of share p, guessed at the rate q, has F1 = 2pq / (p + q). The weighted sum is highest
+    where p + q is proportional to p^1.5, among as many of the commonest classes as keep q > 0.
     """
     scales = (1 + np.cumsum(shares)) / np.cumsum(shares**1.5)
     scale = scales[scales * shares**1.5 > shares][-1]

@@ -97,7 +97,7 @@ def search_threshold(
 def _threshold(
     false_scores: np.ndarray, truth: np.ndarray, rate: float, is_cosine: bool
 ) -> Threshold:
-    """The rate must hold for all people together, and for nine in ten new people alone.
+    """Return the threshold that keeps the rate for all together, and for nine in ten new people.
 
     False matches come from a few pairs of similar people, whom a small sample tends to lack.
     So this takes Student's prediction limit of the threshold that each person needs.

@@ -165,7 +165,7 @@ def _method_flags(method: Method, signal: Signal, split: Split, scoring: Scoring
 def _by_rule(
     method: Method, score: Callable[[], np.ndarray], rule: str, truth: np.ndarray
 ) -> np.ndarray:
-    """The weights of each epoch are scored after training, which so never sees test data."""
+    """Score the epochs that a rule picks. Training is over by then, so it never sees test data."""
     epochs, final = method.epochs or [], method.fitted
 
     def score_at(epoch: Epoch) -> np.ndarray:

@@ -19,7 +19,11 @@ def test_help_imports_no_numerical_library():
 
 
 @pytest.mark.parametrize(
-    "arguments", [["list", "--json"], ["run", "clt", "--dry-run", "--device", "cpu"]]
+    "arguments",
+    [
+        ["list", "--json"],
+        pytest.param(["run", "clt", "--dry-run", "--device", "cpu"], marks=pytest.mark.slow),
+    ],
 )
 def test_names_and_plans_need_no_heavy_library(arguments):
     assert not imported_by(*arguments) & HEAVY

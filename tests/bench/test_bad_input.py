@@ -48,7 +48,7 @@ def assert_refused(finished, message):
         ("--set highpass=50", "highpass must be below lowpass"),
         ("--set steps", "Write KEY=VALUE"),
         ("--people 0", "--people cannot be '0'"),
-        ("ladder --channels C3,Czz", "Did you mean Cz?"),
+        ("ladder --method band-power --channels C3,Czz", "Did you mean Cz?"),
         ("--device cuda:99", "--device cuda:99 is not there"),
         ("--device tpu", "Unknown device 'tpu'"),
         ("etst --dataset synthetic", "No cell of etst has --dataset synthetic"),

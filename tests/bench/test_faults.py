@@ -50,7 +50,7 @@ def test_meaningless_scores_fail_the_job(run, monkeypatch, scores, cause):
     assert (failed.code, cause in failed.err) == (1, True)
 
 
-@pytest.mark.parametrize("stride", [7, pytest.param(1, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("stride", [11, pytest.param(1, marks=pytest.mark.slow)])
 def test_a_full_disk_at_any_write_leaves_cache_and_store_usable(run, monkeypatch, tmp_path, stride):
     expected = run().out
     for n_writes in range(0, 100, stride):

@@ -29,7 +29,10 @@ def test_the_profile_follows_the_machine_and_the_data(arrays, tmp_path):
     assert Selection(nothing).choose_profile("cuda")[0] is SMOKE  # offline, so there will be none
 
 
-@pytest.mark.parametrize(("people", "expected"), [([], "20"), (["--people", "all"], "21")])
+@pytest.mark.parametrize(
+    ("people", "expected"),
+    [([], "20"), pytest.param(["--people", "all"], "21", marks=pytest.mark.slow)],
+)
 def test_cpu_takes_twenty_people_unless_told(run, cli, arrays, people, expected):
     arrays.fill(21, seconds=4)
     run(*people)

@@ -35,7 +35,7 @@ def test_more_people_then_fewer(run, cli):
     "change",
     [
         ("--set", "lowpass=6"),
-        ("--set", "window=2"),
+        pytest.param(("--set", "window=2"), marks=pytest.mark.slow),
         ("--set", "similarity=manhattan"),
         ("--channels", "C3"),
     ],

@@ -244,13 +244,12 @@ def test_without_an_account_or_a_network_the_runs_are_kept_offline(tmp_path, var
 
 
 @pytest.mark.parametrize("hangs", [False, True])
-def test_a_fault_or_a_hang_of_the_client_loses_no_job(cli, client, monkeypatch, request, hangs):
+def test_a_fault_or_a_hang_of_the_client_loses_no_job(cli, client, monkeypatch, hangs):
     def init(**options):
         if hangs:
-            client.has_sent.wait()
+            threading.Event().wait()
         raise OSError("the client is broken")
 
-    request.addfinalizer(client.has_sent.set)
     monkeypatch.setattr(publisher.wandb, "init", init)
     monkeypatch.setattr(publisher, "LONGEST_SILENCE", 0.2)
     finished = cli(*RUN, "--method", "band-power", "--wandb")

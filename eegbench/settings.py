@@ -18,7 +18,7 @@ class Settings(BaseModel):
     @field_validator("*", mode="before")
     @classmethod
     def _as_typed(cls, value: Any, info: ValidationInfo) -> Any:
-        """Let `a,b` and `[a, b]` stand for a list, and `off` for 0. `true` is no number."""
+        """Let `a,b` and `[a, b]` stand for a list. `true` is no number."""
         if not isinstance(value, str | bool):
             return value
         annotation = cls.model_fields[info.field_name or ""].annotation
@@ -29,7 +29,7 @@ class Settings(BaseModel):
         if kinds & {int, float} and not kinds & {bool, str}:
             if value is True:
                 raise ValueError("Give a number")
-            if str(value).lower() in ("no", "off"):
+            if str(value).lower() in ("no", "off"):  # as stored benchmark files and cells have it
                 return 0
         return value
 
@@ -52,7 +52,7 @@ class Settings(BaseModel):
             ) from None
 
     def active_values(self) -> dict[str, Any]:
-        """The settings as JSON values, less those that are off.
+        """Return the settings as JSON values, less those that are off.
 
         Keys are made of these, so a new setting that defaults to None or False outdates no result.
         """
@@ -63,13 +63,9 @@ class Settings(BaseModel):
             if value is not None and value is not False
         }
 
-    def in_force(self) -> dict[str, Any]:
-        """The released name of `active_values`."""
-        return self.active_values()
-
 
 def _kinds_in(annotation: Any) -> set[Any]:
-    """The types that an annotation names, at any depth."""
+    """Return the types that an annotation names, at any depth."""
     origin = get_origin(annotation) or annotation
     inner = map(_kinds_in, get_args(annotation))
     return {origin}.union(*inner) if isinstance(origin, type) else set().union(*inner)

@@ -56,7 +56,7 @@ def _waits(windows: Windows, sampler: Pairs, step: float) -> list[np.ndarray]:
 
 
 def _wait(loader: Iterable[Any], step: float) -> np.ndarray:
-    """The median seconds from the end of a step to the next batch, the sampler's included."""
+    """Return the median seconds from a step's end to the next batch, the sampler's included."""
     waits, since = [], _now()
     for _ in loader:
         waits.append(_now() - since)

@@ -36,5 +36,5 @@ def main() -> None:
             eegbench.evaluate(method, name, "unseen-people", **options, **settings)
             for method, settings in COLUMNS.values()
         )
-        eers = (own.set_index("metric")["value"]["eer"] for own in tables)
-        row(name, len(people) - len(left_out), *(f"{own:.1f}" for own in eers))
+        eers = (table.set_index("metric")["value"]["eer"] for table in tables)
+        row(name, len(people) - len(left_out), *(f"{eer:.1f}" for eer in eers))

@@ -55,10 +55,12 @@ class _Stock(nn.Module):
 
 class _Gatv2(_Stock):
     def forward(self, nodes: Tensor) -> Tensor:
-        own, other = nodes @ self.receiver, nodes @ self.sender
-        pairs = functional.leaky_relu(own[..., None, :] + other[..., None, :, :], NEGATIVE_SLOPE)
+        receiving, sending = nodes @ self.receiver, nodes @ self.sender
+        pairs = functional.leaky_relu(
+            receiving[..., None, :] + sending[..., None, :, :], NEGATIVE_SLOPE
+        )
         logits = torch.einsum("nbijk,bk->nbij", pairs, self.score)
-        return nodes + logits.softmax(dim=-1) @ other
+        return nodes + logits.softmax(dim=-1) @ sending
 
 
 class _BinsAndBands(_Stock):

@@ -39,7 +39,7 @@ def main() -> None:
 
 
 def _row(name: str, shape: Any, beside: str, n_windows: int, seconds: list[float]) -> None:
-    rates = [f"{n_windows / own:,.0f}" for own in seconds]
+    rates = [f"{n_windows / taken:,.0f}" for taken in seconds]
     row(name, " x ".join(map(str, shape)), beside, *rates, f"{seconds[0] / seconds[1]:.2f}")
 
 

@@ -15,19 +15,19 @@ from pretraining.recordings import Group, groups_of, read_people
 
 
 def build(groups: Mapping[str, Sequence[Group]], caps: Sequence[Cap], steps: int = STEPS) -> Arrays:
-    """An encoder from these data sets' groups. Only their caps calibrate it."""
-    every_group = [group for own in groups.values() for group in own]
+    """Return an encoder from these data sets' groups. Only their caps calibrate it."""
+    every_group = [group for of_dataset in groups.values() for group in of_dataset]
     arrays = learn_variation(every_group)
     arrays |= learn_gates(every_group, arrays, steps)
-    means = {name: learn_variation(own)["mean"] for name, own in groups.items()}
+    means = {name: learn_variation(of_dataset)["mean"] for name, of_dataset in groups.items()}
     own_caps = [cap for cap in caps if cap.dataset in groups]
     return arrays | {"strangers": strangers_table(own_caps, arrays, means)}
 
 
 def write(arrays: Arrays, about: str, path: Path) -> None:
-    """As `archives` reads it, but compressed and in half precision."""
+    """Write an encoder as `read_archive` reads it, but compressed and in half precision."""
     content: dict[str, Any] = {
-        f"arrays/{name}": own.astype(np.float16) for name, own in arrays.items()
+        f"arrays/{name}": array.astype(np.float16) for name, array in arrays.items()
     }
     path.parent.mkdir(exist_ok=True)
     np.savez_compressed(path, kind=KIND, format=FORMAT, about=about.encode(), **content)
@@ -41,7 +41,7 @@ def main() -> None:
         caps += caps_of(people)
         print(f"{name}: {n_people[name]} people", flush=True)
     for left_out in (None, *LEARNED_FROM):
-        kept = {name: own for name, own in groups.items() if name != left_out}
+        kept = {name: of_dataset for name, of_dataset in groups.items() if name != left_out}
         about = json.dumps({"people": {name: n_people[name] for name in kept}})
         write(build(kept, caps), about, path := encoder_path(left_out))
         print(f"Wrote {path.name}: {path.stat().st_size // 1000} kB", flush=True)

@@ -19,14 +19,16 @@ MIXING = 0.3  # of other people into each, which makes new ones
 
 
 def learn_variation(groups: Sequence[Group]) -> Arrays:
-    """The mean of the features, and their covariance within a person."""
-    full = [own for own in groups if own.n_channels == GROUP_SIZE]
-    shares = [own.share for own in full]
-    covariance = np.average([_covariance(own.centred) for own in full], axis=0, weights=shares)
+    """Return the mean of the features, and their covariance within a person."""
+    full = [group for group in groups if group.n_channels == GROUP_SIZE]
+    shares = [group.share for group in full]
+    covariance = np.average([_covariance(group.centred) for group in full], axis=0, weights=shares)
     spread = np.sqrt(np.diag(covariance))
     correlations = np.triu(covariance / np.outer(spread, spread), 1)
     return {
-        "mean": np.average([own.mean for own in full], axis=0, weights=shares).astype(np.float32),
+        "mean": np.average([group.mean for group in full], axis=0, weights=shares).astype(
+            np.float32
+        ),
         "spread": spread.astype(np.float32),
         "correlations": np.round(correlations * CORRELATION_STEPS) / CORRELATION_STEPS,
     }
@@ -42,40 +44,41 @@ def _covariance(features: np.ndarray) -> np.ndarray:
 
 def learn_gates(groups: Sequence[Group], arrays: Arrays, steps: int = STEPS) -> Arrays:
     torch.manual_seed(0)
-    matrices = {n: whitening(variation(arrays, n)) for n in {own.n_channels for own in groups}}
+    matrices = {n: whitening(variation(arrays, n)) for n in {group.n_channels for group in groups}}
     whitened = [
-        torch.from_numpy(own.centred) @ torch.tensor(matrices[own.n_channels]) for own in groups
+        torch.from_numpy(group.centred) @ torch.tensor(matrices[group.n_channels])
+        for group in groups
     ]
     weights, shares = _first_weights(len(arrays["mean"])), torch.tensor([g.share for g in groups])
     sharpness, offset = torch.tensor(3.0, requires_grad=True), torch.zeros((), requires_grad=True)
-    vectors = [own for own in weights.values() if own.ndim == 1]
-    decayed = [own for own in weights.values() if own.ndim == 2]
+    vectors = [weight for weight in weights.values() if weight.ndim == 1]
+    decayed = [weight for weight in weights.values() if weight.ndim == 2]
     optimizer = torch.optim.AdamW(decayed, weight_decay=WEIGHT_DECAY)
     optimizer.add_param_group({"params": [*vectors, sharpness, offset], "weight_decay": 0})
     for step in range(steps):
         done = (step + 0.5) / steps
-        for own in optimizer.param_groups:
-            own["lr"] = LEARNING_RATE * min(10 * done, np.cos(done * np.pi / 2) ** 2)
+        for options in optimizer.param_groups:
+            options["lr"] = LEARNING_RATE * min(10 * done, np.cos(done * np.pi / 2) ** 2)
         optimizer.zero_grad()
         for index in torch.multinomial(shares, GALLERIES, replacement=True).tolist():
             embedded = gated(_gallery(whitened[index]), weights, groups[index].n_channels, torch)
             _loss(embedded, sharpness, offset).backward()
         optimizer.step()
-    return {name: own.detach().numpy() for name, own in weights.items()}
+    return {name: weight.detach().numpy() for name, weight in weights.items()}
 
 
 def _first_weights(width: int) -> dict[str, torch.Tensor]:
-    """With these, the encoder is whitening alone."""
+    """Return the weights with which the encoder is whitening alone."""
     weights = {name: 0.02 * torch.randn(width, HIDDEN) for name in ("from_value", "from_size")}
     weights |= {name: torch.zeros(width, HIDDEN) for name in ("to_correction", "to_gate")}
     weights |= {name: torch.zeros(HIDDEN, 1) for name in ("to_weight", "to_doubt")}
     weights |= {"gate_bias": torch.zeros(width), "hidden_bias": torch.zeros(HIDDEN)}
     weights["doubt_bias"] = torch.tensor([0.1])
-    return {name: own.requires_grad_() for name, own in weights.items()}
+    return {name: weight.requires_grad_() for name, weight in weights.items()}
 
 
 def _gallery(features: torch.Tensor) -> torch.Tensor:
-    """(people, windows, features): some from one of a person's recordings, then the other."""
+    """Return (people, windows, features): some of one of a person's recordings, then the other."""
     people = torch.randperm(len(features))[:PEOPLE, None]
     sides = torch.randint(2, people.shape) ^ (torch.arange(ENROLLED + PROBES) >= ENROLLED)
     windows = features[people, sides, torch.randint(features.shape[2], sides.shape)]
@@ -84,7 +87,7 @@ def _gallery(features: torch.Tensor) -> torch.Tensor:
 
 
 def _loss(embedded: torch.Tensor, sharpness: torch.Tensor, offset: torch.Tensor) -> torch.Tensor:
-    """One threshold must serve all people and windows of a gallery, as it does in an EER."""
+    """Return a loss with one threshold for all people and windows of a gallery, as in an EER."""
     templates = functional.normalize(embedded[:, :ENROLLED].mean(dim=1), dim=-1)
     scores = sharpness.exp() * functional.normalize(embedded[:, ENROLLED:], dim=-1) @ templates.T
     is_genuine = torch.eye(len(embedded), dtype=torch.bool)[:, None].expand_as(scores)

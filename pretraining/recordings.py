@@ -39,13 +39,13 @@ class People(NamedTuple):
     """(people, earlier and later, windows, channels, time)."""
 
     def features(self, channels: Sequence[str], step: int = 1) -> np.ndarray:
-        """(people, 2, windows, features) of one group, in this order."""
+        """Return (people, 2, windows, features) of one group, in this order."""
         signal = self.windows[:, :, ::step, [self.channels.index(name) for name in channels]]
         return np.array([[group_features(side) for side in person] for person in signal])
 
     def cap_features(self, channels: Sequence[str], step: int) -> list[np.ndarray]:
         groups = electrode_groups(channels)
-        return [self.features([channels[index] for index in own], step) for own in groups]
+        return [self.features([channels[index] for index in group], step) for group in groups]
 
 
 class Group(NamedTuple):
@@ -59,7 +59,7 @@ class Group(NamedTuple):
 
 
 def development_people(people: Sequence[str]) -> Sequence[str]:
-    """Every third. Only their scores may choose a setting."""
+    """Return every third person. Only their scores may choose a setting."""
     return people[2::3]
 
 
@@ -73,17 +73,17 @@ def read_people(name: str) -> People:
     )
     found = []
     for person in filter(both.__contains__, corpus.people):
-        own = [windows_of(signal, side.of_labels([person])) for side in sides]
+        by_side = [windows_of(signal, side.of_labels([person])) for side in sides]
         found.append(
-            [w[np.linspace(0, len(w) - 1, WINDOWS_A_SIDE, dtype=int)].array() for w in own]
+            [w[np.linspace(0, len(w) - 1, WINDOWS_A_SIDE, dtype=int)].array() for w in by_side]
         )
     return People(name, corpus.channels, np.array(found))
 
 
 def groups_of(people: People) -> list[Group]:
-    """A headset's electrodes and their mirror image; and any others, in fours, threes and twos."""
+    """Return a headset's electrodes, their mirror image, and others in fours, threes and twos."""
     random, headset = np.random.default_rng(0), HEADSETS[people.name]
-    n_others = RANDOM_GROUPS * (len(people.channels) > GROUP_SIZE)
+    n_others = RANDOM_GROUPS if len(people.channels) > GROUP_SIZE else 0
 
     def group(share: float, channels: Sequence[str], step: int) -> Group:
         features = people.features(channels, step)
@@ -95,7 +95,7 @@ def groups_of(people: People) -> list[Group]:
 
     share = 0.2 if n_others else 0.4
     return [
-        *(group(share, own, 1) for own in (headset, [headset[i] for i in (1, 0, 3, 2)])),
+        *(group(share, channels, 1) for channels in (headset, [headset[i] for i in (1, 0, 3, 2)])),
         *(group(0.4 / n_others, drawn(GROUP_SIZE), 2) for _ in range(n_others)),
         *(group(0.05, drawn(size), 2) for size in (2, 2, 3, 3)),
     ]

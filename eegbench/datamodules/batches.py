@@ -46,7 +46,7 @@ class Batch(NamedTuple):
 
 
 def as_batch(given: Sequence[Tensor]) -> Batch:
-    """A user's own loader may give only signal and label."""
+    """Make a `Batch` of what a user's own loader gives, which may lack the state."""
     signal, label, *state = given
     return Batch(signal, label, state[0] if state else torch.zeros_like(label))
 
@@ -73,13 +73,13 @@ class WindowDataset(Dataset[Batch]):
         return resident.unfold(0, windows.n_times, 1)[self._send(windows.rows)].contiguous()
 
     def empty_buffer(self, windows: Windows) -> Tensor:
-        """(windows, time, channels), as the signal is stored. PyTorch recycles pinned memory."""
+        """Allocate (windows, time, channels), as the signal lies. Pinned memory is recycled."""
         shape = len(windows), windows.n_times, windows.signal.shape[1]
         dtype = torch.from_numpy(np.empty(0, windows.signal.dtype)).dtype
         return torch.empty(shape, dtype=dtype, pin_memory=self.device.type == "cuda")
 
     def send_buffer(self, buffer: Tensor) -> Tensor:
-        """The device swaps the axes, which would take the host longer than the gathering."""
+        """Send a buffer, and swap its axes on the device, which the host would do slowly."""
         return buffer.to(self.device, non_blocking=True).mT.contiguous()
 
     def _send(self, array: np.ndarray) -> Tensor:
@@ -101,17 +101,17 @@ class _ReadAheadLoader(DataLoader[Batch]):
         return self._batches(iter(plain))
 
     def _batches(self, indices: Iterator[np.ndarray]) -> Iterator[Batch]:
-        gatherer, thread = self.dataset, ThreadPoolExecutor(1, "gather")
+        dataset, thread = self.dataset, ThreadPoolExecutor(1, "gather")
         waiting: deque[tuple[Windows, Future[Tensor]]] = deque()
 
         def oldest() -> Batch:
             windows, buffer = waiting.popleft()
-            return gatherer.batch(windows, gatherer.send_buffer(buffer.result()))
+            return dataset.batch(windows, dataset.send_buffer(buffer.result()))
 
         try:
             for which in indices:
-                chosen = gatherer.windows[which]
-                buffer = thread.submit(_filled, gatherer.empty_buffer(chosen), chosen)
+                chosen = dataset.windows[which]
+                buffer = thread.submit(_filled, dataset.empty_buffer(chosen), chosen)
                 waiting.append((chosen, buffer))
                 if len(waiting) > BATCHES_AHEAD:
                     yield oldest()
@@ -122,21 +122,21 @@ class _ReadAheadLoader(DataLoader[Batch]):
 
 
 def make_loader(windows: Windows, sampler: Iterable[np.ndarray], device: str) -> DataLoader[Batch]:
-    """A user's sampler is not asked ahead: it may follow the training, or the global generator."""
-    gatherer = WindowDataset(windows, device)
+    """Make a loader. It never reads ahead in a user's sampler, which may follow the training."""
+    dataset = WindowDataset(windows, device)
     is_fixed = isinstance(sampler, SeededSampler | list)
-    reads_ahead = is_fixed and is_streamed(windows.signal, gatherer.device)
+    reads_ahead = is_fixed and is_streamed(windows.signal, dataset.device)
     loader = _ReadAheadLoader if reads_ahead else DataLoader
-    return loader(gatherer, batch_size=None, sampler=sampler)
+    return loader(dataset, batch_size=None, sampler=sampler)
 
 
 def is_streamed(signal: np.ndarray, device: torch.device) -> bool:
-    """Whether each batch has to travel from the host to a GPU."""
+    """Tell whether each batch has to travel from the host to a GPU."""
     return device.type != "cpu" and _on_device(signal, device) is None
 
 
 def _filled(buffer: Tensor, windows: Windows) -> Tensor:
-    """In one call, during which NumPy lets the training thread run."""
+    """Fill the buffer in one call, during which NumPy lets the training thread run."""
     signal, rows = windows.signal, windows.rows[:, None] + np.arange(windows.n_times)
     is_inside = np.all((windows.rows >= 0) & (rows[:, -1] < len(signal)))
     if signal.flags.c_contiguous and is_inside:
@@ -147,12 +147,12 @@ def _filled(buffer: Tensor, windows: Windows) -> Tensor:
 
 
 def room_on(device: torch.device) -> float:
-    """The bytes that a signal may take. A CPU reads the mapped file itself."""
+    """Return the bytes that a signal may take. A CPU reads the mapped file itself."""
     return RESIDENT_SHARE * torch.cuda.mem_get_info(device)[0] if device.type == "cuda" else 0
 
 
 def _on_device(signal: np.ndarray, device: torch.device) -> Tensor | None:
-    """The device's copy, which lasts as long as the array; or None if it does not fit."""
+    """Return the device's copy, which lasts as long as the array; or None if it does not fit."""
     key = id(signal), device
     if key not in _resident:
         _resident[key] = _uploaded(signal, device) if signal.nbytes <= room_on(device) else None

@@ -19,12 +19,10 @@ from eegbench.errors import InputError
 from eegbench.io import environment
 from eegbench.methods.registry import find_card
 from eegbench.preprocessing.cache import signal_for
-from eegbench.preprocessing.settings import Preprocessing, Recipe, respelt
+from eegbench.preprocessing.settings import Recipe, respelt
 from eegbench.protocols.base import Task
 from eegbench.protocols.controls import forced_settings
 from eegbench.protocols.registry import find_protocol
-
-__all__ = ["Batch", "EegDataModule"]
 
 
 class EegDataModule(LightningDataModule):
@@ -93,7 +91,6 @@ class EegDataModule(LightningDataModule):
         data_dir: str | Path | None = None,
         people: int | None = None,
         channels: Sequence[str] | None = None,
-        preprocessing: Preprocessing | None = None,
         fold: int = 0,
         batch_size: int = 64,
         seed: int = 0,
@@ -119,8 +116,6 @@ class EegDataModule(LightningDataModule):
             Only the first so many.
         channels : sequence of str, optional
             Only these.
-        preprocessing : Preprocessing, optional
-            Filter settings as one object. With a method, those that it sets replace the method's.
         fold : int
             **Counts from 0**, whereas the `fold` of `eegbench.split` counts from 1.
         batch_size : int
@@ -146,16 +141,15 @@ class EegDataModule(LightningDataModule):
         card = find_card(method) if method else None
         if task is None and card and card.ladders == ("imagery",) and protocol == "other-day":
             task = "imagery"
-        changes = preprocessing.model_dump(exclude_unset=True) if preprocessing else {}
-        protocol_settings = respelt(protocol_settings)
-        changes |= {n: v for n, v in protocol_settings.items() if n in Recipe.model_fields}
-        others = {n: v for n, v in protocol_settings.items() if n not in Recipe.model_fields}
+        given = respelt(protocol_settings)
+        changes = {name: value for name, value in given.items() if name in Recipe.model_fields}
+        others = {name: value for name, value in given.items() if name not in changes}
         rule = find_protocol(protocol, task).checked(others, protocol)
         changes |= forced_settings(
             rule.control, dict((card or Recipe).checked(changes, method or "the signal"))
         )
         settings = card.checked({"remove_mains": True} | changes, card.name) if card else None
-        recipe = settings or (preprocessing or Recipe()).checked(changes, "the signal")
+        recipe = settings or Recipe.checked(changes, "the signal")
 
         if not isinstance(dataset, Dataset):
             dataset = find_dataset(str(dataset), environment.data_dir(data_dir))
@@ -192,23 +186,23 @@ class EegDataModule(LightningDataModule):
         return data
 
     def train_dataloader(self) -> DataLoader[Batch]:
-        """The training windows, as the sampler draws them."""
+        """Return the training windows, as the sampler draws them."""
         return make_loader(self.train, self.sampler, self.device)
 
     def val_dataloader(self) -> DataLoader[Batch]:
-        """The held-out windows of the training recordings: in order, but shuffled for a Trainer."""
+        """Return the held-out training windows: in order, but shuffled for a Trainer."""
         return self._loader(self.validation, is_shuffled=self._is_in_trainer)
 
     def test_dataloader(self) -> DataLoader[Batch]:
-        """The test windows: in order, but shuffled for a Trainer. A batch holds whole probes."""
+        """Return the test windows, in whole probes: in order, but shuffled for a Trainer."""
         return self._loader(self.test, self.probe_windows, is_shuffled=self._is_in_trainer)
 
     def predict_dataloader(self) -> DataLoader[Batch]:
-        """The test windows, in order, so that predictions line up with `test.labels`."""
+        """Return the test windows, in order, so that predictions line up with `test.labels`."""
         return self._loader(self.test, self.probe_windows)
 
     def enrol_dataloader(self) -> DataLoader[Batch]:
-        """The gallery's windows, in order. For people who were trained on, the training windows."""
+        """Return the gallery's windows in order. For known people, they are the training's."""
         return self._loader(self.enrol)
 
     @property

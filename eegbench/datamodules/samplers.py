@@ -14,7 +14,7 @@ class EpochSampler(Protocol):
 
 
 class SeededSampler:
-    """Its batches follow from the seed and the epoch alone, so a resumed fit draws the same."""
+    """A sampler whose batches follow from the seed and the epoch, so a resumed fit has the same."""
 
     seed: int
     epoch = 0

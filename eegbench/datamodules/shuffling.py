@@ -19,7 +19,7 @@ CLEARLY_ABOVE_NOISE = 5
 
 
 def fixed_order(n_windows: int) -> np.ndarray:
-    """A shuffle that is the same in every run. Windows are stored person by person."""
+    """Return a shuffle that is the same in every run. Windows are stored person by person."""
     return np.random.default_rng(ORDER_SEED).permutation(n_windows)
 
 
@@ -43,7 +43,7 @@ def outputs_of(
 
 
 def all_outputs(function: Output, windows: Windows, name: str) -> np.ndarray:
-    """What `outputs_of` yields, as one float32 array in the order of `windows`."""
+    """Return what `outputs_of` yields, as one float32 array in the order of `windows`."""
     joined = np.empty((0, 0), np.float32)
     for places, output in outputs_of(function, windows, name):
         if not len(joined):
@@ -69,8 +69,9 @@ def instability_flags(function: Output, windows: Windows, name: str) -> list[str
     if moved <= rounding:
         return []
     noise = max(_size(_call(function, batch, name) - first) for _ in range(N_REPEATS))
-    flags = ["batch-dependent"] * (moved > CLEARLY_ABOVE_NOISE * noise)
-    return flags + ["unrepeatable"] * (not flags or noise > rounding)
+    if moved <= CLEARLY_ABOVE_NOISE * noise:
+        return ["unrepeatable"]
+    return ["batch-dependent", "unrepeatable"] if noise > rounding else ["batch-dependent"]
 
 
 def _size(values: np.ndarray) -> float:
@@ -78,7 +79,7 @@ def _size(values: np.ndarray) -> float:
 
 
 def _call(function: Output, windows: Windows, name: str) -> np.ndarray:
-    """Refuses what would give meaningless numbers."""
+    """Call a method on unlabelled windows, and refuse what would give meaningless numbers."""
     signal, rows, n_times = windows.signal, windows.rows, windows.n_times
     if _is_users(function):  # a window's row in the whole signal would name its recording
         signal = np.ascontiguousarray(windows.array().mT).reshape(-1, signal.shape[1])
@@ -93,5 +94,5 @@ def _call(function: Output, windows: Windows, name: str) -> np.ndarray:
 
 
 def _is_users(function: Output) -> bool:
-    """Our own methods and adapters use `rows` only to fetch samples, and are spared a copy."""
+    """Tell whether a method is a user's. Ours use `rows` only to fetch, and are spared a copy."""
     return not type(getattr(function, "__self__", None)).__module__.startswith("eegbench.")

@@ -42,7 +42,7 @@ def corrected(samples: np.ndarray, spans: Spans, signal: Signal) -> np.ndarray:
 
 
 def whitened(samples: np.ndarray, n_channels: int) -> np.ndarray:
-    """Euclidean alignment (He and Wu 2020): the mean covariance becomes the identity."""
+    """Make the mean covariance the identity: Euclidean alignment (He and Wu 2020)."""
     centred = samples - samples.mean(axis=1, keepdims=True)
     flat = centred.reshape(-1, n_channels).astype(np.float64)  # bands count as more samples
     variances, axes = np.linalg.eigh(flat.T @ flat / len(flat))
@@ -92,7 +92,7 @@ class Windows:
         )
 
     def at_most(self, n_windows: int) -> "Windows":
-        """At most `n_windows` of them, evenly spaced."""
+        """Return at most `n_windows` of them, evenly spaced."""
         return self[:: -(-len(self) // n_windows)]
 
     def array(self) -> np.ndarray:
@@ -100,7 +100,7 @@ class Windows:
         return sliding_window_view(self.signal, self.n_times, axis=0)[self.rows]
 
     def chunks(self, size: int | None = None) -> Iterator["Windows"]:
-        """Consecutive parts of `size` windows, by default few enough to work on in memory."""
+        """Yield consecutive parts of `size` windows, by default few enough for the memory."""
         size = size or max(1, SAMPLES_PER_CHUNK // (self.n_times * self.signal.shape[1]))
         for first in range(0, len(self), size):
             yield self[first : first + size]
@@ -111,7 +111,7 @@ class Windows:
 
 
 def windows_of(signal: Signal, spans: Spans, classes: Sequence[str] | None = None) -> Windows:
-    """The windows of some spans. Without the sorted `classes`, they give no label away."""
+    """Return the windows of some spans. Without the sorted `classes`, they give no label away."""
     labels = states = np.full(len(spans), -1)
     if classes is not None:
         labels = np.searchsorted(classes, spans.label)
@@ -128,7 +128,7 @@ def windows_of(signal: Signal, spans: Spans, classes: Sequence[str] | None = Non
 
 
 def read_recording(given: Any, sfreq: float | None = None, unit: str | None = None) -> Recording:
-    """From a file, or from MNE's Raw or Epochs."""
+    """Read a recording from a file, or from MNE's Raw or Epochs."""
     if isinstance(given, str | os.PathLike):
         return to_recording(read_alone(Path(given).expanduser(), sfreq, unit), str(given))
     name = f"the {type(given).__name__}"
@@ -148,7 +148,7 @@ def chosen_channels(recording: Recording, channels: Sequence[str]) -> np.ndarray
 def loose_windows(
     recording: Recording, channels: Sequence[str], recipe: Recipe, seconds: float
 ) -> Windows:
-    """They follow each other without overlap, and cross no break."""
+    """Preprocess one recording, and cut windows that neither overlap nor cross a break."""
     from eegbench.preprocessing.pipeline import preprocess  # imports MNE
 
     signal = chosen_channels(recording, channels)

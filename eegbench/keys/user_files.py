@@ -157,7 +157,7 @@ def files_around(file: Path) -> list[Path]:
 
 
 def _python_files(folder: Path, named: Collection[Path]) -> Iterator[Path]:
-    """Only packages and `named` folders are entered, as others may be a venv or a data set."""
+    """Yield a folder's files, entering only packages and `named` folders, and so no venv."""
     for path in sorted(folder.glob("[!.]*")):
         if path.suffix == ".py" and not is_library(str(path)):
             yield path
@@ -235,7 +235,7 @@ class ModelImports:
             sys.path[:] = dict.fromkeys([*outer_path, *filter(is_library, map(str, sys.path))])
 
     def _require_unchanged(self) -> None:
-        """An edit does no harm to a file that was imported earlier, or that is not used."""
+        """Refuse an edited file, unless it was imported before the edit or is not used."""
         earlier, now = (
             {getattr(module, "__file__", None) for module in modules.values()}
             for modules in (self.modules, self._modules())

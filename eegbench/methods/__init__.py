@@ -29,7 +29,7 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    """A network's LightningModule, by the name that its card targets. It imports torch."""
+    """Return a network's LightningModule, by the name that its card targets. It imports torch."""
     if name[0].isupper():
         from eegbench.methods.registry import all_cards
 

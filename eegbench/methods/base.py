@@ -1,7 +1,6 @@
 """The method interface."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -78,8 +77,6 @@ class Method(ABC):
     """If it is a list when `fit` begins, a method that has epochs keeps each of them in it."""
     checkpoint: Path | None = None
     """If it is set, `fit` may save its progress there, and go on from what it finds there."""
-    on_epoch: Callable[[dict[str, Any]], None] | None = None
-    """If it is set, `fit` may call it with each epoch's `stage`, `step` and logged values."""
     has_untrained_head = False
     """`fit` sets it on finding that the class scores were not trained. The result is flagged."""
 
@@ -94,23 +91,23 @@ class Method(ABC):
         """Learn from `train`. `validation`, which may be empty, is for early stopping."""
 
     def scores(self, windows: Windows) -> np.ndarray:
-        """(windows, classes): logits, or log-probabilities."""
+        """Return (windows, classes): logits, or log-probabilities."""
         raise NotImplementedError
 
     def embed(self, windows: Windows) -> np.ndarray:
-        """(windows, width): vectors that are close for one person."""
+        """Return (windows, width): vectors that are close for one person."""
         raise NotImplementedError
 
     def residual(self, windows: Windows) -> np.ndarray:
-        """(windows, width): a second embedding, which the setting `latent=residual` scores."""
+        """Return (windows, width): a second embedding, which `latent=residual` scores."""
         raise NotImplementedError("the method has no residual latent; set latent=none")
 
     def adapted(self, windows: Windows) -> "Method":
-        """A copy tuned to the gallery's labelled `windows`, which `adapt=true` scores."""
+        """Return a copy tuned to the gallery's labelled `windows`, which `adapt=true` scores."""
         raise NotImplementedError("the method has no adapter; set adapt=false")
 
     def facts(self) -> dict[str, Any]:
-        """JSON values about the fit, to keep with the result."""
+        """Return JSON values about the fit, to keep with the result."""
         return {}
 
     @property

@@ -2,15 +2,22 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, ClassVar, Literal, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import Field, PositiveFloat, model_validator
 
 from eegbench.datamodules.windows import Windows
+from eegbench.errors import InputError
 from eegbench.preprocessing.settings import Preprocessing
 from eegbench.protocols.base import Task
 
 BandEdges = tuple[PositiveFloat, ...]
+DropoutRate = Annotated[float, Field(ge=0, le=0.95, description="the share dropped in training")]
+RENAMED_HOOKS = {
+    "obstacle": "why_unsupported(task, channels)",
+    "fetch": "fetch_into(data_dir)",
+    "in_force": "active_values()",
+}
 
 
 class Examples(NamedTuple):
@@ -29,8 +36,6 @@ class Effort(NamedTuple):
     steps: int
     windows: int
     """Those that pass through the method, with their repeats."""
-    in_batch: int = 0
-    """The windows of a step, in the first stage."""
 
 
 class Card(Preprocessing):
@@ -103,58 +108,56 @@ class Card(Preprocessing):
     unused: ClassVar[tuple[str, ...]] = ()
     views: ClassVar[Mapping[str, str]] = {}
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        for old, new in RENAMED_HOOKS.items():
+            if old in vars(cls):
+                raise InputError(f"{cls.__name__}.{old} would never be called. Write it as {new}.")
+
     @classmethod
     def budget(cls, profile: str) -> dict[str, Any]:
-        """The settings under a `profile`, from this card and those that it extends."""
+        """Return the settings under a `profile`, from this card and those that it extends."""
         merged: dict[str, Any] = {}
         for card in reversed(cls.__mro__):
             merged |= vars(card).get("budgets", {}).get(profile, {})
         return merged
 
     def why_unsupported(self, task: Task, channels: Sequence[str]) -> str:
-        """Why the method cannot do this `task` with these `channels`; or "" if it can."""
-        return self.obstacle(task, channels)
-
-    def obstacle(self, task: Task, channels: Sequence[str]) -> str:
-        """The released name of `why_unsupported(task, channels)`. A card may override either."""
+        """Say why the method cannot do this `task` with these `channels`; or "" if it can."""
         return ""
 
     def was_pretrained_on(self, dataset: str) -> bool:
-        """Whether the method has seen this `dataset` before any fit. Its cells are then flagged."""
+        """Tell whether the method saw this `dataset` before any fit. Its cells are then flagged."""
         return False
 
     def for_dataset(self, dataset: str) -> Self:
-        """The settings for a cell that is tested on this `dataset`, if they depend on it."""
+        """Return the settings for a cell that is tested on this `dataset`, if they depend on it."""
         return self
 
     def idle_settings(self) -> tuple[str, ...]:
-        """The settings that change nothing, given the others. Tuning does not search them."""
+        """Return the settings that change nothing, given the others. Tuning leaves them out."""
         return self.unused
 
     def make_sampler(self, train: Windows, batch_size: int, seed: int) -> Any:
-        """What draws batches of `batch_size` from `train` by a `seed`; None is a shuffle."""
+        """Return what draws batches of `batch_size` from `train` by a `seed`; None shuffles."""
 
     def effort(self, train: Examples) -> Effort:
-        """The most optimiser steps and windows of a fit on `train`, for a run's printed cost."""
+        """Return the most optimiser steps and windows of a fit on `train`, for a run's cost."""
         return Effort(0, train.n_windows)
 
     def adapting_effort(self, gallery: Examples) -> Effort:
-        """The same for tuning to a `gallery`, where a table asks for `adapt`."""
+        """Return the same for tuning to a `gallery`, where a table asks for `adapt`."""
         return Effort(0, 0)
 
     def embedding_size(self, n_times: int) -> int:
-        """About how many values embed a window of `n_times` samples, for XGBoost's time."""
+        """Estimate how many values embed a window of `n_times` samples, for XGBoost's time."""
         return 128
 
-    def fetch(self) -> None:
-        """Download what the method needs besides recordings."""
-
     def fetch_into(self, data_dir: Path) -> None:
-        """Like `fetch`, for a card that keeps what it fetches in the run's `data_dir`."""
-        self.fetch()
+        """Download what the method needs besides recordings. It may keep that in `data_dir`."""
 
     def contents(self) -> dict[str, str]:
-        """For each setting that names a file, a digest of it. That stands for it in a key."""
+        """Return a digest for each setting that names a file. That stands for it in a key."""
         return {}
 
 
@@ -220,14 +223,13 @@ class NetworkCard(Card):
     compile: bool = Field(False, description="with torch.compile, which pays in long trainings")
 
     def effort(self, train: Examples) -> Effort:
-        return self._stage_effort(
-            train.n_windows, min(train.n_windows, self.batch_size), self.epochs
-        )
+        in_batch = min(train.n_windows, self.batch_size)
+        return self._stage_effort(train.n_windows, in_batch, self.epochs)
 
     def _stage_effort(self, n_windows: int, in_batch: int, epochs: int) -> Effort:
         steps = epochs * max(1, n_windows // max(1, in_batch))
         steps = steps if self.steps is None else min(steps, self.steps)
-        return Effort(steps, steps * in_batch, in_batch)
+        return Effort(steps, steps * in_batch)
 
 
 def require_whole_heads(width: int, heads: int) -> None:
@@ -243,9 +245,7 @@ class TransformerCard(NetworkCard):
     layers: int = Field(8, ge=1, description="of the transformer")
     heads: int = Field(8, ge=1, description="of attention")
     width: int = Field(128, ge=1, description="features of a token")
-    dropout: float = Field(
-        0.1, ge=0, le=0.95, description="the share of values dropped in training"
-    )
+    dropout: DropoutRate = 0.1
 
     @model_validator(mode="after")
     def _heads_divide_width(self) -> "TransformerCard":

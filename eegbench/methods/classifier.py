@@ -20,6 +20,7 @@ from eegbench.errors import InputError
 from eegbench.methods.base import Context, Method
 from eegbench.methods.card import Card, NetworkCard
 from eegbench.methods.hyperparameters import configured_by, from_arguments, hyperparameters_of
+from eegbench.methods.network_method import NetworkMethod
 from eegbench.training.evaluation_steps import EvaluationSteps
 from eegbench.training.kernels import CpuKernels
 from eegbench.training.stages import Stage, StageSwitcher
@@ -99,9 +100,7 @@ class Classifier(EvaluationSteps):
 
     @classmethod
     def as_method(cls, settings: Any, context: Context) -> Method:
-        """A new module with these `settings` and this `context`, as the benchmark runs it."""
-        from eegbench.methods.network_method import NetworkMethod  # which imports this file
-
+        """Make a module with these `settings` and this `context`, as the benchmark runs it."""
         return NetworkMethod(cls, settings, context)
 
     def make_network(self) -> nn.Module:
@@ -131,7 +130,7 @@ class Classifier(EvaluationSteps):
         return self.network.final_layer(self.embed(signal))
 
     def loss(self, batch: Batch) -> Tensor:
-        """The training loss of a `batch` in the running stage."""
+        """Return the training loss of a `batch` in the running stage."""
         return functional.cross_entropy(self.logits(batch), batch.label)
 
     def training_step(self, batch: Sequence[Tensor]) -> Tensor:
@@ -146,9 +145,18 @@ class Classifier(EvaluationSteps):
         self.log("train_loss", loss, on_step=False, on_epoch=True, batch_size=1, prog_bar=True)
         return loss
 
+    @property
+    def logs_train_loss(self) -> bool:
+        """False for a subclass with a `training_step` of its own, which may log nothing."""
+        return type(self).training_step is Classifier.training_step
+
     def configure_callbacks(self) -> list[Callback]:
         callbacks = self.trainer.callbacks  # type: ignore[attr-defined]
-        return [] if any(isinstance(own, StageSwitcher) for own in callbacks) else [StageSwitcher()]
+        return (
+            []
+            if any(isinstance(callback, StageSwitcher) for callback in callbacks)
+            else [StageSwitcher()]
+        )
 
     def plan_stages(self, data: Any) -> list[Stage]:
         """Prepare for a fit on `data`, and give its stages; or none, for plain DataLoaders."""
@@ -184,7 +192,7 @@ class Classifier(EvaluationSteps):
         }
 
     def rate_factor(self, step: int) -> float:
-        """The share of the learning rate that a `step` of the running stage gets."""
+        """Return the share of the learning rate that a `step` of the running stage gets."""
         if self.settings.schedule == "constant":
             return 1.0
         if self.settings.schedule == "warm-up":
@@ -195,7 +203,7 @@ class Classifier(EvaluationSteps):
         return math.cos((done - WARM_UP_SHARE) / (1 - WARM_UP_SHARE) * math.pi / 2) ** 2
 
     def stage_share(self, step: float) -> float:
-        """How much of the running stage is done at a `step`, from 0 to 1."""
+        """Return how much of the running stage is done at a `step`, from 0 to 1."""
         if self.stage_steps is None:
             if not 0 <= (n_steps := self.trainer.estimated_stepping_batches) < math.inf:
                 raise InputError("This schedule needs an end. Give the Trainer max_steps.")
@@ -204,12 +212,12 @@ class Classifier(EvaluationSteps):
 
     def _require_fit(self, data: EegDataModule) -> None:
         n_chans, *others = self.context.shape
-        own = n_chans * self.settings.recipe(self.context.sfreq).rows_per_channel, *others
+        made_for = n_chans * self.settings.recipe(self.context.sfreq).rows_per_channel, *others
         found = data.train.signal.shape[1], data.dims["n_times"], data.dims["n_outputs"]
-        if own != found:
+        if made_for != found:
             raise InputError(
-                f"{type(self).__name__} was made for (rows, samples, classes) = {own}, and the "
-                f"data has {found}. Open the data with method= and the method's name, and make "
+                f"{type(self).__name__} was made for (rows, samples, classes) = {made_for}, and "
+                f"the data has {found}. Open it with method= and the method's name, and make "
                 f"the module with **data.dims."
             )
 

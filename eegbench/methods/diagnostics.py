@@ -25,7 +25,7 @@ class Seen(NamedTuple):
 
 
 def compute_view(name: str, method: Method, seen: Seen) -> dict[str, Any]:
-    """Every method has `tsne`. The other figures belong to a paper, whose card names them."""
+    """Compute a figure's values. Every method has `tsne`, and a paper's card names its others."""
     if name == "tsne":
         return tsne(method, seen)
     if name not in method.settings.views:
@@ -35,7 +35,7 @@ def compute_view(name: str, method: Method, seen: Seen) -> dict[str, Any]:
 
 
 def tsne(method: Method, seen: Seen) -> dict[str, Any]:
-    """The test people's embeddings, in two dimensions."""
+    """Return the test people's embeddings, in two dimensions."""
     windows = seen.test.at_most(MOST_WINDOWS)
     embeddings = all_outputs(method.embed, windows, "embed")
     return {"points": laid_out(embeddings), "classes": windows.labels.tolist()}

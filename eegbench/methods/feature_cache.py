@@ -19,14 +19,14 @@ from eegbench.io.files import digest
 from eegbench.keys.source import code_digest, name_of
 
 MOST_BYTES = 2**29
+HEADER_BYTES = 1024
 _kept: dict[str, np.ndarray] = {}
 _is_on = False
-HEADER_BYTES = 1024
 
 
 @contextmanager
 def sharing(group: str) -> Iterator[None]:
-    """Around a trial. What was kept for trials of another `group` is dropped."""
+    """Turn `shared` on for a trial. What was kept for trials of another `group` is dropped."""
     global _is_on
     if group not in _kept:
         forget_shared()
@@ -43,7 +43,7 @@ def forget_shared() -> None:
 
 
 def shared(windows: Windows, compute: Callable[[], np.ndarray], *inputs: object) -> np.ndarray:
-    """`compute()`, which must depend on nothing but the `windows` and what the `inputs` say."""
+    """Return `compute()`, which must depend only on the `windows` and on what the `inputs` say."""
     # A cached signal's file is named after all that decides its content.
     signal_file = getattr(windows.signal, "filename", None)
     if not _is_on or signal_file is None:
@@ -52,7 +52,7 @@ def shared(windows: Windows, compute: Callable[[], np.ndarray], *inputs: object)
     if (key := digest(str(signal_file), *places, *inputs)) in _kept:
         return _kept[key]
     found = compute()
-    if found.nbytes + sum(own.nbytes for own in _kept.values()) <= MOST_BYTES:
+    if found.nbytes + sum(array.nbytes for array in _kept.values()) <= MOST_BYTES:
         found.setflags(write=False)
         _kept[key] = found
     return found
@@ -61,45 +61,34 @@ def shared(windows: Windows, compute: Callable[[], np.ndarray], *inputs: object)
 def cached_features(
     windows: Windows, function: Callable[..., np.ndarray], *arguments: float
 ) -> np.ndarray:
-    """`function(signal, *arguments)` of each window, as float32. An edit to its code counts."""
+    """Return `function(signal, *arguments)` of each window, as float32. Its code is in the key."""
     # A cached signal's file is named after all that decides its content.
     signal_file = getattr(windows.signal, "filename", None)
     if signal_file is None:
         return windows.map(lambda signal: function(signal, *arguments)).astype(np.float32)
     code = code_digest(name_of(function), name_of(cached_features))
     key = digest(Path(signal_file).name, windows.n_times, code, function.__name__, arguments)
-    shelf = _shelf(environment.cache_dir() / "features" / key)
-    shelf.read_new_parts()
-    lacking = windows[np.array([row not in shelf.by_row for row in windows.rows.tolist()])]
+    folder = environment.cache_dir() / "features" / key
+    by_row, parts = _shelf(folder)
+    # Each part is written whole and never changed, so readers need no lock.
+    for path in set(folder.glob("*.npz")) - parts:
+        if part := read_cached_arrays(path):
+            mark_used(path)
+            by_row.update(zip(part["rows"].tolist(), part["features"], strict=True))
+            parts.add(path)
+    lacking = windows[np.array([row not in by_row for row in windows.rows.tolist()])]
     if len(lacking):
-        shelf.add(lacking.rows, lacking.map(lambda signal: function(signal, *arguments)))
-    return np.stack([shelf.by_row[row] for row in windows.rows.tolist()])
-
-
-class _Shelf:
-    """A folder of parts. Each is written whole and never changed, so readers need no lock."""
-
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        self.by_row: dict[int, np.ndarray] = {}
-        self.parts: set[Path] = set()
-
-    def read_new_parts(self) -> None:
-        for path in set(self.folder.glob("*.npz")) - self.parts:
-            if part := read_cached_arrays(path):
-                mark_used(path)
-                self._take(path, part["rows"], part["features"])
-
-    def add(self, rows: np.ndarray, features: np.ndarray) -> None:
-        path, features = self.folder / f"{digest(rows.tobytes())}.npz", features.astype("<f4")
+        features = lacking.map(lambda signal: function(signal, *arguments)).astype("<f4")
+        rows, path = lacking.rows, folder / f"{digest(lacking.rows.tobytes())}.npz"
         with room_if_free(rows.nbytes + features.nbytes + HEADER_BYTES) as has_room:
             if has_room:
                 write_cached_arrays(path, rows=rows, features=features)
-        self._take(path, rows, features)
-
-    def _take(self, path: Path, rows: np.ndarray, features: np.ndarray) -> None:
-        self.by_row.update(zip(rows.tolist(), features, strict=True))
-        self.parts.add(path)
+        by_row.update(zip(rows.tolist(), features, strict=True))
+        parts.add(path)
+    return np.stack([by_row[row] for row in windows.rows.tolist()])
 
 
-_shelf = lru_cache(maxsize=1)(_Shelf)
+@lru_cache(maxsize=1)
+def _shelf(folder: Path) -> tuple[dict[int, np.ndarray], set[Path]]:
+    """Return what this process holds of a folder: features by their row, and the files read."""
+    return {}, set()

@@ -29,7 +29,7 @@ ELSEWHERE = {
 
 
 def hyperparameters_of(settings: Card, context: Context, card: type[Card]) -> dict[str, Any]:
-    """The arguments that would make the module again, as plain values."""
+    """Return the arguments that would make the module again, as plain values."""
     values = settings.model_dump(mode="json", include=set(_names(card)))
     dims = [*map(int, context.shape), float(context.sfreq), list(map(str, context.channels))]
     return dict(zip(DIMS, dims, strict=True)) | values
@@ -80,12 +80,12 @@ def configured_by(card: type[Card]) -> Callable[[Module], Module]:
         for name in _names(card):
             field = card.model_fields[name]
             rows.append((name, field.annotation, field.default, _description(card, name)))
-        released = list(inspect.signature(construct).parameters.values())[:3]
+        positional = list(inspect.signature(construct).parameters.values())[:3]
         named = [
             inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=value, annotation=kind)
             for name, kind, value, _ in rows
         ]
-        initialise.__signature__ = inspect.Signature(released + named)  # type: ignore[attr-defined]
+        initialise.__signature__ = inspect.Signature(positional + named)  # type: ignore[attr-defined]
         lines = ["Parameters", "----------"]
         for name, _, default, text in rows:
             lines += [name if name in DIMS else f"{name} : default {default!r}"]
@@ -104,7 +104,7 @@ def _names(card: type[Card]) -> list[str]:
 
 
 def _description(card: type[Card], name: str) -> str:
-    """A card that only changes a default need not repeat it."""
-    fields = (own.model_fields.get(name) for own in card.__mro__ if issubclass(own, Card))
+    """Return a setting's description, which a card that only changes its default inherits."""
+    fields = (base.model_fields.get(name) for base in card.__mro__ if issubclass(base, Card))
     text = next((field.description for field in fields if field and field.description), "")
     return text and f"{text[0].upper()}{text[1:]}."

@@ -9,6 +9,18 @@ from torch.nn import functional
 LEVELS = 2**16
 
 
+class Network(nn.Module):
+    """What a `Classifier` makes. A subclass gives `embed`, whose output feeds `final_layer`."""
+
+    final_layer: nn.Module
+
+    def embed(self, inputs: Tensor, /) -> Tensor:
+        raise NotImplementedError
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        return self.final_layer(self.embed(inputs))
+
+
 class Dropout(nn.Dropout):
     """Draws four mask values from each random number. The rate is rounded to 1 / 65,536."""
 
@@ -34,7 +46,7 @@ class SelfAttention(nn.Module):
         nn.init.zeros_(self.output.bias)
 
     def split_heads(self, tokens: Tensor) -> tuple[Tensor, ...]:
-        """Queries, keys and values, each (batch, heads, tokens, width / heads)."""
+        """Return queries, keys and values, each (batch, heads, tokens, width / heads)."""
         joined = self.query_key_value(tokens).unflatten(-1, (3, self.heads, -1))
         return tuple(part.transpose(1, 2) for part in joined.unbind(2))
 
@@ -68,7 +80,10 @@ class EncoderLayer(nn.Module):
         self.dropout = Dropout(dropout)
 
     def forward(self, tokens: Tensor) -> Tensor:
-        tokens = self.mixer_norm(tokens + self.dropout(self.mixer(tokens)))
+        return self.after_mixing(tokens, self.mixer(tokens))
+
+    def after_mixing(self, tokens: Tensor, mixed: Tensor) -> Tensor:
+        tokens = self.mixer_norm(tokens + self.dropout(mixed))
         return self.mlp_norm(tokens + self.dropout(self.mlp(tokens)))
 
 
@@ -94,7 +109,7 @@ class SinusoidalPositions(nn.Module):
 
 
 def features_and_logits(network: Any, inputs: Tensor) -> tuple[Tensor, Tensor]:
-    """From one pass. ATCNet has a list of final layers, whose inputs are joined."""
+    """Return both from one pass. ATCNet has a list of final layers, whose inputs are joined."""
     last, given = network.final_layer, []
     hooks = [
         layer.register_forward_pre_hook(lambda _, inputs: given.append(inputs[0].flatten(1)))

@@ -12,12 +12,12 @@ from eegbench.datamodules.batches import WindowDataset
 from eegbench.datamodules.datamodule import EegDataModule
 from eegbench.datamodules.windows import Windows
 from eegbench.methods.base import Context, Method
-from eegbench.methods.classifier import Classifier
 from eegbench.training.checkpoints import ExactCheckpoint
-from eegbench.training.history import History, arrays_of
 from eegbench.training.stages import StageSwitcher, StopAtBest
 from eegbench.training.trainer import (
+    History,
     RareValidation,
+    arrays_of,
     callback_class,
     job_trainer,
     lightning_of,
@@ -30,11 +30,11 @@ HISTORY_POINTS = 50
 class NetworkMethod(Method):
     """Fits a `Classifier` with one call of `Trainer.fit`, as a user would."""
 
-    def __init__(self, module_class: type[Classifier], settings: Any, context: Context) -> None:
+    def __init__(self, module_class: Any, settings: Any, context: Context) -> None:
         if context.device != "cpu":
             torch.cuda.set_device(context.device)  # or pinning memory would open the first GPU too
         torch.manual_seed(context.seed)
-        self.module = module_class(settings, context)
+        self.module: Any = module_class(settings, context)
         self.history: list[dict[str, Any]] = []
         super().__init__(settings, context)
 
@@ -71,10 +71,8 @@ class NetworkMethod(Method):
         )
         early_stopping = callback_class(StopAtBest, package)()
         stages = callback_class(StageSwitcher, package)(self.module, data, early_stopping)
-        has_own_step = type(self.trained).training_step is not Classifier.training_step
-        history = callback_class(History, package)(
-            stages, self.history, self.epochs, self.on_epoch, logs_loss=has_own_step
-        )
+        logs_loss = not getattr(self.trained, "logs_train_loss", False)
+        history = callback_class(History, package)(stages, self.history, self.epochs, logs_loss)
         callbacks = [history, early_stopping, stages]
         if self.trained is self.module:  # another's scheduler may follow the validation loss
             callbacks.append(RareValidation(stages))
@@ -97,6 +95,21 @@ class NetworkMethod(Method):
     def embed(self, windows: Windows) -> np.ndarray:
         return self.apply(self.module.embed, windows)
 
+    def residual(self, windows: Windows) -> np.ndarray:
+        if not hasattr(self.module, "residual"):
+            return super().residual(windows)
+        return self.apply(self.module.residual, windows)
+
+    def adapted(self, windows: Windows) -> Method:
+        """Fit a copy again, once its module's `prepare_adapting` has chosen what may change."""
+        if not hasattr(self.module, "prepare_adapting"):
+            return super().adapted(windows)
+        copy = NetworkMethod(type(self.module), self.settings, self.context)
+        copy.fitted = self.fitted
+        copy.module.prepare_adapting(windows)
+        copy.fit(windows, windows[:0])
+        return copy
+
     def facts(self) -> dict[str, Any]:
         stride = math.ceil(len(self.history) / HISTORY_POINTS) or 1
         return {
@@ -115,11 +128,11 @@ class NetworkMethod(Method):
         """
         if self.module.training or self.module.device.type != self.context.device.split(":")[0]:
             self.module.to(self.context.device).eval()  # slow enough to show in inference_ms
-        gatherer = WindowDataset(windows, self.context.device)
+        dataset = WindowDataset(windows, self.context.device)
         # By default a GPU convolves float32 with only ten bits of precision.
         with torch.no_grad(), torch.backends.cudnn.flags(enabled=True, allow_tf32=False):
             outputs = [
-                function(gatherer.signal(chunk))
+                function(dataset.signal(chunk))
                 for chunk in windows.chunks(self.settings.batch_size)
             ]
         return torch.cat(outputs).cpu().numpy()

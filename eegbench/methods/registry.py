@@ -15,13 +15,13 @@ from eegbench.plugins import plugins
 
 @cache
 def all_cards() -> dict[str, type[Card]]:
-    """The methods that can be asked for by name."""
+    """Return the methods that can be asked for by name."""
     return {name: card for name, card in every_card().items() if not issubclass(card, UserCard)}
 
 
 @cache
 def every_card() -> dict[str, type[Card]]:
-    """Those in each folder's `settings.py`, and those of other packages."""
+    """Return the cards in each folder's `settings.py`, and those of other packages."""
     found = {
         card.name: card
         for file in sorted(Path(__file__).parent.glob("*/settings.py"))
@@ -38,13 +38,13 @@ def find_card(name: str) -> type[Card]:
 
 
 def make_method(settings: Card, context: Context) -> Method:
-    """A new, unfitted method. Only now is its code imported."""
+    """Return a new, unfitted method. Only now is its code imported."""
     module, _, name = settings.target.partition(":")
     target = getattr(import_module(module), name)
     return instantiate(target, settings, context)
 
 
 def instantiate(target: Any, settings: Card, context: Context) -> Method:
-    """From a `Method`, a `Classifier`, or a function that gives a `Method`."""
+    """Make a method from a `Method`, a `Classifier`, or a function that gives a `Method`."""
     is_direct = inspect.isfunction(target) or issubclass(target, Method)
     return target(settings, context) if is_direct else target.as_method(settings, context)

@@ -18,7 +18,7 @@ LEAST_POWER = 1e-12
 
 
 def background_only(stretches: list[np.ndarray], sfreq: float) -> list[np.ndarray]:
-    """New noise with each channel's background spectrum, for stretches of (channels, samples).
+    """Return noise with each channel's background spectrum, for (channels, samples) stretches.
 
     A filter would not do: the phases between channels would still show where a peak was.
     """
@@ -26,30 +26,35 @@ def background_only(stretches: list[np.ndarray], sfreq: float) -> list[np.ndarra
     # The noise depends on the recording alone, and no two recordings share theirs.
     random = np.random.default_rng(int(digest(lines.astype(np.float16).tobytes()), 16))
     return [
-        idct(random.standard_normal(own.shape) * _amplitudes(lines, own, sfreq), norm="ortho")
+        idct(
+            random.standard_normal(stretch.shape) * _amplitudes(lines, stretch, sfreq), norm="ortho"
+        )
         * np.sqrt(sfreq / 2)
-        for own in stretches
+        for stretch in stretches
     ]
 
 
 def without_background(stretches: list[np.ndarray], sfreq: float) -> list[np.ndarray]:
     """Divide the spectrum by the background, which is then 1 µV²/Hz at every frequency."""
     lines = fit_background(stretches, sfreq)
-    centred = (own - own.mean(axis=1, keepdims=True, dtype=np.float64) for own in stretches)
-    return [idct(dct(own) / _amplitudes(lines, own, sfreq)) for own in centred]
+    centred = (
+        stretch - stretch.mean(axis=1, keepdims=True, dtype=np.float64) for stretch in stretches
+    )
+    return [idct(dct(stretch) / _amplitudes(lines, stretch, sfreq)) for stretch in centred]
 
 
 def fit_background(stretches: list[np.ndarray], sfreq: float) -> np.ndarray:
-    """(channels, 2): the slope, and the natural logarithm of the power at 1 Hz in µV²/Hz."""
+    """Return (channels, 2): the slope, and the natural logarithm of the µV²/Hz at 1 Hz."""
     n_fft = round(SEGMENT_SECONDS * sfreq)
-    hertz, lengths = np.fft.rfftfreq(n_fft, 1 / sfreq), [own.shape[1] for own in stretches]
+    hertz, lengths = np.fft.rfftfreq(n_fft, 1 / sfreq), [stretch.shape[1] for stretch in stretches]
     spectra = [
-        welch(own, sfreq, nperseg=min(n_fft, own.shape[1]), nfft=n_fft)[1] for own in stretches
+        welch(stretch, sfreq, nperseg=min(n_fft, stretch.shape[1]), nfft=n_fft)[1]
+        for stretch in stretches
     ]
     power = np.average(spectra, axis=0, weights=lengths)
     is_fitted = (hertz >= FITTED_HZ[0]) & (hertz <= min(FITTED_HZ[1], 0.4 * sfreq))
     log_hertz = np.log(hertz[is_fitted])
-    return np.array([_line(log_hertz, own) for own in np.log(power[:, is_fitted] + LEAST_POWER)])
+    return np.array([_line(log_hertz, row) for row in np.log(power[:, is_fitted] + LEAST_POWER)])
 
 
 def _line(log_hertz: np.ndarray, log_power: np.ndarray) -> np.ndarray:
@@ -66,6 +71,6 @@ def _line(log_hertz: np.ndarray, log_power: np.ndarray) -> np.ndarray:
 
 
 def _amplitudes(lines: np.ndarray, stretch: np.ndarray, sfreq: float) -> np.ndarray:
-    """The background's, at each frequency of the stretch's cosine transform."""
+    """Return the background's amplitude at each frequency of the stretch's cosine transform."""
     hertz = np.linspace(0, sfreq / 2, stretch.shape[1], endpoint=False)
     return np.exp((lines[:, :1] * np.log(np.maximum(hertz, FLAT_BELOW_HZ)) + lines[:, 1:]) / 2)

@@ -26,8 +26,8 @@ from eegbench.protocols.split import EPSILON_SECONDS, Spans
 SAMPLE_TYPE = np.dtype("<f4")
 QUICKLY_MADE_BYTES = 10**8
 MOST_PARTS = 200
-Mapper = Callable[[Callable[[Any, str], Any], Iterable[Any]], Iterator[tuple[Any, Any]]]
-"""Calls a function with each item and a device, and yields the item and its outcome."""
+Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[tuple[Any, Any]]]
+"""Calls a function with each item, and yields the item and its outcome."""
 Answer = TypeVar("Answer")
 # All who use a signal at one time get one array, so that a GPU holds one copy.
 _maps: WeakValueDictionary[Path, np.ndarray] = WeakValueDictionary()
@@ -116,7 +116,7 @@ class Signal:
         return _maps.setdefault(self.path, mapped)
 
     def removed_by_ica(self, recordings: Collection[int]) -> dict[str, float]:
-        """What ICA took from these recordings, in sum and at most."""
+        """Return what ICA took from these recordings, in sum and at most."""
         if not (removed := read_json(self.path.with_suffix(".json"))):
             with locked(self.path.with_suffix(".lock")):
                 self._write(None)
@@ -138,7 +138,7 @@ class Signal:
         """Load a signal whose checksum the run has tested, and keep it in the cache meanwhile."""
         # An earlier job's map would hold the disk space of a dropped file. Collecting takes
         # longer than a small job, so it waits until that space matters.
-        mapped = sum(own.nbytes for path, own in list(_maps.items()) if path != self.path)
+        mapped = sum(array.nbytes for path, array in list(_maps.items()) if path != self.path)
         if mapped > bound_bytes() / 100:
             gc.collect()
         with pinned(self.path):
@@ -150,7 +150,7 @@ class Signal:
         return f"a preprocessed signal of {self.corpus.dataset.name}"
 
     def first_rows(self, spans: Spans) -> np.ndarray:
-        """The row at which each span begins."""
+        """Return the row at which each span begins."""
         rows = np.empty(len(spans), dtype=np.int64)
         for index, where in spans.by_recording().items():
             begins = np.array(self.corpus.recordings[index].stretches)[:, 0]
@@ -163,7 +163,7 @@ class Signal:
         return rows
 
     def n_times(self, spans: Spans) -> int:
-        """The samples in a window."""
+        """Return the samples in a window."""
         return int((spans.seconds + EPSILON_SECONDS) * self.sfreq)
 
     def _write(self, mapper: Mapper | None) -> None:
@@ -190,10 +190,8 @@ class Signal:
                 write_json(self.path.with_suffix(".json"), removed_by_ica)
             write_checksum(self.path, draft=Path(file.name))
 
-    def _write_part(
-        self, draft: Path, recordings: list[int], device: str = "cpu"
-    ) -> dict[str, Any]:
-        """Returns what ICA removed from each recording."""
+    def _write_part(self, draft: Path, recordings: list[int]) -> dict[str, Any]:
+        """Write some recordings, and return what ICA removed from each."""
         from eegbench.preprocessing.pipeline import preprocess  # imports MNE
 
         corpus, row_bytes = self.corpus, self.n_bytes // self.n_rows
@@ -207,13 +205,8 @@ class Signal:
             for index, raw in corpus.signals(recordings):
                 begin, *_, end = (row_bytes * self.edges[index]).tolist()
                 file.seek(begin)
-                for stretch in preprocess(
-                    raw,
-                    corpus.recordings[index],
-                    corpus.channels,
-                    self.settings,
-                    partial(note, index),
-                ):
+                info, on_ica = corpus.recordings[index], partial(note, index)
+                for stretch in preprocess(raw, info, corpus.channels, self.settings, on_ica):
                     file.write(np.ascontiguousarray(stretch.T, SAMPLE_TYPE).data)
                 assert file.tell() == end, "the reader gave another length than it said"
         return removed
@@ -226,7 +219,7 @@ def _has_real_ica(corpus: Corpus, settings: Preprocessing) -> bool:
 def signal_for(
     corpus: Corpus, settings: Preprocessing, used: Collection[int], among: Collection[int] = ()
 ) -> Signal:
-    """The signal that holds the `used` recordings.
+    """Return the signal that holds the `used` recordings.
 
     It holds all others too, or those `among`, so that protocols share one file; but not for
     slow, real ICA.
@@ -246,7 +239,7 @@ def _usable(corpus: Corpus, held: frozenset[int] | None) -> tuple[int, ...]:
 def _layout(
     corpus: Corpus, recordings: tuple[int, ...], sfreq: float
 ) -> tuple[dict[int, np.ndarray], int]:
-    """A signal's edges and its number of rows."""
+    """Return a signal's edges and its number of rows."""
     edges, n_rows = {}, 0
     for index in recordings:
         info = corpus.recordings[index]

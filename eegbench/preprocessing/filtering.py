@@ -16,7 +16,7 @@ STEEP_HZ = 2.0
 def band_pass(
     signal: np.ndarray, sfreq: float, highpass: float | None, lowpass: float | None
 ) -> np.ndarray:
-    """MNE's zero-phase FIR filter. A low-pass at or above the Nyquist rate has nothing to do."""
+    """Apply MNE's zero-phase FIR filter. A low-pass at or above the Nyquist rate is left out."""
     if lowpass is not None and lowpass >= sfreq / 2:
         lowpass = None
     if highpass is None and lowpass is None:
@@ -29,7 +29,7 @@ def band_pass(
 
 
 def steep_highpass(signal: np.ndarray, sfreq: float, edge: float) -> np.ndarray:
-    """All below the edge is 70 dB down, where an ordinary high-pass only begins to fall."""
+    """Put all below the edge 70 dB down, where an ordinary high-pass only begins to fall."""
     signal = signal.astype(np.float64)
     signal -= np.median(signal, axis=1, keepdims=True)
     options = {"l_trans_bandwidth": STEEP_HZ, "fir_window": "blackman", "verbose": "error"}
@@ -63,7 +63,7 @@ def butterworth(
 
 
 def filter_bank(signal: np.ndarray, sfreq: float, edges: Sequence[float]) -> np.ndarray:
-    """Zero-phase Butterworth bands between the edges, band after band: (bands x channels, time)."""
+    """Return zero-phase Butterworth bands between the edges, as (bands x channels, time)."""
     filters = [
         butter(BUTTERWORTH_ORDER, band, "bandpass", fs=sfreq, output="sos")
         for band in pairwise(edges)
@@ -73,13 +73,13 @@ def filter_bank(signal: np.ndarray, sfreq: float, edges: Sequence[float]) -> np.
 
 
 def with_hilbert_transform(signal: np.ndarray) -> np.ndarray:
-    """The real rows of the analytic signal, then its imaginary rows."""
+    """Return the real rows of the analytic signal, then its imaginary rows."""
     n_samples = signal.shape[1]
     return np.vstack([signal, hilbert(signal, next_fast_len(n_samples)).imag[:, :n_samples]])
 
 
 def resample(signal: np.ndarray, sfreq: float, target: float) -> np.ndarray:
-    """Polyphase resampling to `round(samples * target / sfreq)` samples."""
+    """Resample by polyphase filtering to `round(samples * target / sfreq)` samples."""
     if sfreq == target:
         return signal
     ratio = Fraction(target / sfreq).limit_denominator(20_000)

@@ -47,7 +47,7 @@ def fit_cleaning(signal: np.ndarray, sfreq: float, channels: Sequence[str]) -> C
         ica = mne.preprocessing.ICA(min(MAX_COMPONENTS, rank), max_iter=200, random_state=0)
         ica.fit(raw, decim=max(1, int(sfreq // FITTED_SFREQ)))
         eyes = _eye_components(ica, raw)
-        muscles = [own for own in _muscle_components(ica, raw) if own not in eyes]
+        muscles = [index for index in _muscle_components(ica, raw) if index not in eyes]
     artefacts = sorted(eyes + muscles)
     # All channels are of one type, so MNE's pre-whitening is one factor, and cancels.
     unmixing = ica.unmixing_matrix_ @ ica.pca_components_[: ica.n_components_]
@@ -67,7 +67,7 @@ def _eye_components(ica: mne.preprocessing.ICA, raw: mne.io.RawArray) -> list[in
 
 
 def _muscle_components(ica: mne.preprocessing.ICA, raw: mne.io.RawArray) -> list[int]:
-    """Those whose power rises steeply with frequency, at one electrode on the rim of the cap."""
+    """Return those whose power rises steeply with frequency, at one electrode on the cap's rim."""
     sfreq, places = raw.info["sfreq"], standard_montage().get_positions()["ch_pos"]
     hertz, power = welch(ica.get_sources(raw).get_data(), sfreq, nperseg=int(sfreq))
     is_kept = (hertz >= MUSCLE_BAND_HZ[0]) & (hertz <= MUSCLE_BAND_HZ[1])
@@ -80,4 +80,4 @@ def _muscle_components(ica: mne.preprocessing.ICA, raw: mne.io.RawArray) -> list
     reach = RIM * np.linalg.norm(places["T7"] - places["Cz"])
     is_outer = np.linalg.norm(peaks - places["Cz"], axis=1) >= reach
     is_plain = (slopes > MUSCLE_SLOPE) & is_focal & is_outer
-    return [own for own in np.argsort(-slopes).tolist() if is_plain[own]][:MOST_MUSCLES]
+    return [index for index in np.argsort(-slopes).tolist() if is_plain[index]][:MOST_MUSCLES]

@@ -44,12 +44,12 @@ def without_mains(
 
 
 def mains_only(signal: np.ndarray, sfreq: float, mains: tuple[float, ...]) -> np.ndarray:
-    """A narrow band around each mains frequency.
+    """Keep a narrow band around each mains frequency.
 
     The ends fade, as a sudden end would spread the slow rhythms into that band.
     """
     edges = [
-        own + side for own in mains if own + KEPT_HZ < sfreq / 2 for side in (-KEPT_HZ, KEPT_HZ)
+        hum + side for hum in mains if hum + KEPT_HZ < sfreq / 2 for side in (-KEPT_HZ, KEPT_HZ)
     ]
     if not edges:
         raise InputError(
@@ -73,12 +73,12 @@ def moved_down(signal: np.ndarray, sfreq: float, hertz: float) -> np.ndarray:
 def _waves_and_fit(
     n_samples: int, sfreq: float, mains: tuple[float, ...]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """(waves, samples), and the matrix that gives their sizes from a piece's differences.
+    """Return (waves, samples), and the matrix that gives their sizes from a piece's differences.
 
     Fitted to the samples themselves, they would take up some of the offset and the slow rhythms.
     """
     highest = min(sfreq / 2, HIGHEST_HARMONIC_HZ)
-    hertz = sorted({own * n for own in mains for n in range(1, int(highest / own) + 1)})
+    hertz = sorted({hum * n for hum in mains for n in range(1, int(highest / hum) + 1)})
     phases = 2 * np.pi * np.outer(hertz, np.arange(n_samples) / sfreq)
     degree = math.ceil(TERMS_A_SECOND * n_samples / sfreq) - 1
     envelopes = np.polynomial.legendre.legvander(np.linspace(-1, 1, n_samples), degree).T

@@ -47,7 +47,7 @@ def z_scored(signal: np.ndarray) -> np.ndarray:
 
 
 def running_standardised(signal: np.ndarray) -> np.ndarray:
-    """Schirrmeister et al. 2017: by the exponential mean and variance of the samples so far."""
+    """Standardise by the exponential mean and variance so far (Schirrmeister et al. 2017)."""
     frame = pd.DataFrame(signal.T)
     centred = frame - frame.ewm(alpha=RUNNING_FACTOR).mean()
     spread = np.sqrt((centred**2).ewm(alpha=RUNNING_FACTOR).mean().to_numpy())
@@ -57,7 +57,7 @@ def running_standardised(signal: np.ndarray) -> np.ndarray:
 
 
 def spectrogram(signal: np.ndarray, n_frames: int) -> np.ndarray:
-    """(channels, bins, frames) in dB. Each piece stands alone, so epochs share no samples."""
+    """Return (channels, bins, frames) in dB. Pieces stand alone, so epochs share no samples."""
     n_piece = PIECE_FRAMES * SPECTROGRAM_HOP
     pieces = []
     for first in range(0, max(signal.shape[1], 1), n_piece):
@@ -83,7 +83,7 @@ def preprocess(
     if settings.remove_mains:  # first, as resampling would fold it to other frequencies
         stretches = [without_mains(stretch, info.sfreq) for stretch in stretches]
     if settings.notch:
-        stretches = [without_mains(own, info.sfreq, settings.notch) for own in stretches]
+        stretches = [without_mains(stretch, info.sfreq, settings.notch) for stretch in stretches]
     if edge := settings.nothing_below:
         stretches = [steep_highpass(stretch, info.sfreq, edge) for stretch in stretches]
     if settings.ica:
@@ -93,7 +93,9 @@ def preprocess(
             on_ica(cleaning)
     if settings.rereference or info.state in (settings.average_reference or ()):
         is_scalp = ~np.isin(channels, EYE_CHANNELS)
-        stretches = [own - is_scalp[:, None] * own[is_scalp].mean(axis=0) for own in stretches]
+        stretches = [
+            stretch - is_scalp[:, None] * stretch[is_scalp].mean(axis=0) for stretch in stretches
+        ]
     if settings.signal_part and stretches:
         stretches = _part(stretches, info.sfreq, settings)
     stretches = [_shape(stretch, info.sfreq, settings) for stretch in stretches]
@@ -103,21 +105,21 @@ def preprocess(
 
 
 def _part(stretches: list[np.ndarray], sfreq: float, settings: Recipe) -> list[np.ndarray]:
-    """What a control leaves of the signal."""
+    """Return what a control leaves of the signal."""
     if settings.signal_part == "aperiodic":
         return background_only(stretches, sfreq)
     if settings.signal_part == "periodic":
         return without_background(stretches, sfreq)
     mains = (settings.mains_hz,) if settings.mains_hz else MAINS_HZ
-    hum = [mains_only(own, sfreq, mains) for own in stretches]
+    hum = [mains_only(stretch, sfreq, mains) for stretch in stretches]
     is_moved = settings.signal_part == "moved-mains"
-    return [moved_down(own, sfreq, MAINS_MOVED_BY_HZ) for own in hum] if is_moved else hum
+    return [moved_down(part, sfreq, MAINS_MOVED_BY_HZ) for part in hum] if is_moved else hum
 
 
 def _across_breaks(
     scale: Callable[[np.ndarray], np.ndarray], stretches: list[np.ndarray]
 ) -> list[np.ndarray]:
-    """Scaling each stretch on its own would take a trial's amplitude away."""
+    """Scale the stretches together, as scaling each would take a trial's amplitude away."""
     edges = np.cumsum([stretch.shape[-1] for stretch in stretches])
     return np.split(scale(np.concatenate(stretches, axis=-1)), edges[:-1], axis=-1)
 
@@ -151,13 +153,15 @@ def _shape(stretch: np.ndarray, sfreq: float, settings: Recipe) -> np.ndarray:
 def _cached_cleaning(
     stretches: list[np.ndarray], sfreq: float, channels: tuple[str, ...]
 ) -> Cleaning:
-    """ICA is slow, and does not depend on a method's filter or rate, so all methods share it."""
+    """Fit ICA once for all methods: it is slow, and does not depend on their filter or rate."""
     key = digest(
         code_digest(__name__), sfreq, channels, *(stretch.tobytes() for stretch in stretches)
     )
     path = environment.cache_dir() / "ica" / f"{key}.npz"
     if cached := read_cached_arrays(path):
-        return Cleaning(cached.pop("matrix"), **{name: own.item() for name, own in cached.items()})
+        return Cleaning(
+            cached.pop("matrix"), **{name: value.item() for name, value in cached.items()}
+        )
     steady = [band_pass(stretch, sfreq, ICA_HIGHPASS_HZ, None) for stretch in stretches]
     cleaning = fit_cleaning(np.hstack(steady), sfreq, channels)
     write_cached_arrays(path, **cleaning._asdict())

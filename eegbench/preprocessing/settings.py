@@ -19,7 +19,7 @@ Mains = Annotated[float, Field(ge=16, le=500)]
 
 
 def respelt(values: Mapping[str, Any]) -> dict[str, Any]:
-    """The values, under the names of their fields."""
+    """Return the values, under the names of their fields."""
     return {SPELLINGS.get(name, name): value for name, value in values.items()}
 
 
@@ -74,7 +74,7 @@ class Preprocessing(Settings):
         return self.ica or has_line or self._steps.get("spectrogram", False)
 
     def recipe(self, data_sfreq: float) -> "Recipe":
-        """What decides the signal, without a subclass's other settings, and with the rate."""
+        """Return what decides the signal: without a subclass's other settings, with the rate."""
         return Recipe.checked(self._steps | {"sfreq": self.sfreq or data_sfreq}, "preprocessing")
 
     @property
@@ -84,7 +84,7 @@ class Preprocessing(Settings):
 
 
 class Recipe(Preprocessing):
-    """With the steps that few methods want. A card that wants one declares its name."""
+    """Preprocessing with the steps that few methods want. A card that wants one declares it."""
 
     average_reference: tuple[str, ...] | None = None
     """The states whose recordings are referred to the mean of the scalp channels."""
@@ -106,5 +106,5 @@ class Recipe(Preprocessing):
         return n_bands * (1 + self.analytic) * (SPECTROGRAM_BINS if self.spectrogram else 1)
 
     def row_rate(self, data_sfreq: float) -> float:
-        """Samples, or frames, in a second."""
+        """Return the samples, or frames, in a second."""
         return (self.sfreq or data_sfreq) / (SPECTROGRAM_HOP if self.spectrogram else 1)

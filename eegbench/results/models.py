@@ -93,8 +93,7 @@ class Model:
         Parameters
         ----------
         recording : str, Path, mne.io.Raw or mne.Epochs
-            It must have the model's `channels`. It is preprocessed as the training data was, and
-            cut into windows of `window` seconds that do not overlap.
+            As for `embed`.
 
         Returns
         -------
@@ -121,6 +120,7 @@ class Model:
 
 
 def pack_model(model: Model) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """Return what a model's file holds: JSON values about it, and its arrays."""
     method = model._method
     settings: Card = method.settings
     about = {
@@ -137,10 +137,19 @@ def pack_model(model: Model) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
 
 
 def unpack_model(
-    about: dict[str, Any], arrays: dict[str, np.ndarray], where: Path, own: Any = None
+    about: dict[str, Any], arrays: dict[str, np.ndarray], where: Path, user_model: Any = None
 ) -> Model:
+    """Undo `pack_model`. The file `where` holds no code, so a user's model must be given."""
     try:
-        return _unpacked(about, arrays, where, own)
+        settings = _stored_settings(about, where, user_model)
+        is_built_in = not isinstance(settings, UserCard)
+        if arrays and is_built_in and about["code"] != method_code(type(settings)):
+            say(f"{settings.name} has changed since {where} was made; its outputs may differ.")
+        context = about["context"] | {"channels": tuple(about["context"]["channels"])}
+        with running_user_model(settings):
+            method = make_method(settings, Context(**context))
+            method.fitted = arrays
+        return Model(method, about["classes"], about["window"], about["sfreq"])
     except (LookupError, TypeError, ValueError, RuntimeError) as error:
         cause = " ".join(str(error).split())[:300]
         raise InputError(
@@ -149,27 +158,21 @@ def unpack_model(
         ) from error
 
 
-def _unpacked(about: dict[str, Any], arrays: dict[str, np.ndarray], where: Path, own: Any) -> Model:
+def _stored_settings(about: dict[str, Any], where: Path, user_model: Any) -> Card:
     card = every_card().get(about["method"])
     if card is None:
         raise InputError(f"{where} needs the method {about['method']}. Install its package.")
     # A file without this setting is from before it existed, whatever its default is today.
     stored = {"remove_mains": False} | about["settings"]
     settings = card.checked(stored, f"the model in {where}")
-    if isinstance(settings, UserCard):
-        if own is None:
-            raise InputError(
-                f"{where} holds weights of your own model {about['own_model']}, and no code. "
-                f"Name the model too, with method= or --method FILE.py:NAME."
-            )
-        settings = settings.holding(UserModel.of(own))
-    elif arrays and about["code"] != method_code(card):
-        say(f"The code of {card.name} has changed since {where} was made; its outputs may differ.")
-    fields = about["context"] | {"channels": tuple(about["context"]["channels"]), "device": "cpu"}
-    with running_user_model(settings):
-        method = make_method(settings, Context(**fields))
-        method.fitted = arrays
-    return Model(method, about["classes"], about["window"], about["sfreq"])
+    if not isinstance(settings, UserCard):
+        return settings
+    if user_model is None:
+        raise InputError(
+            f"{where} holds weights of your own model {about['own_model']}, and no code. "
+            f"Name the model too, with method= or --method FILE.py:NAME."
+        )
+    return settings.holding(UserModel.of(user_model))
 
 
 def save_model(model: Model, path: Path) -> None:

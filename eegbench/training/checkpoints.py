@@ -10,14 +10,14 @@ from lightning import Callback, LightningModule, Trainer
 from eegbench.io import console, environment
 from eegbench.io.checksums import is_intact_zip
 from eegbench.io.files import atomic_write
-from eegbench.training.history import History
 from eegbench.training.stages import Position, StopAtBest
+from eegbench.training.trainer import History
 
 FORMAT = 2
 
 
 def read_checkpoint(path: Path) -> dict[str, Any] | None:
-    """It only saves time, so one that cannot be used is passed over."""
+    """Read a checkpoint. It only saves time, so one that cannot be used is passed over."""
     if not path.is_file():
         return None
     try:
@@ -31,7 +31,7 @@ def read_checkpoint(path: Path) -> dict[str, Any] | None:
 
 
 def _from_format_1(saved: dict[str, Any]) -> dict[str, Any]:
-    """There, the Trainer's counts began anew in each stage."""
+    """Convert a checkpoint in which the Trainer's counts began anew in each stage."""
     loss, best_epoch, weights = saved["watch"]["best"]
     waited = saved["loop"]["epoch_progress"]["current"]["completed"] - 1 - best_epoch
     best = {"best_score": torch.tensor(loss), "best_weights": weights}
@@ -110,4 +110,4 @@ class ExactCheckpoint(Callback):
 
 
 def _optimising(trainer: Trainer) -> list[Any]:
-    return [*trainer.optimizers, *(own.scheduler for own in trainer.lr_scheduler_configs)]
+    return [*trainer.optimizers, *(config.scheduler for config in trainer.lr_scheduler_configs)]

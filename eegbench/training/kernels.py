@@ -34,7 +34,7 @@ class CpuKernels(TorchFunctionMode):
 
 
 def attention(query: Tensor, *others: Tensor, **options: Any) -> Tensor | None:
-    """The fused kernel is made for wide heads, and computes the weights twice."""
+    """Attend with narrow heads. The fused kernel is made for wide ones, and does work twice."""
     if options or [other.shape for other in others] != [query.shape] * 2:
         return None
     if query.shape[-1] > NARROW_HEAD or query.shape[-2] > LONG_SEQUENCE:
@@ -45,13 +45,13 @@ def attention(query: Tensor, *others: Tensor, **options: Any) -> Tensor | None:
 
 
 class _Attention(torch.autograd.Function):
-    """On (heads, width, tokens), a few heads at a time, so that their weights stay in the cache."""
+    """Attention on (heads, width, tokens), a few heads at a time, whose weights stay in cache."""
 
     @staticmethod
     def forward(ctx: Any, query: Tensor, key: Tensor, value: Tensor) -> Tensor:
         weights = [(query[part].mT @ key[part]).softmax(dim=-1) for part in _parts(query)]
         pairs = zip(_parts(query), weights, strict=True)
-        mixed = torch.cat([value[part] @ own.mT for part, own in pairs])
+        mixed = torch.cat([value[part] @ attended.mT for part, attended in pairs])
         ctx.save_for_backward(query, key, value, mixed, *weights)
         return mixed
 
@@ -61,11 +61,11 @@ class _Attention(torch.autograd.Function):
         grad = grads[0].contiguous()
         mean_slope = (grad * mixed).sum(dim=1)[..., None]
         by_query, by_key, by_value = (torch.empty_like(grad) for _ in range(3))
-        for part, own in zip(_parts(query), weights, strict=True):
-            by_logit = (grad[part].mT @ value[part]).sub_(mean_slope[part]).mul_(own)
+        for part, attended in zip(_parts(query), weights, strict=True):
+            by_logit = (grad[part].mT @ value[part]).sub_(mean_slope[part]).mul_(attended)
             torch.bmm(key[part], by_logit.mT, out=by_query[part])
             torch.bmm(query[part], by_logit, out=by_key[part])
-            torch.bmm(grad[part], own, out=by_value[part])
+            torch.bmm(grad[part], attended, out=by_value[part])
         return by_query, by_key, by_value
 
 
@@ -83,7 +83,7 @@ def convolution(
     dilation: int | Pair = 1,
     groups: int = 1,
 ) -> Tensor | None:
-    """The convolutions that open most EEG networks, as matrix products."""
+    """Compute the convolutions that open most EEG networks as matrix products."""
     if isinstance(padding, str) or _pair(stride) != (1, 1) or _pair(dilation) != (1, 1):
         return None
     n_filters, n_in, height, width = weight.shape
@@ -105,7 +105,7 @@ def convolution(
 
 
 def _over_time(signal: Tensor, filters: Tensor, padding: int) -> Tensor:
-    """(batch, groups, rows, time) and (groups, filters, taps), a block of time after another."""
+    """Convolve (batch, groups, rows, time) with (groups, filters, taps), in blocks of time."""
     n_groups, n_filters, taps = filters.shape
     n_times = signal.shape[-1] + 2 * padding - taps + 1
     padded = functional.pad(signal.transpose(0, 1), (padding, padding + -n_times % BLOCK))
@@ -127,7 +127,7 @@ def average_pool(
     count_include_pad: bool = True,
     divisor_override: int | None = None,
 ) -> Tensor | None:
-    """Pools along time. Where they overlap, each sample is summed once, into blocks."""
+    """Pool along time. Where the pools overlap, each sample is summed once, into blocks."""
     sizes, steps = _pair(kernel_size), _pair(stride or kernel_size)
     if _pair(padding) != (0, 0) or ceil_mode or divisor_override or 1 not in input.shape[2:]:
         return None

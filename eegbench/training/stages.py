@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -14,9 +14,6 @@ from torch import Tensor
 from eegbench.datamodules.datamodule import EegDataModule
 from eegbench.datamodules.samplers import Batches, EpochSampler
 from eegbench.datamodules.windows import Windows
-
-if TYPE_CHECKING:
-    from eegbench.methods.classifier import Classifier
 
 
 class StopAtBest(EarlyStopping):
@@ -98,7 +95,7 @@ class Stage(NamedTuple):
     convert: Callable[[Windows], Windows] | None = None
 
     def most_steps(self, steps_per_epoch: int) -> int:
-        """The stage's own length in steps."""
+        """Return the stage's own length in steps."""
         whole = self.epochs * steps_per_epoch
         return whole if self.steps is None else min(whole, self.steps)
 
@@ -112,7 +109,7 @@ class Position(NamedTuple):
 
 
 class StageSwitcher(Callback):
-    """Takes a module through its stages, and points the data module at each stage's data.
+    """Takes a `Classifier` through its stages, and points the data module at each one's data.
 
     A Trainer without a limit, as the benchmark's is, gives each stage its own length. Within a
     limit, the later stages get theirs but at most half of all, and the running stage the rest.
@@ -120,11 +117,11 @@ class StageSwitcher(Callback):
 
     def __init__(
         self,
-        module: "Classifier | None" = None,
+        module: Any = None,
         data: EegDataModule | None = None,
         early_stopping: StopAtBest | None = None,
     ) -> None:
-        """The module and the data are by default those that the Trainer is given."""
+        """Take the module and the data, which are by default those that the Trainer is given."""
         self.given, self.early_stopping = (module, data), early_stopping
         self.stages: list[Stage] = []
         self.random_state: torch.Tensor | None = None
@@ -134,7 +131,7 @@ class StageSwitcher(Callback):
         self.stages, self.random_state = [], None
         if stage != "fit":
             return
-        self.module: Classifier = self.given[0] or pl_module
+        self.module: Any = self.given[0] or pl_module
         self.data: EegDataModule = self.given[1] or trainer.datamodule
         self.stages = self.module.plan_stages(self.data)
         if self.stages:
@@ -168,11 +165,11 @@ class StageSwitcher(Callback):
             self.early_stopping.begin(stage.patience)
 
     def step(self, trainer: Trainer) -> int:
-        """The steps done in the running stage."""
+        """Return the steps done in the running stage."""
         return trainer.global_step - self.position.first_step
 
     def epoch(self, trainer: Trainer) -> int:
-        """The running epoch of the running stage, from 0."""
+        """Return the running epoch of the running stage, from 0."""
         return trainer.current_epoch - self.position.first_epoch
 
     def on_train_epoch_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
@@ -227,11 +224,11 @@ class StageSwitcher(Callback):
         return self._numbers_from(self.position.number + 1)
 
     def _numbers_from(self, first: int) -> list[int]:
-        """Of the stages that have any length."""
+        """Return the numbers of the stages from `first` on that have any length."""
         return [n for n, stage in enumerate(self.stages) if n >= first and stage.most_steps(1)]
 
     def _share(self, trainer: Trainer) -> int:
-        """The steps that the running stage gets within the Trainer's limits."""
+        """Return the steps that the running stage gets within the Trainer's limits."""
         steps, epochs = _left(trainer, *self.position[1:])
         later_steps = later_epochs = 0
         for stage in (self.stages[number] for number in self._later):
@@ -245,7 +242,7 @@ class StageSwitcher(Callback):
 
 
 def _left(trainer: Trainer, step: int, epoch: int) -> tuple[float, float]:
-    """The steps and the epochs that the Trainer allows from there on."""
+    """Return the steps and the epochs that the Trainer allows from there on."""
     steps, epochs = (
         math.inf if limit in (-1, None) else limit or 0
         for limit in (trainer.max_steps, trainer.max_epochs)

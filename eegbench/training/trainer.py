@@ -1,28 +1,113 @@
-"""The Trainer that the benchmark fits every network with."""
+"""The Trainer that the benchmark fits every network with, and what it records of a training."""
 
 import logging
 import math
 import signal
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
 from functools import cache
 from importlib import import_module
 from types import ModuleType
 from typing import Any
 
+import numpy as np
 import torch
 from lightning import Callback, LightningModule, Trainer
 from lightning.pytorch.utilities.warnings import PossibleUserWarning
+from torch import nn
 
+from eegbench.io import console
+from eegbench.training import Epoch
 from eegbench.training.stages import StageSwitcher
 
 MOST_VALIDATIONS = 4  # in a stage without early stopping, where they only draw the curve
 
 
+def arrays_of(module: nn.Module) -> dict[str, np.ndarray]:
+    return {name: value.cpu().numpy().copy() for name, value in module.state_dict().items()}
+
+
+@dataclass(eq=False)
+class History(Callback):
+    """Records each epoch's logged values, and stops a training whose loss is no number."""
+
+    stages: StageSwitcher
+    points: list[dict[str, Any]]
+    epochs: list[Epoch] | None
+    """If it is a list, it gets the weights after each epoch of the last stage."""
+    logs_loss: bool
+    """For a module with a training step of its own, which may log none."""
+    bar: ExitStack = field(default_factory=ExitStack)
+    advance: Callable[[float], None] | None = None
+
+    def on_train_epoch_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        trainer.callback_metrics.clear()  # or an epoch without validation would repeat the last
+        stages = self.stages
+        if stages.epoch(trainer) == 0 and self.epochs:
+            self.epochs.clear()
+        if stages.epoch(trainer) == 0 or self.advance is None:
+            self.bar.close()
+            title = f"Training ({stages.module.stage.name})"
+            self.advance = self.bar.enter_context(console.progress(title, stages.n_steps))
+            self.advance(stages.step(trainer))
+
+    def on_train_batch_end(
+        self, trainer: Trainer, pl_module: LightningModule, outputs: Any, batch: Any, batch_idx: int
+    ) -> None:
+        if self.advance:
+            self.advance(1)
+        loss = outputs.get("loss") if outputs else None
+        if loss is None:
+            return
+        if self.logs_loss:
+            pl_module.log("train_loss", loss, on_step=False, on_epoch=True, batch_size=1)
+        # Looking at a value makes the host wait for a GPU, so there it is done once an epoch.
+        if loss.is_cpu or trainer.global_step == 1:
+            _require_finite(float(loss), trainer)
+
+    def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        values = {name: float(value) for name, value in trainer.callback_metrics.items()}
+        if "val_loss" in values:  # as modules from elsewhere call it
+            values.setdefault("validation_loss", values.pop("val_loss"))
+        for name in ("train_loss", "validation_loss"):
+            _require_finite(values.get(name, 0), trainer)
+        module = self.stages.module
+        rounded = {name: round(value, 5) for name, value in values.items() if math.isfinite(value)}
+        self.points.append(
+            {"stage": module.stage.name, "step": self.stages.step(trainer)} | rounded
+        )
+        if self.epochs is not None:
+            self.epochs.append(Epoch(values["train_loss"], arrays_of(module)))
+
+    def state_dict(self) -> dict[str, Any]:
+        epochs = [
+            (loss, {name: torch.from_numpy(array) for name, array in fitted.items()})
+            for loss, fitted in self.epochs or ()
+        ]
+        return {"history": self.points, "epochs": epochs}
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        self.points[:] = state_dict["history"]
+        if self.epochs is not None:
+            self.epochs[:] = [
+                Epoch(loss, {name: tensor.numpy() for name, tensor in fitted.items()})
+                for loss, fitted in state_dict["epochs"]
+            ]
+
+
+def _require_finite(loss: float, trainer: Trainer) -> None:
+    if not math.isfinite(loss):
+        raise FloatingPointError(
+            f"the loss is not a number after {trainer.global_step} steps; look for a logarithm, "
+            f"root or division of zero in the model, or try a lower learning_rate"
+        )
+
+
 def precision_on(device: str, *, is_mixed: bool) -> str:
-    """bfloat16 if that is asked for and the hardware has it."""
+    """Return Lightning's name for bfloat16, if that is asked for and the hardware has it."""
     if device == "cpu":
         is_native = torch.cpu._is_avx512_bf16_supported()
     else:
@@ -31,14 +116,14 @@ def precision_on(device: str, *, is_mixed: bool) -> str:
 
 
 def lightning_of(module: object) -> ModuleType:
-    """Lightning comes under two names, and neither takes the other's objects."""
+    """Return a module's Lightning. It has two packages, and neither takes the other's objects."""
     is_new = isinstance(module, LightningModule)
     return import_module("lightning.pytorch" if is_new else "pytorch_lightning")
 
 
 @cache
 def callback_class(ours: type[Callback], package: ModuleType) -> Any:
-    """One of our callbacks, in a form that the package's Trainer takes."""
+    """Return one of our callbacks in a form that the package's Trainer takes."""
     is_taken = issubclass(ours, package.Callback)
     return ours if is_taken else type(ours.__name__, (ours, package.Callback), {})
 
@@ -60,11 +145,9 @@ class RareValidation(Callback):
 def job_trainer(
     package: ModuleType, device: str, precision: str, callbacks: Sequence[Callback], validates: bool
 ) -> Iterator[Trainer]:
-    """A silent Trainer on one device. It has no limit, so each stage takes its own length."""
-    where, environments = (
-        torch.device(device),
-        import_module(f"{package.__name__}.plugins.environments"),
-    )
+    """Yield a silent Trainer on one device. It has no limit, so each stage has its own length."""
+    where = torch.device(device)
+    environments = import_module(f"{package.__name__}.plugins.environments")
     with _quiet_lightning(), _plain_exits():
         yield package.Trainer(
             accelerator=where.type,
@@ -85,7 +168,7 @@ def job_trainer(
 
 @contextmanager
 def _plain_exits() -> Iterator[None]:
-    """Lightning turns two signals into exits whose codes mean something else here."""
+    """Undo Lightning's exits on two signals, whose codes mean something else here."""
     try:
         yield
     except SystemExit as error:

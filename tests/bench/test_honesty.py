@@ -13,9 +13,10 @@ from eegbench.protocols.unseen_people import UnseenPeople
 from eegbench.scoring.job import fit
 from eegbench.scoring.scores import Scoring, class_scores, matched_scores
 from tests.helpers import ENCODERS, job_of, small_corpus
+from tests.methods.planted import sweep
 
 
-@pytest.mark.parametrize("name", sorted(set(all_cards()) - ENCODERS))  # which need weights
+@pytest.mark.parametrize("name", sweep(sorted(set(all_cards()) - ENCODERS)))  # which need weights
 def test_changing_test_data_changes_nothing_fitted(arrays, name):
     n_people = 2 if name.endswith("swt") else None  # the mirror exchanges two classes
 
@@ -37,9 +38,10 @@ def test_changing_test_data_changes_nothing_fitted(arrays, name):
     [
         ("tangent-space", {}),
         ("band-power", {}),
-        (
+        pytest.param(
             "gct-eegnet",
             {"steps": 150, "batch_size": 16, "learning_rate": 0.02, "dropout": 0, "patience": None},
+            marks=pytest.mark.slow,
         ),
     ],
 )
@@ -65,9 +67,12 @@ def test_matching_in_parts_equals_the_plain_way(gallery, monkeypatch):
     owners = np.searchsorted(split.enrol.labels, split.enrol.label)
     references = [method.embed(enrol)[owners == person] for person in (0, 1)]
     if gallery == "means":
-        references = [[own.mean(axis=0)] for own in references]
+        references = [[of_person.mean(axis=0)] for of_person in references]
     expected = [
-        [max(-np.linalg.norm(probe - reference) for reference in own) for own in references]
+        [
+            max(-np.linalg.norm(probe - reference) for reference in of_person)
+            for of_person in references
+        ]
         for probe in method.embed(probes)
     ]
     matching = Scoring(gallery=gallery, similarity="euclidean")

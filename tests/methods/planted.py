@@ -1,9 +1,11 @@
 """Signals that every method must learn, and settings with which it does so quickly."""
 
 import numpy as np
+import pytest
 
 from eegbench.datasets.synthetic import Synthetic
 
+ONE_OF_EACH_FAMILY = ("band-power", "tangent-space", "signet", "gct-eegnet")
 LEARNING = {
     "steps": 80,
     "epochs": 1000,
@@ -25,6 +27,11 @@ OWN_LEARNING = {
     "eegnet": {"steps": 400},  # its batch norms move a hundredth a step
     "deep-convnet": {"steps": 60},
 } | {name: {"steps": 20} for name in ("ae", "c-ae", "slp-ae", "cslp-ae", "cnn")}
+
+
+def sweep(names, quick=ONE_OF_EACH_FAMILY):
+    """The names as parameters, of which all but the `quick` ones are slow."""
+    return [pytest.param(name, marks=() if name in quick else pytest.mark.slow) for name in names]
 
 
 class Planted(Synthetic):

@@ -11,12 +11,14 @@ from torch.nn import functional
 
 from eegbench.datamodules.windows import windows_of
 from eegbench.methods import feature_cache
-from eegbench.methods.baselines.aitst import Block
+from eegbench.methods.baselines.convolutional import GcnnNetwork, RawCnnNetwork
 from eegbench.methods.baselines.fuzzy_entropy import fuzzy_entropy
 from eegbench.methods.baselines.graph_mahalanobis import graph_features, phase_locking
-from eegbench.methods.baselines.plv_gcnn import GcnnNetwork
-from eegbench.methods.baselines.raw_cnn import RawCnnNetwork
-from eegbench.methods.baselines.time_transformers import EvolvingAttention, LightweightConvolution
+from eegbench.methods.baselines.transformers import (
+    AitstBlock,
+    EvolvingAttention,
+    LightweightConvolution,
+)
 from eegbench.protocols.seen_people import OtherRun
 from eegbench.scoring.job import fit
 from tests.helpers import job_of, small_corpus
@@ -87,8 +89,10 @@ def test_graph_features_are_networkxs():
 
 def test_mahalanobis_distances_are_scikit_learns():
     method, train, test = prepared("graph-mahalanobis")
-    own = [method.embed(train)[train.labels == person].astype(float) for person in range(4)]
-    expected = np.column_stack([LedoitWolf().fit(x).mahalanobis(method.embed(test)) for x in own])
+    by_person = [method.embed(train)[train.labels == person].astype(float) for person in range(4)]
+    expected = np.column_stack(
+        [LedoitWolf().fit(x).mahalanobis(method.embed(test)) for x in by_person]
+    )
     assert -2 * method.scores(test) == pytest.approx(expected, rel=1e-3)
 
 
@@ -130,7 +134,9 @@ def test_the_graph_network_follows_chebyshevs_polynomials():
 def test_the_raw_cnn_has_the_stated_layers():
     convolutions = 9 * 32 + 9 * 32 * 64 + 2 * (32 + 64)
     dense = (64 * 16 * 40 + 1) * 128 + 129 * 109
-    assert sum(p.numel() for p in RawCnnNetwork(64, 160, 109).parameters()) == convolutions + dense
+    assert (
+        sum(p.numel() for p in RawCnnNetwork(64, 160, 109, 32).parameters()) == convolutions + dense
+    )
 
 
 def test_the_lightweight_convolution_is_depthwise_with_a_kernel_for_each_head():
@@ -150,7 +156,7 @@ def test_evolving_attention_follows_its_formula():
 
 
 def test_aitst_attends_within_a_channel_and_then_within_a_patch():
-    block, tokens = Block(8, 2, 0.0), torch.randn(1, 3, 5, 8)
+    block, tokens = AitstBlock(8, 2, 0.0), torch.randn(1, 3, 5, 8)
     step = tokens[0] + block.over_patches(tokens[0])
     step = step + torch.stack([block.over_channels(step[None, :, p])[0] for p in range(5)], dim=1)
     torch.testing.assert_close(block(tokens)[0], step + block.mlp(step))

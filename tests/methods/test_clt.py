@@ -17,7 +17,7 @@ from eegbench.methods.clt.network import (
     ElectrodeAttention,
     SpectralAttention,
 )
-from eegbench.methods.clt.settings import Pairs
+from eegbench.methods.clt.settings import CltCard, Pairs
 from eegbench.methods.registry import make_method
 from eegbench.metrics.classification import log_odds
 from eegbench.protocols.seen_people import OtherRun, OtherState
@@ -60,11 +60,11 @@ def test_electrode_attention_equals_the_formula_in_outputs_and_gradients(n_nodes
     nodes = torch.randn(3, 2, n_nodes, 7, dtype=torch.double, requires_grad=True)
     outputs = []
     for band in range(2):
-        own = nodes[:, band]
-        pairs = torch.cat(torch.broadcast_tensors(own[:, :, None], own[:, None]), dim=-1)
+        of_band = nodes[:, band]
+        pairs = torch.cat(torch.broadcast_tensors(of_band[:, :, None], of_band[:, None]), dim=-1)
         weight = torch.cat([layer.receiver[band], layer.sender[band]])
         alpha = (functional.leaky_relu(pairs @ weight, 0.2) @ layer.score[band]).softmax(dim=-1)
-        outputs.append(own + alpha @ own @ layer.sender[band])
+        outputs.append(of_band + alpha @ of_band @ layer.sender[band])
     plain, fast = torch.stack(outputs, dim=1), layer(nodes)
     torch.testing.assert_close(fast, plain)
     leaves = (nodes, *layer.parameters())
@@ -92,7 +92,8 @@ def test_spectral_attention_is_a_gate_that_is_open_at_zero():
 
 def test_a_patch_is_8_electrodes_by_9_bins_with_all_bands():
     spectra = torch.randn(1, 61, 63, 5)
-    patches = CltNetwork(5, 61, 63, 2, layers=1, spectral_blocks=0).patches(spectra)
+    settings = CltCard(layers=1, spectral_blocks=0, patch_electrodes=8, patch_bins=9)
+    patches = CltNetwork(5, 61, 63, 2, settings).patches(spectra)
     assert patches.shape == (1, 8 * 7, 8 * 9 * 5)
     assert patches[0, 2 * 7 + 3].equal(spectra[0, 16:24, 27:36].flatten())
 
@@ -148,6 +149,7 @@ def test_the_classifier_stage_leaves_the_encoder_frozen():
     }
 
 
+@pytest.mark.slow
 def test_the_one_state_ablation_trains_on_half_of_the_windows():
     steps = [
         fit(*training_windows(contrast=False, one_state=one, steps=None, epochs=1)[:2], "cpu")
@@ -157,6 +159,7 @@ def test_the_one_state_ablation_trains_on_half_of_the_windows():
 
 
 @pytest.mark.parametrize("stride", [1, 20])
+@pytest.mark.slow
 def test_the_linear_stage_converges_on_much_and_on_little_data(stride):
     """Even on an encoder that is left random, and with the paper's warm-up."""
     job, split, train = training_windows(epochs=0, classifier_epochs=20, classifier_least_steps=600)
@@ -184,7 +187,9 @@ def test_the_other_reading_tunes_only_the_linear_layer_and_scores_with_it():
 def test_weights_without_the_whitening_give_the_plain_linear_layers_scores():
     job, split, train = training_windows()
     method = fit(job, split, "cpu")
-    old = {name: own for name, own in method.fitted.items() if name not in ("centre", "whitener")}
+    old = {
+        name: array for name, array in method.fitted.items() if name not in ("centre", "whitener")
+    }
     method.fitted = old
     weight, bias = (old[f"network.final_layer.{name}"] for name in ("weight", "bias"))
     expected = method.embed(train[:8]) @ weight.T + bias

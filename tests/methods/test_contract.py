@@ -8,6 +8,7 @@ from tempfile import mkdtemp
 import numpy as np
 import pytest
 
+from eegbench.datamodules.shuffling import instability_flags
 from eegbench.datamodules.windows import windows_of
 from eegbench.datasets.corpus import open_corpus
 from eegbench.io import environment
@@ -17,10 +18,11 @@ from eegbench.protocols.seen_people import OtherRun
 from eegbench.scoring.job import fit
 from eegbench.scoring.scores import Scoring, matched_scores
 from tests.helpers import ENCODERS, job_of, small_corpus, write_labram_weights
-from tests.methods.planted import LEARNING, OWN_LEARNING, Evoked, Planted
+from tests.methods.planted import LEARNING, OWN_LEARNING, Evoked, Planted, sweep
 
 # LaBraM stands for the encoders, which share its adapter. test_pretrained.py has the others.
-pytestmark = pytest.mark.parametrize("name", sorted(all_cards().keys() - (ENCODERS - {"labram"})))
+NAMES = sorted(all_cards().keys() - (ENCODERS - {"labram"}))
+pytestmark = pytest.mark.parametrize("name", sweep(NAMES))
 
 
 @cache
@@ -73,6 +75,12 @@ def test_a_windows_outputs_do_not_depend_on_the_others(name):
     assert outputs(method, probes[5:6]) == pytest.approx(among_others, rel=1e-3, abs=1e-3)
 
 
+def test_it_is_not_flagged_as_unstable(name):
+    method, probes, *_ = trained(name)
+    for output, has_it in [("scores", method.has_scores), ("embed", method.has_embedding)]:
+        assert not (has_it and instability_flags(getattr(method, output), probes, output))
+
+
 def test_it_survives_a_save_and_load(name, tmp_path):
     method, probes, *_ = trained(name)
     np.savez(tmp_path / "fitted.npz", allow_pickle=False, **method.fitted)
@@ -109,6 +117,7 @@ def test_it_stays_finite_on_flat_channels(name, in_training):
 
 
 @pytest.mark.parametrize("profile", ["cpu", "paper"])
+@pytest.mark.slow
 def test_its_full_size_takes_a_step_on_two_channels(name, profile):
     card = find_card(name)
     job, split = job_of(small_corpus(2, 6.0, ("C3", "C4")), name, OtherRun())

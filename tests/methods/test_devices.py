@@ -19,6 +19,7 @@ from eegbench.methods.registry import all_cards, make_method
 from eegbench.protocols.seen_people import OtherRun
 from eegbench.scoring.job import fit
 from tests.helpers import job_of, small_corpus
+from tests.methods.planted import sweep
 
 NETWORKS = [name for name, card in all_cards().items() if issubclass(card, NetworkCard)]
 
@@ -38,7 +39,7 @@ class HostTensors(TorchDispatchMode):
         return output
 
 
-@pytest.mark.parametrize("name", NETWORKS)
+@pytest.mark.parametrize("name", sweep(NETWORKS, quick=["etst", "gct-eegnet", "swt"]))
 def test_a_step_stays_on_the_device_and_asks_for_no_value(name):
     job, split = job_of(small_corpus(2), name, OtherRun(window=3))
     train = windows_of(job.signal, split.train, split.train.labels)
@@ -67,10 +68,10 @@ def test_a_resident_signal_gives_the_same_batches_and_goes_with_its_array(monkey
     monkeypatch.setattr(batches, "BYTES_AT_ONCE", 100)
     monkeypatch.setattr(batches, "_resident", {})
     monkeypatch.setattr(Windows, "array", None)
-    gatherer = WindowDataset(some_windows())
-    torch.testing.assert_close(gatherer[np.array([2, 0])], streamed, rtol=0, atol=0)
+    dataset = WindowDataset(some_windows())
+    torch.testing.assert_close(dataset[np.array([2, 0])], streamed, rtol=0, atol=0)
     assert len(batches._resident) == 1
-    del gatherer
+    del dataset
     gc.collect()
     assert not batches._resident
 
@@ -83,6 +84,7 @@ def test_the_gpus_window_attention_is_the_cpus():
     torch.testing.assert_close(*slopes)
 
 
+@pytest.mark.slow
 def test_a_compiled_training_gives_the_same_network():
     fitted, graphs = [], []
 

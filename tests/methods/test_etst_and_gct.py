@@ -7,7 +7,9 @@ from torch.nn import functional
 
 from eegbench.methods.classifier import z_score
 from eegbench.methods.etst.network import EtstNetwork
+from eegbench.methods.etst.settings import EtstCard
 from eegbench.methods.gct_eegnet.network import BandGate, GctEegnetNetwork, WaveletBands, convolve
+from eegbench.methods.gct_eegnet.settings import GctEegnetCard
 from eegbench.methods.layers import Dropout, SelfAttention, SinusoidalPositions
 
 pytestmark = [
@@ -55,7 +57,7 @@ class GctAsWritten(nn.Module):
 
 def test_the_fast_gct_eegnet_equals_the_plain_one_in_outputs_and_gradients():
     plain = GctAsWritten(6, 3).double()
-    fast = GctEegnetNetwork(6, 128, 3, dropout=0).double()
+    fast = GctEegnetNetwork(6, 128, 3, GctEegnetCard(dropout=0)).double()
     fast.body[0].eps = 1e-12
     nn.init.uniform_(plain.layers[1].weight, 0.5, 2)
     nn.init.normal_(plain.layers[1].bias)
@@ -77,7 +79,7 @@ def test_the_fast_gct_eegnet_equals_the_plain_one_in_outputs_and_gradients():
 
 def test_gct_eegnet_has_the_papers_parameters_less_the_cancelled_norm():
     assert n_parameters(GctAsWritten(32, 236)) == 62_715
-    assert n_parameters(GctEegnetNetwork(32, 128, 236)) == 62_715 - 2 * 64
+    assert n_parameters(GctEegnetNetwork(32, 128, 236, GctEegnetCard())) == 62_715 - 2 * 64
 
 
 @pytest.mark.parametrize("n_times", [20, 32, 128, 129, 300])
@@ -118,7 +120,7 @@ def test_the_gate_follows_its_formula():
 
 
 def test_etst_pads_axes_that_the_heads_do_not_divide():
-    assert EtstNetwork(3, 125, 2).embed(torch.randn(2, 3, 125)).shape == (2, 8 * 128)
+    assert EtstNetwork(3, 125, 2, EtstCard()).embed(torch.randn(2, 3, 125)).shape == (2, 8 * 128)
 
 
 def test_attention_in_bfloat16_is_the_same_attention():

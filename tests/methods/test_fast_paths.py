@@ -7,9 +7,12 @@ from hypothesis import strategies as st
 from torch.nn import functional
 
 from eegbench.methods.clt.network import CltNetwork
+from eegbench.methods.clt.settings import CltCard
 from eegbench.methods.etst.network import EtstNetwork
+from eegbench.methods.etst.settings import EtstCard
 from eegbench.methods.gc_vase.network import GraphDecoder, GraphEncoder
 from eegbench.methods.mcl_swt.network import SwtNetwork
+from eegbench.methods.mcl_swt.settings import SwtCard
 from eegbench.training import kernels
 from eegbench.training.kernels import CpuKernels
 from perf.stock import with_stock_layers
@@ -29,10 +32,11 @@ def links():
     return torch.rand(5, 5)  # not symmetric, so that a transposed product shows
 
 
+SMALL_CLT = CltCard(spectral_blocks=1, layers=1, dropout=0)
 NETWORKS = {
-    "etst": (lambda: EtstNetwork(16, 32, 3, dropout=0), (4, 16, 32)),
-    "clt": (lambda: CltNetwork(2, 5, 9, 3, spectral_blocks=1, layers=1, dropout=0), (3, 2, 5, 9)),
-    "swt": (lambda: SwtNetwork(3, 120, 2, 100, dropout=0), (3, 3, 120)),
+    "etst": (lambda: EtstNetwork(16, 32, 3, EtstCard(dropout=0)), (4, 16, 32)),
+    "clt": (lambda: CltNetwork(2, 5, 9, 3, SMALL_CLT), (3, 2, 5, 9)),
+    "swt": (lambda: SwtNetwork(3, 120, 2, 100, SwtCard(dropout=0)), (3, 3, 120)),
     "encoder": (lambda: GraphEncoder(links(), 8, 3), (2, 5, 48)),
     "decoder": (lambda: GraphDecoder(links(), 8, 3), (2, 8, 3)),
     "no graph layer": (lambda: GraphDecoder(links(), 8, 0), (2, 8, 3)),

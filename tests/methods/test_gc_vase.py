@@ -29,7 +29,7 @@ def test_the_contrastive_loss_is_the_mean_of_row_and_column_cross_entropy():
     latents, targets, terms = torch.randn(2, 3, 5, 7), torch.arange(5), []
     for first, second in zip(*latents, strict=True):
         logits = 14.29 * functional.cosine_similarity(first[:, None], second[None], dim=-1)
-        terms += [functional.cross_entropy(own, targets) for own in (logits, logits.T)]
+        terms += [functional.cross_entropy(rows, targets) for rows in (logits, logits.T)]
     torch.testing.assert_close(group_contrast(latents, 14.29), torch.stack(terms).mean())
 
 
@@ -57,11 +57,11 @@ def test_the_swap_takes_the_shared_half_from_the_partner():
     x = module.inputs(signal).unflatten(0, (2, 2, -1))
     expected = 0
     for is_state_set, (a, b) in enumerate(x):
-        for own, partner in [(a, b), (b, a)]:
-            s, t = module.network.encode(own).mean.chunk(2, dim=1)
+        for signal_half, partner in [(a, b), (b, a)]:
+            s, t = module.network.encode(signal_half).mean.chunk(2, dim=1)
             partner_s, partner_t = module.network.encode(partner).mean.chunk(2, dim=1)
             halves = (s, partner_t) if is_state_set else (partner_s, t)
-            expected += functional.mse_loss(module.network.decode(*halves), own) / 2
+            expected += functional.mse_loss(module.network.decode(*halves), signal_half) / 2
     torch.testing.assert_close(module.loss(Batch(signal, None, None)), expected, rtol=1e-4, atol=0)
 
 

@@ -60,6 +60,7 @@ def test_weights_that_are_absent_or_hold_code_are_refused(cli):
 
 
 @pytest.mark.parametrize("status", [200, 403])
+@pytest.mark.slow
 def test_weights_are_fetched_from_the_hub_or_the_run_goes_on_without(tmp_path, status):
     class Hub(BaseHTTPRequestHandler):
         def do_HEAD(self):
@@ -80,11 +81,15 @@ def test_weights_are_fetched_from_the_hub_or_the_run_goes_on_without(tmp_path, s
     )
     with ThreadingHTTPServer(("127.0.0.1", 0), Hub) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
-        own = {"HF_ENDPOINT": f"http://127.0.0.1:{server.server_port}", "HF_HOME": str(tmp_path)}
+        of_hub = {"HF_ENDPOINT": f"http://127.0.0.1:{server.server_port}", "HF_HOME": str(tmp_path)}
         # The library reads its variables once, at import.
         kept = {name: value for name, value in os.environ.items() if not name.startswith("HF_")}
         finished = subprocess.run(
-            [sys.executable, "-c", code], env=kept | own, capture_output=True, text=True, check=True
+            [sys.executable, "-c", code],
+            env=kept | of_hub,
+            capture_output=True,
+            text=True,
+            check=True,
         )
         server.shutdown()
     assert finished.stdout.strip() == ("weights" if status == 200 else "None")

@@ -22,7 +22,7 @@ from eegbench.methods import Clt, Etst, GctEegnet, GcVase, MclSwt, NetworkCard
 from eegbench.methods.classifier import Classifier, Stage
 from eegbench.methods.registry import all_cards, find_card
 from tests.helpers import small_corpus, value
-from tests.methods.planted import LEARNING, Evoked, Planted
+from tests.methods.planted import LEARNING, Evoked, Planted, sweep
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::lightning.pytorch.utilities.warnings.PossibleUserWarning", "ignore:.*LeafSpec"
@@ -60,7 +60,7 @@ def small(name, data, **changes):
     module = resolve_name(find_card(name).target)
     wanted = find_card(name).budget("smoke") | changes
     named = inspect.signature(module).parameters.keys() - {"sfreq", "steps"}
-    return module(**data.dims, **{key: own for key, own in wanted.items() if key in named})
+    return module(**data.dims, **{key: value for key, value in wanted.items() if key in named})
 
 
 def trainer(**options):
@@ -78,13 +78,13 @@ class Steps(Callback):
         self.rates.append(optimizer.param_groups[0]["lr"])
 
 
-@pytest.mark.parametrize("name", NETWORKS)
+@pytest.mark.parametrize("name", sweep(NETWORKS, quick=["etst"]))
 def test_a_network_goes_through_a_plain_trainer(name, tmp_path):
     data = data_for(name)
     model = small(name, data, learning_rate=2e-3, schedule="cosine")
     assert getattr(methods, type(model).__name__) is type(model)
     best = ModelCheckpoint(tmp_path / "best", monitor="validation_loss")
-    own = Trainer(
+    users_trainer = Trainer(
         max_epochs=2,
         limit_train_batches=2,
         precision="bf16-mixed",
@@ -93,9 +93,12 @@ def test_a_network_goes_through_a_plain_trainer(name, tmp_path):
         callbacks=[best, EarlyStopping("validation_loss"), LearningRateMonitor()],
         **QUIET,
     )
-    own.fit(model, datamodule=data)
-    assert (own.global_step, np.isfinite(own.callback_metrics["train_loss"].item())) == (4, True)
-    own.save_checkpoint(tmp_path / "last.ckpt")
+    users_trainer.fit(model, datamodule=data)
+    assert (
+        users_trainer.global_step,
+        np.isfinite(users_trainer.callback_metrics["train_loss"].item()),
+    ) == (4, True)
+    users_trainer.save_checkpoint(tmp_path / "last.ckpt")
     loaded = type(model).load_from_checkpoint(tmp_path / "last.ckpt", weights_only=True)
     assert loaded.hparams == model.hparams
     assert (loaded.hparams.learning_rate, loaded.hparams.n_chans) == (2e-3, data.dims["n_chans"])
@@ -129,20 +132,21 @@ def test_a_network_goes_through_a_plain_trainer(name, tmp_path):
         ("mcl-swt", {"max_steps": 30}),
     ],
 )
+@pytest.mark.slow
 def test_each_paper_learns_a_planted_signal_in_a_plain_trainer(name, limit):
     data = data_for(name)
-    model, own = small(name, data, **LEARNING), trainer(limit_val_batches=0, **limit)
-    own.fit(model, datamodule=data)
-    assert own.test(model, datamodule=data, verbose=False)[0]["test_accuracy"] > 0.75
+    model, users_trainer = small(name, data, **LEARNING), trainer(limit_val_batches=0, **limit)
+    users_trainer.fit(model, datamodule=data)
+    assert users_trainer.test(model, datamodule=data, verbose=False)[0]["test_accuracy"] > 0.75
 
 
 @pytest.mark.parametrize(
     ("name", "protocol", "options"),
     [
         ("etst", "other-run", {"probe_seconds": 3}),
-        ("clt", "other-run", {}),
+        pytest.param("clt", "other-run", {}, marks=pytest.mark.slow),
         ("gct-eegnet", "unseen-people", {"folds": 2}),
-        ("gc-vase", "other-run", {"highpass": 8}),
+        pytest.param("gc-vase", "other-run", {"highpass": 8}, marks=pytest.mark.slow),
     ],
 )
 def test_a_users_trainer_gets_the_stored_numbers(name, protocol, options, tmp_path):
@@ -153,10 +157,10 @@ def test_a_users_trainer_gets_the_stored_numbers(name, protocol, options, tmp_pa
     torch.manual_seed(0)
     of_the_ladder = {"norm": "batch", "mean_token": True, "depth": 1} if name == "gc-vase" else {}
     model = type(model)(**model.hparams | of_the_ladder | {"steps": 3})
-    own = trainer(max_epochs=-1, limit_val_batches=0)
+    users_trainer = trainer(max_epochs=-1, limit_val_batches=0)
     torch.manual_seed(0)
-    own.fit(model, datamodule=data)
-    (tested,) = own.test(model, datamodule=data, verbose=False)
+    users_trainer.fit(model, datamodule=data)
+    (tested,) = users_trainer.test(model, datamodule=data, verbose=False)
     for metric, unit in {"crr": 100, "eer": 100, "balanced_accuracy": 100, "kappa": 1}.items():
         assert unit * tested[f"test_{metric}"] == pytest.approx(value(stored, metric), abs=1e-4)
 
@@ -164,8 +168,8 @@ def test_a_users_trainer_gets_the_stored_numbers(name, protocol, options, tmp_pa
 @pytest.mark.parametrize(
     ("limit", "expected"),
     [
-        ({"max_epochs": 5}, [30, 20]),
-        ({"max_epochs": 9}, [60, 30]),
+        pytest.param({"max_epochs": 5}, [30, 20], marks=pytest.mark.slow),
+        pytest.param({"max_epochs": 9}, [60, 30], marks=pytest.mark.slow),
         ({"max_steps": 7}, [4, 3]),
         ({"max_steps": 100, "max_epochs": 2}, [10, 10]),
         ({"max_epochs": 4, "accumulate_grad_batches": 3}, [8, 8]),
@@ -190,16 +194,16 @@ def test_a_fit_that_ends_before_a_stage_says_so():
         trainer(max_epochs=1, limit_train_batches=1).fit(small("clt", data), datamodule=data)
 
 
-@pytest.mark.parametrize("epoch", [0, 1, 2])
+@pytest.mark.parametrize("epoch", sweep([0, 1, 2], quick=[1]))
 def test_lightnings_checkpoint_goes_on_in_the_right_stage(epoch, tmp_path):
     data, steps = data_for("clt"), Steps()
     options = {"max_epochs": 4, "limit_train_batches": 2}
     every = ModelCheckpoint(tmp_path, "{epoch}", save_top_k=-1)
     model = small("clt", data, classifier_epochs=2)
     trainer(callbacks=[every], enable_checkpointing=True, **options).fit(model, datamodule=data)
-    own, path = trainer(callbacks=[steps], **options), tmp_path / f"epoch={epoch}.ckpt"
+    users_trainer, path = trainer(callbacks=[steps], **options), tmp_path / f"epoch={epoch}.ckpt"
     with warnings.catch_warnings(action="ignore"):  # of the other callbacks
-        own.fit(small("clt", data, classifier_epochs=2), datamodule=data, ckpt_path=path)
+        users_trainer.fit(small("clt", data, classifier_epochs=2), datamodule=data, ckpt_path=path)
     assert steps.stages == (["contrast"] * 4 + ["classifier"] * 4)[2 * epoch + 2 :]
 
 
@@ -211,12 +215,19 @@ def test_plain_loaders_of_signal_and_label_serve_a_cosine_schedule():
     assert steps.rates[-1] < 1e-6 < 3.9e-5 < steps.rates[2]
 
 
+@pytest.mark.slow
 def test_the_data_module_brings_the_papers_signal_and_sampler(tmp_path):
     data = EegDataModule.open("synthetic", "other-run", method="clt", data_dir=str(tmp_path))
     signal, label, _ = next(iter(data.train_dataloader()))
     assert signal.shape == (16, 5 * 8, 125)
     assert label[:8].tolist() == label[8:].tolist() != [0] * 8
     assert EegDataModule.open("synthetic", "other-day", method="mcl-swt").dims["n_outputs"] == 2
+
+
+@pytest.mark.parametrize(("old", "new"), [("obstacle", "why_unsupported"), ("fetch", "fetch_into")])
+def test_a_card_with_a_hook_that_is_no_longer_called_is_told_the_new_one(old, new):
+    with pytest.raises(eegbench.InputError, match=f"Mine.{old} .* {new}"):
+        type("Mine", (NetworkCard,), {old: lambda self: "", "__module__": __name__})
 
 
 def test_mistakes_get_their_remedy():
@@ -237,8 +248,8 @@ def test_mistakes_get_their_remedy():
             mistake()
 
 
-def test_a_subclass_written_for_the_first_release_still_trains(tmp_path):
-    class Released(Classifier):
+def test_a_subclass_with_its_own_constructor_stages_and_step_trains(tmp_path):
+    class Mine(Classifier):
         def __init__(self, settings, context):
             super().__init__(settings, context)
             self.facts = {"mine": 1}
@@ -254,5 +265,5 @@ def test_a_subclass_written_for_the_first_release_still_trains(tmp_path):
             return self.loss(batch)
 
     seen = []
-    eegbench.evaluate(Released, small_corpus().dataset, "other-run", out=tmp_path)
+    eegbench.evaluate(Mine, small_corpus().dataset, "other-run", out=tmp_path)
     assert seen == [("first", -1)] * 2 + [("second", 5)] * 3

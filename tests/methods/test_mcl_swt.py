@@ -13,9 +13,9 @@ from eegbench.datamodules.datamodule import Batch
 from eegbench.datamodules.windows import windows_of
 from eegbench.datasets.electrodes import standard_montage
 from eegbench.methods.base import Context
-from eegbench.methods.mcl_swt.mirror import pair_cost
+from eegbench.methods.mcl_swt.module import pair_cost
 from eegbench.methods.mcl_swt.network import SwtNetwork, WindowAttention
-from eegbench.methods.mcl_swt.settings import mirror_order
+from eegbench.methods.mcl_swt.settings import SwtCard, mirror_order
 from eegbench.methods.registry import find_card, make_method
 from eegbench.protocols.seen_people import OtherRun
 from eegbench.scoring.evaluate import scores_of
@@ -60,13 +60,13 @@ def test_window_attention_is_full_attention_with_a_mask(heads, shift):
 
 
 def test_the_joined_kernel_equals_the_two_convolutions():
-    network, signal = SwtNetwork(3, 200, 2, 250), torch.randn(2, 3, 200)
+    network, signal = SwtNetwork(3, 200, 2, 250, SwtCard()), torch.randn(2, 3, 200)
     plain = network.spatial(network.temporal(signal[:, None]))[:, :, 0]
     torch.testing.assert_close(network.filtered(signal), plain, rtol=1e-4, atol=1e-5)
 
 
 def test_the_shapes_and_parameters_are_those_of_table_1():
-    network = SwtNetwork(3, 1120, 2, 250)
+    network = SwtNetwork(3, 1120, 2, 250, SwtCard())
 
     def size(module):
         return sum(p.numel() for name, p in module.named_parameters() if "position" not in name)
@@ -98,14 +98,16 @@ def module_of(name, **changes):
 @pytest.mark.parametrize("name", ["swt", "shallow-convnet", "eegnet"])
 def test_the_prediction_adds_the_mirrors_with_the_hands_exchanged(name):
     module, signal = module_of(name), torch.randn(4, 3, 500)
-    own, mirrored = (module.features_and_logits(x)[1].softmax(1) for x in (signal, signal.flip(1)))
-    torch.testing.assert_close(module(signal).exp(), own + mirrored.flip(1))
+    original, mirrored = (
+        module.features_and_logits(x)[1].softmax(1) for x in (signal, signal.flip(1))
+    )
+    torch.testing.assert_close(module(signal).exp(), original + mirrored.flip(1))
 
 
 @pytest.mark.parametrize(("name", "weights"), [("mcl-swt", (0.2, 0.3)), ("swt", (0, 0))])
 def test_the_loss_is_the_formula(name, weights):
     module, signal, labels = module_of(name), torch.randn(4, 3, 500), torch.tensor([0, 1, 1, 0])
-    (own, logits), (mirrored, mirrored_logits) = (
+    (original, logits), (mirrored, mirrored_logits) = (
         module.features_and_logits(x) for x in (signal, signal.flip(1))
     )
 
@@ -114,8 +116,8 @@ def test_the_loss_is_the_formula(name, weights):
         return max(0, 0.2 + (1 if is_alike else -1) * (distance - 1.2))
 
     pairs = list(product(range(4), repeat=2))
-    among = [cost(own[i], own[j], labels[i] == labels[j]) for i, j in pairs if i != j]
-    across = [cost(mirrored[i], own[j], 1 - labels[i] == labels[j]) for i, j in pairs]
+    among = [cost(original[i], original[j], labels[i] == labels[j]) for i, j in pairs if i != j]
+    across = [cost(mirrored[i], original[j], 1 - labels[i] == labels[j]) for i, j in pairs]
     assert 0 < np.count_nonzero(across) < len(across)
     active_means = [sum(costs) / max(1, np.count_nonzero(costs)) for costs in (among, across)]
     entropy = functional.cross_entropy(logits, labels) / 2
@@ -143,6 +145,7 @@ def test_swt_recognises_people_without_the_mirror():
     assert "crr" in set(table["metric"])
 
 
+@pytest.mark.slow
 def test_swt_recognises_people_in_a_users_benchmark_file(cli, tmp_path):
     table = "name: a, methods: [swt], datasets: [synthetic], conditions: [{protocol: other-run}]"
     (tmp_path / "mine.yaml").write_text(f"{{format: 1, name: mine, tables: [{{{table}}}]}}")
@@ -156,6 +159,7 @@ def test_the_mirror_says_why_it_cannot_run(cli):
     assert "left and a right" in cli("run", "imagery", *options, "--channels", "C3,Cz").out
 
 
+@pytest.mark.slow
 def test_each_rule_takes_the_epochs_that_a_shorter_training_ends_with():
     changes = {"steps": None, "epochs": 10, "batch_size": 64, "learning_rate": 3e-3}
     job, split = job_of(small_corpus(2), "eegnet", OtherRun(validation_share=0), **changes)

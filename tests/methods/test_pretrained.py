@@ -39,7 +39,7 @@ CONTEXT = Context(CHANNELS, 200.0, 400, 2)
 def saved(tmp_path_factory):
     """By name, the folder and braindecode's network."""
     folders = {name: tmp_path_factory.mktemp(name) for name in NAMES}
-    return {name: (own, write_encoder_weights(name, own)) for name, own in folders.items()}
+    return {name: (folder, write_encoder_weights(name, folder)) for name, folder in folders.items()}
 
 
 def prepared(name, folder, **changes):
@@ -56,7 +56,9 @@ def plain_embedding(name, network, signal):
         scaled = bipolar / np.quantile(np.abs(bipolar), 0.95, axis=-1, keepdims=True)
         return network.encoder(torch.tensor(scaled).float(), n_channel_offset=8)
     scaled = (signal - signal.mean(-1, True)) / signal.std(-1, correction=0, keepdim=True)
-    places = network.get_positions([own.upper() for own in CHANNELS]).expand(len(signal), -1, -1)
+    places = network.get_positions([channel.upper() for channel in CHANNELS]).expand(
+        len(signal), -1, -1
+    )
     return network(scaled, places, return_features=True)["features"].mean(dim=(1, 2))
 
 
@@ -83,7 +85,7 @@ def test_biots_pairs_are_braindecodes_and_may_come_ready_made():
 def test_the_probe_is_scikit_learns(saved):
     job, split = prepared("reve", saved["reve"][0], transfer="linear-probe", inverse_penalty=0.1)
     method = fit(job, split, "cpu")
-    train, probes = (windows_of(job.signal, own) for own in (split.train, split.test))
+    train, probes = (windows_of(job.signal, spans) for spans in (split.train, split.test))
     pipeline = make_pipeline(StandardScaler(), LogisticRegression(C=0.1, max_iter=1000))
     pipeline.fit(method.encoder.embed(train), split.train.codes)
     expected = pipeline.decision_function(method.encoder.embed(probes))
@@ -91,6 +93,7 @@ def test_the_probe_is_scikit_learns(saved):
 
 
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.slow
 def test_fine_tuning_starts_from_the_weights_learns_and_can_be_kept(saved, name):
     folder, network = saved[name]
     steps = 15 if name == "cbramod" else 60
@@ -112,7 +115,7 @@ def test_weights_that_do_not_fit_are_refused(saved, name, tmp_path):
     other = load_file(saved["biot" if name == "reve" else "reve"][0] / "model.safetensors")
     settings = find_card(name)(weights=str(tmp_path))
     for tensors, words in [
-        ({n: own for n, own in state.items() if n != key}, f"it lacks {key}"),
+        ({n: tensor for n, tensor in state.items() if n != key}, f"it lacks {key}"),
         (state | {key: state[key][1:]}, f"the shape differs in {key}"),
         (state | {key: state[key] * np.nan}, "no numbers"),
         (state | {"more": torch.ones(1)}, "the network has no more"),

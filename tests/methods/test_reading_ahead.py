@@ -71,6 +71,7 @@ def test_the_thread_ends_with_a_pass_that_is_cut_short(stream):
     assert not thread.is_alive()
 
 
+@pytest.mark.slow
 def test_a_fit_in_stages_that_is_resumed_ends_as_the_plain_one(stream, tmp_path, monkeypatch):
     monkeypatch.setenv("EEGBENCH_CHECKPOINT_SECONDS", "0")
     changes = {"batch_size": 64, "classifier_epochs": 3, "epochs": 1, "steps": 3}

@@ -11,6 +11,7 @@ from eegbench.scoring.job import fit
 from eegbench.scoring.scores import Scoring
 from eegbench.training.checkpoints import ExactCheckpoint
 from tests.helpers import job_of, small_corpus
+from tests.methods.planted import sweep
 
 COMMON = {"batch_size": 64, "steps": None, "epochs": 5, "schedule": "cosine"}
 CASES = {
@@ -45,7 +46,7 @@ def stopped_fit(job, split, path, n_checkpoints):
         fit(job, split, "cpu", path)
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", sweep(CASES, quick=["second stage"]))
 def test_it_ends_with_the_same_weights_curves_and_epochs(case, tmp_path, capsys):
     name, changes, n_checkpoints = CASES[case]
     job, split = job_of(small_corpus(), name, OtherRun(), **COMMON | changes)

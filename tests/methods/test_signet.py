@@ -6,8 +6,8 @@ from scipy.signal import periodogram
 from scipy.stats import kurtosis, skew
 
 from eegbench.methods.signet import features as spectral
-from eegbench.methods.signet import features as whitening
 from eegbench.methods.signet.network import LAYERS, apply_network, morphed, stretched, train_network
+from eegbench.metrics.matching import by_owner, mean_embeddings
 
 
 def noise(*shape):
@@ -15,7 +15,7 @@ def noise(*shape):
 
 
 def test_the_spectra_are_scipys_with_sine_tapers():
-    signal, layout = noise(2, 1, 128), spectral.Layout.of(1, 128, 128, 1, 45)
+    signal, layout = noise(2, 1, 128), spectral.BandLayout.of(1, 128, 128, 1, 45)
     tapers = [np.sin(np.pi * k * np.arange(1, 129) / 129) for k in (1, 2, 3)]
     expected = np.mean([periodogram(signal[:, 0], 128, taper)[1] for taper in tapers], axis=0)
     found = spectral.log_spectra(spectral.tapered_spectra(signal), layout)
@@ -35,24 +35,24 @@ def test_the_matrix_features_are_the_logarithm_of_the_mean_outer_product(has_pha
 
 @pytest.mark.parametrize("n_channels", [1, 4, 18, 19, 38, 39, 64, 256])
 def test_any_cap_gives_a_bounded_number_of_features(n_channels):
-    layout = spectral.Layout.of(n_channels, 128, 128, 1, 45)
+    layout = spectral.BandLayout.of(n_channels, 128, 128, 1, 45)
     spectra = spectral.tapered_spectra(noise(1, n_channels, 128))
     matrices = (spectral.cross_spectra(spectra, b, layout.has_phases) for b in layout.matrix_bands)
-    assert 0 < sum(spectral.log_matrices(own).size for own in matrices) <= 4500
+    assert 0 < sum(spectral.log_matrices(matrix).size for matrix in matrices) <= 4500
 
 
 @pytest.mark.parametrize("most_axes", [300, 5])
 def test_whitening_makes_the_variation_within_a_person_equal_in_all_directions(
     monkeypatch, most_axes
 ):
-    monkeypatch.setattr(whitening, "MOST_AXES", most_axes)
+    monkeypatch.setattr(spectral, "MOST_AXES", most_axes)
     random, labels = np.random.default_rng(1), np.arange(4000) % 4
     shared = 3 * random.normal(size=(4000, 1)) * random.choice([-1, 1], 12)
     features = (random.normal(size=(4000, 12)) + shared + 9 * noise(4, 12)[labels]) * np.arange(
         1, 13
     )
-    found = whitening.whitened(features, whitening.fit_whitening(features, labels, 1e-4))
-    within = np.cov((found - whitening.class_means(found, labels)[labels]).T)
+    found = spectral.whitened(features, spectral.fit_whitening(features, labels, 1e-4))
+    within = np.cov((found - mean_embeddings(by_owner(found, labels))[labels]).T)
     assert within == pytest.approx(np.eye(12), abs=0.1)
 
 

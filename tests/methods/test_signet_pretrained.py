@@ -12,7 +12,7 @@ from eegbench.methods.base import Context
 from eegbench.methods.signet import encoder
 from eegbench.methods.signet import settings as shipped
 from eegbench.methods.signet.encoder import electrode_groups
-from eegbench.methods.signet.method import Signet
+from eegbench.methods.signet.method import FrozenSignet
 from eegbench.methods.signet.settings import SignetCard
 from eegbench.results.cells import read_cells
 from pretraining.__main__ import build, write
@@ -83,7 +83,7 @@ def test_numpy_computes_what_torch_trained():
 def test_the_frozen_encoder_reads_no_label_for_its_embedding():
     signal, found = noise(12, 4, 128), []
     for labels in (np.arange(12) % 2, np.arange(12) // 4):
-        method = Signet(SignetCard(pretrained="alone"), Context(MUSE, 128, 128, labels.max() + 1))
+        method = FrozenSignet(SignetCard(), Context(MUSE, 128, 128, labels.max() + 1))
         method.fit(train := windows(signal, labels), train[:0])
         found.append(method.embed(train))
     assert found[0] == pytest.approx(found[1], abs=1e-4)
@@ -108,13 +108,16 @@ def test_which_encoder_a_data_set_gets(settings, dataset, built_without, is_flag
 def test_a_run_of_the_shipped_encoder_on_its_own_data_is_flagged(tmp_path):
     options = {"profile": "smoke", "out": tmp_path, "people": 4}
     flags = [
-        eegbench.evaluate("signet/pretrained", "eegmat", "unseen-people", **options, held_out=own)
-        for own in (False, True)
+        eegbench.evaluate(
+            "signet/pretrained", "eegmat", "unseen-people", **options, held_out=is_held_out
+        )
+        for is_held_out in (False, True)
     ]
     assert ["in-pretraining" in table["flags"].iloc[0] for table in flags] == [True, False]
     assert [cell.state for cell in read_cells(tmp_path)] == ["done", "done"]
 
 
+@pytest.mark.slow
 def test_a_gallery_does_without_torch(tmp_path):
     script = (
         "import sys, mne, numpy, eegbench\n"
@@ -127,6 +130,7 @@ def test_a_gallery_does_without_torch(tmp_path):
     subprocess.run([sys.executable, "-c", script, tmp_path / "lab"], check=True)
 
 
+@pytest.mark.slow
 def test_an_encoder_built_from_planted_people_lets_strangers_pass_at_its_rate(tmp_path):
     def people(name, seed, channels):
         random = np.random.default_rng(seed)
@@ -138,12 +142,16 @@ def test_an_encoder_built_from_planted_people_lets_strangers_pass_at_its_rate(tm
 
     cap = tuple("F7 F8 T7 T8 Fz Cz Pz C3 C4 O1 O2 P3 P4 Fp1".split())
     sets = [people("eegmat", 0, cap), people("muse-cueing", 1, MUSE)]
-    groups = {own.name: groups_of(own)[:2] for own in sets}
-    write(build(groups, [c for own in sets for c in caps_of(own)], 5), "{}", tmp_path / "new.npz")
+    groups = {dataset.name: groups_of(dataset)[:2] for dataset in sets}
+    write(
+        build(groups, [c for dataset in sets for c in caps_of(dataset)], 5),
+        "{}",
+        tmp_path / "new.npz",
+    )
     arrays = shipped.read_archive(tmp_path / "new.npz", shipped.KIND, shipped.FORMAT)[1]
-    arrays = {name: own.astype(np.float32) for name, own in arrays.items()}
+    arrays = {name: array.astype(np.float32) for name, array in arrays.items()}
     model, strangers = encoder.PretrainedEncoder.of(MUSE, arrays), arrays["strangers"][1]
-    new = [[model.vectors(own) for own in two] for two in people("new", 2, MUSE).windows]
+    new = [[model.vectors(side) for side in two] for two in people("new", 2, MUSE).windows]
     passes = []
     for first, _ in new:
         fitted = calibrated.fit_gallery([first], model)

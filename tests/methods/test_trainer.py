@@ -16,6 +16,7 @@ def fitted(protocol=None, **changes):
     return fit(job, split, "cpu"), windows_of(job.signal, split.validation, split.train.labels)
 
 
+@pytest.mark.slow
 def test_early_stopping_goes_back_to_the_best_epoch():
     method, validation = fitted(steps=None, epochs=60, patience=2, learning_rate=0.1)
     losses = [epoch["validation_loss"] for epoch in method.history]
@@ -26,7 +27,7 @@ def test_early_stopping_goes_back_to_the_best_epoch():
 
 def test_early_stopping_also_judges_an_epoch_that_the_steps_cut_short():
     method, _ = fitted(steps=20, epochs=9, patience=2)
-    assert [(own["step"], "validation_loss" in own) for own in method.history] == [
+    assert [(point["step"], "validation_loss" in point) for point in method.history] == [
         (17, True),
         (20, True),
     ]

@@ -6,6 +6,7 @@ from eegbench.datamodules.windows import windows_of
 from eegbench.methods import diagnostics
 from eegbench.methods.gct_eegnet.module import shap_values
 from eegbench.methods.gct_eegnet.network import GctEegnetNetwork
+from eegbench.methods.gct_eegnet.settings import GctEegnetCard
 from eegbench.protocols.seen_people import OtherRun
 from eegbench.scoring.job import fit
 from tests.helpers import job_of, small_corpus
@@ -20,7 +21,7 @@ def fitted(name):
 
 def test_shap_values_add_up_to_the_change_of_the_logit_and_spare_an_unused_channel():
     torch.manual_seed(0)
-    network = GctEegnetNetwork(3, 128, 2, kernels=4, features=4).eval()
+    network = GctEegnetNetwork(3, 128, 2, GctEegnetCard(kernels=4, features=4)).eval()
     network.over_channels.weight.data[:, 1] = 0
     bands, background = 30 * network.split(torch.randn(2, 1, 3, 128))
     values = shap_values(network, bands, background, torch.tensor([1]), draws=1000)

@@ -18,6 +18,7 @@ RECORDINGS = open_corpus(Synthetic()).recordings
 
 
 @pytest.mark.parametrize("rung", ["other-run", "unseen-people"])
+@pytest.mark.slow
 def test_shuffled_labels_give_chance(evaluate, rung):
     options = {"people": 8, "seed": range(4)}
     assert value(evaluate("tangent-space", rung, **options), "eer") < 40
@@ -61,6 +62,7 @@ def test_galleries_have_their_size_and_share_one_fit(evaluate, n_run):
     assert (table.n_classes[0], table.n_people[0], table.n_left_out[0], n_run()) == (3, 6, 1, 1)
 
 
+@pytest.mark.slow
 def test_the_curves_are_drawn(cli):
     run = "run curves --profile cpu --dataset synthetic --people 4 --method band-power"
     assert cli(*run.split(), "--protocol", "other-day").code == 0

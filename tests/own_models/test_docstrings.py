@@ -14,7 +14,7 @@ def test_every_parameter_is_described_and_the_example_holds(name, tmp_path, monk
     monkeypatch.chdir(tmp_path)
     function = getattr(eegbench, name)
     headings = re.findall(r"^(\w[\w, ]*) : |^\*\*(\w+)$", inspect.getdoc(function), re.MULTILINE)
-    described = [own for heading in headings for own in "".join(heading).split(", ")]
+    described = [word for heading in headings for word in "".join(heading).split(", ")]
     assert described == list(inspect.signature(function).parameters)
     (example,) = doctest.DocTestFinder().find(function)
     failed, attempted = doctest.DocTestRunner().run(example)

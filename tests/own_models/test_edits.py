@@ -71,6 +71,7 @@ def test_a_file_and_its_imports(cli, folder):
     assert [cli(*words).code for words in (["report", "runs"], ["merge", "runs", "all"])] == [0, 0]
 
 
+@pytest.mark.slow
 def test_workers_run_a_file_and_only_the_rung_that_needs_an_embedding_is_left_out(cli, folder):
     finished = cli(*RUN, "--people", 4, "--method", f"{folder}/mine.py:Nearest", "--jobs", 2)
     assert (finished.code, len(csv_rows(cli, metric="crr"))) == (0, 5)
@@ -135,6 +136,7 @@ def test_code_without_source_is_never_served_from_the_cache(evaluate, folder, n_
         assert n_run() == 1
 
 
+@pytest.mark.slow
 def test_a_script_is_cached_between_processes_and_needs_no_main_guard(folder):
     call = "eegbench.evaluate(Nearest, 'synthetic', ['other-run', 'other-day'], people=3, jobs=2)"
     (folder / "script.py").write_text(f"{MODEL}\nimport eegbench\n{call}")
@@ -143,6 +145,7 @@ def test_a_script_is_cached_between_processes_and_needs_no_main_guard(folder):
     assert ("2 left" in first.stderr, "0 left" in second.stderr) == (True, True)
 
 
+@pytest.mark.slow
 def test_an_installed_package_adds_a_method_a_data_set_and_a_protocol(tmp_path, monkeypatch):
     example, target = Path(__file__).parents[2] / "examples" / "plugin", tmp_path / "site-packages"
     install = "-m pip install --quiet --no-deps --no-index --no-build-isolation --target".split()

@@ -67,6 +67,7 @@ class Zeros(Embeds):
         return torch.zeros(len(signal), 4)
 
 
+@pytest.mark.slow
 def test_every_way_to_write_one_metric_learner_gives_the_same_scores(evaluate, capsys):
     table = evaluate([Embeds, Forwards, Siamese, DummyHead, Zeros], steps=STEPS)
     rows = table[table.metric == "crr"].set_index("method")

@@ -70,6 +70,7 @@ def test_it_learns_is_cached_and_its_weights_give_the_stored_scores(
     assert found == pytest.approx(np.array(stored[:40]), abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_module_of_pytorch_lightning_with_a_scheduler_that_follows_validation(evaluate):
     import pytorch_lightning
 
@@ -89,6 +90,7 @@ def test_a_module_of_pytorch_lightning_with_a_scheduler_that_follows_validation(
     assert value(evaluate(Old, steps=130)) > 70
 
 
+@pytest.mark.slow
 def test_a_pipeline_scores_as_the_same_built_in_method(evaluate):
     table = evaluate([pipeline(), "tangent-space"], ["other-day", "unseen-people"])
     found = table[table.metric == "eer"].pivot(index="protocol", columns="method", values="value")
@@ -105,9 +107,12 @@ def test_each_fold_gets_a_fresh_copy_and_the_users_is_untouched(evaluate):
         np.load(p)["arrays/network.filters.weight"] - before.detach().numpy()
         for p in table.attrs["weights"]
     ]
-    assert [0 < np.abs(own).max() < 1.01e-3 for own in moved] == [True, True]  # one step of Adam
+    assert [0 < np.abs(change).max() < 1.01e-3 for change in moved] == [
+        True
+    ] * 2  # one step of Adam
 
 
+@pytest.mark.slow
 def test_braindecode_by_class_and_a_flat_estimator_whose_weights_need_a_pickle(evaluate, capsys):
     from eegbench.methods.braindecode_models import models
 
@@ -209,8 +214,8 @@ def test_epochs_keep_their_events_and_are_parted_by_their_metadata(evaluate, raw
         if facts.state == "IMA":
             events, ids = mne.events_from_annotations(raw, verbose="error")
             people = pd.DataFrame({"subject": [facts.person] * len(events)})
-            own = mne.Epochs(raw, events, ids, -0.25, 4, None, metadata=people, verbose="error")
-            parts.append(own.load_data())
+            of_raw = mne.Epochs(raw, events, ids, -0.25, 4, None, metadata=people, verbose="error")
+            parts.append(of_raw.load_data())
     epochs = mne.concatenate_epochs(parts, verbose="error")
     table = evaluate("band-power", "new-person", epochs)
     expected = value(evaluate("band-power", "new-person"), "accuracy")
@@ -225,13 +230,14 @@ def test_overlapping_epochs_are_pointed_out(evaluate, raws, capsys):
     def cut(raw):
         return mne.make_fixed_length_epochs(raw, 2, overlap=1, verbose="error")
 
-    data = {person: cut(own[0]) for person, own in by_person(raws).items()}
+    data = {person: cut(of_person[0]) for person, of_person in by_person(raws).items()}
     evaluate("band-power", "later-time", data)
     assert "share samples" in capsys.readouterr().err
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_a_moabb_object_is_read_with_its_own_options(evaluate):
+def test_a_moabb_object_is_read_with_its_own_options(evaluate, monkeypatch):
+    monkeypatch.setenv("EEGBENCH_OFFLINE", "0")  # FakeDataset touches no network
     from moabb.datasets.fake import FakeDataset
 
     hands = ["left_hand", "right_hand"]

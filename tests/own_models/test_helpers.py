@@ -14,6 +14,7 @@ import pytest
 import eegbench
 from eegbench.methods.custom.model import UserModel
 from tests.helpers import value
+from tests.methods.planted import sweep
 
 MODEL = """
 import pathlib
@@ -96,8 +97,8 @@ def check_edits(run, helper, n_run):
     assert (run(), n_run()) == (right, 0)
 
 
-@pytest.mark.parametrize("is_late", [False, True])
-@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize("is_late", sweep([False, True], quick=[True]))
+@pytest.mark.parametrize("way", sweep(WAYS, quick=["sys.path", "importlib", "editable"]))
 def test_a_file(evaluate, project, n_run, way, is_late):
     (file, helper), path = project(way, is_late), sys.path[:]
     check_edits(lambda: value(evaluate(f"{file}:Nearest")), helper, n_run)
@@ -105,7 +106,7 @@ def test_a_file(evaluate, project, n_run, way, is_late):
     assert set(path) <= set(sys.path)
 
 
-@pytest.mark.parametrize("way", ["sys.path", "importlib", "spec"])
+@pytest.mark.parametrize("way", sweep(["sys.path", "importlib", "spec"], quick=["importlib"]))
 def test_an_object_that_imports_late(evaluate, project, n_run, monkeypatch, way):
     file, helper = project(way, is_late=True)
     monkeypatch.syspath_prepend(file.parent)

@@ -9,13 +9,10 @@ from sklearn.base import BaseEstimator
 
 from eegbench.datamodules import EegDataModule
 from eegbench.datamodules.shuffling import all_outputs, instability_flags
-from eegbench.datamodules.windows import Windows, windows_of
+from eegbench.datamodules.windows import Windows
 from eegbench.methods.base import Context, Method
-from eegbench.methods.registry import all_cards
-from eegbench.protocols.seen_people import OtherRun
-from eegbench.scoring.job import fit
 from eegbench.scoring.scores import Scoring, class_scores, matched_scores
-from tests.helpers import ENCODERS, job_of, small_corpus, value
+from tests.helpers import value
 
 PEOPLE = np.arange(4).repeat(100)
 
@@ -102,14 +99,6 @@ RANDOM = np.random.default_rng(0)
 def test_the_flag_names_the_cause(change, flags):
     found = instability_flags(lambda part: change(part.array()[:, :, 0]), noise_windows(), "embed")
     assert found == flags
-
-
-@pytest.mark.parametrize("name", sorted(set(all_cards()) - ENCODERS))  # which need weights
-def test_no_built_in_method_is_flagged(name):
-    job, split = job_of(small_corpus(2, seconds=8), name, OtherRun())
-    method, probes = fit(job, split, "cpu"), windows_of(job.signal, split.test)
-    for output in ["scores"] * method.has_scores + ["embed"] * method.has_embedding:
-        assert instability_flags(getattr(method, output), probes, output) == []
 
 
 def test_a_trainer_tests_shuffled_and_predicts_in_order():

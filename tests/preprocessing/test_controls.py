@@ -62,6 +62,7 @@ def people(where):
         ("peak", {"all", "periodic"}),
     ],
 )
+@pytest.mark.slow
 def test_planted_identity_is_found_by_the_right_controls(where, finders, tmp_path):
     table = eegbench.evaluate("band-power", people(where), "other-run", controls=True, out=tmp_path)
     crr = table[table.metric == "crr"].set_index("condition").value
@@ -120,6 +121,7 @@ def test_notch_and_reference():
     assert ours == pytest.approx(raw.copy().set_eeg_reference(verbose="error").get_data())
 
 
+@pytest.mark.slow
 def test_the_benchmark_gives_one_table_and_one_figure(cli):
     run = "run controls --profile cpu --dataset synthetic --people 2 --channels Fp1,C3,C4"
     assert cli(*run.split(), "--set", "notch=50", "--set", "reference=average").code == 0
@@ -130,9 +132,9 @@ def test_the_benchmark_gives_one_table_and_one_figure(cli):
 
 
 def test_the_controls_have_the_ladders_settings():
-    controls, ladder = (read_benchmark(find_benchmark(own)) for own in ("controls", "ladder"))
+    controls, ladder = (read_benchmark(find_benchmark(name)) for name in ("controls", "ladder"))
     assert (controls.methods, controls.network_budgets) == (ladder.methods, ladder.network_budgets)
-    rungs = {own.protocol for own in ladder.tables[0].conditions}
+    rungs = {condition.protocol for condition in ladder.tables[0].conditions}
     assert {table.protocol for table in controls.tables} == rungs
     with pytest.raises(InputError, match="one control at a time"):
         eegbench.evaluate("band-power", "synthetic", "same-day", controls=True)

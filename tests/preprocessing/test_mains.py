@@ -51,14 +51,16 @@ def hum_left(recipe, hertz, sfreq, seconds):
     return decibels(left.reshape(-1, len(SIZES), left.shape[1]), planted).max()
 
 
-@pytest.mark.parametrize("profile", ["paper", "cpu"])
+@pytest.mark.parametrize("profile", [pytest.param("paper", marks=pytest.mark.slow), "cpu"])
 @pytest.mark.parametrize("benchmark", ["ladder", "imagery", "curves", "signet"])
 def test_no_method_on_a_ladder_sees_mains(benchmark, profile):
     methods = [*all_cards(), Net] if benchmark != "signet" else []
     every = settings_of(benchmark, profile, methods=methods, datasets=["synthetic"])
-    assert {own.name for own in every} >= ({*all_cards(), "own-network"} if methods else {"signet"})
+    assert {card.name for card in every} >= (
+        {*all_cards(), "own-network"} if methods else {"signet"}
+    )
     for sfreq, seconds in [(160, 12), (250, 12), (512, 12), (256, 1)]:
-        for recipe in {own.recipe(sfreq) for own in every}:
+        for recipe in {card.recipe(sfreq) for card in every}:
             for hertz in (50, 60):
                 assert hum_left(recipe, hertz, sfreq, seconds) < -50, (recipe, hertz, sfreq)
 
@@ -74,12 +76,12 @@ def test_the_muscle_control_has_no_mains_and_asking_brings_it_back():
 
 @pytest.mark.parametrize("paper", ["etst", "clt", "gc-vase", "mcl-swt"])
 def test_a_papers_tables_keep_its_signal(paper):
-    assert not any(own.remove_mains for own in settings_of(paper))
+    assert not any(card.remove_mains for card in settings_of(paper))
 
 
 def test_gct_eegnets_gamma_is_the_papers_in_its_own_tables_too():
-    every = [own for own in settings_of("gct-eegnet") if own.name == "gct-eegnet"]
-    (recipe,) = {own.recipe(160) for own in every}
+    every = [card for card in settings_of("gct-eegnet") if card.name == "gct-eegnet"]
+    (recipe,) = {card.recipe(160) for card in every}
     tones = np.sin(2 * np.pi * np.array([[33], [45], [63]]) * np.arange(1600) / 160)
     gains = decibels(processed(tones, 160, recipe)[:, 128:-128], tones)
     assert gains[:2] == pytest.approx(0, abs=0.5)

@@ -171,7 +171,7 @@ def test_a_result_notes_what_ica_removed(cli, tmp_path):
     (cell,) = read_cells(tmp_path / "runs")
     removed = cell.summaries[0].fit["ica"]
     found = [fit_cleaning(band_pass(np.load(p), 128, 1, None), 128, CHANNELS) for p in paths]
-    n_eyes = sum(own.n_eyes for own in found)
+    n_eyes = sum(cleaning.n_eyes for cleaning in found)
     assert (removed["recordings"], removed["eyes"], removed["muscles"]) == (8, n_eyes, 0)
     assert 0.5 < removed["median_variance"] <= removed["most_variance"] < 1
     assert cli("report", "runs").code == 0

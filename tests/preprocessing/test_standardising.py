@@ -63,7 +63,9 @@ def test_alignment_whitens_each_person_by_their_own_mean_covariance(cut):
     plain = windows_of(signal, spans).array()
     found = windows_of(signal, replace(spans, is_aligned=True)).array()
     for person in spans.labels:
-        own = plain[spans.label == person]
-        mean = np.mean([np.cov(trial, bias=True) for trial in own], axis=0)
-        expected = fractional_matrix_power(mean, -0.5) @ (own - own.mean(axis=-1, keepdims=True))
+        trials = plain[spans.label == person]
+        mean = np.mean([np.cov(trial, bias=True) for trial in trials], axis=0)
+        expected = fractional_matrix_power(mean, -0.5) @ (
+            trials - trials.mean(axis=-1, keepdims=True)
+        )
         np.testing.assert_allclose(found[spans.label == person], expected, atol=1e-3)

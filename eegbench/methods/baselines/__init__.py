@@ -1,4 +1,4 @@
-"""Classical methods, LaBraM, and the networks that ETST and CLT are compared with.
+"""Classical methods, and the networks that ETST and CLT are compared with.
 
 A baseline that takes one paper's signal and training is in that paper's folder.
 """

@@ -31,15 +31,12 @@ class BandPower(Linear):
         means = np.stack([features[train.labels == n].mean(0, float) for n in range(n_classes)])
 
         def within_classes() -> np.ndarray:
-            rests = (features - means[train.labels]) / np.sqrt(
-                n_classes * sizes[train.labels, None]
-            )
+            rests = features - means[train.labels]
+            rests /= np.sqrt(n_classes * sizes[train.labels, None])
             return rests.T @ rests
 
-        covariance, share = (
-            shared(train, within_classes, "within", *self._bins),
-            self.settings.shrinkage,
-        )
+        covariance = shared(train, within_classes, "within", *self._bins)
+        share = self.settings.shrinkage
         shrunk = (1 - share) * covariance
         shrunk[np.diag_indices_from(shrunk)] += share * max(covariance.diagonal().mean(), FLOOR)
         weights = cho_solve(cho_factor(shrunk.T, overwrite_a=True, check_finite=False), means.T).T

@@ -14,7 +14,7 @@ LARGEST_EXPONENT = 80  # beyond it exp gives denormal numbers, which are slow
 
 
 def fuzzy_entropy(signal: np.ndarray, length: int, tolerance: float) -> np.ndarray:
-    """ln Phi_m - ln Phi_(m+1) along the last axis, with m = `length` and r = `tolerance` x SD."""
+    """Return ln Phi_m - ln Phi_(m+1) along the last axis. m = `length`, r = `tolerance` x SD."""
     series = signal.reshape(-1, signal.shape[-1])
     radius = tolerance * series.std(axis=1, keepdims=True)
     scaled = (series / np.where(radius > 0, radius, np.inf)).astype(np.float32)
@@ -27,7 +27,7 @@ def fuzzy_entropy(signal: np.ndarray, length: int, tolerance: float) -> np.ndarr
 
 
 def _likeness(series: np.ndarray, length: int, n_segments: int) -> np.ndarray:
-    """The sum over pairs of centred segments of exp(-d^2), d their Chebyshev distance."""
+    """Return the sum over pairs of centred segments of exp(-d^2), d their Chebyshev distance."""
     segments = sliding_window_view(series, length, axis=1)[:, :n_segments]
     centred = np.ascontiguousarray((segments - segments.mean(axis=-1, keepdims=True)).T)
     if length == 2:  # the two values of a centred pair differ only in sign
@@ -61,7 +61,7 @@ class FuzzyEntropySvm(Standardised):
         }
 
     def scores(self, windows: Windows) -> np.ndarray:
-        """Votes of each pair of classes, with margins to break ties: SVC's decision function.
+        """Return SVC's decision function: each pair of classes votes, and margins break ties.
 
         It is computed from the arrays, so that a fitted SVM can be kept without a pickle.
         """

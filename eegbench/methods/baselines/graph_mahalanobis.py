@@ -16,7 +16,7 @@ RIDGE = 1e-6
 
 
 def phase_locking(analytic: Tensor) -> Tensor:
-    """|mean over time of exp(i (phase_i - phase_j))|, with a zero diagonal.
+    """Return |mean over time of exp(i (phase_i - phase_j))|, with a zero diagonal.
 
     (batch, real rows then imaginary rows, time) -> (batch, channels, channels).
     """
@@ -50,7 +50,7 @@ def graph_features(edges: np.ndarray) -> np.ndarray:
 
 
 def _shortest_paths(lengths: np.ndarray) -> np.ndarray:
-    """Floyd and Warshall's, on a few graphs at once so that they stay in the processor's cache."""
+    """Run Floyd-Warshall on a few graphs at once, so that they stay in the processor's cache."""
     paths = np.ascontiguousarray(lengths, dtype=np.float32)
     for first in range(0, len(paths), 16):
         part = paths[first : first + 16]
@@ -71,10 +71,10 @@ class GraphMahalanobis(Standardised):
 
     def fit(self, train: Windows, validation: Windows) -> None:
         features = self.fit_scaler(train).astype(np.float64)
-        own = [features[train.labels == label] for label in range(self.context.n_classes)]
-        covariances = np.stack([self._covariance(rows) for rows in own])
+        by_class = [features[train.labels == label] for label in range(self.context.n_classes)]
+        covariances = np.stack([self._covariance(rows) for rows in by_class])
         precisions = np.linalg.inv(covariances + RIDGE * np.eye(features.shape[1]))
-        self.fitted["centres"] = np.stack([rows.mean(axis=0) for rows in own])
+        self.fitted["centres"] = np.stack([rows.mean(axis=0) for rows in by_class])
         self.fitted["precisions"] = precisions
 
     def _covariance(self, rows: np.ndarray) -> np.ndarray:

@@ -4,9 +4,14 @@ from abc import abstractmethod
 from typing import Any
 
 import numpy as np
+from sklearn.linear_model import LogisticRegression
 
+from eegbench.datamodules.shuffling import all_outputs
 from eegbench.datamodules.windows import Windows
 from eegbench.methods.base import Method
+
+ENCODER = "encoder/"
+MOST_ITERATIONS = 1000
 
 
 class Standardised(Method):
@@ -14,7 +19,7 @@ class Standardised(Method):
 
     @abstractmethod
     def features(self, windows: Windows) -> np.ndarray:
-        """(windows, features)."""
+        """Return (windows, features)."""
 
     def fit_scaler(self, train: Windows) -> np.ndarray:
         """Learn the statistics, and return the training windows' embeddings."""
@@ -36,7 +41,7 @@ class Standardised(Method):
 class Linear(Standardised):
     @abstractmethod
     def make_classifier(self) -> Any:
-        """A scikit-learn classifier with `coef_` and `intercept_`."""
+        """Return a scikit-learn classifier with `coef_` and `intercept_`."""
 
     def fit(self, train: Windows, validation: Windows) -> None:
         classifier = self.make_classifier().fit(self.fit_scaler(train), train.labels)
@@ -50,3 +55,36 @@ class Linear(Standardised):
 
     def facts(self) -> dict[str, Any]:
         return {"parameters": self.fitted["weights"].size + self.fitted["bias"].size}
+
+
+class LinearProbe(Linear):
+    """Logistic regression on the encoder's standardised embeddings."""
+
+    def __init__(self, encoder: Method) -> None:
+        self.encoder = encoder
+        super().__init__(encoder.settings, encoder.context)
+
+    @property
+    def fitted(self) -> dict[str, np.ndarray]:
+        return self._fitted
+
+    @fitted.setter
+    def fitted(self, arrays: dict[str, np.ndarray]) -> None:
+        self._fitted = dict(arrays)
+        kept = {n.removeprefix(ENCODER): a for n, a in arrays.items() if n.startswith(ENCODER)}
+        self.encoder.fitted = kept
+
+    def fit(self, train: Windows, validation: Windows) -> None:
+        self.encoder.fit(train, validation)  # at most the scale of its input
+        self._fitted |= {ENCODER + name: array for name, array in self.encoder.fitted.items()}
+        super().fit(train, validation)
+
+    def features(self, windows: Windows) -> np.ndarray:
+        return all_outputs(self.encoder.embed, windows, "embed")
+
+    def make_classifier(self) -> LogisticRegression:
+        return LogisticRegression(C=self.settings.inverse_penalty, max_iter=MOST_ITERATIONS)
+
+    def facts(self) -> dict[str, Any]:
+        facts = self.encoder.facts()
+        return facts | {"parameters": facts["parameters"] + super().facts()["parameters"]}

@@ -58,7 +58,7 @@ class RawCnnCard(_Network):
     name = "raw-cnn"
     title = "Two-layer CNN on raw EEG (reimplementation)"
     reference = WANG_2019
-    target = "eegbench.methods.baselines.raw_cnn:RawCnn"
+    target = "eegbench.methods.baselines.convolutional:RawCnn"
     budgets = {"cpu": {"steps": 500, "learning_rate": 3e-4}, "smoke": {"maps": 2}}
 
     optimizer: Literal["adam", "adamw"] = "adam"
@@ -69,7 +69,7 @@ class PlvGcnnCard(_BetaPhase, _Network):
     name = "plv-gcnn"
     title = "Graph network on phase-locking values (reimplementation)"
     reference = WANG_2019
-    target = "eegbench.methods.baselines.plv_gcnn:PlvGcnn"
+    target = "eegbench.methods.baselines.convolutional:PlvGcnn"
     budgets = {"cpu": {"steps": 1000, "learning_rate": 3e-3}}
 
     optimizer: Literal["adam", "adamw"] = "adam"
@@ -80,7 +80,7 @@ class AitstCard(_Transformer):
     name = "aitst"
     title = "Transformer over time patches and channels in turn (approximation)"
     reference = "Cai et al. 2023, Pattern Recognition Letters 174"
-    target = "eegbench.methods.baselines.aitst:Aitst"
+    target = "eegbench.methods.baselines.transformers:Aitst"
     budgets = {"cpu": {"steps": 1000, "learning_rate": 3e-3, "layers": 2, "width": 64, "heads": 4}}
 
     lowpass: PositiveFloat | None = 40.0
@@ -98,7 +98,7 @@ class LiteTransformerCard(_TimeTransformer):
     name = "lite-transformer"
     title = "Attention beside a lightweight convolution (reimplementation)"
     reference = "Wu et al., ICLR 2020"
-    target = "eegbench.methods.baselines.time_transformers:LiteTransformer"
+    target = "eegbench.methods.baselines.transformers:LiteTransformer"
 
     @model_validator(mode="after")
     def _halves_are_equal(self) -> "LiteTransformerCard":
@@ -111,7 +111,7 @@ class EaTransformerCard(_TimeTransformer):
     name = "ea-transformer"
     title = "Transformer with evolving attention (reimplementation)"
     reference = "Wang et al., ICML 2021"
-    target = "eegbench.methods.baselines.time_transformers:EaTransformer"
+    target = "eegbench.methods.baselines.transformers:EaTransformer"
     budgets = {"cpu": {"steps": 600, "heads": 4}}
 
 

@@ -19,7 +19,7 @@ MOST_WINDOWS_TIMES_CLASSES = 2**26  # logistic regression holds several arrays o
 
 
 def shrunk_covariances(signal: np.ndarray) -> np.ndarray:
-    """scikit-learn's OAS estimate (Chen et al. 2010), for all (windows, channels, time) at once."""
+    """Return scikit-learn's OAS estimate (Chen et al. 2010) of all (windows, channels, time)."""
     _, n_channels, n_times = signal.shape
     centred = signal.astype(np.float64)
     centred -= centred.mean(axis=-1, keepdims=True)
@@ -36,7 +36,7 @@ def shrunk_covariances(signal: np.ndarray) -> np.ndarray:
 def of_eigenvalues(
     function: Callable[[np.ndarray], np.ndarray], matrices: np.ndarray
 ) -> np.ndarray:
-    """A function of symmetric (..., n, n) matrices."""
+    """Apply a function to the eigenvalues of symmetric (..., n, n) matrices."""
     values, axes = np.linalg.eigh(matrices)
     return axes * function(values)[..., None, :] @ axes.mT
 
@@ -46,12 +46,12 @@ def inverse_root(matrices: np.ndarray) -> np.ndarray:
 
 
 def floored_log(values: np.ndarray) -> np.ndarray:
-    """Of eigenvalues, of which rounding can make the smallest negative."""
+    """Return the logarithms of eigenvalues, of which rounding can make the smallest negative."""
     return np.log(np.maximum(values, 1e-15 * values.max(axis=-1, keepdims=True)))
 
 
 def tangent_vectors(covariances: np.ndarray, reference: np.ndarray) -> np.ndarray:
-    """The upper triangles of log(R^-1/2 C R^-1/2), weighted so that lengths are distances."""
+    """Return the upper triangles of log(R^-1/2 C R^-1/2), scaled so that lengths are distances."""
     whitening = inverse_root(reference)
     rows, columns = np.triu_indices(covariances.shape[-1])
     weights = np.where(rows == columns, 1, np.sqrt(2))
@@ -64,7 +64,7 @@ def tangent_vectors(covariances: np.ndarray, reference: np.ndarray) -> np.ndarra
 
 
 def riemannian_mean(covariances: np.ndarray) -> np.ndarray:
-    """By Newton's method, which needs a tenth of the eigendecompositions of gradient descent."""
+    """Find it by Newton's method, with a tenth of gradient descent's eigendecompositions."""
     mean = _first_guess(covariances)
     for _ in range(MOST_STEPS):
         whitening = inverse_root(mean)
@@ -79,7 +79,7 @@ def riemannian_mean(covariances: np.ndarray) -> np.ndarray:
 
 
 def _first_guess(covariances: np.ndarray) -> np.ndarray:
-    """Midway between the arithmetic and the harmonic mean, with every window at one scale."""
+    """Return the midpoint of the arithmetic and the harmonic mean, with windows at one scale."""
     log_scales = np.linalg.slogdet(covariances).logabsdet / covariances.shape[-1]
     scaled = covariances / np.exp(log_scales)[:, None, None]
     arithmetic = scaled.mean(axis=0)

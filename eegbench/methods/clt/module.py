@@ -10,11 +10,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from eegbench.datamodules.datamodule import Batch
+from eegbench.datamodules.batches import Batch
 from eegbench.datamodules.samplers import Batches
 from eegbench.datamodules.shuffling import shuffled
 from eegbench.datamodules.windows import Windows
-from eegbench.methods.base import Context
 from eegbench.methods.classifier import FLAT_MICROVOLTS, Classifier, Stage, configured_by
 from eegbench.methods.clt.network import CltNetwork
 from eegbench.methods.clt.settings import CltCard
@@ -29,7 +28,7 @@ RIDGE = 0.01  # of the embeddings' mean variance
 
 
 def nt_xent(projections: Tensor, temperature: float) -> Tensor:
-    """The cross-entropy of finding each window's partner among all others, by cosine."""
+    """Return the cross-entropy of finding each window's partner among all others, by cosine."""
     unit = functional.normalize(projections)
     logits = (unit @ unit.T / temperature).fill_diagonal_(-torch.inf)
     partners = torch.arange(len(unit), device=unit.device).roll(len(unit) // 2)
@@ -37,14 +36,14 @@ def nt_xent(projections: Tensor, temperature: float) -> Tensor:
 
 
 def alignment_loss(projections: Tensor, counts: Tensor) -> Tensor:
-    """The symmetric KL divergence of the softmaxes of each pair that `counts`, summed, over 2N."""
+    """Return the symmetric KL divergence of the softmaxes of each pair that `counts`, over 2N."""
     first, second = projections.log_softmax(dim=1).chunk(2)
     divergences = ((first.exp() - second.exp()) * (first - second)).sum(dim=1)
     return (divergences * counts).sum() / len(projections)
 
 
 def welch(signal: Tensor, sfreq: float, n_segment: int) -> Tensor:
-    """The two-sided power density along the last axis, from half-overlapping Hann segments."""
+    """Return the two-sided power density of the last axis, from half-overlapping Hann segments."""
     segments = signal.unfold(-1, n_segment, n_segment - n_segment // 2)
     hann = torch.hann_window(n_segment, device=signal.device)
     spectra = torch.fft.rfft((segments - segments.mean(dim=-1, keepdim=True)) * hann)
@@ -80,10 +79,6 @@ class Clt(Classifier):
     centre: Tensor
     whitener: Tensor
 
-    @classmethod
-    def as_method(cls, settings: Any, context: Context) -> "CltMethod":
-        return CltMethod(cls, settings, context)
-
     def make_other_parts(self) -> None:
         if self.settings.contrast:  # small steps would take long to outweigh random weights
             for parameter in self.network.final_layer.parameters():
@@ -96,7 +91,7 @@ class Clt(Classifier):
         self.register_buffer("whitener", torch.eye(width))
 
     def load_state_dict(self, state_dict: Any, strict: bool = True, assign: bool = False) -> Any:
-        """The weights of release 0.1.0 had no whitening."""
+        """Load weights, which may be from before the module whitened its embeddings."""
         width = self.settings.width
         unwhitened = {"centre": torch.zeros(width), "whitener": torch.eye(width)}
         return super().load_state_dict(unwhitened | dict(state_dict), strict, assign)
@@ -114,19 +109,7 @@ class Clt(Classifier):
         return len(self.bands), len(self.context.channels), self.n_segment // 2 + 1
 
     def make_network(self) -> nn.Module:
-        settings = self.settings
-        return CltNetwork(
-            *self.spectra_shape,
-            self.context.n_classes,
-            electrode_attention=settings.electrode_attention,
-            spectral_blocks=settings.spectral_blocks,
-            patch_electrodes=settings.patch_electrodes,
-            patch_bins=settings.patch_bins,
-            layers=settings.layers,
-            heads=settings.heads,
-            width=settings.width,
-            dropout=settings.dropout,
-        )
+        return CltNetwork(*self.spectra_shape, self.context.n_classes, self.settings)
 
     def log_spectra(self, signal: Tensor) -> Tensor:
         """(batch, five bands x channels, time) -> (batch, bands, channels, bins)."""
@@ -146,11 +129,16 @@ class Clt(Classifier):
     def prepare(self, train: Windows) -> None:
         if self.tunes_only_linear_layer:
             return
-        sample = self._learned_from(train)
-        sample = sample[:: -(-len(sample) // WINDOWS_FOR_STATISTICS)]
+        sample = self._learned_from(train).at_most(WINDOWS_FOR_STATISTICS)
         spectra = torch.from_numpy(sample.map(lambda x: self.log_spectra(torch.tensor(x)).numpy()))
         self.mean = spectra.mean(dim=0)
         self.spread = spectra.std(dim=0, correction=0).clamp(min=LEAST_SPREAD)
+
+    def prepare_adapting(self, windows: Windows) -> None:
+        """Follow the paper's other reading: some windows of a new state tune the linear layer."""
+        if windows.labels.max() + 1 != self.context.n_classes:
+            raise ValueError("clt tunes its classifier of the training people; set adapt=false")
+        self.tunes_only_linear_layer = True
 
     def stages(self, train: Windows) -> list[Stage]:
         settings = self.settings
@@ -184,7 +172,7 @@ class Clt(Classifier):
         return contrast + self.settings.alignment_weight * alignment
 
     def _linear_stage(self, train: Windows) -> Stage:
-        """The paper's batch is the number of people. Little data needs more than its epochs."""
+        """Make the stage, with the paper's batch: the number of people. Small data gets longer."""
         settings = self.settings
         batches = Batches(len(train), self.context.n_classes, self.context.seed)
         enough = math.ceil(settings.classifier_least_steps / len(batches))
@@ -201,7 +189,7 @@ class Clt(Classifier):
         return windows[windows.states == 0] if self.settings.one_state else windows
 
     def _embedded(self, train: Windows, windows: Windows) -> Windows:
-        """The encoder is frozen, so each window is embedded once: it becomes one sample long."""
+        """Embed each window once, as the encoder is frozen. It becomes one sample long."""
         with torch.no_grad():
             parts = map(self.embed_windows, windows.chunks(self.settings.batch_size))
             embeddings = torch.cat(list(parts))
@@ -214,26 +202,12 @@ class Clt(Classifier):
         return replace(windows, signal=signal, rows=np.arange(len(windows)), n_times=1)
 
     def _whitened(self, embeddings: Tensor) -> Tensor:
-        """A linear map, without which the linear layer needs far more steps to converge."""
+        """Apply a linear map, without which the linear layer needs far more steps."""
         return (embeddings - self.centre) @ self.whitener
 
 
-class CltMethod(NetworkMethod):
-    """With the paper's other reading: a few windows of the new state tune the linear layer."""
-
-    def adapted(self, windows: Windows) -> "CltMethod":
-        if windows.labels.max() + 1 != self.context.n_classes:
-            raise ValueError("clt tunes its classifier of the training people; set adapt=false")
-        copy = Clt.as_method(self.settings, self.context)
-        copy.fitted = self.fitted
-        assert isinstance(copy.module, Clt)
-        copy.module.tunes_only_linear_layer = True
-        copy.fit(windows, windows[:0])
-        return copy
-
-
 def attention(method: NetworkMethod, seen: Seen) -> dict[str, Any]:
-    """The attention that each electrode receives from all, by band. It averages 1."""
+    """Return the attention that each electrode receives from all, by band. It averages 1."""
     layer = method.module.network.electrode_attention
     if not method.settings.electrode_attention:
         raise ValueError("the figure `attention` needs clt with its electrode attention")

@@ -7,7 +7,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from eegbench.methods.layers import Dropout, encoder
+from eegbench.methods.clt.settings import CltCard
+from eegbench.methods.layers import Dropout, Network, encoder
 
 NEGATIVE_SLOPE = 0.2
 KERNEL = 6
@@ -29,14 +30,15 @@ class ElectrodeAttention(nn.Module):
         self.score = weights(n_bins)
 
     def attention(self, nodes: Tensor) -> Tensor:
-        """Entry i, j is the softmax over j of score . LeakyReLU(receiver c_i + sender c_j)."""
-        own, other = (_project(nodes, weight) for weight in (self.receiver, self.sender))
+        """Return the softmax over j of score . LeakyReLU(receiver c_i + sender c_j)."""
+        receiving, sending = (_project(nodes, weight) for weight in (self.receiver, self.sender))
         score = self.score.expand(len(nodes), -1, -1)
         # LeakyReLU(s) = 0.6 s + 0.4 |s|, and what depends on i alone cancels in the softmax.
-        linear = (other * score[:, :, None]).sum(dim=-1)[:, :, None]
+        linear = (sending * score[:, :, None]).sum(dim=-1)[:, :, None]
         with torch.autocast(nodes.device.type, enabled=False):
             graphs = (
-                part.to(score.dtype).contiguous().flatten(0, 1) for part in (own, other, score)
+                part.to(score.dtype).contiguous().flatten(0, 1)
+                for part in (receiving, sending, score)
             )
             kinked = _WeightedAbsoluteSums.apply(*graphs).unflatten(0, nodes.shape[:2])
         return ((1 + NEGATIVE_SLOPE) / 2 * linear + (1 - NEGATIVE_SLOPE) / 2 * kinked).softmax(-1)
@@ -50,43 +52,43 @@ def _project(nodes: Tensor, weight: Tensor) -> Tensor:
 
 
 class _WeightedAbsoluteSums(torch.autograd.Function):
-    """The sum over k of weight_k |own_ik + other_jk|, for each graph.
+    """The sum over k of weight_k |receiving_ik + sending_jk|, for each graph.
 
     All pairs of a batch would be gigabytes, so they are made a few graphs at a time, and made
     again for the gradient.
     """
 
     @staticmethod
-    def forward(ctx: Any, own: Tensor, other: Tensor, weight: Tensor) -> Tensor:
-        ctx.save_for_backward(own, other, weight)
+    def forward(ctx: Any, receiving: Tensor, sending: Tensor, weight: Tensor) -> Tensor:
+        ctx.save_for_backward(receiving, sending, weight)
         sums = [
             pairs.abs_().mul_(weight[part, None, None]).sum(dim=-1)
-            for part, pairs in _pair_sums(own, other)
+            for part, pairs in _pair_sums(receiving, sending)
         ]
         return torch.cat(sums)
 
     @staticmethod
     def backward(ctx: Any, *grads: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        own, other, weight = ctx.saved_tensors
-        by_own, by_other = torch.empty_like(own), torch.empty_like(other)
-        for part, pairs in _pair_sums(own, other):
+        receiving, sending, weight = ctx.saved_tensors
+        by_receiving, by_sending = torch.empty_like(receiving), torch.empty_like(sending)
+        for part, pairs in _pair_sums(receiving, sending):
             slopes = pairs.sign_().mul_(grads[0][part, :, :, None])
-            by_own[part], by_other[part] = slopes.sum(dim=2), slopes.sum(dim=1)
-        by_weight = (by_own * own + by_other * other).sum(dim=1)
-        return by_own * weight[:, None], by_other * weight[:, None], by_weight
+            by_receiving[part], by_sending[part] = slopes.sum(dim=2), slopes.sum(dim=1)
+        by_weight = (by_receiving * receiving + by_sending * sending).sum(dim=1)
+        return by_receiving * weight[:, None], by_sending * weight[:, None], by_weight
 
 
-def _pair_sums(own: Tensor, other: Tensor) -> Iterator[tuple[slice, Tensor]]:
-    n_graphs, n_nodes, width = own.shape
-    room = 2**18 if own.device.type == "cpu" else 2**27  # on a CPU, what its cache holds
+def _pair_sums(receiving: Tensor, sending: Tensor) -> Iterator[tuple[slice, Tensor]]:
+    n_graphs, n_nodes, width = receiving.shape
+    room = 2**18 if receiving.device.type == "cpu" else 2**27  # on a CPU, what its cache holds
     step = max(1, room // (n_nodes**2 * width))
     for first in range(0, n_graphs, step):
         part = slice(first, first + step)
-        yield part, own[part, :, None] + other[part, None]
+        yield part, receiving[part, :, None] + sending[part, None]
 
 
 class BandConvolution(nn.Conv2d):
-    """Over (bins, bands), with the bands zero-padded to keep their number.
+    """A convolution over (bins, bands), with the bands zero-padded to keep their number.
 
     The kernel is wider than the bands are many, so they are folded into the channels of a
     convolution over bins alone. With few electrodes that is several times quicker on a CPU.
@@ -124,43 +126,32 @@ class SpectralAttention(nn.Module):
         return spectra * 2 * self.logit(spectra).sigmoid()
 
 
-class CltNetwork(nn.Module):
+class CltNetwork(Network):
     """Electrode attention, spectral attention, then a transformer over patches of the spectra.
 
     It takes (batch, bands, electrodes, bins), and its class token is the embedding.
     """
 
     def __init__(
-        self,
-        n_bands: int,
-        n_chans: int,
-        n_bins: int,
-        n_outputs: int,
-        *,
-        electrode_attention: bool = True,
-        spectral_blocks: int = 8,
-        patch_electrodes: int = 8,
-        patch_bins: int = 9,
-        layers: int = 8,
-        heads: int = 16,
-        width: int = 128,
-        dropout: float = 0.1,
+        self, n_bands: int, n_chans: int, n_bins: int, n_outputs: int, settings: CltCard
     ) -> None:
         super().__init__()
+        width, dropout = settings.width, settings.dropout
         self.electrode_attention = (
-            ElectrodeAttention(n_bands, n_bins) if electrode_attention else nn.Identity()
+            ElectrodeAttention(n_bands, n_bins) if settings.electrode_attention else nn.Identity()
         )
         self.spectral_attention = nn.Sequential(
-            *(SpectralAttention(n_chans, dropout) for _ in range(spectral_blocks))
+            *(SpectralAttention(n_chans, dropout) for _ in range(settings.spectral_blocks))
         )
-        patch_electrodes, patch_bins = min(patch_electrodes, n_chans), min(patch_bins, n_bins)
+        patch_electrodes = min(settings.patch_electrodes, n_chans)
+        patch_bins = min(settings.patch_bins, n_bins)
         self.patch_shape = (patch_electrodes, patch_bins)
         self.padding = (0, 0, 0, -n_bins % patch_bins, 0, -n_chans % patch_electrodes)
         n_patches = -(-n_chans // patch_electrodes) * -(-n_bins // patch_bins)
         self.project = nn.Linear(patch_electrodes * patch_bins * n_bands, width)
         self.class_token = nn.Parameter(0.02 * torch.randn(1, 1, width))
         self.positions = nn.Parameter(0.02 * torch.randn(1 + n_patches, width))
-        self.transformer = encoder(layers, width, heads, 4 * width, dropout)
+        self.transformer = encoder(settings.layers, width, settings.heads, 4 * width, dropout)
         self.final_layer = nn.Linear(width, n_outputs)
 
     def patches(self, spectra: Tensor) -> Tensor:
@@ -175,6 +166,3 @@ class CltNetwork(nn.Module):
         tokens = self.project(self.patches(self.spectral_attention(attended)))
         tokens = torch.cat([self.class_token.expand(len(tokens), -1, -1), tokens], dim=1)
         return self.transformer(tokens + self.positions)[:, 0]
-
-    def forward(self, spectra: Tensor) -> Tensor:
-        return self.final_layer(self.embed(spectra))

@@ -16,11 +16,9 @@ class Pairs(SeededSampler):
     """A pair for each person, or for `most_pairs` of them. An epoch draws `len(windows)`."""
 
     def __init__(self, windows: Windows, most_pairs: int, across_states: bool, seed: int) -> None:
-        self.by_person = [
-            [own[windows.states[own] == state] for state in np.unique(windows.states[own])]
-            for label in np.unique(windows.labels)
-            for own in [np.flatnonzero(windows.labels == label)]
-        ]
+        people = [np.flatnonzero(windows.labels == label) for label in np.unique(windows.labels)]
+        states = windows.states
+        self.by_person = [[p[states[p] == state] for state in np.unique(states[p])] for p in people]
         self.n_pairs = min(most_pairs, len(self.by_person))
         self.n_batches = max(1, len(windows) // (2 * self.n_pairs))
         self.across_states, self.seed = across_states, seed
@@ -37,7 +35,7 @@ class Pairs(SeededSampler):
     def _pair(self, states: list[np.ndarray], random: np.random.Generator) -> list[int]:
         chosen = [states[index] for index in random.permutation(len(states))[:2]]
         if self.across_states and len(chosen) == 2:
-            return [own[random.integers(len(own))] for own in chosen]
+            return [indices[random.integers(len(indices))] for indices in chosen]
         return list(random.choice(chosen[0], 2, replace=len(chosen[0]) < 2))
 
 
@@ -105,7 +103,7 @@ class CltCard(TransformerCard):
             return first
         per_epoch = max(1, train.n_windows // train.n_classes)
         epochs = max(self.classifier_epochs, math.ceil(self.classifier_least_steps / per_epoch))
-        return Effort(first.steps + epochs * per_epoch, first.windows + train.n_windows, in_batch)
+        return Effort(first.steps + epochs * per_epoch, first.windows + train.n_windows)
 
     @model_validator(mode="after")
     def _stages_fit(self) -> "CltCard":

@@ -19,7 +19,7 @@ LEAST_PROBABILITY = 1e-300
 
 
 class UserEstimator(Method):
-    """It is given (windows, channels, time), or a row for each window if it refuses that."""
+    """An estimator on (windows, channels, time), or on a row for each window if it refuses that."""
 
     def __init__(self, settings: Any, context: Context) -> None:
         self.estimator = clone(settings.model.make(context, settings.arguments))

@@ -133,9 +133,6 @@ class UserModel:
                 break
         return model
 
-    def add_late_imports(self, *arguments: Any) -> None:
-        """Nothing: its last caller is about to go."""
-
     def is_same(self, other: "UserModel") -> bool:
         """Tell whether two models that have one name are one model."""
         files = {model.source for model in (self, other) if isinstance(model.source, ModelFile)}

@@ -16,14 +16,14 @@ from eegbench.datamodules.shuffling import shuffled
 from eegbench.datamodules.windows import Windows
 from eegbench.errors import InputError
 from eegbench.methods.base import Context, Method
+from eegbench.methods.baselines.linear import LinearProbe
 from eegbench.methods.classifier import FLAT_MICROVOLTS, Classifier, z_score
+from eegbench.methods.custom.settings import UserLightningCard
 from eegbench.methods.layers import features_and_logits
 from eegbench.methods.network_method import NetworkMethod
-from eegbench.methods.pretrained.probe import LinearProbe
-from eegbench.methods.pretrained.tensors import misfit, read_tensors, without
+from eegbench.methods.pretrained.weights import misfit, read_tensors, without
 from eegbench.metrics.matching import SIMILARITIES
-from eegbench.training.history import arrays_of
-from eegbench.training.trainer import lightning_of
+from eegbench.training.trainer import arrays_of, lightning_of
 
 LARGEST_SHORTFALL = 0.25
 REMEDY = "Save that model's state_dict(). Only a head that the embedding does not use may differ."
@@ -35,7 +35,7 @@ UNTRAINED_HEAD = "has_untrained_head"
 def parameters_behind(
     function: Callable[[Tensor], Tensor], module: nn.Module, signal: Tensor
 ) -> set[str]:
-    """The names of the trainable parameters that the function's output depends on."""
+    """Return the names of the trainable parameters that the function's output depends on."""
     names = {id(parameter): name for name, parameter in module.named_parameters()}
     with torch.enable_grad():
         output = function(signal)
@@ -50,23 +50,23 @@ def parameters_behind(
 
 
 def columns_are_no_classes(scores: np.ndarray, embeddings: np.ndarray, labels: np.ndarray) -> bool:
-    """On training windows: the highest score is right far less often than the nearest mean.
+    """Tell whether the highest score is right far less often than the nearest mean embedding.
 
     Every other window makes the means, and the rest are asked about.
     """
     enrolled, asked = slice(0, None, 2), slice(1, None, 2)
     classes = np.unique(labels[enrolled])
-    means = [embeddings[enrolled][labels[enrolled] == own].mean(axis=0) for own in classes]
+    means = [embeddings[enrolled][labels[enrolled] == label].mean(axis=0) for label in classes]
     nearest = classes[SIMILARITIES["cosine"](embeddings[asked], np.stack(means)).argmax(axis=1)]
     by_scores = np.mean(scores[asked].argmax(axis=1) == labels[asked])
     return bool(np.mean(nearest == labels[asked]) - by_scores > LARGEST_SHORTFALL)
 
 
 def load_weights(network: nn.Module, path: Path, name: str, embed: Callable[[], Tensor]) -> None:
-    """All must fit but the heads, which then stay new. `embed` embeds some fixed signal."""
+    """Load a file, of which all must fit but the heads. `embed` embeds some fixed signal."""
     state, heads = read_tensors(path, name, REMEDY), []
     if misfit(network, state):
-        heads = [own for own, layer in network.named_children() if _is_head(layer, embed)]
+        heads = [child for child, layer in network.named_children() if _is_head(layer, embed)]
         heads += [] if hasattr(network, "final_layer") else ["final_layer"]
     if cause := misfit(network, state, tuple(heads)):
         raise InputError(f"{path} does not fit your model {name} ({cause}). {REMEDY}")
@@ -74,7 +74,7 @@ def load_weights(network: nn.Module, path: Path, name: str, embed: Callable[[], 
 
 
 def _is_head(layer: nn.Module, embed: Callable[[], Tensor]) -> bool:
-    """Whether the embedding stays the same when all the layer's numbers are spoilt."""
+    """Tell whether the embedding stays the same when all the layer's numbers are spoilt."""
     tensors = layer.state_dict()
     kept, before = {name: value.clone() for name, value in tensors.items()}, embed()
     for value in tensors.values():
@@ -106,8 +106,8 @@ class _Wrapper(Classifier):
             self.spread = torch.where(spread > FLAT_MICROVOLTS, spread, torch.inf)
 
     def inputs(self, signal: Tensor) -> Tensor:
-        is_own = self.settings.scaling == "window"
-        return z_score(signal) if is_own else (signal - self.mean) / self.spread
+        is_by_window = self.settings.scaling == "window"
+        return z_score(signal) if is_by_window else (signal - self.mean) / self.spread
 
     def forward(self, signal: Tensor) -> Tensor:
         if self.added_head is not None:
@@ -115,7 +115,7 @@ class _Wrapper(Classifier):
         return self.network(self.inputs(signal))
 
     def embed(self, signal: Tensor) -> Tensor:
-        """By the model's `embed`, or as what its `final_layer` is given, or by its `forward`."""
+        """Return the model's `embed`, or else its `final_layer`'s input, or its `forward`."""
         if has_embed(self.network):
             return self.network.embed(self.inputs(signal))
         if has_final_layer(self.network):
@@ -124,7 +124,7 @@ class _Wrapper(Classifier):
 
 
 def has_embed(network: nn.Module) -> bool:
-    """Beside a `forward`, a layer that happens to have the name is as a rule its first step."""
+    """Tell whether it embeds. Beside a `forward`, a layer of that name is only its first step."""
     embed = getattr(network, "embed", None)
     return callable(embed) and not (isinstance(embed, nn.Module) and has_forward(network))
 
@@ -135,7 +135,7 @@ def has_final_layer(network: nn.Module) -> bool:
 
 
 def has_forward(network: nn.Module) -> bool:
-    """One of its own, and not for pairs or triplets."""
+    """Tell whether it has a `forward` of its own, which is not for pairs or triplets."""
     home = getattr(network.forward, "__module__", "") or ""
     if home == nn.Module.__module__ or home.endswith("core.module"):  # Lightning's
         return False
@@ -148,8 +148,10 @@ def has_forward(network: nn.Module) -> bool:
     return True
 
 
-class OwnNetwork(NetworkMethod):
-    """One that only embeds is trained through a linear head. A frozen one is not trained."""
+class UserNetwork(NetworkMethod):
+    """A torch module. One that only embeds gets a linear head, and a frozen one is not trained."""
+
+    trains_itself = False
 
     def __init__(self, settings: Any, context: Context) -> None:
         super().__init__(_Wrapper, settings, context)
@@ -169,7 +171,9 @@ class OwnNetwork(NetworkMethod):
             raise InputError(
                 f"Your model {model.name} has no trainable parameter to fine-tune. Unfreeze some."
             )
-        if not (fits_classes or has_embed(network) or self._may_only_embed(is_told=is_told)):
+        # Where the model is no classifier, a `forward` of another width is its embedding.
+        is_classifier = (is_told or has_final_layer(network)) and not self.trains_itself
+        if is_classifier and not (fits_classes or has_embed(network) or self.is_frozen):
             raise self._wrong_shape("forward", output, context.n_classes)
         self._embeds = has_embed(network) or has_final_layer(network)
         self._embeds |= self.is_frozen or not (fits_classes and is_told)
@@ -184,16 +188,11 @@ class OwnNetwork(NetworkMethod):
             embed = partial(self._try, "embed", self.module.embed)
             load_weights(network, settings.weights_file(), model.name, embed)
         self.module.has_class_scores = fits_classes and not self.is_frozen
-        if self.trained is not self.module:
+        if self.trains_itself:
             self.module.has_class_scores &= not (repeats_embed and not is_told)
         elif not (fits_classes or self.is_frozen):
             self.module.added_head = nn.Linear(shape[1], context.n_classes)
             self.module.has_class_scores = True
-
-    def _may_only_embed(self, *, is_told: bool) -> bool:
-        """Whether a `forward` of another width is an embedding, and no mistake."""
-        is_classifier = is_told or has_final_layer(self.module.network)
-        return self.is_frozen or self.trained is not self.module or not is_classifier
 
     @property
     def has_embedding(self) -> bool:
@@ -215,7 +214,7 @@ class OwnNetwork(NetworkMethod):
         return torch.randn(TRIAL_BATCH, *self.context.shape[:2])
 
     def _try(self, name: str, function: Callable[[Tensor], Any]) -> Any:
-        """On noise, before any time is spent."""
+        """Call a function of the model on noise, before any time is spent."""
         self.module.eval()
         try:
             with torch.no_grad():
@@ -226,7 +225,7 @@ class OwnNetwork(NetworkMethod):
 
     def _wrong_shape(self, name: str, output: Any, width: int | None) -> InputError:
         found = _shape_of(output) if isinstance(output, Tensor) else f"a {type(output).__name__}"
-        remedy = "Give its class, which is made with n_outputs." * bool(width)
+        remedy = "Give its class, which is made with n_outputs." if width else ""
         return InputError(
             f"Your model {self.settings.model.name} has the wrong output shape: for "
             f"{_shape_of(self._noise)}, {name} gives {found}, and must give ({TRIAL_BATCH}, "
@@ -238,8 +237,10 @@ def _shape_of(output: Any) -> tuple[int, ...]:
     return tuple(output.shape) if isinstance(output, Tensor) else ()
 
 
-class OwnLightning(OwnNetwork):
-    """It trains with its own steps and optimiser, which need not reach its head."""
+class UserLightning(UserNetwork):
+    """A LightningModule with its own steps and optimiser, which need not reach its head."""
+
+    trains_itself = True
 
     def __init__(self, settings: Any, context: Context) -> None:
         super().__init__(settings, context)
@@ -287,7 +288,7 @@ class OwnLightning(OwnNetwork):
         self.has_untrained_head = columns_are_no_classes(*outputs, some.labels)
 
     def _head(self) -> dict[str, Tensor]:
-        """Copies of the parameters that lie behind the scores and not behind the embedding."""
+        """Copy the parameters that lie behind the scores and not behind the embedding."""
         module = self.module.eval()
         names = parameters_behind(module.forward, module, self._noise)
         names -= parameters_behind(module.embed, module, self._noise)
@@ -300,7 +301,7 @@ class OwnLightning(OwnNetwork):
         trainer.fit(self.trained, loaders[0], loaders[1] if self._has("validation_step") else None)
 
     def _inputs_and_labels(self, batch: Any) -> tuple[Tensor, Tensor]:
-        """What a LightningModule from elsewhere expects."""
+        """Make the batch that a LightningModule from elsewhere expects."""
         return self.module.inputs(batch.signal), batch.label
 
     def _has(self, name: str) -> bool:
@@ -309,12 +310,7 @@ class OwnLightning(OwnNetwork):
 
 
 def make_user_network(settings: Any, context: Context) -> Method:
-    return _with_any_probe(OwnNetwork(settings, context))
-
-
-def make_user_lightning(settings: Any, context: Context) -> Method:
-    return _with_any_probe(OwnLightning(settings, context))
-
-
-def _with_any_probe(method: Method) -> Method:
-    return LinearProbe(method) if method.settings.transfer == "linear-probe" else method
+    """Make a method of a user's torch module or LightningModule."""
+    kind = UserLightning if isinstance(settings, UserLightningCard) else UserNetwork
+    method = kind(settings, context)
+    return LinearProbe(method) if settings.transfer == "linear-probe" else method

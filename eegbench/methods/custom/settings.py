@@ -6,10 +6,12 @@ from typing import Any, Literal, Self
 from pydantic import Field, PositiveFloat, PrivateAttr
 
 from eegbench.methods.card import Card, NetworkCard
-from eegbench.methods.pretrained.weights import TransferCard
+from eegbench.methods.pretrained.settings import TransferCard
 
 
 class UserCard(Card):
+    """The base of these cards. `holding` gives it the model."""
+
     ladders = ()
     is_random = True
 
@@ -35,7 +37,7 @@ class UserCard(Card):
         return {"model": self._model.fingerprint}
 
 
-def running_user_model(settings: Card, *, is_job: bool = False) -> AbstractContextManager[None]:
+def running_user_model(settings: Card) -> AbstractContextManager[None]:
     """Give a user's model its imports. Whatever may run its code belongs inside."""
     return settings.model.running() if isinstance(settings, UserCard) else nullcontext()
 
@@ -71,15 +73,13 @@ class UserNetworkCard(TransferCard, UserCard, NetworkCard):
         False, description="on a CPU, train with eegbench's quicker attention and convolutions"
     )
 
-    def __hash__(self) -> int:
-        # pydantic looks for one only in the first base, and its own cannot hash `arguments`.
-        return UserCard.__hash__(self)
+    # pydantic looks for one only in the first base, and its own cannot hash `arguments`.
+    __hash__ = UserCard.__hash__
 
 
 class UserLightningCard(UserNetworkCard):
     name = "own-lightning"
     title = "A LightningModule"
-    target = "eegbench.methods.custom.network:make_user_lightning"
     unused = ("optimizer", "learning_rate", "weight_decay", "schedule", "cpu_kernels")
 
     def active_values(self) -> dict[str, Any]:

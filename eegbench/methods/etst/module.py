@@ -30,14 +30,4 @@ class Etst(Classifier):
     uses_cpu_kernels = True
 
     def make_network(self) -> nn.Module:
-        settings = self.settings
-        return EtstNetwork(
-            *self.context.shape,
-            temporal_layers=settings.temporal_layers,
-            spatial_layers=settings.spatial_layers,
-            heads=settings.heads,
-            mlp_ratio=settings.mlp_ratio,
-            dropout=settings.dropout,
-            temporal_position=settings.position in ("temporal", "both"),
-            spatial_position=settings.position in ("spatial", "both"),
-        )
+        return EtstNetwork(*self.context.shape, self.settings)

@@ -2,7 +2,7 @@ from typing import Literal
 
 from pydantic import Field, PositiveFloat
 
-from eegbench.methods.card import NetworkCard
+from eegbench.methods.card import DropoutRate, NetworkCard
 
 
 class EtstCard(NetworkCard):
@@ -25,9 +25,7 @@ class EtstCard(NetworkCard):
     spatial_layers: int = Field(2, ge=0, description="with attention over channels")
     heads: int = Field(8, ge=1, description="of attention")
     mlp_ratio: int = Field(4, ge=1, description="the width of each MLP, in widths of its input")
-    dropout: float = Field(
-        0.1, ge=0, le=0.95, description="the share of values dropped in training"
-    )
+    dropout: DropoutRate = 0.1
     position: Literal["temporal", "spatial", "both"] | None = Field(
         "spatial", description="which encoder gets sinusoidal positions"
     )

@@ -8,13 +8,13 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from eegbench.datamodules.datamodule import Batch
+from eegbench.datamodules.batches import Batch
 from eegbench.datamodules.shuffling import all_outputs
 from eegbench.datamodules.windows import Windows
 from eegbench.errors import InputError
-from eegbench.methods.base import Context
 from eegbench.methods.classifier import FLAT_MICROVOLTS, Classifier, Stage, configured_by
 from eegbench.methods.diagnostics import MOST_WINDOWS, Seen, laid_out
+from eegbench.methods.gc_vase import settings as cards
 from eegbench.methods.gc_vase.network import (
     CnnNetwork,
     GraphDecoder,
@@ -26,15 +26,6 @@ from eegbench.methods.gc_vase.network import (
     electrode_graph,
     replace_instance_norms,
     transformer,
-)
-from eegbench.methods.gc_vase.settings import (
-    AeCard,
-    CAeCard,
-    CnnCard,
-    CslpAeCard,
-    GcVaseCard,
-    PairSets,
-    SlpAeCard,
 )
 from eegbench.methods.network_method import NetworkMethod
 
@@ -77,7 +68,7 @@ class EpochClassifier(Classifier):
         return {"latent_size": self.n_embedded_tokens * self.settings.embedding_width}
 
     def prepare(self, train: Windows) -> None:
-        """Each channel and time is z-scored across the training examples."""
+        """Fit a z-score of each channel and time across the training examples."""
         if self.settings.spectrogram:
             return  # it is standardised already
         sums = train.map(lambda x: np.array([[x.sum(0, float), np.square(x).sum(0, float)]]))
@@ -98,7 +89,7 @@ class EpochClassifier(Classifier):
 
 
 def group_contrast(latents: Tensor, scale: Tensor) -> Tensor:
-    """Of (2, groups, classes, features): the cross-entropy of finding each partner in its group."""
+    """Return the cross-entropy of finding each partner in (2, groups, classes, features)."""
     first, second = functional.normalize(latents, dim=-1)
     logits = scale * first @ second.mT
     both_ways = logits.log_softmax(dim=-1) + logits.log_softmax(dim=-2)
@@ -110,42 +101,39 @@ def kl_divergence(mean: Tensor, log_variance: Tensor) -> Tensor:
 
 
 class SplitAutoencoder(EpochClassifier):
-    """It has no class scores: its subject latent is matched against a gallery."""
+    """An autoencoder without class scores: its subject latent is matched against a gallery."""
 
     has_class_scores = False
-    batches: PairSets
-
-    @classmethod
-    def as_method(cls, settings: Any, context: Context) -> "SplitLatentMethod":
-        return SplitLatentMethod(cls, settings, context)
+    batches: cards.PairSets
 
     def make_other_parts(self) -> None:
         super().make_other_parts()
         self.log_scales = nn.Parameter(torch.full((2,), math.log(FIRST_LOGIT_SCALE)))
 
     def make_network(self) -> nn.Module:
-        settings, width = self.settings, self.settings.width
+        settings, width, depth = self.settings, self.settings.width, self.settings.depth
         encoder: nn.Module
         decoder: nn.Module
         if settings.network == "graph":
-            links = torch.from_numpy(self._links()) * settings.edges
+            links = torch.from_numpy(self._links())
+            links = links if settings.edges else torch.zeros_like(links)
             encoder = GraphEncoder(links, width, settings.graph_layers)
             decoder = GraphDecoder(links, width, settings.graph_layers)
         else:
-            encoder = conv_encoder(self.n_rows, width, settings.depth)
-            decoder = conv_decoder(self.n_rows, width, settings.depth)
-        return SplitLatentNetwork(
-            nn.Sequential(encoder, transformer(settings.depth, self.n_tokens, width)),
-            nn.Sequential(transformer(settings.depth, self.n_tokens, width), decoder),
-            width=width,
-            latent=settings.latent_width,
-            variational=settings.variational,
-            split=settings.split,
-        )
+            encoder = conv_encoder(self.n_rows, width, depth)
+            decoder = conv_decoder(self.n_rows, width, depth)
+        encoder = nn.Sequential(encoder, transformer(depth, self.n_tokens, width))
+        decoder = nn.Sequential(transformer(depth, self.n_tokens, width), decoder)
+        return SplitLatentNetwork(encoder, decoder, settings)
 
     def prepare(self, train: Windows) -> None:
         if not len(self.network.adapter):
             super().prepare(train)
+
+    def prepare_adapting(self, windows: Windows) -> None:
+        """Add an adapter, which the next fit tunes. All else stays frozen."""
+        self.requires_grad_(False)
+        self.network.add_adapter()
 
     def on_train_start(self) -> None:
         if len(self.network.adapter):
@@ -194,7 +182,7 @@ class SplitAutoencoder(EpochClassifier):
         return torch.stack(terms).sum()
 
     def _spaces(self, mean: Tensor) -> list[Tensor]:
-        """The flattened subject and residual latents. Without the split, each is the whole."""
+        """Return the flat subject and residual latents. Without the split, each is the whole."""
         if self.settings.mean_token:
             mean = mean.mean(dim=-1, keepdim=True)
         halves = mean.chunk(2, dim=1) if self.settings.split else (mean, mean)
@@ -209,7 +197,7 @@ class SplitAutoencoder(EpochClassifier):
         return electrode_graph(channels)
 
 
-@configured_by(GcVaseCard)
+@configured_by(cards.GcVaseCard)
 class GcVase(SplitAutoencoder):
     """GC-VASE: a graph variational autoencoder whose latent is split into person and the rest.
 
@@ -232,26 +220,8 @@ class GcVase(SplitAutoencoder):
     """
 
 
-class SplitLatentMethod(NetworkMethod):
-    """With what GC-VASE's tables also score: the residual latent, and an adapter."""
-
-    module: SplitAutoencoder
-
-    def residual(self, windows: Windows) -> np.ndarray:
-        return self.apply(self.module.residual, windows)
-
-    def adapted(self, windows: Windows) -> "SplitLatentMethod":
-        """A copy with an adapter that is tuned on these windows. All else stays frozen."""
-        copy = self.module.as_method(self.settings, self.context)
-        copy.fitted = self.fitted
-        copy.module.requires_grad_(False)
-        copy.module.network.add_adapter()
-        copy.fit(windows, windows[:0])
-        return copy
-
-
 def latents(method: NetworkMethod, seen: Seen) -> dict[str, Any]:
-    """Both halves of the split latent in two dimensions, with each window's state."""
+    """Lay out both halves of the split latent in two dimensions, with each window's state."""
     windows = seen.test.at_most(MOST_WINDOWS)
     return {
         "subject": laid_out(all_outputs(method.embed, windows, "embed")),
@@ -262,37 +232,30 @@ def latents(method: NetworkMethod, seen: Seen) -> dict[str, Any]:
     }
 
 
-@configured_by(CslpAeCard)
+@configured_by(cards.CslpAeCard)
 class CslpAe(SplitAutoencoder):
     """CSLP-AE (Nørskov et al. 2023): GC-VASE's split latent, with convolutions and no variance."""
 
 
-@configured_by(SlpAeCard)
+@configured_by(cards.SlpAeCard)
 class SlpAe(SplitAutoencoder):
     """CSLP-AE without the contrastive loss."""
 
 
-@configured_by(CAeCard)
+@configured_by(cards.CAeCard)
 class CAe(SplitAutoencoder):
     """CSLP-AE with plain reconstruction in place of the swap."""
 
 
-@configured_by(AeCard)
+@configured_by(cards.AeCard)
 class Ae(SplitAutoencoder):
     """CSLP-AE's network as a plain autoencoder."""
 
 
-@configured_by(CnnCard)
+@configured_by(cards.CnnCard)
 class Cnn(EpochClassifier):
     """CSLP-AE's encoder with a linear classifier."""
 
     def make_network(self) -> nn.Module:
-        settings = self.settings
-        return CnnNetwork(
-            self.n_rows,
-            self.n_embedded_tokens,
-            self.context.n_classes,
-            width=settings.width,
-            latent=settings.latent_width,
-            depth=settings.depth,
-        )
+        n_classes = self.context.n_classes
+        return CnnNetwork(self.n_rows, self.n_embedded_tokens, n_classes, self.settings)

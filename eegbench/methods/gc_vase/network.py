@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 from torch import Tensor, nn
 
 from eegbench.datasets.electrodes import standard_montage
+from eegbench.methods.gc_vase.settings import CnnCard, CslpAeCard
 from eegbench.methods.layers import SelfAttention
 
 ADAPTER_HEADS, ADAPTER_LAYERS = 8, 2
@@ -23,7 +24,7 @@ def instance_norm(width: int) -> nn.Module:
 
 
 def replace_instance_norms(network: nn.Module, kind: str) -> None:
-    """By `layer` or `batch` norms, which keep a feature's mean over time."""
+    """Replace them by `layer` or `batch` norms, which keep a feature's mean over time."""
     for parent in list(network.modules()):
         for name, child in parent.named_children():
             if isinstance(child, nn.GroupNorm):
@@ -53,7 +54,7 @@ class Block(nn.Sequential):
 
 
 class TransformerLayer(nn.Module):
-    """Its own table of positions, then a post-norm layer with one head."""
+    """A table of positions, then a post-norm layer with one head."""
 
     def __init__(self, n_tokens: int, width: int) -> None:
         super().__init__()
@@ -69,7 +70,7 @@ def transformer(layers: int, n_tokens: int, width: int) -> nn.Sequential:
 
 
 class AdapterLayer(nn.Module):
-    """It starts as the identity."""
+    """A residual attention layer that starts as the identity."""
 
     def __init__(self, width: int) -> None:
         super().__init__()
@@ -92,24 +93,18 @@ class Latents(NamedTuple):
 
 
 class SplitLatentNetwork(nn.Module):
-    def __init__(
-        self,
-        encoder: nn.Module,
-        decoder: nn.Module,
-        *,
-        width: int,
-        latent: int,
-        variational: bool,
-        split: bool,
-    ) -> None:
-        """The encoder gives tokens, and the decoder takes them."""
+    """Heads and their inverse, between an encoder that gives tokens and a decoder of them."""
+
+    def __init__(self, encoder: nn.Module, decoder: nn.Module, settings: CslpAeCard) -> None:
         super().__init__()
+        width, latent = settings.width, settings.latent_width
         self.encoder, self.decoder = encoder, decoder
-        self.width, self.variational = width, variational
+        self.width, self.variational = width, settings.variational
         self.adapter = nn.Sequential()
         self.trunk = Block(width, width, width)
-        sizes = [latent, latent] if split else [2 * latent]
-        self.heads = nn.ModuleList(Block(width, size * (1 + variational), width) for size in sizes)
+        sizes = [latent, latent] if settings.split else [2 * latent]
+        n_moments = 2 if settings.variational else 1
+        self.heads = nn.ModuleList(Block(width, size * n_moments, width) for size in sizes)
         self.joint = Block(2 * latent, width, width)
         self.from_subject, self.from_residual = (Block(latent, width, width) for _ in range(2))
         self.merged = Block(width, width, width)
@@ -148,13 +143,11 @@ def conv_decoder(n_chans: int, width: int, depth: int) -> nn.Sequential:
 
 
 class CnnNetwork(nn.Module):
-    """That encoder, one head and a linear classifier."""
+    """`conv_encoder`, a head that is averaged down to `n_tokens`, and a linear classifier."""
 
-    def __init__(
-        self, n_chans: int, n_tokens: int, n_outputs: int, *, width: int, latent: int, depth: int
-    ) -> None:
-        """The head's output is averaged down to `n_tokens`."""
+    def __init__(self, n_chans: int, n_tokens: int, n_outputs: int, settings: CnnCard) -> None:
         super().__init__()
+        width, latent, depth = settings.width, settings.latent_width, settings.depth
         head = [Block(width, latent, width), nn.AdaptiveAvgPool1d(n_tokens)]
         self.encoder = conv_encoder(n_chans, width, depth).extend(nn.Sequential(*head))
         self.final_layer = nn.Linear(latent * n_tokens, n_outputs)
@@ -164,7 +157,7 @@ class CnnNetwork(nn.Module):
 
 
 def electrode_graph(channels: Sequence[str]) -> np.ndarray:
-    """Each electrode and its four nearest. A channel with no known place has no neighbour."""
+    """Link each electrode to its four nearest. A channel with no known place has no link."""
     places = standard_montage().get_positions()["ch_pos"]
     placed = np.flatnonzero([name in places for name in channels])
     points = np.array([places[name] for name in channels if name in places]).reshape(-1, 3)
@@ -177,13 +170,13 @@ def electrode_graph(channels: Sequence[str]) -> np.ndarray:
 
 
 def bin_graph(n_channels: int, n_bins: int) -> np.ndarray:
-    """Adjacent frequency bins of one channel."""
+    """Link the adjacent frequency bins of each channel."""
     chain = np.eye(n_bins, k=1) + np.eye(n_bins, k=-1)
     return np.kron(np.eye(n_channels), chain).astype(np.float32)
 
 
 def normalised(adjacency: Tensor) -> Tensor:
-    """Kipf and Welling's D^-1/2 (A + I) D^-1/2."""
+    """Return Kipf and Welling's D^-1/2 (A + I) D^-1/2."""
     looped = adjacency + torch.eye(len(adjacency))
     scale = looped.sum(dim=1).rsqrt()
     return scale[:, None] * looped * scale
@@ -209,7 +202,7 @@ class GraphLayers(nn.Module):
     def forward(
         self, features: Tensor, offset: Tensor | float, first_product: Callable[[Tensor], Tensor]
     ) -> Tensor:
-        """Of `features + offset`. `first_product(W)` is A features W, by a shorter way."""
+        """Propagate `features + offset`. `first_product(W)` is A features W, by a shorter way."""
         constant = self.nodes + offset
         features = features + constant[:, None]
         for depth, layer in enumerate(self.layers):

@@ -15,13 +15,13 @@ NORSKOV_2023 = "Nørskov, Zahid, Mørup 2023, NeurIPS 36"
 
 
 def pair_layout(n_classes: int, size: int) -> tuple[int, int]:
-    """The groups, and the classes in each, whose pairs fill at most `size` places."""
+    """Return the groups, and the classes in each, whose pairs fill at most `size` places."""
     n_classes = min(n_classes, size // 2)
     return size // (2 * n_classes), n_classes
 
 
 class PairSet(NamedTuple):
-    """In a batch it lies as (2, groups, classes): all first halves, then all second halves."""
+    """Pairs that lie in a batch as (2, groups, classes): all first halves, then all second."""
 
     members: list[np.ndarray]
     """The examples of each class."""
@@ -39,33 +39,32 @@ class PairSet(NamedTuple):
 
     def draw(self, random: np.random.Generator) -> np.ndarray:
         pairs = [
-            random.choice(own, 2, replace=len(own) < 2)
+            random.choice(self.members[index], 2, replace=len(self.members[index]) < 2)
             for _ in range(self.n_groups)
             for index in random.permutation(len(self.members))[: self.n_classes]
-            for own in [self.members[index]]
         ]
         return np.array(pairs).T.ravel()
 
 
 class PairSets(SeededSampler):
-    """Each part has at most `size` examples. An epoch draws about as many as there are."""
+    """Batches whose parts have at most `size` examples. An epoch draws about all examples."""
 
     def __init__(
         self, windows: Windows, size: int, seed: int, *, has_pairs: bool, has_singles: bool
     ) -> None:
         by = (windows.labels, windows.states) if has_pairs else ()
         self.sets = [PairSet.of(labels, size) for labels in by]
-        self.n_singles = size * has_singles
+        self.n_singles = size if has_singles else 0
         self.n_windows, self.seed = len(windows), seed
 
     def __len__(self) -> int:
-        return max(1, self.n_windows // (sum(own.size for own in self.sets) + self.n_singles))
+        return max(1, self.n_windows // (sum(pairs.size for pairs in self.sets) + self.n_singles))
 
     def __iter__(self) -> Iterator[np.ndarray]:
         random = self.generator()
         for _ in range(len(self)):
             singles = random.integers(self.n_windows, size=self.n_singles)
-            yield np.concatenate([*(own.draw(random) for own in self.sets), singles])
+            yield np.concatenate([*(pairs.draw(random) for pairs in self.sets), singles])
 
 
 class _Epochs(NetworkCard):
@@ -161,7 +160,7 @@ class CslpAeCard(_Epochs):
     def _in_batch(self, examples: Examples) -> int:
         sets = (examples.n_classes, len(examples.by_state)) if self.contrast or self.swap else ()
         in_pairs = sum(2 * prod(pair_layout(n_classes, self.batch_size)) for n_classes in sets)
-        return in_pairs + self.batch_size * (not self.swap)
+        return in_pairs if self.swap else in_pairs + self.batch_size
 
     @model_validator(mode="after")
     def _swap_has_halves(self) -> "CslpAeCard":

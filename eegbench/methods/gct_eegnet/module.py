@@ -41,22 +41,11 @@ class GctEegnet(Classifier):
     uses_cpu_kernels = True
 
     def make_network(self) -> nn.Module:
-        settings = self.settings
-        return GctEegnetNetwork(
-            *self.context.shape,
-            bands=settings.wavelet_bands or (),
-            gate=settings.gate,
-            kernels=settings.kernels,
-            features=settings.features,
-            activation=settings.activation,
-            pooling=settings.pooling,
-            global_pool=settings.global_pool,
-            dropout=settings.dropout,
-        )
+        return GctEegnetNetwork(*self.context.shape, self.settings)
 
 
 def band_weights(method: NetworkMethod, seen: Seen) -> dict[str, Any]:
-    """The gate's mean weight of each band, and the mean absolute SHAP value by band and channel."""
+    """Return the gate's mean weight by band, and the mean |SHAP value| by band and channel."""
     settings = method.settings
     if not (settings.gate and settings.wavelet_bands):
         raise ValueError("the figure `band-weights` needs gct-eegnet with its bands and gate")
@@ -84,12 +73,15 @@ def band_weights(method: NetworkMethod, seen: Seen) -> dict[str, Any]:
 def shap_values(
     network: Any, bands: Tensor, background: Tensor, labels: Tensor, draws: int = SHAP_DRAWS
 ) -> Tensor:
-    """Expected gradients of each window's own logit. DeepSHAP has no rule for GELU or the gate."""
+    """Return expected gradients of the true logits. DeepSHAP has no rule for GELU or the gate."""
     from captum.attr import GradientShap
 
     np.random.seed(0)  # noqa: NPY002 - captum draws from the global generator
     explainer = GradientShap(lambda inputs: network.final_layer(network.embed_bands(inputs)))
     parts = zip(bands.split(8), labels.split(8), strict=True)
     return torch.cat(
-        [explainer.attribute(part, background, draws, target=own).detach() for part, own in parts]
+        [
+            explainer.attribute(part, background, draws, target=truth).detach()
+            for part, truth in parts
+        ]
     )

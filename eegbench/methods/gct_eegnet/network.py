@@ -11,7 +11,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from eegbench.methods.layers import Dropout
+from eegbench.methods.gct_eegnet.settings import GctEegnetCard
+from eegbench.methods.layers import Dropout, Network
 
 BANDS = ("delta", "theta", "alpha", "beta", "gamma")
 TIME_KERNEL = 64
@@ -30,10 +31,8 @@ class WaveletBands(nn.Module):
         super().__init__()
         # The split is linear, so what it does to each unit impulse is its matrix.
         levels = pywt.wavedec(np.eye(n_times), "db4", level=len(BANDS) - 1)
-        alone = [
-            [level * (band == name) for band, level in zip(BANDS, levels, strict=True)]
-            for name in kept
-        ]
+        by_band = dict(zip(BANDS, levels, strict=True))
+        alone = [[x if band == name else 0 * x for band, x in by_band.items()] for name in kept]
         matrix = np.hstack([pywt.waverec(only, "db4")[:, :n_times] for only in alone])
         self.register_buffer("matrix", torch.from_numpy(matrix).float(), persistent=False)
 
@@ -73,47 +72,35 @@ class SqueezeExcite(nn.Module):
 GATES = {"gct": BandGate, "squeeze-excite": SqueezeExcite}
 
 
-class GctEegnetNetwork(nn.Module):
-    """Wavelet bands, a gate over them, and EEGNet. With `bands` empty it takes the raw window."""
+class GctEegnetNetwork(Network):
+    """Wavelet bands, a gate over them, and EEGNet. Without bands it takes the raw window."""
 
-    def __init__(
-        self,
-        n_chans: int,
-        n_times: int,
-        n_outputs: int,
-        *,
-        bands: tuple[str, ...] = BANDS,
-        gate: str | None = "gct",
-        kernels: int = 64,
-        features: int = 128,
-        activation: str = "gelu",
-        pooling: str = "average",
-        global_pool: bool = True,
-        dropout: float = 0.5,
-    ) -> None:
+    def __init__(self, n_chans: int, n_times: int, n_outputs: int, settings: GctEegnetCard) -> None:
         super().__init__()
+        bands, kernels, features = settings.wavelet_bands or (), settings.kernels, settings.features
+        activation, pooling = ACTIVATIONS[settings.activation], POOLINGS[settings.pooling]
         n_bands = len(bands) or 1
         self.split = WaveletBands(n_times, bands) if bands else nn.Unflatten(-1, (1, n_times))
-        self.gate = GATES[gate](n_bands) if gate else None
+        self.gate = GATES[settings.gate](n_bands) if settings.gate else None
         # The convolutions only hold and initialise the weights.
         self.over_time = nn.Conv1d(n_bands, kernels, TIME_KERNEL, bias=False)
         self.over_channels = nn.Conv1d(n_chans, kernels, 1, bias=False)
         self.body = nn.Sequential(
             nn.BatchNorm1d(kernels),
-            ACTIVATIONS[activation](),
-            POOLINGS[pooling](POOLS[0]),
-            Dropout(dropout),
+            activation(),
+            pooling(POOLS[0]),
+            Dropout(settings.dropout),
             nn.ZeroPad1d(_same_padding(SEPARABLE_KERNEL)),
             nn.Conv1d(kernels, kernels, SEPARABLE_KERNEL, groups=kernels, bias=False),
             nn.Conv1d(kernels, features, 1, bias=False),
             nn.BatchNorm1d(features),
-            ACTIVATIONS[activation](),
-            POOLINGS[pooling](POOLS[1]),
-            Dropout(dropout),
-            nn.AdaptiveAvgPool1d(1) if global_pool else nn.Identity(),
+            activation(),
+            pooling(POOLS[1]),
+            Dropout(settings.dropout),
+            nn.AdaptiveAvgPool1d(1) if settings.global_pool else nn.Identity(),
             nn.Flatten(),
         )
-        n_steps = 1 if global_pool else n_times // POOLS[0] // POOLS[1]
+        n_steps = 1 if settings.global_pool else n_times // POOLS[0] // POOLS[1]
         self.final_layer = nn.Linear(features * n_steps, n_outputs)
 
     def embed_bands(self, bands: Tensor) -> Tensor:
@@ -129,12 +116,9 @@ class GctEegnetNetwork(nn.Module):
     def embed(self, signal: Tensor) -> Tensor:
         return self.embed_bands(self.split(signal))
 
-    def forward(self, signal: Tensor) -> Tensor:
-        return self.final_layer(self.embed(signal))
-
 
 def convolve(signal: Tensor, weight: Tensor, block: int = 128) -> Tensor:
-    """A grouped convolution with same padding, as products with Toeplitz matrices.
+    """Return a grouped convolution with same padding, as products with Toeplitz matrices.
 
     (kernels, batch, bands, time) and (kernels, bands, taps) -> (kernels, batch, time). A window
     longer than `block` is done in pieces, so that the matrices do not grow with its square.
@@ -151,7 +135,7 @@ def convolve(signal: Tensor, weight: Tensor, block: int = 128) -> Tensor:
 
 
 def _toeplitz_product(signal: Tensor, weight: Tensor, n_out: int, shift: int) -> Tensor:
-    """Output o is the sum over bands and times i of the signal times tap i - o + shift."""
+    """Return, as output o, the sum over bands and times i of the signal times tap i - o + shift."""
     n_in, taps = signal.shape[-1], weight.shape[-1]
     padded = functional.pad(weight, (n_out - 1 - shift, n_in + shift - taps))
     # With its columns reversed the matrix is a sliding window, which is quick to build.

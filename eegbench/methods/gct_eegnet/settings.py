@@ -2,7 +2,7 @@ from typing import Literal
 
 from pydantic import Field, PositiveFloat, PositiveInt
 
-from eegbench.methods.card import NetworkCard
+from eegbench.methods.card import DropoutRate, NetworkCard
 
 WaveletBand = Literal["delta", "theta", "alpha", "beta", "gamma"]
 
@@ -45,6 +45,4 @@ class GctEegnetCard(NetworkCard):
     )
     pooling: Literal["average", "max"] = Field("average", description="over time")
     global_pool: bool = Field(True, description="false flattens instead")
-    dropout: float = Field(
-        0.5, ge=0, le=0.95, description="the share of values dropped in training"
-    )
+    dropout: DropoutRate = 0.5

@@ -9,7 +9,7 @@ from eegbench.methods.braindecode_models import models
 from eegbench.methods.classifier import configured_by
 from eegbench.methods.layers import features_and_logits
 from eegbench.methods.mcl_swt import settings as cards
-from eegbench.methods.mcl_swt.mirror import MirrorClassifier
+from eegbench.methods.mcl_swt.module import MirrorClassifier
 
 
 class BraindecodeModel(MirrorClassifier):

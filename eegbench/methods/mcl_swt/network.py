@@ -7,6 +7,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from eegbench.methods.layers import Dropout, SelfAttention, feed_forward
+from eegbench.methods.mcl_swt.settings import SwtCard
 
 WINDOW = 8
 KERNEL_SECONDS, POOL_SECONDS, STRIDE_SECONDS = 0.1, 0.3, 0.06  # 25, 75 and 15 at 250 Hz
@@ -31,7 +32,7 @@ class WindowAttention(SelfAttention):
         return attend(windows).reshape(tokens.shape).roll(self.shift, 1)
 
     def fused(self, windows: Tensor) -> Tensor:
-        """Of (batch, windows, 8, width)."""
+        """Attend within (batch, windows, 8, width), by PyTorch's kernel."""
         n_batch, n_windows, _, width = windows.shape
         # The GPU's kernel takes heads whose width is a multiple of 8. Zeros change nothing.
         head = width // self.heads
@@ -43,7 +44,7 @@ class WindowAttention(SelfAttention):
         return self.join_heads(mixed[..., :head]).view(windows.shape)
 
     def elementwise(self, windows: Tensor) -> Tensor:
-        """The same. Products of 8 x 5 matrices are slow on a CPU, so the windows go last."""
+        """Attend with the windows last, as products of 8 x 5 matrices are slow on a CPU."""
         n_batch, n_windows, _, width = windows.shape
         columns = windows.movedim(2, 0).reshape(-1, width).T
         joined = torch.addmm(
@@ -59,7 +60,7 @@ class WindowAttention(SelfAttention):
         return output.view(WINDOW, n_batch, n_windows, width).movedim(0, 2)
 
     def _bias(self, n_windows: int) -> Tensor:
-        """(windows, heads, 8, 8). The last window holds both ends of the trial, kept apart."""
+        """Return (windows, heads, 8, 8). The last window keeps the trial's two ends apart."""
         bias = self.position_bias[:, self.offsets].repeat(n_windows, 1, 1, 1)
         has_wrapped = torch.arange(WINDOW, device=bias.device) >= WINDOW - self.shift
         bias[-1].masked_fill_(has_wrapped[:, None] != has_wrapped, -torch.inf)
@@ -67,20 +68,22 @@ class WindowAttention(SelfAttention):
 
 
 class _AttentionInColumns(torch.autograd.Function):
-    """On (heads, width, 8, batch x windows), with a bias of (heads, 8, 8, windows)."""
+    """Attention on (heads, width, 8, batch x windows), with a bias of (heads, 8, 8, windows)."""
 
     @staticmethod
     def forward(ctx: Any, query: Tensor, key: Tensor, value: Tensor, bias: Tensor) -> Tensor:
         n_batch = query.shape[-1] // bias.shape[-1]
         weights = [
-            _add_products(own_bias.repeat(1, 1, n_batch), own_query[:, :, None], own_key).softmax(1)
-            for own_query, own_key, own_bias in zip(query, key, bias, strict=True)
+            _add_products(biases.repeat(1, 1, n_batch), queries[:, :, None], keys).softmax(1)
+            for queries, keys, biases in zip(query, key, bias, strict=True)
         ]
         ctx.save_for_backward(query, key, value, *weights)
         ctx.n_batch = n_batch
         mixed = torch.zeros_like(value)
-        for head, own in enumerate(weights):
-            _add_products(mixed[head], value[head].movedim(1, 0)[:, :, None], own.movedim(1, 0))
+        for head, attended in enumerate(weights):
+            _add_products(
+                mixed[head], value[head].movedim(1, 0)[:, :, None], attended.movedim(1, 0)
+            )
         return mixed
 
     @staticmethod
@@ -88,13 +91,15 @@ class _AttentionInColumns(torch.autograd.Function):
         query, key, value, *weights = ctx.saved_tensors
         grad, by_bias = grads[0].contiguous(), []
         by_query, by_key, by_value = (torch.zeros_like(grad) for _ in range(3))
-        for head, own in enumerate(weights):
-            by_logit = _add_products(torch.zeros_like(own), grad[head, :, :, None], value[head])
-            by_logit.mul_(own).addcmul_(own, by_logit.sum(dim=1, keepdim=True), value=-1)
+        for head, attended in enumerate(weights):
+            by_logit = _add_products(
+                torch.zeros_like(attended), grad[head, :, :, None], value[head]
+            )
+            by_logit.mul_(attended).addcmul_(attended, by_logit.sum(dim=1, keepdim=True), value=-1)
             for total, factors, slopes in [
                 (by_query, key, by_logit.movedim(1, 0)),
                 (by_key, query, by_logit),
-                (by_value, grad, own),
+                (by_value, grad, attended),
             ]:
                 _add_products(total[head], factors[head].movedim(1, 0)[:, :, None], slopes)
             by_bias.append(by_logit.unflatten(-1, (ctx.n_batch, -1)).sum(dim=2))
@@ -120,18 +125,10 @@ class SwtStage(nn.Module):
 
 class SwtNetwork(nn.Module):
     def __init__(
-        self,
-        n_chans: int,
-        n_times: int,
-        n_outputs: int,
-        sfreq: float,
-        *,
-        blocks: int = 1,
-        heads: int = 8,
-        width: int = 40,
-        dropout: float = 0.5,
+        self, n_chans: int, n_times: int, n_outputs: int, sfreq: float, settings: SwtCard
     ) -> None:
         super().__init__()
+        heads, width, dropout = settings.heads, settings.width, settings.dropout
         kernel = max(1, round(KERNEL_SECONDS * sfreq))
         self.n_tokens = (n_times - kernel + 1) // WINDOW * WINDOW
         if self.n_tokens < WINDOW:
@@ -143,7 +140,7 @@ class SwtNetwork(nn.Module):
         self.norm = nn.BatchNorm1d(width)
         self.blocks = nn.ModuleList(
             nn.Sequential(SwtStage(width, heads, 0), SwtStage(width, heads, WINDOW // 2))
-            for _ in range(blocks)
+            for _ in range(settings.blocks)
         )
         n_features = width * ((self.n_tokens - self.pool) // self.stride + 1)
         self.final_layer = nn.Sequential(
@@ -155,7 +152,7 @@ class SwtNetwork(nn.Module):
         )
 
     def filtered(self, signal: Tensor) -> Tensor:
-        """Both convolutions. Nothing lies between them, so their weights make one kernel."""
+        """Apply both convolutions. Nothing lies between them, so they make one kernel."""
         spatial = self.spatial.weight[..., 0]
         kernel = torch.einsum("ofc,fk->ock", spatial, self.temporal.weight[:, 0, 0])
         assert self.temporal.bias is not None and self.spatial.bias is not None

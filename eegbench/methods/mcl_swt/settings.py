@@ -7,7 +7,7 @@ from typing import Literal
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
 from eegbench.formats.channels import standard_name
-from eegbench.methods.card import NetworkCard, require_whole_heads
+from eegbench.methods.card import DropoutRate, NetworkCard, require_whole_heads
 from eegbench.protocols.base import Task
 
 LossWeights = tuple[NonNegativeFloat, NonNegativeFloat]
@@ -15,7 +15,7 @@ LOSS_WEIGHTS = (0.2, 0.3)
 
 
 def mirror_order(channels: Sequence[str]) -> list[int]:
-    """For each channel, the index of its mirror image; its own, if the montage has none."""
+    """Return the index of each channel's mirror image; or its own, if the montage has none."""
     index_of = {name: index for index, name in enumerate(channels) if standard_name(name) == name}
     return [
         index_of.get(re.sub(r"\d+", _other_side, name), index) if name in index_of else index
@@ -79,9 +79,7 @@ class SwtCard(ImageryCard):
     blocks: int = Field(1, ge=0, description="each has plain and shifted windows")
     heads: PositiveInt = Field(8, description="of attention")
     width: PositiveInt = Field(40, description="features of a token")
-    dropout: float = Field(
-        0.5, ge=0, le=0.95, description="the share of values dropped in the last layers"
-    )
+    dropout: DropoutRate = 0.5
 
     @model_validator(mode="after")
     def _heads_divide_width(self) -> "SwtCard":

@@ -16,11 +16,11 @@ from eegbench.datamodules.windows import Windows
 from eegbench.errors import InputError
 from eegbench.io.files import digest
 from eegbench.methods.base import Context, Method
+from eegbench.methods.baselines.linear import LinearProbe
 from eegbench.methods.braindecode_models import models
 from eegbench.methods.classifier import FLAT_MICROVOLTS, Classifier, z_score
-from eegbench.methods.pretrained.probe import LinearProbe
 from eegbench.methods.pretrained.settings import bipolar_rows
-from eegbench.methods.pretrained.tensors import Tensors, misfit, read_tensors, without
+from eegbench.methods.pretrained.weights import Tensors, misfit, read_tensors, without
 
 PATCH = 200  # samples, which is a second
 UNIT_MICROVOLTS = 100
@@ -31,7 +31,7 @@ TOKENS_AT_ONCE = 4096
 HEAD_GAIN = 10
 
 
-class Encoder(nn.Module):
+class HubEncoder(nn.Module):
     """Cuts a window into pieces of whole seconds, and averages the tokens of all of them.
 
     The network's size is read from the shapes of its weights.
@@ -67,7 +67,7 @@ class Encoder(nn.Module):
         self.network.load_state_dict(state)
 
     def build(self, state: Tensors) -> Any:
-        """The network for these tensors, which it may shorten to what the window needs."""
+        """Make the network for these tensors, which it may shorten to what the window needs."""
         raise NotImplementedError
 
     def tokens(self, pieces: Tensor) -> Tensor:
@@ -96,7 +96,7 @@ class Encoder(nn.Module):
             stated = dict(json.loads(path.read_bytes())) if self.assumed and path.is_file() else {}
         except (ValueError, TypeError):
             return "its config.json cannot be read"
-        others = [name for name, own in self.assumed.items() if stated.get(name, own) != own]
+        others = [name for name, value in self.assumed.items() if stated.get(name, value) != value]
         return ", ".join(f"config.json must have {n} = {self.assumed[n]}" for n in others)
 
 
@@ -105,16 +105,18 @@ def _depth(state: Tensors, prefix: str) -> int:
 
 
 def _first_electrodes(channels: tuple[str, ...]) -> list[str]:
-    """A bipolar channel goes by its first electrode."""
+    """Return the channels' names, a bipolar one's being its first electrode's."""
     return [name.partition("-")[0].upper() for name in channels]
 
 
-class Labram(Encoder):
+class Labram(HubEncoder):
     title = "LaBraM"
 
     def build(self, state: Tensors) -> Any:
         self.names = _first_electrodes(self.channels)
-        self.require_known(self.names, {own.upper() for own in models.labram.LABRAM_CHANNEL_ORDER})
+        self.require_known(
+            self.names, {name.upper() for name in models.labram.LABRAM_CHANNEL_ORDER}
+        )
         state["temporal_embedding"] = state["temporal_embedding"][:, : self.n_seconds + 1]
         network = models.Labram(
             **self.sizes,
@@ -130,7 +132,7 @@ class Labram(Encoder):
         return self.network(scaled, return_features=True, ch_names=self.names)["features"]
 
 
-class Cbramod(Encoder):
+class Cbramod(HubEncoder):
     title = "CBraMod"
     unneeded = ("proj_out",)  # it reconstructs masked patches, and the authors drop it too
     assumed: ClassVar[dict[str, Any]] = {"nhead": 8}
@@ -144,7 +146,7 @@ class Cbramod(Encoder):
         return self.network(pieces / UNIT_MICROVOLTS)
 
 
-class Biot(Encoder):
+class Biot(HubEncoder):
     title = "BIOT"
     unneeded = ("encoder.index",)
     assumed: ClassVar[dict[str, Any]] = {"num_heads": 8, "hop_length": 100}
@@ -173,7 +175,7 @@ class Biot(Encoder):
             return self.network.encoder(bipolar / size.clamp(min=FLAT_MICROVOLTS))
 
 
-class Reve(Encoder):
+class Reve(HubEncoder):
     title = "REVE"
     unneeded = ("cls_query_token",)
     assumed: ClassVar[dict[str, Any]] = {
@@ -219,7 +221,7 @@ def _read_positions(path: Path) -> dict[str, Tensor]:
     return dict(zip(map(str.upper, bank), places, strict=True))
 
 
-ENCODERS: dict[str, type[Encoder]] = {
+ENCODERS: dict[str, type[HubEncoder]] = {
     "labram": Labram,
     "cbramod": Cbramod,
     "biot": Biot,
@@ -253,7 +255,7 @@ class Frozen(Method):
             )
 
     def fit(self, train: Windows, validation: Windows) -> None:
-        """There is nothing to fit."""
+        """Do nothing, as the encoder is frozen."""
 
     def embed(self, windows: Windows) -> np.ndarray:
         n_tokens = len(self.context.channels) * windows.n_times // PATCH

@@ -2,17 +2,29 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 from pydantic import Field, PositiveFloat
 
 from eegbench.errors import InputError
 from eegbench.io.files import file_hash
-from eegbench.methods.card import Effort, Examples, NetworkCard
-from eegbench.methods.pretrained.weights import Transfer, TransferCard, fetch_weights, find_weights
+from eegbench.methods.card import Card, Effort, Examples, NetworkCard
+from eegbench.methods.pretrained.weights import fetch_weights, find_weights
 from eegbench.protocols.base import Task
 
-# In the order of its channel tokens.
+Transfer = Literal["frozen", "linear-probe", "fine-tune"]
+# Data sets that hold another's recordings.
+HOLDS = {
+    "eegmmidb-16": ("eegmmidb",),
+    "combined": ("deap", "eegmmidb", "uci-eeg"),
+    "moabb:physionetmi": ("eegmmidb",),
+    "moabb:bnci2014_001": ("bci-iv-2a",),
+    "moabb:bnci2014_004": ("bci-iv-2b",),
+}
+# Of a frozen encoder's embedding, only the signal that it is given can be tuned.
+FROZEN_SPACE = {"highpass": [0.5, 1, 4, 8]}
+PROBE_SPACE = {"inverse_penalty": (1e-4, 100.0)}
+# BIOT's, in the order of its channel tokens.
 PAIRS = (
     *("FP1-F7", "F7-T7", "T7-P7", "P7-O1", "FP2-F8", "F8-T8", "T8-P8", "P8-O2"),
     *("FP1-F3", "F3-C3", "C3-P3", "P3-O1", "FP2-F4", "F4-C4", "C4-P4", "P4-O2"),
@@ -21,7 +33,7 @@ PAIRS = (
 FINE_TUNING = ("learning_rate", "weight_decay", "batch_size", "epochs", "steps")
 REVE_POSITIONS = "brain-bzh/reve-positions"
 POSITION_FILES = ("positions.json", "reve_positions.json")
-# Appendix B of its paper, in part: MOABB's sets of left and right hand, and OpenNeuro's.
+# Appendix B of REVE's paper, in part: MOABB's sets of left and right hand, and OpenNeuro's.
 REVE_MOABB = "Cho2017 Lee2019_MI Liu2024 Shin2017A Weibo2014 Zhou2016 Schirrmeister2017 Dreyer2023"
 REVE_OPENNEURO = """
     1787 2680 2721 2778 3004 3690 3775 3825 3846 3885 3887 3969 4043 4147 4148 4152 4264 4279 4284
@@ -31,7 +43,7 @@ REVE_OPENNEURO = """
 
 
 def bipolar_rows(channels: Sequence[str]) -> dict[int, list[float]]:
-    """By its place in `PAIRS`, each pair that the channels can make, as a weight for each."""
+    """Return the channels' weights in each pair that they can make, by its place in `PAIRS`."""
     names, rows = [name.upper() for name in channels], {}
     for place, pair in enumerate(PAIRS):
         signs = (
@@ -40,6 +52,65 @@ def bipolar_rows(channels: Sequence[str]) -> dict[int, list[float]]:
         if signs.keys() <= set(names):
             rows[place] = [signs.get(name, 0.0) for name in names]
     return rows
+
+
+def datasets_in(dataset: str) -> set[str]:
+    """Return the names of the data sets whose recordings this one holds."""
+    return set(HOLDS.get(dataset.lower(), [dataset.lower()]))
+
+
+class TransferCard(Card):
+    """The settings of any encoder that starts from weights in a file."""
+
+    published_pretraining: ClassVar[tuple[str, ...]] = ()
+    """The data sets that its paper names, of those that eegbench can tell by name."""
+    search_space = {**NetworkCard.search_space, **FROZEN_SPACE, **PROBE_SPACE}
+    embedding_space = FROZEN_SPACE
+
+    weights: str | None = Field(None, min_length=1, description="a hub's model, or a folder")
+    transfer: Transfer | None = Field(None, description="unasked, all that is trainable is trained")
+    inverse_penalty: float = Field(1.0, gt=0, description="of a linear probe: scikit-learn's C")
+    pretrained_on: tuple[str, ...] | None = Field(
+        None, description="the data sets that the weights have seen, whose cells are flagged"
+    )
+
+    def was_pretrained_on(self, dataset: str) -> bool:
+        seen = self.published_pretraining if self.pretrained_on is None else self.pretrained_on
+        return any(datasets_in(dataset) & datasets_in(name) for name in seen)
+
+    def weights_file(self) -> Path:
+        if path := find_weights(self.weights or ""):
+            return path
+        raise InputError(f"No model can be made, as {self._why_no_weights()}.")
+
+    def why_unsupported(self, task: Task, channels: Sequence[str]) -> str:
+        return self._why_no_weights() if self.weights and not find_weights(self.weights) else ""
+
+    def fetch_into(self, data_dir: Path) -> None:
+        if self.weights:
+            fetch_weights(self.weights, data_dir)
+
+    def contents(self) -> dict[str, str]:
+        path = self.weights and find_weights(self.weights)
+        return super().contents() | ({"weights": file_hash(path)} if path else {})
+
+    def active_values(self) -> dict[str, Any]:
+        idle = ["pretrained_on", *([] if self.transfer == "linear-probe" else PROBE_SPACE)]
+        return {name: v for name, v in super().active_values().items() if name not in idle}
+
+    def idle_settings(self) -> tuple[str, ...]:
+        """Leave the filter out of the search where the encoder is trained."""
+        by_transfer: dict[str | None, list[str]] = {
+            "frozen": [*NetworkCard.search_space, *PROBE_SPACE],
+            "linear-probe": [*NetworkCard.search_space],
+        }
+        return (*self.unused, *by_transfer.get(self.transfer, [*FROZEN_SPACE, *PROBE_SPACE]))
+
+    def _why_no_weights(self) -> str:
+        return (
+            f"the weights {self.weights} are not on disk; run with --profile cpu or paper where "
+            f"there is a network, or name their folder with --set weights=FOLDER"
+        )
 
 
 def _weights(default: str) -> Any:

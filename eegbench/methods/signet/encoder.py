@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from eegbench.datamodules.windows import Windows
-from eegbench.methods.signet import features as spectral
-from eegbench.methods.signet.features import MOST_CHANNELS, class_means
+from eegbench.methods.signet.features import MOST_CHANNELS, BandLayout, features_of
+from eegbench.metrics.matching import by_owner, mean_embeddings
 
 GROUP_SIZE = 4
 # From the forehead to the back of the head. The ears lie level with TP.
@@ -20,7 +20,7 @@ ROWS = {"N": 0, "FP": 0, "AF": 1, "F": 2, "FT": 3, "FC": 3, "T": 4, "C": 4, "TP"
 ROWS |= {"A": 5, "M": 5, "P": 6, "PO": 7, "O": 8, "I": 9}
 SITE = re.compile(rf"({'|'.join(sorted(ROWS, key=len, reverse=True))})[A-Z]?(Z|10|[1-9])(?!\d)")
 SFREQ = 128  # and so the samples of a second, which is what it embeds
-LAYOUT = spectral.Layout.of(GROUP_SIZE, SFREQ, SFREQ, 1, 45)
+LAYOUT = BandLayout.of(GROUP_SIZE, SFREQ, SFREQ, 1, 45)
 N_MOMENTS = 9
 SHRINKAGE = 0.3
 SQUASH = 1.2  # in SDs within a person: a blink must not outvote everything else
@@ -31,7 +31,7 @@ Arrays = dict[str, np.ndarray]
 
 
 def front_to_back(channel: str) -> tuple[int, int]:
-    """An electrode's row, and its place from left to right. Unknown ones come last."""
+    """Return an electrode's row, and its place from left to right. Unknown ones come last."""
     if not (site := SITE.match(channel.upper())):
         return len(ROWS), 0
     number = 0 if site[2] == "Z" else int(site[2])
@@ -39,7 +39,7 @@ def front_to_back(channel: str) -> tuple[int, int]:
 
 
 def electrode_groups(channels: Sequence[str]) -> list[list[int]]:
-    """Indices of at most four channels each, which reach from the front of the cap to its back."""
+    """Return groups of at most four channels' indices, each from the cap's front to its back."""
     order = sorted(range(len(channels)), key=lambda index: front_to_back(channels[index]))
     kept = np.linspace(0, len(order) - 1, min(len(order), MOST_CHANNELS), dtype=int)
     n_groups = -(-len(kept) // GROUP_SIZE)
@@ -47,18 +47,13 @@ def electrode_groups(channels: Sequence[str]) -> list[list[int]]:
 
 
 def group_features(signal: np.ndarray) -> np.ndarray:
-    """signet's features of (windows, up to 4 channels, up to 1 s)."""
-    spectra = spectral.tapered_spectra(signal, SFREQ)
-    matrices = [spectral.cross_spectra(spectra, band, True) for band in LAYOUT.matrix_bands]
-    logs = spectral.log_spectra(spectra, LAYOUT)
-    found = [*map(spectral.log_matrices, matrices), logs, spectral.relative_amplitudes(logs)]
-    found.append(spectral.waveform_moments(signal))
-    return np.hstack([part.reshape(len(signal), -1) for part in found], dtype=np.float32)
+    """Return signet's features of (windows, up to 4 channels, up to 1 s)."""
+    return features_of(signal, LAYOUT, SFREQ)
 
 
 @cache
 def present(n_channels: int) -> np.ndarray:
-    """The places of a smaller group's features among those of a full one."""
+    """Return the places of a smaller group's features among those of a full one."""
     has = np.arange(GROUP_SIZE) < n_channels
     matrices = np.tile(np.outer(has, has).ravel(), len(LAYOUT.matrix_bands))
     spectra = has.repeat(len(LAYOUT.spectrum_bands))
@@ -66,13 +61,15 @@ def present(n_channels: int) -> np.ndarray:
 
 
 def variation(arrays: Arrays, n_channels: int) -> np.ndarray:
-    """The covariance of the features within a person. A file holds half of the correlations."""
-    upper, spread, own = arrays["correlations"], arrays["spread"], present(n_channels)
-    return ((upper + upper.T + np.eye(len(upper))) * np.outer(spread, spread))[np.ix_(own, own)]
+    """Return the features' covariance within a person. A file holds half of the correlations."""
+    upper, spread, places = arrays["correlations"], arrays["spread"], present(n_channels)
+    return ((upper + upper.T + np.eye(len(upper))) * np.outer(spread, spread))[
+        np.ix_(places, places)
+    ]
 
 
 def whitening(covariance: np.ndarray) -> np.ndarray:
-    """The symmetric kind, after which each number still stands for its feature."""
+    """Return the symmetric whitening, after which each number still stands for its feature."""
     spread = np.sqrt(np.diag(covariance))
     variances, axes = np.linalg.eigh(covariance / np.outer(spread, spread))
     gains = ((1 - SHRINKAGE) * np.maximum(variances, 0) + SHRINKAGE) ** -0.5
@@ -80,17 +77,17 @@ def whitening(covariance: np.ndarray) -> np.ndarray:
 
 
 def gated(centred: Any, weights: dict[str, Any], n_channels: int, xp: Any = np) -> Any:
-    """The embedding of a group's whitened features. `xp` is numpy, or torch for training.
+    """Embed a group's whitened features. `xp` is numpy, or torch for training.
 
     Its length says how much the window should count in a mean. Its last number is the same for
     everybody, and so draws the cosines of a doubtful window together.
     """
-    own = {name: weights[name][present(n_channels)] for name in BY_FEATURE}
+    rows = {name: weights[name][present(n_channels)] for name in BY_FEATURE}
     values = xp.tanh(centred / SQUASH)
-    hidden = values @ own["from_value"] + (values**2 - 0.15) @ own["from_size"]
+    hidden = values @ rows["from_value"] + (values**2 - 0.15) @ rows["from_size"]
     hidden = (hidden + weights["hidden_bias"]).clip(min=0)
-    gates = 1 + xp.tanh(hidden @ own["to_gate"].T / 2 + 1.5 * own["gate_bias"])
-    values = (values + 0.1 * hidden @ own["to_correction"].T) * gates
+    gates = 1 + xp.tanh(hidden @ rows["to_gate"].T / 2 + 1.5 * rows["gate_bias"])
+    values = (values + 0.1 * hidden @ rows["to_correction"].T) * gates
     direction = values / ((values**2).sum(-1)[..., None] + 1e-12) ** 0.5
     doubt = 0.3 * hidden @ weights["to_doubt"] + weights["doubt_bias"]
     weight = 1 + xp.tanh(hidden @ weights["to_weight"] / 2)
@@ -106,7 +103,7 @@ class PretrainedEncoder:
 
     @classmethod
     def of(cls, channels: Sequence[str], arrays: Arrays) -> "PretrainedEncoder":
-        """From an encoder's file. Its `centre` is the mean of the devices that it learned from."""
+        """Make it from an encoder's file. Its `centre` is the mean of the devices that it saw."""
         encoder = cls(channels, {name: arrays[name] for name in WEIGHTS})
         sizes = [len(group) for group in encoder.groups]
         encoder.fitted |= {f"whitening_of_{n}": whitening(variation(arrays, n)) for n in set(sizes)}
@@ -115,32 +112,34 @@ class PretrainedEncoder:
         return encoder
 
     def centre_on(self, windows: Windows) -> None:
-        """A device and its filters shift everybody alike. No label is read."""
+        """Centre on a device, which with its filters shifts everybody alike. No label is read."""
         self.fitted["centre"] = self.whitened(windows.map(self._features).mean(axis=0))
 
     def adapt_to(self, train: Windows, arrays: Arrays) -> None:
-        """Also blend in how these people vary from window to window."""
+        """Centre on these people, and blend in how they vary from window to window."""
         features = train.map(self._features)
         labels = train.labels.repeat(len(features) // len(train))
-        residuals = features - class_means(features, labels)[labels]
+        residuals = features - mean_embeddings(by_owner(features, labels))[labels]
         share = min(MOST_OWN_SHARE, len(labels) / (len(labels) + WINDOWS_FOR_HALF))
-        for index, (group, own) in enumerate(zip(self.groups, self._parts(residuals), strict=True)):
-            blend = (1 - share) * variation(arrays, len(group)) + share * own.T @ own / len(own)
+        for index, (group, part) in enumerate(
+            zip(self.groups, self._parts(residuals), strict=True)
+        ):
+            blend = (1 - share) * variation(arrays, len(group)) + share * part.T @ part / len(part)
             self.fitted[f"whitening_{index}"] = whitening(blend)
             self.fitted.pop(f"whitening_of_{len(group)}", None)
         self.fitted["centre"] = self.whitened(features.mean(axis=0))
 
     def vectors(self, signal: np.ndarray) -> np.ndarray:
-        """A row for each second of each window: whitened, and not yet centred."""
+        """Return a row for each second of each window: whitened, and not yet centred."""
         return self.whitened(self._features(signal))
 
     def embedded(self, vectors: np.ndarray, centre: np.ndarray) -> np.ndarray:
         parts = zip(self.groups, self._parts(vectors - centre), strict=True)
-        found = [gated(own, self.fitted, len(group)) for group, own in parts]
+        found = [gated(part, self.fitted, len(group)) for group, part in parts]
         return np.hstack(found) / len(found) ** 0.5
 
     def embed(self, signal: np.ndarray) -> np.ndarray:
-        """(windows, width). A longer window gives the mean of its seconds."""
+        """Return (windows, width). A longer window gives the mean of its seconds."""
         embedded = self.embedded(self.vectors(signal), self.fitted["centre"])
         return embedded.reshape(len(signal), -1, embedded.shape[1]).mean(axis=1)
 
@@ -153,9 +152,9 @@ class PretrainedEncoder:
 
     def whitened(self, features: np.ndarray) -> np.ndarray:
         found = []
-        for index, own in enumerate(self._parts(features)):
+        for index, part in enumerate(self._parts(features)):
             shared = self.fitted.get(f"whitening_of_{len(self.groups[index])}")
-            found.append(own @ self.fitted.get(f"whitening_{index}", shared))
+            found.append(part @ self.fitted.get(f"whitening_{index}", shared))
         return np.hstack(found)
 
     def _parts(self, features: np.ndarray) -> list[np.ndarray]:

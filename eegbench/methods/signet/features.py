@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.fft import rfft, rfftfreq
 
+from eegbench.metrics.matching import by_owner, mean_embeddings
+
 N_TAPERS = 3
 FINE_HZ = (4, 7, 10, 13, 17, 21, 26, 32, 39)
 COARSE_HZ = (8, 20)
@@ -18,7 +20,7 @@ FLOOR = 1e-9
 MOST_AXES = 300
 
 
-class Layout(NamedTuple):
+class BandLayout(NamedTuple):
     """As fine as the number of channels allows. Bands are ranges of frequency bins."""
 
     matrix_bands: list[slice]
@@ -26,12 +28,12 @@ class Layout(NamedTuple):
     has_phases: bool
 
     @classmethod
-    def of(cls, n_chans: int, n_times: int, sfreq: float, low: float, high: float) -> "Layout":
+    def of(cls, n_chans: int, n_times: int, sfreq: float, low: float, high: float) -> "BandLayout":
         hertz = rfftfreq(n_times, 1 / sfreq)
 
         def bands(inner: Sequence[float]) -> list[slice]:
             edges = [low, *(edge for edge in inner if low < edge < high), high + 1e-6]
-            return [slice(*own) for own in pairwise(np.unique(np.searchsorted(hertz, edges)))]
+            return [slice(*band) for band in pairwise(np.unique(np.searchsorted(hertz, edges)))]
 
         fine, coarse = bands(FINE_HZ), bands(COARSE_HZ)
         if n_chans**2 * len(fine + coarse) <= MOST_MATRIX_FEATURES:
@@ -49,20 +51,20 @@ def tapered_spectra(signal: np.ndarray, padded_to: int | None = None) -> np.ndar
     return rfft((signal - signal.mean(axis=-1, keepdims=True))[:, :, None] * tapers, padded_to)
 
 
-def log_spectra(spectra: np.ndarray, layout: Layout) -> np.ndarray:
-    """(windows, channels, bands)."""
+def log_spectra(spectra: np.ndarray, layout: BandLayout) -> np.ndarray:
+    """Return (windows, channels, bands)."""
     power = (spectra.real**2 + spectra.imag**2).mean(axis=2)
     means = [power[..., band].mean(axis=-1) for band in layout.spectrum_bands]
     return np.log(np.stack(means, axis=-1) + FLOOR)
 
 
 def relative_amplitudes(logs: np.ndarray) -> np.ndarray:
-    """Each spectrum's shape. Unlike the logarithm, it makes more of a peak than of a dip."""
+    """Return each spectrum's shape. Unlike the logarithm, it makes more of a peak than a dip."""
     return np.exp((logs - logs.mean(axis=-1, keepdims=True)) / 2)
 
 
 def waveform_moments(signal: np.ndarray) -> np.ndarray:
-    """What no spectrum holds: how lopsided and spiky a signal and its two differences are."""
+    """Return how lopsided and spiky a signal and its two differences are, as no spectrum does."""
     found = []
     for order in range(3):
         wave = np.diff(signal, order)
@@ -75,7 +77,7 @@ def waveform_moments(signal: np.ndarray) -> np.ndarray:
 
 
 def cross_spectra(spectra: np.ndarray, band: slice, has_phases: bool) -> np.ndarray:
-    """(windows, channels, channels): Hermitian, or without phases its real part."""
+    """Return (windows, channels, channels): Hermitian, or without phases its real part."""
     kept = np.linspace(0, spectra.shape[1] - 1, min(spectra.shape[1], MOST_CHANNELS), dtype=int)
     values = spectra[..., band][:, kept].reshape(len(spectra), len(kept), -1)
     n_values = values.shape[-1]
@@ -84,7 +86,7 @@ def cross_spectra(spectra: np.ndarray, band: slice, has_phases: bool) -> np.ndar
 
 
 def log_matrices(matrices: np.ndarray) -> np.ndarray:
-    """The distinct real numbers of each matrix's logarithm."""
+    """Return the distinct real numbers of each matrix's logarithm."""
     values, axes = np.linalg.eigh(matrices)
     values = np.maximum(values, 0) + SHRINKAGE * values.mean(axis=-1, keepdims=True) + FLOOR
     logs = axes * np.log(values)[:, None] @ axes.conj().mT
@@ -94,18 +96,31 @@ def log_matrices(matrices: np.ndarray) -> np.ndarray:
     return logs[:, is_upper]
 
 
-def class_means(features: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """Labels count from 0, and each occurs."""
-    order, counts = np.argsort(labels, kind="stable"), np.bincount(labels)
-    groups = np.split(order, counts.cumsum()[:-1])
-    return np.array([features[own].mean(axis=0) for own in groups])
+def features_of(
+    signal: np.ndarray,
+    layout: BandLayout,
+    padded_to: int | None = None,
+    *,
+    has_spectra: bool = True,
+    has_moments: bool = True,
+) -> np.ndarray:
+    """(windows, channels, time) -> (windows, features)."""
+    spectra = tapered_spectra(signal, padded_to)
+    matrices = (cross_spectra(spectra, band, layout.has_phases) for band in layout.matrix_bands)
+    found = list(map(log_matrices, matrices))
+    if has_spectra:
+        logs = log_spectra(spectra, layout)
+        found += [logs, relative_amplitudes(logs)]
+    if has_moments:
+        found.append(waveform_moments(signal))
+    return np.hstack([part.reshape(len(signal), -1) for part in found], dtype=np.float32)
 
 
 def fit_whitening(
     features: np.ndarray, labels: np.ndarray, shrinkage: float
 ) -> dict[str, np.ndarray]:
-    """The correlations are kept along their main axes, and taken as equal along all others."""
-    means = class_means(features, labels)
+    """Fit a whitening that keeps the correlations' main axes, and takes all others as equal."""
+    means = mean_embeddings(by_owner(features, labels))
     residuals = features - means[labels]
     spread = np.sqrt(np.einsum("nf,nf->f", residuals, residuals) / len(residuals))
     scale = np.where(spread > 1e-4, spread, np.inf).astype(np.float32)
@@ -119,11 +134,9 @@ def fit_whitening(
 
 
 def whitened(features: np.ndarray, fitted: dict[str, np.ndarray]) -> np.ndarray:
-    scaled, axes, gains = (
-        (features - fitted["mean"]) / fitted["scale"],
-        fitted["axes"],
-        fitted["gains"],
-    )
+    """Apply what `fit_whitening` gave."""
+    scaled = (features - fitted["mean"]) / fitted["scale"]
+    axes, gains = fitted["axes"], fitted["gains"]
     return gains[-1] * scaled + (scaled @ axes.T * (gains[:-1] - gains[-1])) @ axes
 
 

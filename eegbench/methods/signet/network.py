@@ -13,7 +13,7 @@ LAYERS = ("hidden_weight", "hidden_bias", "output_weight", "output_bias")
 
 
 def morphed(signal: np.ndarray, strength: float, random: np.random.Generator) -> np.ndarray:
-    """All (windows, channels, time) get the same new gains, cross-talk and smooth colouring."""
+    """Give all (windows, channels, time) the same new gains, cross-talk and smooth colouring."""
     _, n_channels, n_times = signal.shape
     gains = np.exp(strength * (random.normal(size=(n_channels, 1)) + random.normal()))
     cross_talk = strength / 2 * random.normal(size=(n_channels, n_channels)) / n_channels**0.5
@@ -26,7 +26,7 @@ def morphed(signal: np.ndarray, strength: float, random: np.random.Generator) ->
 
 
 def stretched(signal: np.ndarray, factor: float) -> np.ndarray:
-    """Played faster by a factor, which moves every spectral peak. The ends are mirrored."""
+    """Play a signal faster by a factor, which moves every spectral peak. Its ends are mirrored."""
     times, last = np.arange(signal.shape[-1]), signal.shape[-1] - 1
     sources = np.abs(last / 2 + (times - last / 2) * factor)
     sources = last - np.abs(last - sources)
@@ -36,7 +36,7 @@ def stretched(signal: np.ndarray, factor: float) -> np.ndarray:
 def train_network(
     inputs: np.ndarray, labels: np.ndarray, steps: int, seed: int
 ) -> dict[str, np.ndarray]:
-    """It takes seconds on a CPU, so it needs neither Lightning nor a GPU."""
+    """Return the trained weights. That takes seconds, and needs neither Lightning nor a GPU."""
     import torch
     from torch import nn
     from torch.nn import functional
@@ -62,6 +62,6 @@ def train_network(
 
 
 def apply_network(inputs: np.ndarray, fitted: dict[str, np.ndarray]) -> np.ndarray:
-    """Without torch, which takes longer to import than a probe to score."""
+    """Apply the network without torch, which takes longer to import than a probe to score."""
     hidden = inputs @ fitted["hidden_weight"].T + fitted["hidden_bias"]
     return (hidden * ndtr(hidden)) @ fitted["output_weight"].T + fitted["output_bias"]

@@ -11,20 +11,19 @@ from pydantic import Field, PositiveFloat, model_validator
 from eegbench.io.checksums import read_archive
 from eegbench.io.files import digest
 from eegbench.methods.card import Card, Effort, Examples
+from eegbench.methods.pretrained.settings import datasets_in
 from eegbench.protocols.base import Task
 
 KIND, FORMAT = "signet encoder", 1
 FOLDER = Path(__file__).with_name("encoders")
 LEARNED_FROM = ("eegmat", "guinea-bissau", "muse-cueing", "muse-sequence", "eegmmidb")
-HOLD_EEGMMIDB = ("eegmmidb-16", "combined", "moabb:physionetmi")
 TRAINED_SPACE = {"shrinkage": (0.03, 1.0), "cap_shift": (0.0, 0.3), "network_weight": (0.1, 1.0)}
 FROZEN_SPACE = {"highpass": [0.5, 1, 2, 4]}  # only the signal that it is given can be tuned
 
 
 def source_of(dataset: str) -> str | None:
-    """Which of the data sets that it learned from has people of this one."""
-    name = "eegmmidb" if dataset.lower() in HOLD_EEGMMIDB else dataset.lower()
-    return name if name in LEARNED_FROM else None
+    """Return the data set that the encoder learned from which has people of this one."""
+    return next((name for name in LEARNED_FROM if name in datasets_in(dataset)), None)
 
 
 def encoder_path(built_without: str | None) -> Path:
@@ -33,7 +32,7 @@ def encoder_path(built_without: str | None) -> Path:
 
 @cache
 def encoder_digest(built_without: str | None) -> str:
-    """Of what can change a score, which the galleries' calibration cannot."""
+    """Return a digest of all that can change a score, which the galleries' calibration cannot."""
     arrays = encoder_arrays(built_without)
     return digest(*(arrays[name].tobytes() for name in sorted(arrays) if name != "strangers"))
 
@@ -48,7 +47,7 @@ class SignetCard(Card):
     name = "signet"
     title = "Cross-spectra whitened within a person, fused with an angular-margin embedding"
     reference = "eegbench's own"
-    target = "eegbench.methods.signet.method:Signet"
+    target = "eegbench.methods.signet.method:make_signet"
     is_random = True
     budgets = {"smoke": {"steps": 3, "virtual_people": 4}}
     search_space = TRAINED_SPACE | FROZEN_SPACE
@@ -109,7 +108,7 @@ class SignetCard(Card):
         if self.pretrained == "alone":
             return super().effort(train)
         n_windows = min(train.n_windows, max(self.most_windows, 50 * train.n_classes))
-        return Effort(self.steps * (train.n_channels <= self.network_channels), n_windows)
+        return Effort(self.steps if train.n_channels <= self.network_channels else 0, n_windows)
 
     def why_unsupported(self, task: Task, channels: Sequence[str]) -> str:
         if task != "identification":

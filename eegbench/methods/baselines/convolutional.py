@@ -1,12 +1,52 @@
-"""A Chebyshev graph network in which each window has its own graph (Wang et al. 2019)."""
+"""The two networks of Wang, El-Fiqi, Hu and Abbass 2019: on raw EEG, and on graphs."""
+
+from math import ceil
 
 import torch
 from torch import Tensor, nn
 
 from eegbench.methods.baselines.graph_mahalanobis import phase_locking
-from eegbench.methods.baselines.settings import PlvGcnnCard
+from eegbench.methods.baselines.settings import PlvGcnnCard, RawCnnCard
 from eegbench.methods.classifier import Classifier, configured_by, z_score
-from eegbench.methods.layers import Dropout
+from eegbench.methods.layers import Dropout, Network
+
+
+class RawCnnNetwork(Network):
+    def __init__(self, n_chans: int, n_times: int, n_outputs: int, maps: int) -> None:
+        super().__init__()
+        self.body = nn.Sequential(
+            *_convolution_stage(1, maps),
+            *_convolution_stage(maps, 2 * maps),
+            nn.Flatten(),
+            nn.Linear(2 * maps * ceil(n_chans / 4) * ceil(n_times / 4), 128),
+            nn.ReLU(),
+            Dropout(0.5),
+        )
+        self.final_layer = nn.Linear(128, n_outputs)
+
+    def embed(self, signal: Tensor) -> Tensor:
+        # With the maps as the fastest axis, convolution and pooling are several times quicker.
+        return self.body(signal[..., None].permute(0, 3, 1, 2))
+
+
+def _convolution_stage(n_in: int, n_out: int) -> list[nn.Module]:
+    # Pooling before the ReLU gives the same, on a quarter of the values.
+    return [
+        nn.Conv2d(n_in, n_out, 3, padding=1, bias=False),
+        nn.BatchNorm2d(n_out),
+        nn.MaxPool2d(2, ceil_mode=True),
+        nn.ReLU(),
+    ]
+
+
+@configured_by(RawCnnCard)
+class RawCnn(Classifier):
+    """A two-layer CNN on raw EEG (after Wang et al. 2019)."""
+
+    uses_cpu_kernels = True
+
+    def make_network(self) -> nn.Module:
+        return RawCnnNetwork(*self.context.shape, self.settings.maps)
 
 
 class ChebyshevLayer(nn.Module):
@@ -21,7 +61,7 @@ class ChebyshevLayer(nn.Module):
         return self.mix(torch.cat([nodes, once, 2 * laplacian @ once - nodes], dim=-1)).relu()
 
 
-class GcnnNetwork(nn.Module):
+class GcnnNetwork(Network):
     """Takes (batch, electrodes, electrodes + features): the edges, then each node's features."""
 
     def __init__(self, n_chans: int, n_features: int, n_outputs: int) -> None:
@@ -37,9 +77,6 @@ class GcnnNetwork(nn.Module):
         for layer in self.layers:
             nodes = layer(nodes, laplacian)
         return self.dense(nodes)
-
-    def forward(self, graph: Tensor) -> Tensor:
-        return self.final_layer(self.embed(graph))
 
 
 @configured_by(PlvGcnnCard)

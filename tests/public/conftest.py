@@ -74,7 +74,7 @@ def _server(start_server):
 def server(_server, monkeypatch, tmp_path):
     """Allow downloads, with every data set's address turned to the loopback server."""
     for name, dataset in DATASETS.items():
-        if hasattr(dataset, "url"):
+        if "url" in vars(dataset):  # an excerpt keeps that of its whole
             monkeypatch.setattr(dataset, "url", f"{_server.url}/{name}")
         if hasattr(dataset, "labels_url"):
             monkeypatch.setattr(dataset, "labels_url", f"{_server.url}/{name}/true_labels.zip")

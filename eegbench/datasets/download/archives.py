@@ -15,6 +15,7 @@ from typing import IO, NamedTuple
 from eegbench.datasets.file_hashes import cached_file_hash
 from eegbench.errors import InputError
 from eegbench.io import console, environment
+from eegbench.io.checksums import report_damage
 from eegbench.io.files import digest, file_hash, locked, read_json, write_json
 
 SUFFIXES = (".zip", ".tar", ".tar.gz", ".tgz")
@@ -92,10 +93,11 @@ def unpacked(
 
 def _is_intact(folder: Path) -> bool:
     hashes = read_json(folder.with_suffix(".json")).get("hashes", {})
-    return bool(hashes) and all(
-        (folder / name).is_file() and cached_file_hash(folder / name) == expected
-        for name, expected in hashes.items()
-    )
+    for name, expected in hashes.items():
+        if not (folder / name).is_file() or cached_file_hash(folder / name) != expected:
+            report_damage(folder / name, "its archive is unpacked again")
+            return False
+    return bool(hashes)
 
 
 def _is_among(member: Member, namesakes: Sequence[Path]) -> bool:

@@ -1,1 +1,0 @@
-from eegbench.datasets.moabb import PREFIX as PREFIX

@@ -1,1 +1,0 @@
-from eegbench.datasets.moabb import from_moabb as from_moabb

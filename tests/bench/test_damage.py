@@ -100,7 +100,7 @@ def checkpoint(request):
     return fit(job, split, "cpu", Path("job.pt")).fitted
 
 
-def unpacked():
+def unpacked(request):
     if not Path("all.zip").exists():
         with zipfile.ZipFile("all.zip", "w") as zipped:
             zipped.writestr("a.edf", "signal" * 20)
@@ -115,6 +115,7 @@ KINDS = {
     "signal's checksum": ("cache/signals/*.checksum", scores(without=[RESULTS]), SAME),
     "ICA": ("cache/ica/*", scores("--set", "ica=true", without=[RESULTS, SIGNALS]), SAME),
     "features": ("cache/features/*/*", scores(without=[RESULTS], method="fuzzy-entropy-svm"), SAME),
+    "unpacked file": ("cache/unpacked/*/*", called(unpacked), SAME),
     "checkpoint": ("job.pt", called(checkpoint), SAME),
     "summary": (RESULTS, scores(), SAME),
     "cell": ("runs/cells/*", scores(), SAME),
@@ -150,12 +151,6 @@ def test_a_small_cache_file_that_does_not_parse_is_computed_again(run):
         path.write_bytes(content)
     again = run("--out", "again")
     assert (again.code, again.out) == (0, expected)
-
-
-def test_a_damaged_unpacked_file_is_unpacked_again():
-    clean = unpacked()
-    damage(min(Path().glob("cache/unpacked/*/*")))
-    assert unpacked() == clean
 
 
 def test_a_signal_is_read_through_once_for_all_jobs_and_not_without_one(run, monkeypatch):

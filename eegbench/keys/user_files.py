@@ -188,7 +188,7 @@ def _files_of(name: str, folders: list[str]) -> list[Path]:
     top, *below = name.split(".")
     if top in FOUNDATIONS:
         return []
-    finders = [finder for finder in sys.meta_path if finder is not PathFinder]
+    finders = [f for f in sys.meta_path if f is not PathFinder and hasattr(f, "find_spec")]
     spec = PathFinder.find_spec(top, folders)
     if not (spec and spec.origin) and top not in sys.stdlib_module_names:
         spec = next(filter(None, (finder.find_spec(top, None) for finder in finders)), spec)

@@ -43,7 +43,7 @@ class Unit(nn.Sequential):
         return input + super().forward(input) if self.is_residual else super().forward(input)
 
 
-class Block(nn.Sequential):
+class ConvBlock(nn.Sequential):
     def __init__(self, n_in: int, n_out: int, width: int) -> None:
         units = Unit(n_in, width, 3), Unit(width, width, 1)
         super().__init__(*units, instance_norm(width), nn.Conv1d(width, n_out, 1))
@@ -101,13 +101,13 @@ class SplitLatentNetwork(nn.Module):
         self.encoder, self.decoder = encoder, decoder
         self.width, self.variational = width, settings.variational
         self.adapter = nn.Sequential()
-        self.trunk = Block(width, width, width)
+        self.trunk = ConvBlock(width, width, width)
         sizes = [latent, latent] if settings.split else [2 * latent]
         n_moments = 2 if settings.variational else 1
-        self.heads = nn.ModuleList(Block(width, size * n_moments, width) for size in sizes)
-        self.joint = Block(2 * latent, width, width)
-        self.from_subject, self.from_residual = (Block(latent, width, width) for _ in range(2))
-        self.merged = Block(width, width, width)
+        self.heads = nn.ModuleList(ConvBlock(width, size * n_moments, width) for size in sizes)
+        self.joint = ConvBlock(2 * latent, width, width)
+        self.from_subject, self.from_residual = (ConvBlock(latent, width, width) for _ in range(2))
+        self.merged = ConvBlock(width, width, width)
 
     def add_adapter(self) -> None:
         self.adapter.extend(AdapterLayer(self.width) for _ in range(ADAPTER_LAYERS))
@@ -128,9 +128,9 @@ class SplitLatentNetwork(nn.Module):
 
 def conv_encoder(n_chans: int, width: int, depth: int) -> nn.Sequential:
     """(batch, channels, time) -> (batch, width, time / 2^depth)."""
-    layers: list[nn.Module] = [Unit(n_chans, width, 1), Block(width, width, width)]
+    layers: list[nn.Module] = [Unit(n_chans, width, 1), ConvBlock(width, width, width)]
     for _ in range(depth):
-        layers += [Block(width, width, width), nn.Conv1d(width, width, 4, 2, 1, bias=False)]
+        layers += [ConvBlock(width, width, width), nn.Conv1d(width, width, 4, 2, 1, bias=False)]
     return nn.Sequential(*layers)
 
 
@@ -138,8 +138,8 @@ def conv_decoder(n_chans: int, width: int, depth: int) -> nn.Sequential:
     layers: list[nn.Module] = []
     for _ in range(depth):
         doubling = nn.ConvTranspose1d(width, width, 4, 2, 1, bias=False)
-        layers += [doubling, Block(width, width, width)]
-    return nn.Sequential(*layers, Block(width, n_chans, width))
+        layers += [doubling, ConvBlock(width, width, width)]
+    return nn.Sequential(*layers, ConvBlock(width, n_chans, width))
 
 
 class CnnNetwork(nn.Module):
@@ -148,7 +148,7 @@ class CnnNetwork(nn.Module):
     def __init__(self, n_chans: int, n_tokens: int, n_outputs: int, settings: CnnCard) -> None:
         super().__init__()
         width, latent, depth = settings.width, settings.latent_width, settings.depth
-        head = [Block(width, latent, width), nn.AdaptiveAvgPool1d(n_tokens)]
+        head = [ConvBlock(width, latent, width), nn.AdaptiveAvgPool1d(n_tokens)]
         self.encoder = conv_encoder(n_chans, width, depth).extend(nn.Sequential(*head))
         self.final_layer = nn.Linear(latent * n_tokens, n_outputs)
 

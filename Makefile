@@ -5,8 +5,9 @@ BIN := .venv/bin
 # uv takes a fraction of pip's time. Its cache would else keep 6 GB in the home folder.
 INSTALL := $(BIN)/uv pip install --python .venv --cache-dir .venv/uv-cache
 INSTALLED := .venv/.installed
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses=2 --dist=loadfile
 
-.PHONY: encoder bench test test-gpu test-slurm rehearsal perf lint lock
+.PHONY: encoder bench test test-all test-gpu test-slurm rehearsal perf lint lock
 
 # The report is written even if a job failed (exit code 1), and that code is kept.
 bench: $(INSTALLED)
@@ -15,7 +16,10 @@ bench: $(INSTALLED)
 	if [ $$code -le 1 ]; then $(BIN)/eegbench report "$(OUT)" || exit $$?; fi; exit $$code
 
 test: $(INSTALLED)
-	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses=2 --dist=loadfile
+	$(PYTEST) -m "not (slow or rehearsal or gpu or slurm)"
+
+test-all: $(INSTALLED)
+	$(PYTEST) -m "not (gpu or slurm)" $(OPTIONS)
 
 # The steps a second are printed even if a test failed, and the tests' exit code is kept.
 test-gpu: $(INSTALLED)

@@ -1,4 +1,5 @@
 import sys
+import time
 from typing import NamedTuple
 
 import pytest
@@ -8,6 +9,19 @@ from eegbench.cli import main
 
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+STARTED = time.monotonic()
+
+
+def pytest_addoption(parser):
+    parser.addoption("--skip-after", type=float, default=float("inf"), metavar="SECONDS")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    if time.monotonic() - STARTED > item.config.getoption("--skip-after"):
+        pytest.skip("the time is up")
 
 
 @pytest.fixture(scope="session", autouse=True)

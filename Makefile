@@ -43,7 +43,7 @@ encoder: $(INSTALLED)
 	$(BIN)/eegbench download eegmat guinea-bissau muse-cueing muse-sequence eegmmidb
 	$(BIN)/python -m pretraining
 
-# After a change to pyproject.toml. It keeps all other versions; see docs/extending.md.
+# After a change to pyproject.toml. It keeps all other versions; see CONTRIBUTING.md.
 lock: | $(BIN)/uv
 	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
 	--fork-strategy fewest --quiet --no-annotate --custom-compile-command "make lock" \

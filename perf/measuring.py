@@ -68,7 +68,7 @@ def in_turns(*sides: Callable[[], object], rounds: int, warm_up: bool = True) ->
         return time.perf_counter() - started
 
     times = [list(map(seconds, sides)) for _ in range(rounds + warm_up)][warm_up:]
-    return [statistics.median(own) for own in zip(*times, strict=True)]
+    return [statistics.median(seconds) for seconds in zip(*times, strict=True)]
 
 
 @contextmanager

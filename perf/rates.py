@@ -7,7 +7,7 @@ from eegbench.bench.executors.devices import keep_freed_memory
 from eegbench.bench.executors.estimates import RATES, reference_rates
 from eegbench.methods.card import NetworkCard
 from eegbench.methods.registry import all_cards
-from eegbench.results import provenance
+from eegbench.results import staleness
 from perf.measuring import heading, in_turns, method_and_windows, row
 from perf.training import make_step
 
@@ -28,7 +28,7 @@ def main() -> None:
     lines = ",\n".join(
         f"{json.dumps(name)}: {json.dumps(rates)}" for name, rates in methods.items()
     )
-    hardware = json.dumps(provenance.origin("cpu")["hardware"])
+    hardware = json.dumps(staleness.origin("cpu")["hardware"])
     RATES.write_text(f'{{"hardware": {hardware}, "methods": {{\n{lines}\n}}}}\n')
 
 

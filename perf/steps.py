@@ -13,7 +13,7 @@ from eegbench.datamodules.windows import Windows
 from eegbench.methods.base import Context
 from eegbench.methods.card import Card, NetworkCard
 from eegbench.methods.registry import all_cards, make_method
-from eegbench.results import provenance
+from eegbench.results import staleness
 from eegbench.training.trainer import precision_on
 from perf.measuring import heading, method_and_windows, row
 
@@ -26,7 +26,7 @@ IDENTIFICATION, IMAGERY = (64, 1, 109), (3, 4.48, 2)
 def main() -> None:
     keep_freed_memory()
     device = choose_devices(None)[0]
-    print(f"On {provenance.origin(device)['hardware']}, with the paper profile's settings.\n")
+    print(f"On {staleness.origin(device)['hardware']}, with the paper profile's settings.\n")
     heading("Network", "Batch", "Precision", "Steps a second")
     for name, card in all_cards().items():
         if issubclass(card, NetworkCard):

@@ -10,9 +10,9 @@ from eegbench import InputError
 from eegbench.datamodules.windows import read_recording
 from eegbench.datasets.corpus import Corpus, open_corpus
 from eegbench.datasets.registry import find_dataset
-from eegbench.gallery.calibrated import Enrolled
 from eegbench.gallery.contents import GalleryEncoder
 from eegbench.gallery.gallery import MOST_WINDOWS_A_RECORDING
+from eegbench.gallery.matching import Enrolled
 from eegbench.io import environment
 from eegbench.methods.signet.settings import source_of
 from eegbench.protocols.windowing import by_person

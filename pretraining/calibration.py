@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eegbench.gallery.calibrated import CHANNELS, PEOPLE, RATES, WINDOWS, fit_templates
+from eegbench.gallery.matching import CHANNELS, PEOPLE, RATES, WINDOWS, fit_templates
 from eegbench.methods.signet.encoder import Arrays, PretrainedEncoder
 from eegbench.metrics.matching import unit
 from pretraining.recordings import HEADSETS, People

@@ -17,7 +17,7 @@ from eegbench.methods.signet.encoder import (
 )
 from eegbench.methods.signet.settings import SignetCard
 from eegbench.preprocessing.cache import signal_for
-from eegbench.protocols.unseen_people import UnseenPeople
+from eegbench.protocols.ladder import UnseenPeople
 
 HEADSETS = {
     "eegmat": ("F7", "F8", "T7", "T8"),

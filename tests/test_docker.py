@@ -20,7 +20,11 @@ def test_the_lock_satisfies_the_project(platform, python):
 
     def needed(lines):
         found = (Requirement(line) for line in lines if not line.startswith("#"))
-        return [own for own in found if not own.marker or own.marker.evaluate(machine)]
+        return [
+            requirement
+            for requirement in found
+            if not requirement.marker or requirement.marker.evaluate(machine)
+        ]
 
     pins = needed((ROOT / "requirements.lock").read_text().splitlines())
     locked = {pin.name: str(pin.specifier).removeprefix("==") for pin in pins}

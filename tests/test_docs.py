@@ -54,6 +54,7 @@ def test_my_model(cli, capsys, monkeypatch, tmp_path):
     assert r"my\_model.py:Net" in next(Path("paper/tables").glob("ladder-synth*")).read_text()
 
 
+@pytest.mark.slow
 def test_my_study(cli, capsys):
     blocks = [code for _, code in blocks_of("tutorials/my-study.md")]
     assert sum(bool(line) for code in blocks for line in code.splitlines()) <= 30
@@ -76,6 +77,7 @@ def test_my_study(cli, capsys):
         assert not re.search("undefined|Overfull", log)
 
 
+@pytest.mark.slow
 def test_my_trainer(cli, capsys):
     output = follow("tutorials/my-trainer.md", cli, capsys)
     assert float(re.search(r"CRR ([\d.]+)%", output)[1]) > 50  # chance is 25
@@ -96,6 +98,7 @@ def test_a_new_data_set(cli, capsys, monkeypatch, tmp_path):
     assert re.search(r"4 files to download\n.*synthetic", output)
 
 
+@pytest.mark.slow
 def test_a_new_paper(tmp_path, monkeypatch, capsys):
     def in_the_copy(*words):
         command = [sys.executable, "-m", "eegbench", *words]
@@ -109,6 +112,7 @@ def test_a_new_paper(tmp_path, monkeypatch, capsys):
     assert float(re.search(r"imagery +log-variance +([\d.]+)", output)[1]) > 3 * 12.5
 
 
+@pytest.mark.slow
 def test_the_notebook_runs_and_its_class_can_be_cached(tmp_path, monkeypatch):
     import nbclient
     import nbformat
@@ -166,7 +170,7 @@ def test_the_citation_describes_this_package():
 
 
 @pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *ROOT.glob("docs/**/*.md")], ids=lambda p: p.name
+    "page", [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")], ids=lambda p: p.name
 )
 def test_links_lead_to_files_and_headings(page):
     for target in re.findall(r"\]\((?!http)([^)]+)\)", page.read_text(encoding="utf-8")):

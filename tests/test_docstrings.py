@@ -76,7 +76,7 @@ def test_its_examples_run(name, tmp_path, monkeypatch):
     found = public(name)
     text = "\n\n".join(own.__doc__ or "" for own in (found, *members_of(found).values()))
     homes = {own.partition(".")[0]: import_module(module) for own, module in MODULE_OF.items()}
-    names = {own: getattr(home, own) for own, home in homes.items()}
+    names = {name: getattr(home, name) for name, home in homes.items()}
     names |= {"eegbench": eegbench, "np": np, "Path": Path, "__name__": "__main__"}
     examples = doctest.DocTestParser().get_doctest(text, names, name, None, 0)
     report = []

@@ -14,7 +14,7 @@ from eegbench.datamodules import batches
 from eegbench.datamodules.windows import windows_of
 from eegbench.methods.card import NetworkCard
 from eegbench.methods.registry import all_cards, make_method
-from eegbench.protocols.seen_people import OtherRun
+from eegbench.protocols.ladder import OtherRun
 from eegbench.scoring.job import context_of, fit
 from tests.helpers import csv_rows, job_of, small_corpus
 

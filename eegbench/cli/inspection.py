@@ -13,8 +13,8 @@ import numpy as np
 from eegbench.datasets.base import Dataset, excluding, require_matches
 from eegbench.datasets.catalogue import describe_source
 from eegbench.datasets.corpus import Corpus, open_corpus
+from eegbench.datasets.local.discovery import read_alone
 from eegbench.datasets.local.folder import Folder
-from eegbench.datasets.local.inspection import read_alone
 from eegbench.datasets.local.listing import portable
 from eegbench.datasets.quality.dead_channels import with_faults
 from eegbench.errors import InputError, UnsupportedError

@@ -32,7 +32,7 @@ class Reporter(Listener):
         self.writer: Thread | None = None
         self.next_report = time.monotonic() + SECONDS_BETWEEN_REPORTS
         if uses_wandb:
-            from eegbench.report.wandb.publisher import Uploader
+            from eegbench.report.wandb import Uploader
 
             self.uploader = Uploader(folder)
 

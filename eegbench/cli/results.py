@@ -182,7 +182,7 @@ def merge(
 @commands.command()
 def publish(folder: Folder) -> None:
     """Send stored results to Weights & Biases."""
-    from eegbench.report.wandb.publisher import Publisher
+    from eegbench.report.wandb import Publisher
 
     cells = _cells(folder)
     try:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from eegbench.datasets.local.inspection import read_alone
+from eegbench.datasets.local.discovery import read_alone
 from eegbench.datasets.local.objects import contents_of
 from eegbench.datasets.quality.dead_channels import live_part, with_faults
 from eegbench.errors import InputError

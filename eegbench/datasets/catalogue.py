@@ -5,12 +5,11 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from eegbench.datasets.base import Dataset
-from eegbench.datasets.file_hashes import cached_file_hash
 from eegbench.datasets.quality.copies import signature_of
 from eegbench.datasets.quality.dead_channels import with_faults
 from eegbench.errors import InputError
 from eegbench.io import console
-from eegbench.io.cache import cached
+from eegbench.io.cache import cached, cached_file_hash
 from eegbench.io.files import digest
 from eegbench.keys.readers import reader_digests
 from eegbench.recording import Event, Recording, RecordingInfo, Source

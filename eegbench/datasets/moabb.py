@@ -24,7 +24,7 @@ from eegbench.datasets.public.eegmmidb import Eegmmidb, run_of
 from eegbench.errors import InputError, unknown_name
 from eegbench.formats.channels import choose_channels
 from eegbench.formats.contents import to_recording
-from eegbench.formats.edf_header import require_whole_edf
+from eegbench.formats.edf import require_whole_edf
 from eegbench.groups import grouped
 from eegbench.io import environment
 from eegbench.io.files import locked

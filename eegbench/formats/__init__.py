@@ -6,7 +6,7 @@ from pathlib import Path
 from eegbench.errors import InputError
 from eegbench.formats.channels import NAMED_EEG
 from eegbench.formats.contents import Contents, listed, microvolts_in, unit_scale
-from eegbench.formats.edf_header import read_edf_header
+from eegbench.formats.edf import read_edf_header
 from eegbench.formats.limits import require_bytes, require_hours, require_values
 from eegbench.formats.sidecar_files import TEXT_SUFFIXES, files_of, suffix_of, whole_of
 

@@ -15,7 +15,7 @@ import numpy as np
 from eegbench.errors import InputError
 from eegbench.formats.contents import Contents, unit_scale
 from eegbench.formats.delimited import decode
-from eegbench.formats.edf_header import read_edf, read_gdf
+from eegbench.formats.edf import read_edf, read_gdf
 from eegbench.formats.limits import require_values
 from eegbench.formats.mne_objects import MICROVOLTS, NO_UNIT, Scale, from_epochs, from_raw
 from eegbench.formats.sidecar_files import XDF_SUFFIXES, damaged, first_bytes, suffix_of

@@ -11,9 +11,9 @@ import numpy as np
 from eegbench.datamodules.windows import Windows
 from eegbench.datasets.quality.copies import Signature
 from eegbench.errors import InputError
-from eegbench.gallery import calibrated
-from eegbench.gallery.calibrated import Enrolled, Fitted
+from eegbench.gallery import matching
 from eegbench.gallery.checks import Wiring
+from eegbench.gallery.matching import Enrolled, Fitted
 from eegbench.groups import grouped
 from eegbench.io.checksums import read_archive, write_archive
 from eegbench.io.console import say
@@ -54,10 +54,10 @@ class GalleryEncoder:
             encoder = cls._of_signet(channels, pretrained="alone", built_without=built_without)
             arrays, method = encoder_arrays(built_without), encoder._signet
             method.keep(pretrained := PretrainedEncoder.of(channels, arrays))
-            strangers = calibrated.strangers_for(arrays["strangers"], len(channels))
+            strangers = matching.strangers_for(arrays["strangers"], len(channels))
             method.fitted["strangers"] = strangers
             vectors = encoder.vectors(encoder.windows(first).at_most(WINDOWS_FOR_A_GLANCE))
-            if calibrated.remoteness(vectors, pretrained) < calibrated.UNFAMILIAR:
+            if matching.remoteness(vectors, pretrained) < matching.UNFAMILIAR:
                 return encoder
             say(
                 f"{first.info.name} is unlike the EEG that the pretrained encoder knows, perhaps "
@@ -119,22 +119,22 @@ class GalleryEncoder:
 
     def fit(self, people: Sequence[Enrolled]) -> Fitted:
         if self.pretrained:
-            return calibrated.fit_gallery([person.vectors for person in people], self.pretrained)
+            return matching.fit_gallery([person.vectors for person in people], self.pretrained)
         shrinkage = None if self.is_trained else self._signet.settings.shrinkage
-        return calibrated.fit_rms_gallery(people, shrinkage)
+        return matching.fit_rms_gallery(people, shrinkage)
 
     def distances(self, vectors: np.ndarray, fitted: Fitted) -> np.ndarray:
         if self.pretrained:
-            return calibrated.distances(vectors, fitted, self.pretrained)
-        return calibrated.rms_distances(vectors, fitted)
+            return matching.distances(vectors, fitted, self.pretrained)
+        return matching.rms_distances(vectors, fitted)
 
     def threshold(self, fitted: Fitted, n_windows: int, rate: float, *, is_search: bool) -> float:
         if self.pretrained:
             strangers = self._signet.fitted["strangers"]
-            return calibrated.threshold(fitted, strangers, n_windows, rate, is_search=is_search)
+            return matching.threshold(fitted, strangers, n_windows, rate, is_search=is_search)
         if "only_threshold" in fitted and not self.may_guess:
             return 0.0
-        return calibrated.rms_threshold(fitted, n_windows, rate, is_search=is_search)
+        return matching.rms_threshold(fitted, n_windows, rate, is_search=is_search)
 
     @property
     def _signet(self) -> Any:

@@ -15,7 +15,6 @@ from eegbench.datasets.quality.copies import Signature, original_among, signatur
 from eegbench.errors import InputError, unknown_name
 from eegbench.formats.channels import EYE_CHANNELS, standard_name
 from eegbench.gallery import checks
-from eegbench.gallery.calibrated import FEWEST_TO_PROBE, people_needed
 from eegbench.gallery.contents import (
     Enrolment,
     GalleryContents,
@@ -23,6 +22,7 @@ from eegbench.gallery.contents import (
     read_contents,
     write_contents,
 )
+from eegbench.gallery.matching import FEWEST_TO_PROBE, people_needed
 from eegbench.io.console import count, say
 from eegbench.io.files import locked
 from eegbench.recording import Recording

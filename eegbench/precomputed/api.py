@@ -13,8 +13,8 @@ from eegbench.protocols.audit import FLAGS
 from eegbench.report import curves
 from eegbench.report.rows import COLUMNS, rows
 from eegbench.results.cells import BY_OTHERS, Cell
-from eegbench.results.provenance import origin
 from eegbench.results.records import CellRecord, Code, Layout, Place, Summary
+from eegbench.results.staleness import origin
 from eegbench.results.store import Store
 
 if TYPE_CHECKING:

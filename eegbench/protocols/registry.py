@@ -12,9 +12,16 @@ from eegbench.protocols.imagery import (
     OtherDataset,
     SameDay,
 )
+from eegbench.protocols.ladder import (
+    LaterTime,
+    OtherDay,
+    OtherRun,
+    OtherState,
+    PeopleOfOtherDataset,
+    RandomWindows,
+    UnseenPeople,
+)
 from eegbench.protocols.probed_people import ProbedPeople
-from eegbench.protocols.seen_people import LaterTime, OtherDay, OtherRun, OtherState, RandomWindows
-from eegbench.protocols.unseen_people import PeopleOfOtherDataset, UnseenPeople
 
 RUNGS: list[type[Protocol]] = [
     *(RandomWindows, LaterTime, OtherRun, OtherState, OtherDay, UnseenPeople),

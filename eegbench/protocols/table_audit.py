@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eegbench.datasets.local.inspection import Content
+from eegbench.datasets.local.discovery import Content
 from eegbench.datasets.local.labels import person_key, same_days
 from eegbench.groups import grouped
 from eegbench.io.console import count

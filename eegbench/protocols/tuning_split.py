@@ -10,9 +10,8 @@ from eegbench.errors import UnsupportedError
 from eegbench.protocols.base import Protocol, Task, TimesUnderTest, training_part
 from eegbench.protocols.identification import Identification
 from eegbench.protocols.imagery import Imagery, LastDay, NewPerson, SameDay
-from eegbench.protocols.seen_people import LaterTime, OtherDay, OtherRun
+from eegbench.protocols.ladder import LaterTime, OtherDay, OtherRun, UnseenPeople
 from eegbench.protocols.split import Spans, Split
-from eegbench.protocols.unseen_people import UnseenPeople
 from eegbench.protocols.user_split import UserSplit
 from eegbench.protocols.windowing import Recordings
 

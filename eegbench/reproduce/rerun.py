@@ -20,10 +20,10 @@ from eegbench.datasets.base import Dataset, excluding
 from eegbench.datasets.cross_dataset import Pair, component_datasets
 from eegbench.datasets.download import Download, archives
 from eegbench.datasets.download.parallel import fetch_all
-from eegbench.datasets.file_hashes import cached_file_hash
 from eegbench.datasets.registry import find_dataset
 from eegbench.errors import InputError
 from eegbench.formats.contents import listed as in_a_line
+from eegbench.io.cache import cached_file_hash
 from eegbench.io.console import count, say
 from eegbench.recording import Source
 from eegbench.reproduce import (

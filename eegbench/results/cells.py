@@ -12,7 +12,7 @@ import numpy as np
 
 from eegbench.errors import InputError
 from eegbench.groups import grouped
-from eegbench.metrics.chance import chance_levels
+from eegbench.metrics.classification import chance_levels
 from eegbench.metrics.intervals import Seeds, by_person, intervals, people_of, pooled, pseudo_values
 from eegbench.protocols.audit import FLAGS
 from eegbench.results.checking import FACTS, sound_summary

@@ -9,9 +9,9 @@ from pydantic import BaseModel, ConfigDict
 
 from eegbench.datasets.corpus import Corpus
 from eegbench.datasets.cross_dataset import component_datasets
-from eegbench.datasets.file_hashes import cached_file_hash
 from eegbench.datasets.registry import all_datasets
 from eegbench.errors import InputError, newer_format
+from eegbench.io.cache import cached_file_hash
 from eegbench.io.checksums import checked_json, report_damage, with_checksum
 from eegbench.io.files import write_text
 

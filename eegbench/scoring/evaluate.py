@@ -20,9 +20,8 @@ from eegbench.preprocessing.cache import Signal
 from eegbench.protocols.audit import FLAGS, audit
 from eegbench.protocols.split import Split
 from eegbench.protocols.windowing import names_of, owners_of, states_of
-from eegbench.results.provenance import origin
 from eegbench.results.records import Summary
-from eegbench.results.staleness import current_code
+from eegbench.results.staleness import current_code, origin
 from eegbench.results.store import Store
 from eegbench.scoring.artifacts import Artifacts
 from eegbench.scoring.job import Evaluation, Job, fit

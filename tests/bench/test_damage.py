@@ -12,11 +12,10 @@ import pytest
 
 import eegbench
 from eegbench.bench.executors import estimates
-from eegbench.datasets import file_hashes
 from eegbench.datasets.download import archives
-from eegbench.io import checksums
+from eegbench.io import cache, checksums
 from eegbench.methods import feature_cache
-from eegbench.protocols.seen_people import OtherRun
+from eegbench.protocols.ladder import OtherRun
 from eegbench.scoring.job import fit
 from tests.helpers import job_of, raws_of, scores_in, small_corpus
 
@@ -39,7 +38,7 @@ def damage(path):
 @pytest.fixture(autouse=True)
 def _own_cache(tmp_path, monkeypatch):
     monkeypatch.setenv("EEGBENCH_CACHE", str(tmp_path / "cache"))
-    monkeypatch.setattr(file_hashes, "SETTLING_NANOSECONDS", 0)
+    monkeypatch.setattr(cache, "SETTLING_NANOSECONDS", 0)
     monkeypatch.setattr(estimates, "SHORTEST_MEASURED_SECONDS", 0)
     monkeypatch.chdir(tmp_path)
 

@@ -8,8 +8,7 @@ import pytest
 from eegbench.datamodules.windows import windows_of
 from eegbench.datasets.corpus import open_corpus
 from eegbench.methods.registry import all_cards
-from eegbench.protocols.seen_people import OtherRun
-from eegbench.protocols.unseen_people import UnseenPeople
+from eegbench.protocols.ladder import OtherRun, UnseenPeople
 from eegbench.scoring.job import fit
 from eegbench.scoring.scores import Scoring, class_scores, matched_scores
 from tests.helpers import ENCODERS, job_of, small_corpus

@@ -54,7 +54,7 @@ def test_spelling_a_default_out_asks_nothing_new(run, cli):
 
 
 def test_an_input_file_changed_under_the_same_size_and_time(run, cli, arrays, monkeypatch):
-    monkeypatch.setattr("eegbench.datasets.file_hashes.SETTLING_NANOSECONDS", 0)
+    monkeypatch.setattr("eegbench.io.cache.SETTLING_NANOSECONDS", 0)
     run()
     (before,) = csv_rows(cli, metric="crr")
     path = arrays.root / "P0" / "3.npy"

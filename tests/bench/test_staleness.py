@@ -106,7 +106,7 @@ def test_an_edited_protocol_that_gives_the_same_splits_needs_no_training(run, cl
         ("datamodules/batches.py", "Batch", NETWORKS),
         ("datasets/public/eegmmidb.py", "Eegmmidb", {"eegmmidb"}),
         ("datasets/public/deap.py", "Deap", set()),
-        ("protocols/seen_people.py", "OtherRun", {"other-run"}),
+        ("protocols/ladder.py", "OtherRun", {"other-run"}),
         ("scoring/scores.py", "class_scores", {"job"}),
         ("metrics/intervals.py", "np", set()),
     ],

@@ -11,7 +11,7 @@ import pytest
 import eegbench
 from eegbench.bench.executors.slurm import tasks_of_jobs
 from eegbench.datasets.public.eegmmidb import checksums
-from eegbench.protocols.seen_people import OtherRun
+from eegbench.protocols.ladder import OtherRun
 from eegbench.results.cells import read_cells
 from eegbench.results.file_lists import read_file_list
 from eegbench.results.store import Store

@@ -13,7 +13,7 @@ import eegbench
 from eegbench import Gallery, InputError
 from eegbench.datasets.corpus import open_corpus
 from eegbench.datasets.synthetic import Synthetic
-from eegbench.gallery import calibrated
+from eegbench.gallery import matching
 from eegbench.gallery.contents import FORMAT, KIND
 from eegbench.io.checksums import read_archive, write_archive
 from eegbench.methods.signet.encoder import PretrainedEncoder
@@ -95,11 +95,11 @@ def test_any_name_is_taken_and_one_called_nobody_is_told_from_no_match(cli, eeg)
 
 def test_a_distance_is_unbiased_and_surer_with_more_windows():
     random = np.random.default_rng(0)
-    fitted = calibrated.fit_rms_gallery(
-        [calibrated.Enrolled(random.normal(size=(20, 500)), None)], None
+    fitted = matching.fit_rms_gallery(
+        [matching.Enrolled(random.normal(size=(20, 500)), None)], None
     )
     found = {
-        n: [calibrated.rms_distances(random.normal(0.5, 1, (n, 500)), fitted)[0] for _ in range(50)]
+        n: [matching.rms_distances(random.normal(0.5, 1, (n, 500)), fitted)[0] for _ in range(50)]
         for n in (3, 30)
     }
     assert [np.mean(distances) for distances in found.values()] == pytest.approx(
@@ -115,11 +115,11 @@ def test_with_enough_people_strangers_pass_at_about_the_chosen_rate(is_search):
     def person():
         return random.normal(size=30) + random.normal(size=(12, 30))
 
-    fitted = calibrated.fit_rms_gallery(
-        [calibrated.Enrolled(person(), np.empty((0, 30))) for _ in range(90)], 0.3
+    fitted = matching.fit_rms_gallery(
+        [matching.Enrolled(person(), np.empty((0, 30))) for _ in range(90)], 0.3
     )
-    found = np.array([calibrated.rms_distances(person(), fitted) for _ in range(1000)])
-    passes = found < calibrated.rms_threshold(fitted, 12, 0.1, is_search=is_search)
+    found = np.array([matching.rms_distances(person(), fitted) for _ in range(1000)])
+    passes = found < matching.rms_threshold(fitted, 12, 0.1, is_search=is_search)
     assert 0.03 < (passes.any(axis=1) if is_search else passes).mean() < 0.14
 
 
@@ -245,7 +245,7 @@ def test_a_narrow_filter_does_not_let_every_stranger_in(
     tmp_path, eeg, monkeypatch, capsys, falls_back
 ):
     if not falls_back:
-        monkeypatch.setattr(calibrated, "UNFAMILIAR", np.inf)
+        monkeypatch.setattr(matching, "UNFAMILIAR", np.inf)
     narrow = {p: raws[1].copy().filter(6, 25, verbose="error") for p, raws in eeg.items()}
     gallery = Gallery(tmp_path)
     gallery.enrol("P01", narrow["P01"])
@@ -266,10 +266,8 @@ def test_with_enough_people_the_pretrained_gallery_calibrates_itself(is_search):
 
     useless, shares = np.zeros_like(arrays["strangers"][0]), []
     for _ in range(8):
-        fitted = calibrated.fit_gallery([person() for _ in range(45)], model)
-        limit = calibrated.threshold(fitted, useless, 12, 0.1, is_search=is_search)
-        passes = (
-            np.array([calibrated.distances(person(), fitted, model) for _ in range(100)]) < limit
-        )
+        fitted = matching.fit_gallery([person() for _ in range(45)], model)
+        limit = matching.threshold(fitted, useless, 12, 0.1, is_search=is_search)
+        passes = np.array([matching.distances(person(), fitted, model) for _ in range(100)]) < limit
         shares.append((passes.any(axis=1) if is_search else passes).mean())
     assert 0.05 < np.mean(shares) < 0.15

@@ -19,7 +19,7 @@ from eegbench.methods.baselines.transformers import (
     EvolvingAttention,
     LightweightConvolution,
 )
-from eegbench.protocols.seen_people import OtherRun
+from eegbench.protocols.ladder import OtherRun
 from eegbench.scoring.job import fit
 from tests.helpers import job_of, small_corpus
 

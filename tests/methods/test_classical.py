@@ -14,7 +14,7 @@ from sklearn.preprocessing import StandardScaler
 from eegbench.datamodules.windows import windows_of
 from eegbench.methods.baselines import tangent_space
 from eegbench.methods.baselines import tangent_space as riemann
-from eegbench.protocols.seen_people import OtherRun
+from eegbench.protocols.ladder import OtherRun
 from eegbench.scoring.job import fit
 from tests.helpers import job_of, small_corpus
 

@@ -20,7 +20,7 @@ from eegbench.methods.clt.network import (
 from eegbench.methods.clt.settings import CltCard, Pairs
 from eegbench.methods.registry import make_method
 from eegbench.metrics.classification import log_odds
-from eegbench.protocols.seen_people import OtherRun, OtherState
+from eegbench.protocols.ladder import OtherRun, OtherState
 from eegbench.scoring.evaluate import adapted, scores_of
 from eegbench.scoring.job import context_of, fit
 from eegbench.scoring.scores import Scoring

@@ -14,7 +14,7 @@ from eegbench.datasets.corpus import open_corpus
 from eegbench.io import environment
 from eegbench.methods.card import NetworkCard
 from eegbench.methods.registry import all_cards, find_card, make_method
-from eegbench.protocols.seen_people import OtherRun
+from eegbench.protocols.ladder import OtherRun
 from eegbench.scoring.job import fit
 from eegbench.scoring.scores import Scoring, matched_scores
 from tests.helpers import ENCODERS, job_of, small_corpus, write_labram_weights

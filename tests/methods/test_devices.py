@@ -16,7 +16,7 @@ from eegbench.methods.base import Context
 from eegbench.methods.card import NetworkCard
 from eegbench.methods.mcl_swt.network import WindowAttention
 from eegbench.methods.registry import all_cards, make_method
-from eegbench.protocols.seen_people import OtherRun
+from eegbench.protocols.ladder import OtherRun
 from eegbench.scoring.job import fit
 from tests.helpers import job_of, small_corpus
 from tests.methods.planted import sweep

@@ -13,8 +13,7 @@ from eegbench.methods.gc_vase.module import group_contrast, kl_divergence
 from eegbench.methods.gc_vase.network import GraphLayers, bin_graph, electrode_graph
 from eegbench.methods.gc_vase.settings import PairSets
 from eegbench.methods.registry import find_card, make_method
-from eegbench.protocols.seen_people import OtherRun
-from eegbench.protocols.unseen_people import UnseenPeople
+from eegbench.protocols.ladder import OtherRun, UnseenPeople
 from eegbench.scoring.job import fit
 from eegbench.scoring.scores import Scoring, matched_scores
 from tests.helpers import job_of, small_corpus

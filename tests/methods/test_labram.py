@@ -12,7 +12,7 @@ import pytest
 import torch
 
 from eegbench.datamodules.windows import windows_of
-from eegbench.protocols.seen_people import OtherRun
+from eegbench.protocols.ladder import OtherRun
 from eegbench.scoring.job import fit
 from tests.helpers import csv_rows, job_of, small_corpus, write_labram_weights
 

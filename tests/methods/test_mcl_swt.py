@@ -17,7 +17,7 @@ from eegbench.methods.mcl_swt.module import pair_cost
 from eegbench.methods.mcl_swt.network import SwtNetwork, WindowAttention
 from eegbench.methods.mcl_swt.settings import SwtCard, mirror_order
 from eegbench.methods.registry import find_card, make_method
-from eegbench.protocols.seen_people import OtherRun
+from eegbench.protocols.ladder import OtherRun
 from eegbench.scoring.evaluate import scores_of
 from eegbench.scoring.job import fit
 from eegbench.scoring.scores import Scoring, class_scores

@@ -24,7 +24,7 @@ from eegbench.methods.braindecode_models import models
 from eegbench.methods.custom.settings import UserNetworkCard
 from eegbench.methods.pretrained.settings import PAIRS
 from eegbench.methods.registry import find_card, make_method
-from eegbench.protocols.seen_people import OtherRun
+from eegbench.protocols.ladder import OtherRun
 from eegbench.scoring.job import fit
 from tests.helpers import job_of, small_corpus, value, write_encoder_weights
 from tests.methods.planted import Planted

@@ -12,7 +12,7 @@ from eegbench.datamodules import EegDataModule, batches
 from eegbench.datamodules.samplers import Batches
 from eegbench.datamodules.windows import Windows
 from eegbench.methods import Etst
-from eegbench.protocols.seen_people import OtherRun
+from eegbench.protocols.ladder import OtherRun
 from eegbench.scoring.job import fit
 from tests.helpers import job_of, small_corpus
 from tests.methods.test_resuming import stopped_fit

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import torch
 
-from eegbench.protocols.seen_people import OtherRun
+from eegbench.protocols.ladder import OtherRun
 from eegbench.scoring.job import fit
 from eegbench.scoring.scores import Scoring
 from eegbench.training.checkpoints import ExactCheckpoint

@@ -7,7 +7,7 @@ import torch
 
 import eegbench
 from eegbench.datamodules.windows import Windows
-from eegbench.gallery import calibrated
+from eegbench.gallery import matching
 from eegbench.methods.base import Context
 from eegbench.methods.signet import encoder
 from eegbench.methods.signet import settings as shipped
@@ -154,8 +154,8 @@ def test_an_encoder_built_from_planted_people_lets_strangers_pass_at_its_rate(tm
     new = [[model.vectors(side) for side in two] for two in people("new", 2, MUSE).windows]
     passes = []
     for first, _ in new:
-        fitted = calibrated.fit_gallery([first], model)
-        limit = calibrated.threshold(fitted, strangers, 10, 0.1, is_search=False)
-        passes.append([calibrated.distances(p[:10], fitted, model)[0] < limit for _, p in new])
+        fitted = matching.fit_gallery([first], model)
+        limit = matching.threshold(fitted, strangers, 10, 0.1, is_search=False)
+        passes.append([matching.distances(p[:10], fitted, model)[0] < limit for _, p in new])
     assert np.diag(passes).all()
     assert 0.02 < np.array(passes)[~np.eye(16, dtype=bool)].mean() < 0.25

@@ -4,7 +4,7 @@ import torch
 from torch.nn import functional
 
 from eegbench.datamodules.windows import windows_of
-from eegbench.protocols.seen_people import OtherRun
+from eegbench.protocols.ladder import OtherRun
 from eegbench.scoring.job import fit
 from tests.helpers import job_of, small_corpus
 

@@ -7,7 +7,7 @@ from eegbench.methods import diagnostics
 from eegbench.methods.gct_eegnet.module import shap_values
 from eegbench.methods.gct_eegnet.network import GctEegnetNetwork
 from eegbench.methods.gct_eegnet.settings import GctEegnetCard
-from eegbench.protocols.seen_people import OtherRun
+from eegbench.protocols.ladder import OtherRun
 from eegbench.scoring.job import fit
 from tests.helpers import job_of, small_corpus
 

@@ -4,7 +4,7 @@ from sklearn import metrics
 from sklearn.dummy import DummyClassifier
 
 import eegbench
-from eegbench.metrics.chance import chance_levels
+from eegbench.metrics.classification import chance_levels
 from tests.helpers import Arrays
 
 SCORERS = {

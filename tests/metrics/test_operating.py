@@ -8,11 +8,10 @@ import eegbench
 from eegbench.metrics.error_counts import count_errors
 from eegbench.metrics.intervals import intervals
 from eegbench.metrics.verification import match_threshold, search_threshold
+from eegbench.protocols.ladder import OtherRun, UnseenPeople
 from eegbench.protocols.probed_people import ProbedPeople
-from eegbench.protocols.seen_people import OtherRun
-from eegbench.protocols.unseen_people import UnseenPeople
-from eegbench.report.document import Document
-from eegbench.report.page import page
+from eegbench.report.leaderboard import page
+from eegbench.report.leaderboard.document import Document
 from eegbench.results.cells import read_cells
 from tests.helpers import Arrays, csv_rows, info
 

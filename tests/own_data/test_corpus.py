@@ -54,7 +54,7 @@ def test_copies_flat_channels_and_short_recordings_are_noted(root):
 
 
 def test_facts_are_remembered_until_the_content_or_the_reader_changes(root, monkeypatch):
-    monkeypatch.setattr("eegbench.datasets.file_hashes.SETTLING_NANOSECONDS", 0)
+    monkeypatch.setattr("eegbench.io.cache.SETTLING_NANOSECONDS", 0)
     events = [(1, 1, "BAD"), (3, 0, "go")]
     save(make_raw(events=events), root / "cy/c.fif")
     first = open_corpus(Folder(root))

@@ -6,7 +6,7 @@ from eegbench.datamodules.windows import loose_windows
 from eegbench.datasets.corpus import open_corpus
 from eegbench.preprocessing.settings import Recipe
 from eegbench.protocols.audit import audit
-from eegbench.protocols.seen_people import OtherRun
+from eegbench.protocols.ladder import OtherRun
 from eegbench.recording import Recording
 from tests.helpers import CHANNELS, Arrays, info
 

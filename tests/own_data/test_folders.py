@@ -10,7 +10,7 @@ from eegbench.datasets.corpus import open_corpus
 from eegbench.datasets.local.folder import Folder
 from eegbench.datasets.registry import find_dataset
 from eegbench.errors import InputError
-from eegbench.report.cell_view import command
+from eegbench.report.leaderboard.cell_view import command
 from eegbench.results.cells import read_cells
 from tests.own_data.recordings import frame, make_raw, noise, save, save_csv
 

@@ -10,8 +10,7 @@ from eegbench.datasets.public.eegmmidb import Eegmmidb
 from eegbench.datasets.synthetic import Synthetic
 from eegbench.preprocessing.filtering import steep_highpass
 from eegbench.protocols.controls import frontal_channels, spread_channels
-from eegbench.protocols.seen_people import OtherDay
-from eegbench.protocols.unseen_people import UnseenPeople
+from eegbench.protocols.ladder import OtherDay, UnseenPeople
 from tests.helpers import csv_rows, scores_in, value
 
 RECORDINGS = open_corpus(Synthetic()).recordings

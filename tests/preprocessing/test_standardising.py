@@ -12,7 +12,7 @@ from eegbench.preprocessing.cache import signal_for
 from eegbench.preprocessing.filtering import butterworth
 from eegbench.preprocessing.pipeline import running_standardised, spectrogram
 from eegbench.preprocessing.settings import Preprocessing
-from eegbench.protocols.seen_people import OtherRun
+from eegbench.protocols.ladder import OtherRun
 from tests.helpers import small_corpus
 
 SIGNAL = np.random.default_rng(0).normal(3, 20, size=(2, 7680))

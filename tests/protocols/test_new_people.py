@@ -14,7 +14,7 @@ from eegbench.datasets.electrodes import stand_ins
 from eegbench.datasets.synthetic import Synthetic
 from eegbench.errors import InputError, UnsupportedError
 from eegbench.protocols.audit import audit
-from eegbench.protocols.unseen_people import PeopleOfOtherDataset, UnseenPeople, halving_notes
+from eegbench.protocols.ladder import PeopleOfOtherDataset, UnseenPeople, halving_notes
 from eegbench.report import wording
 from eegbench.results.cells import read_cells
 from tests.helpers import info, value

@@ -6,9 +6,9 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from eegbench.errors import UnsupportedError
+from eegbench.protocols.ladder import OtherRun
 from eegbench.protocols.probed_people import ProbedPeople
 from eegbench.protocols.registry import RUNGS
-from eegbench.protocols.seen_people import OtherRun
 from eegbench.recording import Event
 from eegbench.report.published import published
 from eegbench.results.cells import read_cells

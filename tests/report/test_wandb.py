@@ -17,7 +17,7 @@ from wandb.proto.wandb_internal_pb2 import Record
 
 from eegbench.bench.executors import base
 from eegbench.methods.baselines.band_power import BandPower
-from eegbench.report.wandb import publisher
+from eegbench.report import wandb
 from eegbench.results.cells import read_cells
 from tests.report.stores import fill
 
@@ -140,7 +140,7 @@ def test_the_dashboard_shows_only_what_is_logged(tracked):
         for values in [*run["history"], run["summary"]]
         for name in values
     }
-    workspace = publisher.dashboard("somebody", "eegbench")
+    workspace = wandb.dashboard("somebody", "eegbench")
     shown = set()
     for panel in (panel for section in workspace.sections for panel in section.panels):
         for field in ("x", "y", "metrics", "media_keys", "table_name"):
@@ -162,8 +162,8 @@ def client(monkeypatch):
         return run
 
     monkeypatch.setenv("WANDB_ERROR_REPORTING", "false")
-    monkeypatch.setattr(publisher.wandb, "init", init)
-    monkeypatch.setattr(publisher, "_image", lambda *_: "figure")
+    monkeypatch.setattr(wandb.wandb, "init", init)
+    monkeypatch.setattr(wandb, "_image", lambda *_: "figure")
     return client
 
 
@@ -187,7 +187,7 @@ def test_a_job_is_sent_once_while_the_next_runs_and_a_failed_one_not(cli, client
 
 def test_a_job_whose_sending_failed_is_sent_at_the_end(cli, client, monkeypatch):
     faults = iter([lambda: 1 / 0])
-    monkeypatch.setattr(publisher, "_image", lambda *_: next(faults, str)())
+    monkeypatch.setattr(wandb, "_image", lambda *_: next(faults, str)())
     finished = cli(*RUN, "--method", "band-power", "--wandb")
     assert (finished.code, client.has_sent.is_set()) == (0, True)
     assert "2 new runs" in finished.err
@@ -250,8 +250,8 @@ def test_a_fault_or_a_hang_of_the_client_loses_no_job(cli, client, monkeypatch, 
             threading.Event().wait()
         raise OSError("the client is broken")
 
-    monkeypatch.setattr(publisher.wandb, "init", init)
-    monkeypatch.setattr(publisher, "LONGEST_SILENCE", 0.2)
+    monkeypatch.setattr(wandb.wandb, "init", init)
+    monkeypatch.setattr(wandb, "LONGEST_SILENCE", 0.2)
     finished = cli(*RUN, "--method", "band-power", "--wandb")
     assert (finished.code, "eegbench publish runs" in finished.err) == (0, True)
     assert [cell.state for cell in read_cells(Path("runs"))] == ["done"]

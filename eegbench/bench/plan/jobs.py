@@ -28,9 +28,9 @@ from eegbench.methods.card import Examples
 from eegbench.methods.custom.settings import UserCard
 from eegbench.methods.registry import make_method
 from eegbench.protocols.base import Protocol
+from eegbench.protocols.ladder import halving_notes
 from eegbench.protocols.split import Spans, Split
 from eegbench.protocols.tuning_split import Inner
-from eegbench.protocols.unseen_people import halving_notes
 from eegbench.protocols.windowing import count_states, cut_windows
 from eegbench.results.records import CellRecord, Layout, Place
 from eegbench.results.staleness import current_code, protocol_code

@@ -10,8 +10,8 @@ from eegbench.bench.request import Request
 from eegbench.datasets.base import Dataset
 from eegbench.datasets.catalogue import describe
 from eegbench.datasets.corpus import open_corpus
+from eegbench.datasets.local.discovery import contents_of, paths_of
 from eegbench.datasets.local.folder import Folder
-from eegbench.datasets.local.inspection import contents_of, paths_of
 from eegbench.datasets.local.labels import person_key
 from eegbench.datasets.local.table import TABLE
 from eegbench.errors import InputError, UnsupportedError

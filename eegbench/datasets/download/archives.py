@@ -12,9 +12,9 @@ from functools import partial
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import IO, NamedTuple
 
-from eegbench.datasets.file_hashes import cached_file_hash
 from eegbench.errors import InputError
 from eegbench.io import console, environment
+from eegbench.io.cache import cached_file_hash
 from eegbench.io.checksums import report_damage
 from eegbench.io.files import digest, file_hash, locked, read_json, write_json
 

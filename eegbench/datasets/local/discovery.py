@@ -1,7 +1,8 @@
-"""Which of a folder's files are recordings, and which of those hold the same signal."""
+"""Which files are recordings, and which of them hold the same signal."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
+from os.path import isfile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,10 +13,13 @@ from eegbench.errors import InputError
 from eegbench.formats import sidecar_files
 from eegbench.formats.channels import choose_channels
 from eegbench.formats.contents import Contents, listed
-from eegbench.formats.edf_header import read_edf_header
+from eegbench.formats.edf import read_edf_header
 from eegbench.formats.sidecar_files import files_of, is_recording, suffix_of, whole_of
 from eegbench.formats.text_header import holds_signal
 from eegbench.groups import grouped
+from eegbench.io import console
+from eegbench.io.files import file_hash
+from eegbench.recording import RecordingInfo
 
 # MNE's names for what it derives from a recording.
 DERIVED = re.compile(r"[-_](eve|ave|ica|cov|annot|proj|trans|fwd|inv|src|bem)\.fif(\.gz)?$", re.I)
@@ -105,3 +109,52 @@ def _is_copy(files: Sequence[Path], first: Sequence[Path]) -> bool:
 def signature_of(contents: Contents) -> copies.Signature:
     signal, channels = contents.signal, contents.channels
     return copies.signature_of(signal, channels, contents.sfreq, copies.MANY_CHANNELS)
+
+
+def read_alone(
+    path: Path, sfreq: float | None = None, unit: str | None = None, eeg: Sequence[str] = ()
+) -> Contents:
+    """Read a file that is named by itself, with its BIDS sidecars if it has any."""
+    whole = path.absolute()
+    root = next((up.parent for up in whole.parents[:3] if up.name.startswith("sub-")), whole.parent)
+    return read_with_sidecars((path, *sidecars_of(whole, root)), sfreq=sfreq, unit=unit, eeg=eeg)
+
+
+class Content(NamedTuple):
+    digest: str
+    """Copies have the same."""
+    seconds: float | None = None
+    """None, if the file could not be read as EEG."""
+    shift: float = 0.0
+    """The time in its original at which a copy begins."""
+
+
+def paths_of(names: Collection[str], folders: Sequence[Path]) -> dict[str, Path]:
+    """Return the files that are found, in the folder that has most of them."""
+    # Path.is_file would raise on a name that is too long to be one.
+    found = ({n: folder / n for n in sorted(names) if isfile(folder / n)} for folder in folders)  # noqa: PTH113
+    return max(found, key=len)
+
+
+def contents_of(files: Mapping[str, Path | RecordingInfo]) -> dict[str, Content]:
+    """Return each file's content. A recording that a data set has described is not read again."""
+    found = []
+    with console.progress("Comparing files", len(files)) as done:
+        for file in files.values():
+            found.append(_signature_and_seconds(file))
+            done(1)
+    originals = copies.originals_of([signature for signature, _ in found])
+    return {
+        name: Content(found[first][0].digest, seconds, shift)
+        for name, (_, seconds), (first, shift) in zip(files, found, originals, strict=True)
+    }
+
+
+def _signature_and_seconds(file: Path | RecordingInfo) -> tuple[copies.Signature, float | None]:
+    if isinstance(file, RecordingInfo):
+        return copies.Signature(file.signal_digest or file.name, file.landmarks), file.seconds
+    try:
+        contents = read_alone(file)
+    except InputError:  # a format that we do not read
+        return copies.Signature(file_hash(file)), None
+    return signature_of(contents), contents.seconds

@@ -10,14 +10,13 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
-from eegbench.datasets.file_hashes import cached_file_hash
 from eegbench.datasets.local.labels import Days, dates_in, natural
 from eegbench.formats.contents import listed
 from eegbench.formats.delimited import decode
 from eegbench.formats.sidecar_files import FOLDER_SUFFIXES, TEXT_SUFFIXES, suffix_of, whole_of
 from eegbench.formats.text_header import text_of
 from eegbench.groups import grouped
-from eegbench.io.cache import cached
+from eegbench.io.cache import cached, cached_file_hash
 from eegbench.io.files import digest
 from eegbench.keys.source import code_digest, name_of
 from eegbench.recording import Source

@@ -17,7 +17,7 @@ from eegbench.datasets.public.base import (
     shipped_with_mne,
 )
 from eegbench.errors import InputError
-from eegbench.formats.edf_header import require_whole_edf
+from eegbench.formats.edf import require_whole_edf
 from eegbench.io.files import file_hash
 from eegbench.recording import Recording, Source
 

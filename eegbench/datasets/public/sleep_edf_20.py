@@ -14,7 +14,7 @@ from eegbench.datasets.public.base import (
     shipped_with_mne,
 )
 from eegbench.errors import InputError
-from eegbench.formats.edf_header import require_whole_edf
+from eegbench.formats.edf import require_whole_edf
 from eegbench.recording import Event, Recording, Source
 
 CHANNELS = ("Fpz-Cz", "Pz-Oz")

@@ -1,1 +1,0 @@
-from eegbench.report.leaderboard.cell_view import command  # noqa: F401

@@ -1,1 +1,0 @@
-from eegbench.report.leaderboard.document import Document  # noqa: F401

@@ -1,1 +1,0 @@
-from eegbench.report.leaderboard import page  # noqa: F401

@@ -1,1 +1,0 @@
-"""Weights & Biases. All that is sent comes from summaries and curves, which hold no EEG."""

@@ -5,7 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from eegbench.metrics.error_counts import AGREEMENTS, ErrorCounts
+from eegbench.metrics.error_counts import ACCEPTANCE_RATES, AGREEMENTS, ErrorCounts
 from eegbench.metrics.verification import RATES, bound_without_errors
 
 RESAMPLES = 2000
@@ -59,7 +59,7 @@ def of_weights(seeds: Seeds, weights: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def intervals(seeds: Seeds, among: Sequence[str] = ()) -> dict[str, tuple[float, float]]:
-    """Return each metric's bootstrap interval. One person alone gives none.
+    """Return each metric's interval, by the Bayesian bootstrap. One person alone gives none.
 
     With `among`, it is that of those people, at everybody's thresholds.
     """
@@ -68,28 +68,34 @@ def intervals(seeds: Seeds, among: Sequence[str] = ()) -> dict[str, tuple[float,
     if (n_people := int(is_member.sum())) < 2:
         return {}
     random = np.random.default_rng(0)
-    weights = np.zeros((RESAMPLES, len(people)))
-    weights[:, is_member] = _resample(random, n_people)
-    seed_weights = _resample(random, len(seeds)) / len(seeds)
+    weights = random.standard_exponential((RESAMPLES, len(people))) * is_member
+    seed_weights = random.multinomial(len(seeds), [1 / len(seeds)] * len(seeds), RESAMPLES).T
+    # A few people often cause most errors, and a study may hold none of them. So a part of a person
+    # at chance is added. tests/metrics/test_coverage.py has the simulation that sets its size.
+    added = random.beta(np.clip(25 / n_people, 0.3, 0.5), n_people, RESAMPLES)
     by_seed = _by_seed(seeds, weights, shared_thresholds=bool(among))
     values = of_weights(seeds, is_member.astype(float)) if among else pooled(seeds)
-    tail = _expanded_tail(n_people)
+    chance, tail = _chance_of_one_person(len(seeds[0][0].classes)), _expanded_tail(n_people)
     bounds = {}
     for name, value in zip(values, map(float, values.values()), strict=True):
-        draws = (np.column_stack(list(by_seed[name])) * seed_weights).sum(axis=1)
-        low, high = np.quantile(np.append(draws[np.isfinite(draws)], value), [tail, 1 - tail])
-        bounds[name] = (min(float(low), value), max(float(high), value))
+        draws = (by_seed[name] * seed_weights).mean(axis=0)
+        draws = np.where(np.isfinite(draws), draws, value)
+        with_added = draws + added * (chance.get(name, draws) - draws)
+        if name == "eer":  # however well the others are told apart, that person's claims all fail
+            with_added = np.maximum(with_added, added / (1 + added))
+        lows, highs = np.quantile([draws, with_added], [tail, 1 - tail], axis=1).tolist()
+        bounds[name] = (min(*lows, value), max(*highs, value))
         if name in RATES and value in (0, 1):  # every resample gives the same
             bound = bound_without_errors(n_people)
             bounds[name] = (1 - bound, 1.0) if value else (0.0, bound)
     return bounds
 
 
-def _resample(random: np.random.Generator, n_items: int) -> np.ndarray:
-    """Return how often each item is drawn, in each resample."""
-    drawn = (random.random((RESAMPLES, n_items)) * n_items).astype(int)
-    slots = drawn + n_items * np.arange(RESAMPLES)[:, None]
-    return np.bincount(slots.ravel(), minlength=drawn.size).reshape(drawn.shape).astype(float)
+def _chance_of_one_person(n_classes: int) -> dict[str, float]:
+    """Return the metrics of a person whose EEG tells nothing. Their FMR is like anybody's."""
+    guessed = dict.fromkeys(["crr", *AGREEMENTS], 1 / n_classes)
+    failed = dict.fromkeys(["fnmr", "fnir", "fpir", *ACCEPTANCE_RATES], 1.0)
+    return guessed | failed | {"kappa": 0.0, "eer": 0.5}
 
 
 def _by_seed(
@@ -125,4 +131,4 @@ def _expanded_tail(n_people: int) -> float:
     from scipy.special import stdtrit
 
     quantile = stdtrit(n_people - 1, (1 - LEVEL) / 2)
-    return NormalDist().cdf(quantile * np.sqrt(n_people / (n_people - 1)))
+    return NormalDist().cdf(quantile * np.sqrt((n_people + 1) / (n_people - 1)))

@@ -79,6 +79,14 @@ class RecordingInfo:
         Codes of the signal's bursts, by which such copies are found. eegbench sets it.
     shift : float
         For a copy, the time in its original at which it begins, in seconds. eegbench sets it.
+    bad : tuple of str
+        The channels that the file marks as bad.
+    reference : str
+        The reference that the file states, such as "average", "Cz" or "A1+A2". Empty if unknown.
+    started : float or None
+        When the first sample was taken, in Unix seconds. It orders a person's recordings.
+    epoch_starts : tuple of float
+        If it is epochs of one length that share samples: when each begins on their common clock.
 
     Examples
     --------
@@ -111,6 +119,10 @@ class RecordingInfo:
     clipped: tuple[str, ...] = ()
     landmarks: str = field(default="", repr=False)
     shift: float = 0.0
+    bad: tuple[str, ...] = ()
+    reference: str = ""
+    started: float | None = None
+    epoch_starts: tuple[float, ...] = ()
 
     @property
     def seconds(self) -> float:

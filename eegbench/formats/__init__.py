@@ -8,7 +8,13 @@ from eegbench.formats.channels import NAMED_EEG
 from eegbench.formats.contents import Contents, listed, microvolts_in, unit_scale
 from eegbench.formats.edf import read_edf_header
 from eegbench.formats.limits import require_bytes, require_hours, require_values
-from eegbench.formats.sidecar_files import TEXT_SUFFIXES, files_of, suffix_of, whole_of
+from eegbench.formats.sidecar_files import (
+    MATRIX_SUFFIXES,
+    TEXT_SUFFIXES,
+    files_of,
+    suffix_of,
+    whole_of,
+)
 
 
 def read_file(
@@ -19,12 +25,14 @@ def read_file(
     kinds: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
     eeg: Collection[str] = (),
+    channels: Sequence[str] = (),
 ) -> Contents:
     """Read a recording, or raise an InputError.
 
-    The user's word: `sfreq` is the rate of a text file, `unit` that of the values in any file,
-    and `eeg` the labels of channels that are EEG whatever their names. A sidecar's word, by label:
-    `kinds` gives channels' types, and `units` their units where the file gives none.
+    The user's word: `sfreq` is the rate of a text file or matrix, `unit` that of the values in any
+    file, and `eeg` the labels of channels that are EEG whatever their names. `channels` names a
+    matrix's channels; other formats have their own. A sidecar's word, by label: `kinds` gives
+    channels' types, and `units` their units where the file gives none.
     """
     kinds = {**(kinds or {}), **dict.fromkeys(eeg, NAMED_EEG)}
     files = files_of(path := whole_of(path))
@@ -34,6 +42,10 @@ def read_file(
             from eegbench.formats.text import read_text
 
             contents = read_text(path, sfreq, unit, kinds)
+        elif suffix_of(path) in MATRIX_SUFFIXES:
+            from eegbench.formats.matrix import read_matrix
+
+            contents = read_matrix(path, sfreq, channels, kinds)
         else:
             from eegbench.formats.vendors import read_binary
 
@@ -86,7 +98,7 @@ def _apply_units(
         elif (factor := scale / microvolts_in(written or "uV", path)) != 1:
             row *= factor
             overruled |= {written} - {""}
-    if unknown and suffix_of(path) not in TEXT_SUFFIXES:  # which seldom gives one
+    if unknown and suffix_of(path) not in TEXT_SUFFIXES + MATRIX_SUFFIXES:  # seldom given there
         contents.notes.append(f"no unit of voltage is given for {listed(unknown)}; read as µV")
     if disputed:
         contents.notes.append(

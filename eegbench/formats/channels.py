@@ -6,36 +6,35 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from eegbench.errors import InputError
-from eegbench.formats.contents import listed
-
 EYE_CHANNELS = ("HEOG", "VEOG")
 """A reader may offer these. They are used only where a run names them."""
 _ROWS = {
     row.lower(): row
     for row in """N Fp AFp AF AFF F FFT FFC FT FC FTT FCC T C TTP CCP TP CP TPP CPP P PPO PO POO
-    O OI I""".split()
+    O OI I CB""".split()
 }
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _EARS = ("A1", "A2", "M1", "M2")
 _SITE = re.compile(r"([a-z]+?)(z|(?:10|[1-9])h?)")
 _PREFIX = re.compile(r"^(eeg|raw|pol)[\s._:-]*(?=[a-z])", re.I)
-_REFERENCE = re.compile(r"ref\d?|le|re|ar|avg?|avr|car|cms|gnd|lm|([am][12][+/]?)+|[am]12", re.I)
+_REFERENCE = re.compile(r"v?ref\d?|le|re|ar|avg?|avr|car|cms|gnd|lm|([am][12][+/]?)+|[am]12", re.I)
 _CALLED_EEG = re.compile(r"eeg(?!\.[a-z])", re.I)  # Emotiv begins every column with `EEG.`
 _NUMBERED = re.compile(
     r"((eeg|exg|raw)[\s._:-]*)?(ch|chn|chan|channel|kanal|canal|el|elec|electrode)?[\s._#-]*"
-    r"\d+(-ref)?|\d+(z|[lr][a-e]?)",
+    r"\d+|e\d+",
     re.I,
 )
-_BANK = re.compile(r"([a-i])\d+(-ref)?", re.I)  # BioSemi's A1 to H32, EGI's E1 to E256
+_NET_ROW = "(?:z|[lr][a-elr]?)"
+# BioSemi's A1 to H32 and EGI's E1 to E256; or a net: ANT's 1Z or LA2, cEEGrid's R4a.
+_BANK = re.compile(rf"([a-i])\d+|{_NET_ROW}\d+[ab]?|\d+{_NET_ROW}", re.I)
+_SPARE = re.compile(r"(x|ext?|exg|bip|bp|in|spare)[\s_]?\d+|cm", re.I)
 _EXTERNAL = re.compile(r"exg\s?\d+", re.I)
 _MARKERS = re.compile(
     r"((event|hardware)[\s_]?)?(markers?|mkr|trig(gers?)?|trg|events?|stim?|stimulus|status)"
     r"[\s_]?(value(int)?|hardware|channel|\d*)",
     re.I,
 )
-SMALLEST_BANK = {"e": 3}  # E1 and E2 alone are the eyes of a sleep study
-USUAL_BANK = 8
+SMALLEST_BANK = 8
 NAMED_EEG = "named as EEG"
 """The kind of a channel that the user calls EEG. No name or stated type overrules it."""
 UNKNOWN = "not a known electrode"
@@ -49,10 +48,11 @@ _OTHER_KINDS = {
         "heart": r"ecg|ekg|ppg|pleth|pulse|heart|^(hr|ibi|bvp)$",
         "trigger": r"trig|marker|event|annot|stim|^(status|sti|trg|mkr?|ttl|sync|label|class|"
         r"target|condition|elements|photic)(?![a-z])",
-        "auxiliary": r"aux|accel|gyro|quat|ergo|resp|temp|batt|counter|index|time|interpol|quality|"
-        r"imped|digital|analog|not used|validation|s[ap]o2|flow|thora|abdo|snore|delta|theta|"
-        r"alpha|beta|gamma|^(acc[xyz]?|mag[xyz]?|erg|gsr|eda|misc|other|dc|plet|(raw.?)?cq|eq|"
-        r"hsi|pow|pm|mot|gnd|ground|cms|drl|ref|samples?|packet|epoch|trial)(?![a-z])|^q[0-3w-z]$",
+        "auxiliary": r"aux|accel|gyro|quat|ergo|resp|temp(?!oral)|batt|counter|index|time|interpol|"
+        r"quality|imped|digital|analog|not used|validation|s[ap]o2|flow|thora|abdo|snore|delta|"
+        r"theta|alpha|beta|gamma|^(acc[xyz]?|mag[xyz]?|erg|gsr|eda|misc|other|dc|plet|(raw.?)?cq|"
+        r"eq|hsi|pow|pm|mot|gnd|ground|cms|drl|v?ref|samples?|packet|epoch|trial)(?![a-z])|"
+        r"^q[0-3w-z]$|^vertex ref",
     }.items()
 }
 
@@ -62,14 +62,6 @@ class ChannelChoice(NamedTuple):
     """The name of each EEG channel, by its position in the file."""
     left_out: dict[str, str]
     """Why each other channel is not used, by its label in the file."""
-
-    def require_eeg(self, where: object) -> None:
-        if not self.kept:
-            raise InputError(
-                f"{where} has no EEG channel, only {listed(list(self.left_out))}. "
-                f"Name the EEG channels after their electrodes, such as Cz, or say which they are: "
-                f"in the column eeg of recordings.csv, or with inspect --eeg."
-            )
 
 
 def standard_name(label: str) -> str | None:
@@ -81,6 +73,33 @@ def standard_name(label: str) -> str | None:
 def holds_markers(label: str) -> bool:
     """Tell whether a channel holds event codes. Emotiv's MarkerIndex and MarkerType do not."""
     return bool(_MARKERS.fullmatch(_PREFIX.sub("", _trim(label))))
+
+
+def is_spare_input(label: str) -> bool:
+    """Tell whether a label is an amplifier's name for an input that may hold anything, as X1."""
+    return bool(_SPARE.fullmatch(_stem(label)))
+
+
+def reference_name(text: str) -> str:
+    """Return one spelling of a reference: `average`, or its electrodes. Mastoids count as ears."""
+    plain = text.strip().lower()
+    sites = {_site(word) for word in re.findall(r"[a-z]{1,3}(?:z|\d+)", plain)}
+    if sites := sites - {None}:
+        return "+".join(sorted(re.sub("^M", "A", str(site)) for site in sites))
+    if re.search(r"^(le|lm|[am]12)$|linked|mastoids|\bears|earlobes", plain):
+        return "A1+A2"
+    if re.search(r"^(ar|avg?|avr|car|averef)$|average", plain):
+        return "average"
+    return "" if re.fullmatch(r"v?ref\d?|common|unknown|none|n/?a|eeg|\d+", plain) else plain
+
+
+def reference_in(labels: Sequence[str]) -> str:
+    """Return the reference that all electrodes' labels name, as `C3-A1` does; or else nothing."""
+    placed = _placed(dict(enumerate(map(_sites, labels))))
+    ends = (re.sub(r"(?i)^.*?(z|\d+h?)[\W_]*|\)$", "", _trim(labels[i]), count=2) for i in placed)
+    names = set(map(reference_name, ends))
+    is_bipolar = any("-" in name for name in placed.values())
+    return "" if is_bipolar or "" in names else " or ".join(sorted(names))
 
 
 def choose_channels(labels: Sequence[str], kinds: Mapping[int, str] | None = None) -> ChannelChoice:
@@ -98,7 +117,10 @@ def choose_channels(labels: Sequence[str], kinds: Mapping[int, str] | None = Non
     candidates = {index: _trim(label) for index, label in enumerate(labels) if index not in reasons}
     placed = _placed({index: _sites(label) for index, label in candidates.items()})
     unplaced = {index: label for index, label in candidates.items() if index not in placed}
-    eeg = {index for index, label in unplaced.items() if _CALLED_EEG.match(label)}
+    called = {index for index, label in candidates.items() if _CALLED_EEG.match(label)}
+    others = {index for index in called - placed.keys() if not is_spare_input(labels[index])}
+    # A recorder that writes `EEG` before its electrodes does so before its few other inputs too.
+    eeg = others if len(others) >= len(called & placed.keys()) else set()
     eeg |= {*placed, *kinds, *_numbered_cap(unplaced, len(placed))}
     kept: dict[int, str] = {}
     taken: set[str] = set()
@@ -118,15 +140,21 @@ def choose_channels(labels: Sequence[str], kinds: Mapping[int, str] | None = Non
 def _numbered_cap(labels: Mapping[int, str], n_placed: int) -> set[int]:
     """Return the channels of a cap that is numbered. A few among electrodes are spare inputs."""
     external = {index for index, label in labels.items() if _EXTERNAL.fullmatch(label)}
-    cap = {index for index, label in labels.items() if _NUMBERED.fullmatch(label)} - external
-    banks = {
-        i: found[1].lower() for i, label in labels.items() if (found := _BANK.fullmatch(label))
-    }
-    if any(n >= SMALLEST_BANK.get(bank, USUAL_BANK) for bank, n in Counter(banks.values()).items()):
+    stems = {index: _stem(label) for index, label in labels.items() if index not in external}
+    banks = {i: found[1] for i, stem in stems.items() if (found := _BANK.fullmatch(stem))}
+    cap = {index for index, stem in stems.items() if _NUMBERED.fullmatch(stem)}
+    if len(cap) <= n_placed or {stems[index] for index in cap} <= {"e1", "e2"}:  # or sleep's eyes
+        cap = set()
+    if max(Counter(banks.values()).values(), default=0) >= SMALLEST_BANK:
         cap |= set(banks)
-    if not cap and not n_placed:
-        return external
-    return cap if len(cap) > n_placed else set()
+    return cap if cap or n_placed else external
+
+
+def _stem(label: str) -> str:
+    """Return a label in lower case, without its prefix and its reference."""
+    bare = _PREFIX.sub("", _trim(label))
+    name, _, end = bare.rpartition("-")
+    return (name if name and (_site(end) or _REFERENCE.fullmatch(end)) else bare).lower()
 
 
 def _trim(label: str) -> str:

@@ -9,6 +9,7 @@ from itertools import compress, pairwise
 import numpy as np
 
 from eegbench.errors import InputError
+from eegbench.formats.channels import ChannelChoice, reference_in, reference_name
 from eegbench.groups import grouped
 from eegbench.io.console import count
 from eegbench.recording import Event, Recording, RecordingInfo
@@ -26,7 +27,8 @@ SAMPLES_FOR_UNITS = 2000
 # MNE exports an annotation to BrainVision as a comment.
 _BAD = re.compile(r"(comment/)?bad(?![a-z])", re.I)
 _BREAK = re.compile(
-    r"(comment/)?((bad |edge )?boundary|edge)$|new segment|dc correction|amplifier (dis|re)conn",
+    r"(comment/)?((bad |edge )?boundary|edge)$|new segment|dc correction|amplifier (dis|re)conn|"
+    r"(comment/)?(bad.)?discontinu",
     re.I,
 )
 _REST = re.compile(
@@ -50,6 +52,14 @@ class Contents:
     notes: list[str] = field(default_factory=list)
     units: dict[str, str] = field(default_factory=dict)
     """By label, the unit that the file's values were taken to have. If absent, none is given."""
+    bad: list[str] = field(default_factory=list)
+    """Those of the channels that the file marks as bad."""
+    reference: str = ""
+    """What the file says of its reference, other than in its labels."""
+    started: float | None = None
+    """When the first sample was taken, in Unix seconds. A time without a zone counts as UTC."""
+    epoch_starts: tuple[float, ...] = ()
+    """As in `RecordingInfo`."""
 
     @property
     def seconds(self) -> float:
@@ -59,6 +69,15 @@ class Contents:
 def listed(names: Sequence[str], at_most: int = 12) -> str:
     more = f" and {len(names) - at_most:,} more" if len(names) > at_most else ""
     return ", ".join(names[:at_most]) + more
+
+
+def require_eeg(choice: ChannelChoice, where: object) -> None:
+    if not choice.kept:
+        raise InputError(
+            f"{where} has no EEG channel, only {listed(list(choice.left_out))}. "
+            f"Name the EEG channels after their electrodes, such as Cz, or say which they are: "
+            f"in the column eeg of recordings.csv, or with inspect --eeg."
+        )
 
 
 def unit_scale(unit: str) -> float | None:
@@ -130,6 +149,9 @@ def to_recording(
         events=tuple(events),
         rest_states=(state,) if is_rest(state) else (),
         notes=(*notes, *_unit_notes(contents, is_usable)),
+        bad=tuple(name for name in contents.channels if name in contents.bad),
+        reference=reference_name(contents.reference) or reference_in(contents.labels),
+        epoch_starts=contents.epoch_starts,
     )
     return Recording(info, contents.signal)
 

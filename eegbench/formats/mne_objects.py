@@ -8,7 +8,7 @@ import numpy as np
 
 from eegbench.errors import InputError
 from eegbench.formats.channels import NAMED_EEG, ChannelChoice, choose_channels, holds_markers
-from eegbench.formats.contents import Contents, code_events, listed, unit_scale
+from eegbench.formats.contents import Contents, code_events, require_eeg, unit_scale
 from eegbench.formats.limits import require_values, require_within_limits
 from eegbench.recording import Event
 
@@ -62,12 +62,20 @@ def from_raw(
         left_out=choice.left_out,
         events=events_of(raw.annotations, raw.first_time),
         units={labels[row]: by_row[row].unit for row in rows if unit_scale(by_row[row].unit)},
+        bad=[name for row, name in choice.kept.items() if raw.ch_names[row] in raw.info["bads"]],
+        reference=_reference(raw.info),
+        started=(date := raw.info["meas_date"]) and date.timestamp() + raw.first_time,
     )
     for row, values in zip(triggers, codes, strict=True):
         add_triggers(contents, labels[row], values / (1 if is_uniform else by_row[row].gain), sfreq)
-    if bad := [name for row, name in choice.kept.items() if labels[row] in raw.info["bads"]]:
-        contents.notes.append(f"marked as bad, but used: {listed(bad)}")
     return contents
+
+
+def _reference(info: Any) -> str:
+    """Return what MNE remembers of a new reference. Only a projector tells which it is."""
+    if any(one["active"] and "average" in one["desc"].lower() for one in info["projs"]):
+        return "average"
+    return "custom" if info["custom_ref_applied"] else ""
 
 
 def from_epochs(
@@ -84,6 +92,8 @@ def from_epochs(
     joined = mne.io.RawArray(np.hstack(samples), epochs.info, verbose="error")
     contents = from_raw(joined, where, kinds, scale, with_triggers=False)
     contents.breaks += range(n_times, joined.n_times, n_times)
+    times = epochs.events[:, 0] / getattr(epochs, "_raw_sfreq", sfreq)
+    contents.started = contents.started and contents.started + float(times[0])
     labels = {code: label for label, code in epochs.event_id.items()}
     onsets = (np.arange(len(samples)) * n_times / sfreq - epochs.tmin).tolist()
     codes = epochs.events[:, 2]
@@ -102,10 +112,12 @@ def choose(
         if label in kinds or kind != "eeg":
             kind = kinds.get(label, kind)
             stated[index] = KIND_NAMES.get(kind, f"of type {kind}")
+        elif np.nan_to_num(raw.info["chs"][index]["loc"][:3]).any():  # a position on the head
+            stated[index] = "eeg"
     choice = choose_channels(labels, stated)
     if is_typed and not choice.kept:
         choice = choose_channels(labels, dict.fromkeys(range(len(labels)), "eeg") | stated)
-    choice.require_eeg(where)
+    require_eeg(choice, where)
     return choice
 
 

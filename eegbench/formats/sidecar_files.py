@@ -4,15 +4,18 @@ import gzip
 import os
 import re
 import unicodedata
+from contextlib import suppress
 from io import BufferedIOBase
 from itertools import count
 from pathlib import Path, PureWindowsPath
+from typing import Any
 
 from eegbench.errors import InputError
 from eegbench.formats.delimited import decode_file
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".csv.gz", ".tsv.gz", ".txt.gz")
 XDF_SUFFIXES = (".xdf", ".xdfz", ".xdf.gz")
+MATRIX_SUFFIXES = (".mat", ".npy")
 FOLDER_SUFFIXES = (".mff", ".mefd", ".ds")
 SUFFIXES = (
     *".edf .bdf .gdf .vhdr .ahdr .set .fif .fif.gz .cnt .cdt .dat .raw .eeg .lay .data".split(),
@@ -20,6 +23,7 @@ SUFFIXES = (
     *FOLDER_SUFFIXES,
     *XDF_SUFFIXES,
     *TEXT_SUFFIXES,
+    *MATRIX_SUFFIXES,
 )
 HEADER_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".amrk": ".ahdr", ".fdt": ".set"}
 BESIDE = {  # what a reader opens under the recording's own name, if it is there
@@ -121,7 +125,7 @@ def _no_recording(path: Path) -> InputError:
         return InputError(f"{path} is only a part of {header}. That is missing: restore it.")
     return InputError(
         f"{path} is not of a format that can be read. Export it as EDF, BDF, BrainVision, EEGLAB, "
-        f"FIF, XDF or CSV."
+        f"FIF, XDF, CSV, or one matrix in a .mat or .npy file."
     )
 
 
@@ -150,16 +154,22 @@ def _named_parts(path: Path) -> list[Path]:
 
 
 def _eeglab_parts(path: Path) -> list[Path]:
-    """Return the .fdt files that may hold the signal. The name may date from before a renaming."""
+    """Return the .fdt file, if there is one: the namesake, or else the one in the header."""
     if path.with_suffix(".fdt").is_file():
         return [path.with_suffix(".fdt")]
-    return sorted(
-        other
-        for other in path.parent.iterdir()
-        if suffix_of(other) == ".fdt"
-        and not other.name.startswith(".")
-        and find_ignoring_case(path.parent, f"{other.stem}.set") in (None, path)
-    )
+    named = eeglab_text(path, "data") if any(path.parent.glob("*.fdt")) else ""
+    return [path.parent / named] if (path.parent / named).is_file() else []
+
+
+def eeglab_text(path: Path, field: str) -> str:
+    """Return a text in a .set file that MNE does not pass on; empty, if there is none."""
+    import pymatreader
+
+    value: Any = None
+    with suppress(Exception):  # damage is reported when the signal is read
+        fields = pymatreader.read_mat(path, [field, "EEG"])
+        value = fields.get("EEG", fields)[field]
+    return value if isinstance(value, str) else ""
 
 
 def _fif_parts(path: Path) -> list[Path]:

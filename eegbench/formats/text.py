@@ -13,7 +13,7 @@ from eegbench.errors import InputError
 from eegbench.formats import text_header
 from eegbench.formats.channels import choose_channels, standard_name
 from eegbench.formats.clock import STATE_THE_RATE, Clock, counter_gaps, read_clock, timestamps
-from eegbench.formats.contents import Contents, code_events, microvolts_in, unit_scale
+from eegbench.formats.contents import Contents, code_events, microvolts_in, require_eeg, unit_scale
 from eegbench.formats.delimited import clean
 from eegbench.formats.limits import require_within_limits
 from eegbench.formats.text_header import COMMENT, HEADSET, RATE, TIME_UNITS, TextHeader
@@ -60,7 +60,7 @@ def read_text(
         or (not standard_name(label) and _as_numbers(header, table[index].head(50))[1].all())
     }
     choice = choose_channels(labels, kinds)
-    choice.require_eeg(path)
+    require_eeg(choice, path)
     units = {index: _unit(header, index, is_overruled=bool(unit)) for index in choice.kept}
     signal = np.empty((len(choice.kept), len(table)), dtype=np.float32)
     for row, index in enumerate(choice.kept):

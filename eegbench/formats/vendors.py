@@ -6,8 +6,11 @@ import re
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import redirect_stdout
+from dataclasses import replace
 from logging.handlers import BufferingHandler
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
 
 import mne
 import numpy as np
@@ -17,10 +20,22 @@ from eegbench.formats.contents import Contents, unit_scale
 from eegbench.formats.delimited import decode
 from eegbench.formats.edf import read_edf, read_gdf
 from eegbench.formats.limits import require_values
+from eegbench.formats.matrix import require_matlab_within_limits
 from eegbench.formats.mne_objects import MICROVOLTS, NO_UNIT, Scale, from_epochs, from_raw
-from eegbench.formats.sidecar_files import XDF_SUFFIXES, damaged, first_bytes, suffix_of
+from eegbench.formats.sidecar_files import (
+    XDF_SUFFIXES,
+    damaged,
+    eeglab_text,
+    first_bytes,
+    suffix_of,
+)
 
 SAMPLE_BYTES = {"short": 2, "int": 4, "single": 4}
+PLAIN_FLOATS: dict[str, Any] = {
+    "data_format": "BINARY",
+    "binary_format": "IEEE_FLOAT_32",
+    "data_orientation": "MULTIPLEXED",
+}
 DAMAGE = re.compile(r"Invalid tag|sample count from header|found likely XDF file corruption")
 NOTES = {
     "Number of records from the": "its header gives another length than it has; all of it is read",
@@ -70,7 +85,7 @@ def _read(path: Path, files: Sequence[Path], kinds: Mapping[str, str]) -> Conten
         case ".vhdr" | ".ahdr":
             return _read_brainvision(files, kinds)
         case ".set":
-            return _read_eeglab(files, kinds)
+            return replace(_read_eeglab(files, kinds), reference=eeglab_text(path, "ref"))
         case ".cnt":
             return _read_cnt(path, kinds)
         case ".fif" | ".fif.gz":
@@ -110,33 +125,48 @@ def _forget_types(raw: mne.io.BaseRaw, names: Sequence[str]) -> None:
 
 def _read_brainvision(files: Sequence[Path], kinds: Mapping[str, str]) -> Contents:
     path, data = files[:2]
+    header = decode(path.read_bytes())
+    fields = {key.lower(): value.strip() for key, value in re.findall(r"(?m)^(\w+) *=(.*)", header)}
     markers = [file.absolute() for file in files[2:3] if suffix_of(file).endswith("mrk")]
     parts = {"data_fname": data.absolute(), "marker_fname": markers[0] if markers else False}
-    raw = mne.io.read_raw_brainvision(path, overrides=parts)
-    # MNE takes the length from the size of the data file.
-    header, size = decode(path.read_bytes()), data.stat().st_size
-    stated = re.search(r"^DataPoints\s*=\s*(\d+)", header, re.M | re.I)
-    is_binary = not re.search(r"^DataFormat\s*=\s*ASCII", header, re.M | re.I)
-    n_channels = len(raw.ch_names) + (suffix_of(path) == ".ahdr")
-    frame = n_channels * SAMPLE_BYTES.get(raw.orig_format, 1)
-    if (is_binary and (size % frame or (stated and size < int(stated[1]) * frame))) or not size:
-        raise damaged(data, f"is truncated, at {size:,} bytes")
-    scales = {
-        name: Scale(raw._orig_units.get(name, ""), channel["range"])
-        for name, channel in zip(raw.ch_names, raw.info["chs"], strict=True)
-    }
-    # MNE takes a channel for no EEG if it does not know how its unit is spelt.
-    _forget_types(raw, [name for name, scale in scales.items() if unit_scale(scale.unit)])
-    return from_raw(raw, path, kinds, scales)
+    with TemporaryDirectory() as folder:
+        if fields.get("dataformat", "").upper() == "ASCII":  # of which MNE reads few forms
+            _brainvision_text(data, fields).tofile(binary := Path(folder, "samples"))
+            parts = {**parts, "data_fname": binary, **PLAIN_FLOATS}
+        raw = mne.io.read_raw_brainvision(path, overrides=parts)
+        # MNE takes the length from the size of the data file.
+        size = Path(raw.filenames[0]).stat().st_size
+        frame = (len(raw.ch_names) + (suffix_of(path) == ".ahdr")) * SAMPLE_BYTES[raw.orig_format]
+        if size % frame or size < int(fields.get("datapoints") or 1) * frame:
+            raise damaged(data, f"is truncated, at {data.stat().st_size:,} bytes")
+        scales = {
+            name: Scale(raw._orig_units.get(name, ""), channel["range"])
+            for name, channel in zip(raw.ch_names, raw.info["chs"], strict=True)
+        }
+        # MNE takes a channel for no EEG if it does not know how its unit is spelt.
+        _forget_types(raw, [name for name, scale in scales.items() if unit_scale(scale.unit)])
+        contents = from_raw(raw, path, kinds, scales)
+    references = dict(re.findall(r"(?m)^Ch\d+=([^,]+),([^,]*),", header)[: len(raw.ch_names)])
+    contents.reference = " ".join(dict.fromkeys(references.get(c, "") for c in contents.labels))
+    return contents
+
+
+def _brainvision_text(data: Path, fields: Mapping[str, str]) -> np.ndarray:
+    """Return the (samples, channels) of an export as text, in either orientation."""
+    lines = decode(data.read_bytes()).splitlines()[int(fields.get("skiplines", 0)) :]
+    comma = "." if fields.get("decimalsymbol") == "," else " "
+    plain = [line.replace(",", comma).replace(";", " ") for line in lines if line.strip()]
+    cells = [line.split(maxsplit=int(fields.get("skipcolumns", 0)))[-1] for line in plain]
+    table = np.loadtxt(cells, "<f4", ndmin=2)
+    samples = table.T if fields["dataorientation"] == "VECTORIZED" else table
+    if samples.shape[1] != int(fields["numberofchannels"]):
+        raise damaged(data, f"has {samples.shape[1]} of {fields['numberofchannels']} channels")
+    return samples
 
 
 def _read_eeglab(files: Sequence[Path], kinds: Mapping[str, str]) -> Contents:
     path = files[0]
-    if first_bytes(path).startswith(b"MATLAB 7.3"):  # compressed, and of any size inside
-        import h5py
-
-        with h5py.File(path) as file:
-            require_values(path, file.get("EEG", file)["data"].size, bytes_each=16)
+    require_matlab_within_limits(path)
     try:
         try:
             raw = mne.io.read_raw_eeglab(path)
@@ -152,7 +182,7 @@ def _read_eeglab(files: Sequence[Path], kinds: Mapping[str, str]) -> Contents:
     data = Path(raw.filenames[0])
     if not any(data.samefile(file) for file in files):
         raise InputError(
-            f"{path} takes its signal from {data.name}, which is not its own .fdt file. "
+            f"{path} takes its signal from {data.name}, though it has an .fdt file of its own. "
             f"Save it again from EEGLAB under its present name."
         )
     expected, actual = 4 * len(raw.ch_names) * raw.n_times, data.stat().st_size
@@ -172,7 +202,8 @@ def _read_cnt(path: Path, kinds: Mapping[str, str]) -> Contents:
         raw = mne.io.read_raw_ant(path, impedance_annotation="BAD_impedance")
         return from_raw(raw, path, kinds, MICROVOLTS)
     try:
-        return from_raw(mne.io.read_raw_cnt(path), path, kinds, MICROVOLTS)
+        # Neuroscan gives every input a place on its screen, which is no position on the head.
+        return from_raw(mne.io.read_raw_cnt(path).set_montage(None), path, kinds, MICROVOLTS)
     except RuntimeError as error:
         if not re.search("bytes per sample|larger than 2Gb", str(error)):
             raise ValueError("it is neither Neuroscan's nor ANT's, or is cut short") from None
@@ -183,7 +214,7 @@ def _read_cnt(path: Path, kinds: Mapping[str, str]) -> Contents:
     raw = mne.io.read_raw_cnt(path, data_format=f"int{bits}")
     if raw.n_times * n_channels * bits // 8 > path.stat().st_size:
         raw = mne.io.read_raw_cnt(path, data_format=f"int{bits}", recompute_n_samples=True)
-    contents = from_raw(raw, path, kinds, MICROVOLTS)
+    contents = from_raw(raw.set_montage(None), path, kinds, MICROVOLTS)
     contents.notes.append(
         f"its header does not fit its size; read as {bits}-bit samples, so check its length"
     )

@@ -62,6 +62,9 @@ def test_eeglab_with_an_fdt(tmp_path):
     assert files_of(path) == (path, fdt)
     np.testing.assert_allclose(read_file(path).signal, noise(), atol=1e-4)
     shutil.copy(path, tmp_path / "b.set")
+    assert files_of(tmp_path / "b.set") == (tmp_path / "b.set", fdt)
+    np.testing.assert_allclose(read_file(tmp_path / "b.set").signal, noise(), atol=1e-4)
+    shutil.copy(fdt, tmp_path / "b.fdt")
     with pytest.raises(InputError, match=r"takes its signal from a\.fdt"):
         read_file(tmp_path / "b.set")
     cut(fdt, 12)

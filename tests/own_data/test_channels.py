@@ -1,7 +1,15 @@
 import mne
 import pytest
 
-from eegbench.formats.channels import NAMED_EEG, choose_channels, standard_name
+from eegbench.formats.channels import (
+    NAMED_EEG,
+    choose_channels,
+    reference_in,
+    reference_name,
+    standard_name,
+)
+
+TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 CPz P4 P8 O1 O2".split()
 
 
 def kept(*labels):
@@ -105,3 +113,57 @@ def test_two_channels_never_get_one_name():
 def test_a_stated_type_decides_where_the_name_does_not():
     choice = choose_channels(["C3", "C4", "mine", "Fp1", "VEOG"], {2: "eeg", 3: "eye", 4: "eeg"})
     assert list(choice.kept.values()) == ["C3", "C4", "mine"]
+
+
+def rows(form, names, n):
+    return [form.format(row=row, n=i) for row in names.split() for i in range(1, n + 1)]
+
+
+@pytest.mark.parametrize("n_electrodes", [0, 2, 19])
+@pytest.mark.parametrize(
+    "cap",
+    [
+        rows("{row}{n}", "Z L R LL RR LA RE", 2),
+        rows("{n}{row}", "Z L R LB RD", 2),
+        rows("EEG {row}{n}-CPz", "Z LL RC", 3),
+        [*rows("{row}0{n}", "L R", 4), "L04a", "R04b"],
+        rows("{row}{n}", "E", 9),
+    ],
+)
+def test_a_net_is_eeg_beside_any_number_of_electrodes(cap, n_electrodes):
+    electrodes = TEN_TWENTY[:n_electrodes]
+    assert kept(*electrodes, *cap, "BIP1", "EOG", "X1") == electrodes + cap
+
+
+@pytest.mark.parametrize("form", ["{}", "EEG {}-Pz", "EEG {}-REF", "EEG {}-Vref"])
+@pytest.mark.parametrize(
+    ("n_electrodes", "others"),
+    [(2, "CM X1 X2 X3"), (7, "LE X1:ECG"), (19, "26 27 LUC RLC E"), (4, "BIP1 BIP2 EXT1 ExG1 IN1")],
+)
+def test_spare_inputs_stay_out_with_or_without_a_prefix(form, n_electrodes, others):
+    electrodes = TEN_TWENTY[:n_electrodes]
+    assert kept(*map(form.format, electrodes + others.split())) == electrodes
+
+
+@pytest.mark.parametrize(
+    ("labels", "reference"),
+    [
+        (["EEG Fp1-Cz", "EEG FCz-Cz", "ECG-Ref"], "Cz"),
+        (["EEG T3-LE", "EEG Cz-LE"], "A1+A2"),
+        (["C3:M1M2", "FCC5h (A1+A2)"], "A1+A2"),
+        (["C3-AVG", "Oz-AVG"], "average"),
+        (["C3A2", "C4-M1"], "A1 or A2"),
+        (["C3-Ref", "Cz-Ref"], ""),
+        (["Fpz-Cz", "Pz-Oz"], ""),
+        (["C3", "Cz..", "A2-A1"], ""),
+    ],
+)
+def test_labels_give_the_reference(labels, reference):
+    assert reference_in(labels) == reference
+
+
+def test_a_reference_has_one_spelling():
+    assert set(map(reference_name, ["Linked mastoids", "M2, M1", "(A1+A2)/2"])) == {"A1+A2"}
+    assert set(map(reference_name, ["averef", "Common average", "CAR"])) == {"average"}
+    assert set(map(reference_name, ["CZ", "placed on Cz"])) == {"Cz"}
+    assert set(map(reference_name, ["common", "n/a", ""])) == {""}

@@ -11,13 +11,14 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.io import loadmat, savemat
 
 from eegbench.datasets.local.folder import Folder
 from eegbench.errors import InputError
 from eegbench.formats import limits, read_file
 from eegbench.formats.contents import Contents, to_recording
 from eegbench.formats.sidecar_files import is_recording
-from tests.own_data.recordings import CHANNELS, SFREQ, make_raw, noise, save, save_xdf
+from tests.own_data.recordings import CHANNELS, SFREQ, frame, make_raw, noise, save, save_xdf
 
 TIMES = np.arange(4 * SFREQ) / SFREQ
 EEG = ("EEG", SFREQ, dict.fromkeys(CHANNELS, "microvolts"), TIMES, noise().T)
@@ -29,9 +30,9 @@ def info_of(path, **stated):
 
 @pytest.mark.parametrize("suffix", [".edf", ".vhdr", ".set", ".fif"])
 def test_bad_stretches_and_joins_are_cut_in_every_format(tmp_path, suffix):
-    events = [(1, 0.5, "BAD_blink"), (3, 0, "EDGE boundary")]
+    events = [(1, 0.5, "BAD_blink"), (3, 0, "EDGE boundary"), (3.5, 0, "Discontinuity")]
     info = info_of(save(make_raw(events=events), tmp_path / f"a{suffix}"))
-    assert (info.segments, info.events) == (((0, 1), (1.5, 3), (3, 4)), ())
+    assert (info.segments, info.events) == (((0, 1), (1.5, 3), (3, 3.5), (3.5, 4)), ())
 
 
 @pytest.mark.parametrize("suffix", [".edf", ".gdf", ".vhdr", ".set", ".raw", ".xdf"])
@@ -192,3 +193,42 @@ def test_any_damage_to_a_header_gives_a_recording_or_a_clear_error(tmp_path, suf
             assert np.isfinite(recording.signal).all()
 
     check()
+
+
+@pytest.mark.parametrize(
+    ("separator", "decimal", "is_in_rows"),
+    [("\t", ".", False), (",", ".", False), (";", ",", False), ("  ", ",", True)],
+)
+def test_brainvision_as_text(tmp_path, separator, decimal, is_in_rows):
+    path = save(make_raw(events=[(3, 0, "go")]), tmp_path / "a.vhdr")
+    table = frame(noise() * 10).drop(columns="time")  # in steps of 0.1 µV
+    options = {"sep": separator[0], "decimal": decimal, "header": not is_in_rows}
+    text = (table.T if is_in_rows else table).to_csv(index=is_in_rows, **options)
+    path.with_suffix(".eeg").write_text(text.replace(separator[0], separator) + "\n")
+    header = path.read_text("utf-8").replace("=BINARY", "=ASCII")
+    header = header.replace("=MULTIPLEXED", "=VECTORIZED") if is_in_rows else header
+    about = f"DecimalSymbol={decimal}\nSkipLines={not is_in_rows:d}\nSkipColumns={is_in_rows:d}"
+    path.write_text(header.replace("[Binary Infos]", f"[ASCII Infos]\n{about}"), "utf-8")
+    contents = read_file(path)
+    np.testing.assert_allclose(contents.signal, noise(), atol=1e-4)
+    assert contents.events[0].start == 3
+
+
+def test_a_file_passes_on_its_reference_bad_channels_and_start(tmp_path):
+    raw = make_raw(channels=["EEG C3", "cz", "C4"]).set_meas_date(1.7e9)
+    path = save(raw, tmp_path / "a.vhdr")
+    assert info_of(path).reference == ""
+    path.write_text(path.read_text("utf-8").replace(",,0.1", ",FCz,0.1"), "utf-8")
+    assert info_of(path).reference == "FCz"
+    fields = loadmat(path := save(raw, tmp_path / "a.set"))
+    savemat(path, {key: fields[key] for key in fields if key[0] != "_"} | {"ref": "averef"})
+    assert info_of(path).reference == "average"
+    raw.set_eeg_reference(["C4"], verbose="error").info["bads"] = ["cz"]
+    info = info_of(path := save(raw.crop(1), tmp_path / "a.fif"))
+    assert (info.reference, info.bad, read_file(path).started) == ("custom", ("Cz",), 1.7e9 + 1)
+
+
+def test_a_channel_with_a_position_on_the_head_is_eeg(tmp_path):
+    raw = make_raw(channels=["Cz", "temporal", "load"])
+    raw.info["chs"][1]["loc"][:3] = 0.07, 0, 0
+    assert read_file(save(raw, tmp_path / "a.fif")).channels == ("Cz", "temporal")

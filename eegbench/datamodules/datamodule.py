@@ -10,7 +10,7 @@ from torch.utils.data import DataLoader
 
 from eegbench.datamodules.batches import Batch, make_loader
 from eegbench.datamodules.samplers import Batches
-from eegbench.datamodules.shuffling import fixed_order
+from eegbench.datamodules.shuffling import fixed_order, shuffled
 from eegbench.datamodules.windows import Windows, windows_of
 from eegbench.datasets import Dataset
 from eegbench.datasets.corpus import open_corpus
@@ -34,6 +34,10 @@ class EegDataModule(LightningDataModule):
         Their labels count the sorted training people, or the two hands.
     test, enrol : Windows, optional
         The windows to score, and those of the gallery. Their labels count the gallery's people.
+        Like `validation`, they are kept in a fixed shuffled order, so that no batch is of one
+        person. Their loaders keep that order: row i of the predictions is `test.labels[i]`'s.
+    probe_windows : int
+        So many test windows in a row are one probe, and stay together.
     batch_size : int
         Windows in a batch.
     seed : int
@@ -60,8 +64,6 @@ class EegDataModule(LightningDataModule):
     task: Task | None = None
     has_gallery = False
     """Whether test windows are matched against `enrol`, as for people who were not trained on."""
-    probe_windows = 1
-    """So many test windows in a row are one probe."""
 
     def __init__(
         self,
@@ -70,13 +72,19 @@ class EegDataModule(LightningDataModule):
         test: Windows | None = None,
         enrol: Windows | None = None,
         *,
+        probe_windows: int = 1,
         batch_size: int = 64,
         seed: int = 0,
         sampler: Iterable[np.ndarray] | None = None,
         device: str = "cpu",
     ) -> None:
         super().__init__()
-        self.train, self.validation, self.test, self.enrol = train, validation, test, enrol
+        self.train, self.validation = train, shuffled(validation)
+        self.test, self.enrol = test, enrol and shuffled(enrol)
+        if test:
+            probes = np.arange(len(test)).reshape(-1, probe_windows)
+            self.test = test[probes[fixed_order(len(probes))].ravel()]
+        self.probe_windows = probe_windows
         self.batch_size, self.seed, self.device = batch_size, seed, device
         self.sampler = sampler or Batches(len(train), batch_size, seed)
 
@@ -170,12 +178,12 @@ class EegDataModule(LightningDataModule):
             windows_of(signal, split.validation, split.train.labels),
             windows_of(signal, split.test, split.gallery.labels),
             windows_of(signal, split.gallery, split.gallery.labels),
+            probe_windows=split.probe_windows,
             batch_size=batch_size,
             seed=seed,
             sampler=settings.make_sampler(train, batch_size, seed) if settings else None,
         )
         data.task, data.has_gallery = rule.task, split.enrol is not None
-        data.probe_windows = split.probe_windows
         data.dims = {
             "n_chans": len(corpus.channels),
             "n_times": train.n_times,
@@ -190,32 +198,24 @@ class EegDataModule(LightningDataModule):
         return make_loader(self.train, self.sampler, self.device)
 
     def val_dataloader(self) -> DataLoader[Batch]:
-        """Return the held-out training windows: in order, but shuffled for a Trainer."""
-        return self._loader(self.validation, is_shuffled=self._is_in_trainer)
+        """Return the held-out training windows, in the mixed order of `validation`."""
+        return self._loader(self.validation)
 
     def test_dataloader(self) -> DataLoader[Batch]:
-        """Return the test windows, in whole probes: in order, but shuffled for a Trainer."""
-        return self._loader(self.test, self.probe_windows, is_shuffled=self._is_in_trainer)
-
-    def predict_dataloader(self) -> DataLoader[Batch]:
-        """Return the test windows, in order, so that predictions line up with `test.labels`."""
+        """Return the test windows, in whole probes, in the mixed order of `test`."""
         return self._loader(self.test, self.probe_windows)
 
+    def predict_dataloader(self) -> DataLoader[Batch]:
+        """Return the test windows likewise, so that predictions line up with `test.labels`."""
+        return self.test_dataloader()
+
     def enrol_dataloader(self) -> DataLoader[Batch]:
-        """Return the gallery's windows in order. For known people, they are the training's."""
+        """Return the gallery's windows, mixed. For known people, they are the training's."""
         return self._loader(self.enrol)
 
-    @property
-    def _is_in_trainer(self) -> bool:
-        return self.trainer is not None and self.trainer.state.status == "running"
-
-    def _loader(
-        self, windows: Windows | None, multiple: int = 1, *, is_shuffled: bool = False
-    ) -> DataLoader[Batch]:
+    def _loader(self, windows: Windows | None, multiple: int = 1) -> DataLoader[Batch]:
         if windows is None:
             raise ValueError("This data module was made for fitting, and holds no test data.")
         size, rows = max(1, self.batch_size // multiple) * multiple, np.arange(len(windows))
-        if is_shuffled:
-            rows = rows.reshape(-1, multiple)[fixed_order(len(rows) // multiple)].ravel()
         batches = [rows[first : first + size] for first in range(0, len(rows), size)]
         return make_loader(windows, batches, self.device)

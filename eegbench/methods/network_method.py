@@ -21,6 +21,7 @@ from eegbench.training.trainer import (
     callback_class,
     job_trainer,
     lightning_of,
+    modes_for_training,
     precision_on,
 )
 
@@ -35,6 +36,7 @@ class NetworkMethod(Method):
             torch.cuda.set_device(context.device)  # or pinning memory would open the first GPU too
         torch.manual_seed(context.seed)
         self.module: Any = module_class(settings, context)
+        self.modes = modes_for_training(self.module.network)
         self.history: list[dict[str, Any]] = []
         super().__init__(settings, context)
 
@@ -82,6 +84,8 @@ class NetworkMethod(Method):
 
         torch.manual_seed(context.seed)
         self.module.train()
+        for part, is_training in self.modes.items():
+            part.training &= is_training
         options = context.device, self.precision, callbacks, len(validation) > 0
         with history.bar, job_trainer(package, *options) as trainer:
             self.call_fit(trainer, data)

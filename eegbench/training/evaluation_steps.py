@@ -8,6 +8,7 @@ import torch
 from lightning import LightningModule
 from torch import Tensor
 from torch.nn import functional
+from torch.utils.data import DistributedSampler
 
 from eegbench.datamodules.batches import Batch, as_batch
 from eegbench.datamodules.datamodule import EegDataModule
@@ -44,6 +45,8 @@ class EvaluationSteps(LightningModule):
     settings: Any
     stage = Stage("train", 0)
     has_class_scores = True
+    validates_briefly = False
+    """Whether to log only the loss and the accuracy: an EER can take longer than a GPU's epoch."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -70,9 +73,10 @@ class EvaluationSteps(LightningModule):
             scores = self._cosines(batch.signal, "validation")
         else:
             scores = self.logits(batch) if is_fitting else self(batch.signal)
-        loss = functional.cross_entropy(scores, batch.label)
-        self.log("validation_loss", loss, batch_size=len(scores), sync_dist=True)
-        self._batches.setdefault("validation", []).append((scores, batch.label, not is_matched))
+        n_new = self._count("validation", scores, batch.label, not is_matched)
+        total = functional.cross_entropy(scores[:n_new], batch.label[:n_new], reduction="sum")
+        weight = n_new * self.trainer.world_size  # Lightning rounds the devices' mean weight down
+        self.log("validation_loss", total / max(1, n_new), batch_size=weight, sync_dist=True)
 
     def predict_step(self, batch: Tensor | Sequence[Tensor]) -> Tensor:
         """Return (batch, classes): the score of each class, or of each person in the gallery."""
@@ -81,8 +85,7 @@ class EvaluationSteps(LightningModule):
 
     def test_step(self, batch: Sequence[Tensor]) -> None:
         """Count the batch towards the metrics, which are logged at the end."""
-        scores = self.predict_step(batch)
-        self._batches.setdefault("test", []).append((scores, batch[1], not self._matches_probes))
+        self._count("test", self.predict_step(batch), batch[1], not self._matches_probes)
 
     def on_validation_epoch_end(self) -> None:
         self._log_metrics("validation")
@@ -125,18 +128,47 @@ class EvaluationSteps(LightningModule):
         )
         return unit(mean_embeddings(blocks, n_people))
 
+    def _shared_loader(self, part: str) -> Any:
+        """Return the part's loader if several devices share it out, and else None."""
+        loader = self.trainer.test_dataloaders if part == "test" else self.trainer.val_dataloaders
+        return loader if isinstance(getattr(loader, "sampler", None), DistributedSampler) else None
+
+    def _count(self, part: str, scores: Tensor, labels: Tensor, are_logits: bool) -> int:
+        """Keep a batch, less any repeats that even out the devices' shares. Return its length."""
+        batches = self._batches.setdefault(part, [])
+        end = None
+        if loader := self._shared_loader(part):
+            sampler = loader.sampler
+            n_left = len(range(sampler.rank, len(sampler.dataset), sampler.num_replicas))
+            if loader.batch_size:
+                end = max(0, n_left - len(batches) * loader.batch_size)
+            elif len(batches) >= n_left:  # the sampler draws whole batches
+                end = 0
+        batches.append((scores[:end], labels[:end], are_logits))
+        return len(labels[:end])
+
     def _log_metrics(self, part: str) -> None:
-        """Each process logs the metrics of its own batches, and Lightning averages them."""
+        """Log what the batches of all devices give together. Only here does the host wait."""
         self._templates.clear()
         if not (batches := self._batches.pop(part, None)):
             return
         outputs, labels, are_logits = zip(*batches, strict=True)
-        scores, data = _as_array(torch.cat(outputs)), self._data
+        scores, truth, data = torch.cat(outputs), torch.cat(labels), self._data
+        if part == "validation" and self.validates_briefly:
+            self.log("validation_accuracy", (scores.argmax(dim=1) == truth).float().mean())
+            return
+        shares = [(_as_array(scores), truth.cpu().numpy())]
+        if self._shared_loader(part):
+            shares *= self.trainer.world_size
+            torch.distributed.all_gather_object(shares, shares[0])
+        values, classes = map(np.concatenate, zip(*shares, strict=True))
         n_windows = data.probe_windows if data and part == "test" else 1
-        scores = probe_scores(log_odds(scores) if are_logits[0] else scores, n_windows)
-        truth = torch.cat(labels)[::n_windows].cpu().numpy()
         task = (data and data.task) or next(iter(self.settings.ladders), "identification")
-        found = logged_metrics(scores, truth, is_identification=task == "identification")
+        found = logged_metrics(
+            probe_scores(log_odds(values) if are_logits[0] else values, n_windows),
+            classes[::n_windows],
+            is_identification=task == "identification",
+        )
         self.log_dict({f"{part}_{name}": value for name, value in found.items()}, sync_dist=True)
 
 

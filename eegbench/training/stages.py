@@ -147,11 +147,13 @@ class StageSwitcher(Callback):
         data, (train, validation, sampler) = self.data, self.whole
         self.module.to(trainer.strategy.root_device)
         if stage.convert is not None:
+            modes = {part: part.training for part in self.module.modules()}
             self.module.eval()
             train = stage.convert(train)
             validation = stage.convert(validation) if len(validation) else validation
             sampler = Batches(len(train), data.batch_size, data.seed)
-            self.module.train()
+            for part, is_training in modes.items():
+                part.training = is_training
         data.train, data.validation, data.sampler = train, validation, stage.sampler or sampler
 
         per_epoch = _steps_per_epoch(trainer, data.sampler)

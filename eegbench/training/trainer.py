@@ -30,6 +30,20 @@ def arrays_of(module: nn.Module) -> dict[str, np.ndarray]:
     return {name: value.cpu().numpy().copy() for name, value in module.state_dict().items()}
 
 
+def modes_for_training(network: nn.Module) -> dict[nn.Module, bool]:
+    """Return whether each part of a new network is to train in training mode.
+
+    A part stays in evaluation mode if its maker put it there, as under Lightning's Trainer. But a
+    plain module that is wholly so was only loaded for inference, and just its frozen parts stay.
+    """
+    if not (network.training or hasattr(network, "training_step")):
+        network.train()
+        for part in network.modules():
+            if {parameter.requires_grad for parameter in part.parameters()} == {False}:
+                part.eval()
+    return {part: part.training for part in network.modules()}
+
+
 @dataclass(eq=False)
 class History(Callback):
     """Records each epoch's logged values, and stops a training whose loss is no number."""
@@ -129,12 +143,13 @@ def callback_class(ours: type[Callback], package: ModuleType) -> Any:
 
 
 class RareValidation(Callback):
-    """Validates after every epoch only where early stopping needs it."""
+    """Validates after every epoch only where early stopping needs it, and only for the curves."""
 
     def __init__(self, stages: StageSwitcher) -> None:
         self.stages = stages
 
     def on_train_epoch_start(self, trainer: Any, pl_module: LightningModule) -> None:
+        self.stages.module.validates_briefly = True
         stage = self.stages.module.stage
         every = 1 if stage.patience else math.ceil(self.stages.n_epochs / MOST_VALIDATIONS)
         is_due = stage.validates and (self.stages.epoch(trainer) + 1) % every == 0

@@ -101,7 +101,7 @@ def test_the_flag_names_the_cause(change, flags):
     assert found == flags
 
 
-def test_a_trainer_tests_shuffled_and_predicts_in_order():
+def test_every_loader_is_mixed_and_lines_up_with_its_windows():
     class Spy(lightning.LightningModule):
         def test_step(self, batch):
             seen.extend(batch.label.tolist())
@@ -114,7 +114,13 @@ def test_a_trainer_tests_shuffled_and_predicts_in_order():
     trainer.test(Spy(), datamodule=data, verbose=False)
     labels = data.test.labels.tolist()
     assert seen[::2] == seen[1::2]
-    assert sorted(seen) == labels
-    assert np.mean(np.equal(seen, labels)) < 0.4
-    assert torch.cat([batch.label for batch in data.test_dataloader()]).tolist() == labels
+    assert seen == labels
+    for loader, windows in [
+        (data.test_dataloader(), data.test),
+        (data.predict_dataloader(), data.test),
+        (data.val_dataloader(), data.validation),
+        (data.enrol_dataloader(), data.enrol),
+    ]:
+        assert len(next(iter(loader)).label.unique()) == 4
+        assert np.array_equal(torch.cat([batch.signal for batch in loader]), windows.array())
     assert torch.cat(trainer.predict(Spy(), datamodule=data)).tolist() == labels

@@ -6,6 +6,7 @@ import numpy as np
 
 from eegbench.datamodules.windows import Windows
 from eegbench.io import console
+from eegbench.keys.source import is_ours
 
 Output = Callable[[Windows], np.ndarray]
 """A method's `scores`, `embed` or `residual`."""
@@ -95,4 +96,4 @@ def _call(function: Output, windows: Windows, name: str) -> np.ndarray:
 
 def _is_users(function: Output) -> bool:
     """Tell whether a method is a user's. Ours use `rows` only to fetch, and are spared a copy."""
-    return not type(getattr(function, "__self__", None)).__module__.startswith("eegbench.")
+    return not is_ours(type(getattr(function, "__self__", None)).__module__)

@@ -59,7 +59,7 @@ class Windows:
     Parameters
     ----------
     signal : ndarray
-        (samples, channels): the continuous signal, in microvolts.
+        (samples, channels): the samples of the windows, in microvolts. Windows may overlap in it.
     rows : ndarray
         (windows,): the sample at which each window begins.
     n_times : int
@@ -94,6 +94,16 @@ class Windows:
     def at_most(self, n_windows: int) -> "Windows":
         """Return at most `n_windows` of them, evenly spaced."""
         return self[:: -(-len(self) // n_windows)]
+
+    def compacted(self) -> "Windows":
+        """Return the same windows, over a copy of the signal that holds no other samples."""
+        if not len(self):  # `array` needs the length of one window
+            return replace(self, signal=np.zeros_like(self.signal[: self.n_times], subok=False))
+        starts, places = np.unique(self.rows, return_inverse=True)
+        lengths = np.minimum(np.diff(starts, append=len(self.signal)), self.n_times)
+        rows = np.cumsum(lengths) - lengths
+        covered = np.repeat(starts - rows, lengths) + np.arange(lengths.sum())
+        return replace(self, signal=np.asarray(self.signal)[covered], rows=rows[places])
 
     def array(self) -> np.ndarray:
         """Gather the samples: (windows, channels, time), float32."""

@@ -71,7 +71,7 @@ class Card(Preprocessing):
     ladders : tuple of str
         The ladders that run it unasked: "identification", "imagery", both or neither.
     is_random : bool
-        Whether the seed changes the fit. If not, all seeds share one job.
+        Whether the seed may change the fit. Set it to False, and all seeds share one job.
     budgets : dict
         By profile, the settings that differ from the paper's.
     by_task : dict
@@ -100,7 +100,7 @@ class Card(Preprocessing):
     reference: ClassVar[str] = ""
     target: ClassVar[str]
     ladders: ClassVar[tuple[Task, ...]] = ("identification",)
-    is_random: ClassVar[bool] = False
+    is_random: ClassVar[bool] = True
     budgets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
     by_task: ClassVar[Mapping[Task, Mapping[str, Any]]] = {}
     search_space: ClassVar[Mapping[str, Any]] = {}
@@ -180,8 +180,8 @@ class NetworkCard(Card):
         The training ends at whichever comes first.
     patience : int, optional
         Stop after so many epochs without a better validation loss, and go back to the best.
-    mixed_precision, compile : bool
-        Train in bfloat16 where the hardware has it; use `torch.compile`.
+    mixed_precision, compile, cuda_graphs : bool
+        Train in bfloat16 where the hardware has it; use `torch.compile`; replay steps as graphs.
 
     Examples
     --------
@@ -193,7 +193,6 @@ class NetworkCard(Card):
     200
     """
 
-    is_random = True
     budgets = {
         "cpu": {"batch_size": 32, "schedule": "cosine", "patience": None, "mixed_precision": True},
         "smoke": {"steps": 3, "batch_size": 8},
@@ -220,7 +219,12 @@ class NetworkCard(Card):
     mixed_precision: bool = Field(
         False, description="train in bfloat16 where the hardware has it; scores stay float32"
     )
-    compile: bool = Field(False, description="with torch.compile, which pays in long trainings")
+    compile: bool | None = Field(
+        None, description="with torch.compile; by default a built-in network is, where that pays"
+    )
+    cuda_graphs: bool | None = Field(
+        None, description="replay each step as a CUDA graph; by default only built-in networks do"
+    )
 
     def effort(self, train: Examples) -> Effort:
         in_batch = min(train.n_windows, self.batch_size)

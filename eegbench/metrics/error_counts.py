@@ -85,7 +85,7 @@ class ErrorCounts:
         # In identification a person drawn twice is two classes, each with that person's probes.
         copies = weights @ (hits + misses > 0)
         if not self.is_identification:
-            copies = np.minimum(copies, 1)
+            copies = (copies > 0).astype(float)
         each = np.where(copies > 0, copies, 1)
         counts = Counts(
             weights @ hits / each, weights @ misses / each, weights @ false_alarms, copies

@@ -24,7 +24,7 @@ from eegbench.results.records import Summary
 from eegbench.results.staleness import current_code, origin
 from eegbench.results.store import Store
 from eegbench.scoring.artifacts import Artifacts
-from eegbench.scoring.job import Evaluation, Job, fit
+from eegbench.scoring.job import Evaluation, Job, fit, handed_to
 from eegbench.scoring.scores import (
     Scoring,
     class_scores,
@@ -134,7 +134,7 @@ def _evaluate(
 def adapted(method: Method, signal: Signal, split: Split) -> Method:
     """Return a copy of the method, tuned to the people of the gallery."""
     gallery = replace(split.gallery, label=owners_of(signal.corpus.recordings, split.gallery))
-    return method.adapted(windows_of(signal, gallery, gallery.labels))
+    return method.adapted(handed_to(method, windows_of(signal, gallery, gallery.labels)))
 
 
 def scores_of(method: Method, signal: Signal, split: Split, scoring: Scoring) -> np.ndarray:

@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from eegbench.datamodules.shuffling import shuffled
-from eegbench.datamodules.windows import windows_of
+from eegbench.datamodules.windows import Windows, windows_of
 from eegbench.datasets.corpus import Corpus
+from eegbench.keys.source import is_ours
 from eegbench.methods.base import Context, Method
 from eegbench.methods.card import Card, Examples
 from eegbench.methods.registry import make_method
@@ -142,5 +143,14 @@ def fit(job: Job, split: Split, device: str, checkpoint: Path | None = None) -> 
     train = windows_of(signal, split.train, classes)
     method = make_method(job.settings, context_of(job, split, device))
     method.epochs, method.checkpoint = [] if job.keeps_epochs else None, checkpoint
-    method.fit(train, shuffled(windows_of(signal, split.validation, classes)))
+    validation = shuffled(windows_of(signal, split.validation, classes))
+    method.fit(handed_to(method, train), handed_to(method, validation))
     return method
+
+
+def handed_to(method: Method, windows: Windows) -> Windows:
+    """Return windows to learn from. Code other than ours gets no samples beyond theirs."""
+    network = getattr(method, "module", None)
+    hooks = [getattr(network, name) for name in ("prepare", "stages") if hasattr(network, name)]
+    is_trusted = all(is_ours(reader.__module__) for reader in [type(method), *hooks])
+    return windows if is_trusted else windows.compacted()

@@ -4,10 +4,12 @@ import json
 import shutil
 from dataclasses import replace
 from functools import partial
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 import torch
+from huggingface_hub.errors import GatedRepoError
 from safetensors.torch import load_file, save_file
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
@@ -24,9 +26,10 @@ from eegbench.methods.braindecode_models import models
 from eegbench.methods.custom.settings import UserNetworkCard
 from eegbench.methods.pretrained.settings import PAIRS
 from eegbench.methods.registry import find_card, make_method
+from eegbench.preprocessing.pipeline import preprocess
 from eegbench.protocols.ladder import OtherRun
 from eegbench.scoring.job import fit
-from tests.helpers import job_of, small_corpus, value, write_encoder_weights
+from tests.helpers import info, job_of, small_corpus, value, write_encoder_weights
 from tests.methods.planted import Planted
 from tests.own_models.models import Net
 
@@ -45,6 +48,27 @@ def saved(tmp_path_factory):
 def prepared(name, folder, **changes):
     corpus = open_corpus(Planted(outline=small_corpus(3, 12.0, CHANNELS).dataset.outline))
     return job_of(corpus, name, OtherRun(window=2), weights=str(folder), **changes)
+
+
+@pytest.mark.parametrize("name", [*NAMES, "labram"])
+@pytest.mark.parametrize("seconds", [2, 60])
+def test_no_encoder_is_given_an_electrodes_offset(name, seconds):
+    signal = np.random.default_rng(0).normal(0, 20, (4, 128 * seconds))
+    facts, recipe = info("a", seconds=seconds), find_card(name)().recipe(128)
+    plain, shifted = (
+        preprocess(signal + offset, facts, CHANNELS, recipe)[0]
+        for offset in (0, np.array([[4200], [4550], [-3900], [0]]))
+    )
+    np.testing.assert_allclose(shifted, plain, atol=0.01)
+
+
+def test_a_gated_model_names_the_login(monkeypatch, tmp_path, capsys):
+    def refuse(*_):
+        raise GatedRepoError("401 Client Error.\n\nRestricted.", response=Mock())
+
+    monkeypatch.setattr("huggingface_hub.hf_hub_download", refuse)
+    find_card("reve")().fetch_into(tmp_path)
+    assert "gated. Accept its terms" in capsys.readouterr().err
 
 
 def plain_embedding(name, network, signal):
@@ -168,7 +192,7 @@ def test_tuning_searches_only_what_has_an_effect(transfer, names):
 
 def test_settings_of_fine_tuning_are_no_part_of_a_frozen_encoders_key():
     card = find_card("labram")
-    assert card(steps=5).active_values().keys() == {"sfreq", "weights", "piece_seconds"}
+    assert card(steps=5).active_values() == card().active_values()
     assert (card().is_random, card(transfer="fine-tune").is_random) == (False, True)
 
 

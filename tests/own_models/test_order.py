@@ -4,6 +4,8 @@ import lightning
 import numpy as np
 import pytest
 import torch
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.ndimage import uniform_filter1d
 from sklearn.base import BaseEstimator
 
@@ -11,8 +13,10 @@ from eegbench.datamodules import EegDataModule
 from eegbench.datamodules.shuffling import all_outputs, instability_flags
 from eegbench.datamodules.windows import Windows
 from eegbench.methods.base import Context, Method
+from eegbench.methods.classifier import Classifier
 from eegbench.scoring.scores import Scoring, class_scores, matched_scores
 from tests.helpers import value
+from tests.own_models.models import Net
 
 PEOPLE = np.arange(4).repeat(100)
 
@@ -70,6 +74,56 @@ def test_no_way_of_scoring_tells_a_method_the_person(cheat, scoring):
     else:
         scores = matched_scores(method, windows, PEOPLE, windows, scoring)
     assert np.mean(scores.argmax(axis=1) == PEOPLE) < 0.35
+
+
+@given(st.lists(st.integers(0, 92), min_size=1, max_size=12))
+def test_compacted_windows_are_the_same_and_hold_each_of_their_samples_once(starts):
+    rows, signal = np.array(starts, int), np.arange(100.0)[:, None]
+    windows = Windows(signal, rows, 8, rows, rows)
+    compact = windows.compacted()
+    np.testing.assert_array_equal(compact.array(), windows.array())
+    np.testing.assert_array_equal(compact.signal.ravel(), np.unique(windows.array()))
+
+
+def require_own_samples(windows):
+    assert np.isin(windows.signal[:, 0], [0, *windows.array()[:, 0].ravel()]).all()
+    assert windows.signal.base is None
+
+
+class Peeking(Method):
+    def fit(self, train, validation):
+        require_own_samples(train)
+        require_own_samples(validation)
+
+    def embed(self, windows):
+        return np.log(windows.array().var(axis=-1))
+
+    def adapted(self, windows):
+        require_own_samples(windows)
+        return self
+
+
+class PeekingNetwork(Classifier):
+    def make_network(self):
+        return Net(len(self.context.channels), self.context.n_classes)
+
+    def forward(self, signal):
+        return self.network(signal)
+
+    def prepare(self, train):
+        require_own_samples(train)
+
+
+@pytest.mark.parametrize(
+    ("model", "protocol", "settings"),
+    [
+        (Peeking, "later-time", {}),
+        (Peeking, "unseen-people", {"adapt": True}),
+        (PeekingNetwork, "other-run", {"steps": 2}),
+    ],
+)
+def test_the_signal_behind_a_fit_holds_no_other_samples(evaluate, model, protocol, settings):
+    assert value(evaluate(model, protocol, **settings)) > 0
 
 
 def test_outputs_come_back_in_the_windows_order(monkeypatch):

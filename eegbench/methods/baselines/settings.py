@@ -34,6 +34,7 @@ class FuzzyEntropySvmCard(_EtstSignal):
     title = "Fuzzy entropy of each channel, and an SVM (reimplementation)"
     reference = f"Mu et al. 2016, as in {WANG_2019}"
     target = "eegbench.methods.baselines.fuzzy_entropy:FuzzyEntropySvm"
+    is_random = False
     budgets = {"smoke": {"sfreq": 64}}
     search_space = {"inverse_penalty": (0.1, 1000.0)}
     embedding_space = {"tolerance": [0.1, 0.2, 0.4], "segment_length": [1, 2]}
@@ -48,6 +49,7 @@ class GraphMahalanobisCard(_BetaPhase):
     title = "Features of the phase-locking graph, and Mahalanobis distance (reimplementation)"
     reference = "Wang, Hu, Abbass 2020, Pattern Recognition 105"
     target = "eegbench.methods.baselines.graph_mahalanobis:GraphMahalanobis"
+    is_random = False
     search_space = {"shrinkage": (1e-3, 1.0)}
     embedding_space = {"band_edges": [[4, 8], [8, 13], [13, 30], [8, 30]]}
 
@@ -120,6 +122,7 @@ class BandPowerCard(Card):
     title = "Log power spectrum, and shrinkage LDA"
     reference = "After La Rocca et al. 2014, IEEE TBME 61(9):2406"
     target = "eegbench.methods.baselines.band_power:BandPower"
+    is_random = False
     ladders = ("identification", "imagery")
     budgets = {"smoke": {"five_bands": True}}
     search_space = {"shrinkage": (1e-3, 1.0), "five_bands": [False, True]}
@@ -136,6 +139,7 @@ class TangentSpaceCard(Card):
     title = "Covariances in the tangent space, and logistic regression"
     reference = "Barachant, Bonnet, Congedo, Jutten 2012, IEEE TBME 59(4):920"
     target = "eegbench.methods.baselines.tangent_space:TangentSpace"
+    is_random = False
     ladders = ("identification", "imagery")
     budgets = {"smoke": {"reference_windows": 16}}
     search_space = {"inverse_penalty": (1e-4, 100.0)}

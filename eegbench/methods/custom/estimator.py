@@ -16,6 +16,7 @@ from eegbench.methods.base import Context, Method
 
 SCORERS = ("decision_function", "predict_proba", "predict")
 LEAST_PROBABILITY = 1e-300
+WINDOWS_CHECKED = 100
 
 
 class UserEstimator(Method):
@@ -27,6 +28,9 @@ class UserEstimator(Method):
         parameters = self.estimator.get_params().items()
         unseeded = [n for n, value in parameters if n.endswith("random_state") and value is None]
         self.estimator.set_params(**dict.fromkeys(unseeded, context.seed))
+        # An SVC is the same either way, but "ovo" gives a column for each pair of classes.
+        shapes = [name for name, _ in parameters if name.endswith("decision_function_shape")]
+        self.estimator.set_params(**dict.fromkeys(shapes, "ovr"))
         super().__init__(settings, context)
         if not (self.has_scores or self.has_embedding):
             raise InputError(
@@ -58,6 +62,18 @@ class UserEstimator(Method):
                 raise
             self.is_flat, self.estimator = True, clone(self.estimator)
             self._call(self.estimator.fit, train, train.labels)
+        if hasattr(self.estimator, "decision_function") and hasattr(self.estimator, "predict"):
+            self._require_class_columns(train.at_most(WINDOWS_CHECKED))
+
+    def _require_class_columns(self, windows: Windows) -> None:
+        """Refuse scores that mostly contradict `predict`, as those of an SVC within a wrapper."""
+        scores, predicted = self.scores(windows), self._call(self.estimator.predict, windows)
+        if scores.shape[1] > 2 and np.mean(scores.argmax(axis=1) == predicted) < 0.5:
+            raise InputError(
+                f"Your model {self.settings.model.name} predicts other classes than the highest "
+                f"columns of its decision_function. Give a column for each class, in their order, "
+                f'as an SVC does with decision_function_shape="ovr".'
+            )
 
     def scores(self, windows: Windows) -> np.ndarray:
         name = next(name for name in SCORERS if hasattr(self.estimator, name))

@@ -13,7 +13,6 @@ class UserCard(Card):
     """The base of these cards. `holding` gives it the model."""
 
     ladders = ()
-    is_random = True
 
     highpass: PositiveFloat | None = 1.0
     lowpass: PositiveFloat | None = 40.0
@@ -80,7 +79,10 @@ class UserNetworkCard(TransferCard, UserCard, NetworkCard):
 class UserLightningCard(UserNetworkCard):
     name = "own-lightning"
     title = "A LightningModule"
-    unused = ("optimizer", "learning_rate", "weight_decay", "schedule", "cpu_kernels")
+    unused = (
+        *("optimizer", "learning_rate", "weight_decay", "schedule"),
+        *("cpu_kernels", "cuda_graphs"),
+    )
 
     def active_values(self) -> dict[str, Any]:
         return {name: v for name, v in super().active_values().items() if name not in self.unused}

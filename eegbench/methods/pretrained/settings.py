@@ -109,7 +109,8 @@ class TransferCard(Card):
     def _why_no_weights(self) -> str:
         return (
             f"the weights {self.weights} are not on disk; run with --profile cpu or paper where "
-            f"there is a network, or name their folder with --set weights=FOLDER"
+            f"there is a network (logged in, if the hub gates them), or name their folder with "
+            f"--set weights=FOLDER"
         )
 
 
@@ -128,6 +129,7 @@ class EncoderCard(TransferCard):
     patience: ClassVar[None] = None
     mixed_precision: ClassVar[bool] = False
     compile: ClassVar[bool] = False
+    cuda_graphs: ClassVar[bool] = False
 
     sfreq: float | None = Field(200.0, ge=200, le=200)
     piece_seconds: PositiveFloat = Field(10, ge=1, description="longer windows are cut into these")
@@ -159,6 +161,8 @@ class LabramCard(EncoderCard):
     reference = "Jiang, Zhao, Lu, ICLR 2024"
     published_pretraining = ("eegmmidb",)  # Appendix D of its paper
 
+    highpass: PositiveFloat | None = 0.1
+    lowpass: PositiveFloat | None = 75.0
     weights: str = _weights("braindecode/labram-pretrained")
 
 
@@ -178,6 +182,8 @@ class BiotCard(EncoderCard):
     title = "BIOT from braindecode, pretrained"
     reference = "Yang, Westover, Sun, NeurIPS 2023"
 
+    # Its authors filter nothing, but their clinical amplifiers let no offset or drift through.
+    highpass: PositiveFloat | None = 0.1
     weights: str = _weights("braindecode/biot-pretrained-six-datasets-18chs")
 
     def why_unsupported(self, task: Task, channels: Sequence[str]) -> str:

@@ -84,7 +84,7 @@ def _copy(path: Path, folder: Path) -> None:
 def _download(source: str, folder: Path, names: Names) -> None:
     """Get the first of the `names` that exists: from a mirror into `folder`, or from the hub."""
     from huggingface_hub import hf_hub_download
-    from huggingface_hub.errors import EntryNotFoundError, LocalEntryNotFoundError
+    from huggingface_hub.errors import EntryNotFoundError, GatedRepoError, LocalEntryNotFoundError
 
     errors: list[Exception] = []
     for name in names:
@@ -96,6 +96,11 @@ def _download(source: str, folder: Path, names: Names) -> None:
             else:
                 hf_hub_download(source, name)
             return
+        except GatedRepoError:
+            raise InputError(
+                "the model is gated. Accept its terms on its page of the hub, and log in with "
+                "`hf auth login` or HF_TOKEN."
+            ) from None
         except LocalEntryNotFoundError:  # the hub did not answer
             raise
         except (InputError, EntryNotFoundError) as error:

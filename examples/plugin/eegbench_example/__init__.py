@@ -14,6 +14,7 @@ class LogVarianceCard(Card):
     name = "log-variance"
     title = "The nearest mean of each channel's log variance"
     target = "eegbench_example.method:LogVariance"
+    is_random = False
 
     highpass: float | None = 1.0
 

@@ -60,6 +60,7 @@ def evaluate(
     device: str | None = None,
     jobs: int | None = 1,
     executor: str = "local",
+    rerun: bool = False,
     keep_stale: bool = False,
     keep_weights: bool = False,
     keep_embeddings: bool = False,
@@ -124,6 +125,8 @@ def evaluate(
         How many fits run at once. With 1 they run in this process; `None` fills the machine.
     executor : {"local", "slurm"}, default "local"
         Where the fits run. Slurm's resources are settings, such as `{"slurm.minutes": 60}`.
+    rerun : bool, default False
+        Compute the results again, whatever the store holds.
     keep_stale : bool, default False
         Reuse a stored result even if the code behind it has changed since.
     keep_weights, keep_embeddings : bool, default False
@@ -179,6 +182,7 @@ def evaluate(
         tune=tune.item() if isinstance(tune, np.generic) else tune,
         space={} if space is None else space,
         by=by if isinstance(by, str) else None,
+        rerun=rerun,
         keep_stale=keep_stale,
         keep_weights=keep_weights,
         keep_embeddings=keep_embeddings,
@@ -191,8 +195,13 @@ def evaluate(
     outcome = run(_with_dataset(request, dataset, people))
     if causes := outcome.corpora.causes:
         raise InputError("\n".join(dict.fromkeys(causes.values())))
-    plan = outcome.plan
-    cells = pool(Store(request.out), plan.records)
+    plan, store = outcome.plan, Store(request.out)
+    # An earlier result of a job that has just failed is not what was asked for.
+    for failure in filter(None, (store.failure(k) for j in outcome.failed for k in j.evaluations)):
+        error = JobError(f"{failure.job}: {failure.cause} Finished jobs are kept.")
+        error.add_note(failure.traceback)
+        raise error
+    cells = pool(store, plan.records)
     _require_results(cells)
     if by is None:
         table = _table(rows(cells), COLUMNS)
@@ -376,10 +385,6 @@ def _with_dataset(request: Request, dataset: Any, people: Any) -> Request:
 
 
 def _require_results(cells: Sequence[Cell]) -> None:
-    if failures := [failure for cell in cells for failure in cell.failures]:
-        error = JobError(f"{failures[0].job}: {failures[0].cause} Finished jobs are kept.")
-        error.add_note(failures[0].traceback)
-        raise error
     reasons = [
         f"{cell.place.method} on {cell.place.dataset}, {cell.place.condition}: {cell.reason}."
         for cell in cells

@@ -61,6 +61,7 @@ class Request:
     space: Mapping[str, Any] = field(default_factory=dict)
     by: str | None = None
     """The column of the people's table that the results will be grouped by."""
+    rerun: bool = False
     keep_stale: bool = False
     keep_weights: bool = False
     keep_embeddings: bool = False

@@ -1,10 +1,13 @@
 """The one pass from a request to stored results."""
 
+import shutil
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import accumulate, chain, product
+from uuid import uuid4
 
 from eegbench.bench.config.profiles import SMOKE
 from eegbench.bench.cost import Cost, Disk, cache_growth, require_room
@@ -29,6 +32,7 @@ from eegbench.io.console import count, progress, say, size
 from eegbench.preprocessing.cache import Signal
 from eegbench.results.records import CellRecord
 from eegbench.scoring.job import Job, signals_of
+from eegbench.scoring.tuning import order_rerun
 
 EXECUTORS: dict[str, type[Executor]] = {"local": LocalExecutor, "slurm": SlurmExecutor}
 NOTES_SHOWN = 20
@@ -79,7 +83,8 @@ class Execution:
 
         jobs = self.executor.to_do(self.plan.jobs.values())
         self.to_do = {job.key: job for job in jobs}
-        self.n_jobs, self.n_ended, self.n_failed = len(jobs), 0, 0
+        self.n_jobs, self.n_ended = len(jobs), 0
+        self.failed: list[Job] = []
         self.are_headlines_due = True
         n_cells = len({record.place_key for record in self.plan.records})
         say(
@@ -104,10 +109,23 @@ class Execution:
         confirm(self.downloads)
         awaited = {cell.dataset for cell in self.corpora.cells if self._lacking(cell.dataset)}
         self.plan = self.plan.without({dataset.name for dataset in awaited})
-        save_plan(self.plan, self.executor.store)
+        self._save(self.plan)
         self._say_headlines_once()
-        with progress("All jobs", self.n_jobs) as self._advance:
+        with progress("All jobs", self.n_jobs) as self._advance, self._sharing_recordings():
             self.executor.run(self._batches(awaited), self.n_jobs, self.may_start, self._job_ended)
+
+    @contextmanager
+    def _sharing_recordings(self) -> Iterator[None]:
+        """Give recordings from memory a folder, so that any process can make their signals."""
+        folder = environment.cache_dir() / "from-memory" / uuid4().hex
+        for corpus in self.plan.corpora.values():
+            if corpus.dataset.is_in_memory:
+                corpus.dataset.root = folder
+        try:
+            yield
+        finally:
+            if not (isinstance(self.executor, SlurmExecutor) and self.to_do):  # its tasks go on
+                shutil.rmtree(folder, ignore_errors=True)
 
     def may_start(self) -> bool:
         return time.monotonic() < self.deadline
@@ -127,6 +145,11 @@ class Execution:
                 place.table, place.condition, place.method, place.dataset
             )
         ]
+
+    def _save(self, plan: Plan) -> None:
+        save_plan(plan, self.executor.store)
+        for job in plan.jobs.values() if self.request.rerun else ():
+            order_rerun(job, self.executor.store)
 
     def _lacking(self, dataset: Dataset) -> list[int]:
         """Return the sizes of the files that a data set or a pair lacked when the run began."""
@@ -148,7 +171,8 @@ class Execution:
             if number < first_stage[dataset]:
                 continue
             jobs = [job for job in self._jobs_on(dataset) if job.stage == stage]
-            for signal in signals_of(jobs):
+            # A tuned fit reads the signal of its best trial, even if that trial is stored.
+            for signal in signals_of(chain(jobs, *(job.trials for job in jobs))):
                 if signal.key not in checked:
                     checked.add(signal.key)
                     signal.discard_if_damaged()  # once, for all jobs on all machines
@@ -177,7 +201,7 @@ class Execution:
         _say_notes(plan)
         if plan.jobs:
             say(f"{dataset.name} is here: {count(len(jobs), 'job')} to run.")
-        save_plan(plan, self.executor.store)
+        self._save(plan)
         self.plan.extend(plan)
         self.to_do |= {job.key: job for job in jobs}
         for job in forecast:
@@ -188,7 +212,8 @@ class Execution:
     def _job_ended(self, job: Job, status: JobStatus) -> None:
         self.to_do.pop(job.key, None)
         self.n_ended += 1
-        self.n_failed += status.has_failed
+        if status.has_failed:
+            self.failed.append(job)
         if status.has_failed or not self.is_smoke_test:
             say(f"[{self.n_ended}/{self.n_jobs}] {job.title}: {status}")
         self._advance(1)

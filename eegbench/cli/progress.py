@@ -69,10 +69,8 @@ class Reporter(Listener):
             say(f"The time is up. Jobs left: {left}. The same command goes on from here.")
         for name, cause in run.corpora.causes.items():
             say(f"The run went without {name}. {cause}")
-        if run.n_failed:
-            say(
-                f"{count(run.n_failed, 'job')} failed; `eegbench status` on {self.folder} says why."
-            )
+        if n_failed := len(run.failed):
+            say(f"{count(n_failed, 'job')} failed; `eegbench status` on {self.folder} says why.")
         if self.writer:
             self.writer.join()  # or its report might replace the last one
         if records and (self.writer or run.request.hours is not None):

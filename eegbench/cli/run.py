@@ -98,6 +98,9 @@ def run(
         Option(metavar="KEY=A,B|LOW..HIGH", help="With --tune: search this. Repeatable."),
     ] = None,
     by: By = None,
+    rerun: Annotated[
+        bool, Option("--rerun", help="Compute again, whatever the store holds.")
+    ] = False,
     keep_stale: Annotated[
         bool, Option("--keep-stale", help="Do not redo results whose code has changed.")
     ] = False,
@@ -146,7 +149,7 @@ def run(
     elif dry_run:
         for job in outcome.plan.jobs.values():
             print(f"{job.title}: {count(len(job.evaluations), 'evaluation')}")
-    if outcome.n_failed or outcome.corpora.causes:
+    if outcome.failed or outcome.corpora.causes:
         raise typer.Exit(1)
 
 

@@ -1,12 +1,13 @@
 """The cache folder: remembering what is slow to find out, and keeping the folder within a bound.
 
 The least recently used signals and features are dropped. Nothing else in the cache is counted or
-dropped: it is small, or it is a user's only copy of a data set.
+dropped: it is small, or a user's only copy of a data set, or not eegbench's at all.
 """
 
 import json
 import math
 import os
+import re
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -24,6 +25,9 @@ from eegbench.io.files import digest, file_hash, locked, read_json, write_json
 SETTLING_NANOSECONDS = 2 * 10**9
 DEFAULT_GB = 70  # twice the largest signal of the paper profile, and some features
 SECONDS_BETWEEN_TRIES = 0.5
+# The names that eegbench gives, to whole files and to their drafts. Any other file is a user's.
+SIGNAL_NAME = re.compile(r"\.?([0-9a-f]{24})\.f32(\.part)?")
+FEATURES_NAME = re.compile(r"[0-9a-f]{24}/\.?[0-9a-f]{24}\.npz(\.[0-9a-f]{32}\.part)?")
 
 
 def cached_file_hash(path: Path, *, trust_times: bool = True) -> str:
@@ -145,13 +149,15 @@ def room_if_free(n_bytes: int) -> Iterator[bool]:
 
 def _entries() -> Iterator[_Entry]:
     signals, features = (environment.cache_dir() / name for name in ("signals", "features"))
-    files = (path for path in signals.glob("*") if path.suffix in (".f32", ".part"))
-    for key in {path.name.lstrip(".").partition(".")[0] for path in files}:
+    for key in {
+        ours[1] for path in signals.glob("*") if (ours := SIGNAL_NAME.fullmatch(path.name))
+    }:
         # The draft first: should it be renamed meanwhile, it is counted twice rather than never.
         whole, draft = signals / f"{key}.f32", signals / f".{key}.f32.part"
         yield _entry([draft, whole, checksum_path(whole)], whole.with_suffix(".used"))
     for path in features.glob("*/*"):
-        yield _entry([path], None)
+        if FEATURES_NAME.fullmatch(path.relative_to(features).as_posix()):
+            yield _entry([path], None)
 
 
 def _entry(files: list[Path], pin: Path | None) -> _Entry:

@@ -1,7 +1,7 @@
 """The split on which a fold's settings are chosen: its protocol again, on its training data."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from eegbench.protocols.windowing import Recordings
 
 # Where people are held out, a third of them is. The others name or narrow the outer test.
 CHANGES = {"folds": 3} | dict.fromkeys(
-    ["score_on", "gallery_size", "probe_seconds", "test_people", "threshold_share"]
+    ["score_on", "gallery_size", "test_people", "threshold_share"]
 )
 
 
@@ -66,6 +66,11 @@ def inner_split(protocol: Protocol, recordings: Recordings, fold: Split) -> Inne
         is_clean = all(len(tested.spared(part)) == len(part) for part in parts)
         if is_clean and inner.recordings <= fold.recordings and has_half:
             return InnerSplit(**vars(inner), protocol=rung.name)
+    if isinstance(protocol, Identification) and fold.probe_windows > 1:
+        # The training data may be too short for the test's probes; then half as long ones do.
+        fold = replace(fold, probe_windows=fold.probe_windows // 2)
+        shorter = {"probe_seconds": fold.probe_windows * protocol.window}
+        return inner_split(protocol.model_copy(update=shorter), recordings, fold)
     raise UnsupportedError(f"to tune, a fold's training data is split again; there, {reason}")
 
 

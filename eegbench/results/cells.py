@@ -45,6 +45,8 @@ class Cell:
     """The digest of its recordings; or nothing, if they are not known."""
     has_namesake: bool = False
     """Whether other cells have a data set of the same name and people, but other recordings."""
+    mark: str = ""
+    """What tells its method from another of the same name, as `model 3fa2c1`."""
     shown_as: str = ""
     """What an export calls its method, if the user renamed it."""
 
@@ -253,6 +255,7 @@ def _as_one_report(cells: list[Cell]) -> list[Cell]:
     by_data = grouped(cells, lambda c: (c.is_by_others, c.place.dataset, *c.place.people))
     mixed = (alike for alike in by_data.values() if len({cell.recordings for cell in alike}) > 1)
     namesakes = set(chain(*mixed))
+    marks = _marks(cells)
     latest = {
         (cell.place.benchmark, cell.place.table): cell.record.layout.metrics
         for cell in sorted(cells, key=lambda cell: cell.time)
@@ -262,9 +265,25 @@ def _as_one_report(cells: list[Cell]) -> list[Cell]:
         metrics = latest[cell.place.benchmark, cell.place.table]
         layout = cell.record.layout.model_copy(update={"metrics": metrics})
         record = cell.record.model_copy(update={"layout": layout})
-        return replace(cell, record=record, has_namesake=cell in namesakes)
+        return replace(cell, record=record, has_namesake=cell in namesakes, mark=marks[cell])
 
     return list(map(shown, cells))
+
+
+def _marks(cells: Sequence[Cell]) -> dict[Cell, str]:
+    """Name the sources in which methods of one name differ. A split is its column's to name."""
+    by_name = grouped(cells, lambda cell: (cell.place.method, str(cell.place.overrides))).values()
+    # A benchmark file may give a method other settings in each column.
+    by_position = grouped(cells, lambda cell: cell.record.position).values()
+    marks: dict[Cell, list[str]] = {cell: [] for cell in cells}
+    for kind in ("model", "weights", "space", "settings"):
+        unstated = "default" if kind == "space" else "unknown"
+        for alike in by_position if kind == "settings" else by_name:
+            if len({cell.record.sources.get(kind) for cell in alike}) > 1:
+                for cell in alike:
+                    mark = cell.record.sources.get(kind, "")[:MARK_LENGTH] or unstated
+                    marks[cell].append(f"{kind} {mark}")
+    return {cell: ", ".join(found) for cell, found in marks.items()}
 
 
 def _reading_order(record: CellRecord) -> tuple[object, ...]:

@@ -70,7 +70,8 @@ def _plan(records: list[CellRecord], theirs: Store, ours: Store, keep: Side | No
         return keep != "theirs"
 
     for record in records:
-        alike, keys = our_records.get(record.position, []), record.evaluation_keys
+        alike = [r for r in our_records.get(record.position, []) if r.sources == record.sources]
+        keys = record.evaluation_keys
         if record.state != "planned":
             if not alike and record.state != "no data":
                 found.records.append(record)

@@ -2,6 +2,7 @@
 
 - Format 1 has no checksums, and version numbers where `Code` now has digests.
 - Its cells lack the digest of their recordings.
+- Cells of formats 1 and 2 lack their `sources`.
 - Both formats may count open-set errors under the names `open_set_crr` and `false_alarm_rate`.
 """
 
@@ -12,6 +13,7 @@ from eegbench.groups import grouped
 from eegbench.results.records import AnyRecord, CellRecord, Summary
 
 FIRST_FORMAT_WITH_CHECKSUMS = 2
+FIRST_FORMAT_WITH_SOURCES = 3
 
 
 def upgraded(record: AnyRecord) -> AnyRecord:
@@ -28,9 +30,9 @@ def upgraded(record: AnyRecord) -> AnyRecord:
 def upgraded_cells(
     records: Sequence[CellRecord], others: Sequence[CellRecord] = ()
 ) -> list[CellRecord]:
-    """Return the records, with the digest of their recordings wherever a cell can prove it.
+    """Return the records, with their recordings and sources wherever a cell can prove them.
 
-    A record that nothing proves is returned as it is, and its recordings stay unknown.
+    A record that nothing proves is returned as it is, and those stay unknown.
     """
     stating = {record.inputs: record for record in [*records, *others] if record.recordings}
     witnesses = grouped(stating.values(), lambda record: record.place.dataset)
@@ -42,4 +44,12 @@ def upgraded_cells(
                     return record.model_copy(update={"recordings": witness.recordings})
         return record
 
-    return list(map(proven, records))
+    sources = {(r.position, r.inputs): r.sources for r in [*records, *others] if r.sources}
+
+    def with_sources(record: CellRecord) -> CellRecord:
+        if record.format < FIRST_FORMAT_WITH_SOURCES and sources and not record.sources:
+            found = sources.get((record.position, record.inputs))
+            return record.model_copy(update={"sources": found}) if found else record
+        return record
+
+    return [with_sources(proven(record)) for record in records]

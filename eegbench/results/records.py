@@ -9,7 +9,7 @@ from eegbench.io.files import digest
 from eegbench.metrics.error_counts import ErrorCounts
 from eegbench.metrics.verification import Threshold
 
-FORMAT = 2
+FORMAT = 3
 NOT_ON_DISK = "the data set is not on disk"
 """The usual reason of a cell with no data."""
 View = Literal["tsne", "latents", "attention", "band-weights"]
@@ -165,6 +165,9 @@ class CellRecord(Record):
     """The patterns of --exclude that left something out."""
     recordings: str = ""
     """A digest of the recordings' content and labels; or nothing, if they are not known."""
+    sources: dict[str, str] = {}
+    """A digest of each thing that the user gave and `place` only names: a model, weights, a search
+    space, a split, or a benchmark file's settings."""
     inputs: str = ""
     """A digest of the data and all settings. Seeds that differ in it are never pooled."""
     given_settings: dict[str, Any] = {}
@@ -186,12 +189,12 @@ class CellRecord(Record):
 
     @property
     def place_key(self) -> str:
-        """A digest that all seeds of a cell share. Other recordings make another cell."""
-        return digest(self.place.model_dump(), *filter(None, [self.recordings]))
+        """A digest that all seeds of a cell share. Other recordings or sources make another."""
+        return digest(self.place.model_dump(), *filter(None, [self.recordings, self.sources]))
 
     @property
     def position(self) -> str:
-        """A digest that cells share if they differ in their recordings alone."""
+        """A digest that cells share if they differ in their recordings or sources alone."""
         return digest(self.place.model_dump(), *self.excluded)
 
     def is_of(self, recordings: str) -> bool:

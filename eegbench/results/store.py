@@ -47,12 +47,24 @@ class Store:
         # The summary comes last: its presence means that the evaluation is whole.
         _write(self.root / "evaluations" / f"{summary.key}.json", summary)
         self.forget_failures([summary.evaluation_key])
+        (self.root / "rerun" / summary.evaluation_key).unlink(missing_ok=True)
+
+    def order_rerun(self, evaluation_key: str) -> None:
+        """Have runs compute an evaluation again. Its summary stands until one of them has."""
+        (self.root / "rerun").mkdir(parents=True, exist_ok=True)
+        (self.root / "rerun" / evaluation_key).touch()
+
+    def awaits_rerun(self, evaluation_key: str) -> bool:
+        return (self.root / "rerun" / evaluation_key).exists()
 
     def trial(self, key: str) -> Trial | None:
         return self._read(self.root / "trials" / f"{key}.json", Trial)
 
     def save_trial(self, key: str, trial: Trial) -> None:
         _write(self.root / "trials" / f"{key}.json", trial)
+
+    def forget_trial(self, key: str) -> None:
+        (self.root / "trials" / f"{key}.json").unlink(missing_ok=True)
 
     def failure(self, evaluation_key: str) -> Failure | None:
         return self._read(self._failure_path(evaluation_key), Failure)

@@ -41,7 +41,8 @@ class Artifacts:
         )
 
     def save_weights(self, job: Job, method: Method, split: Split) -> None:
-        if not self.weights:
+        # A file that an earlier run kept must be that of the result which is stored.
+        if not (self.weights or self.weights_path(job).exists()):
             return
         model = Model(method, split.train.labels, split.train.seconds, job.corpus.sfreq)
         try:
@@ -52,7 +53,7 @@ class Artifacts:
     def save_embeddings(
         self, job: Job, evaluation: Evaluation, method: Method, split: Split
     ) -> None:
-        if not self.embeddings:
+        if not (self.embeddings or self.embeddings_path(job, evaluation.key).exists()):
             return
         if not method.has_embedding:
             say(f"{job.title}: the method has no embeddings to keep.")

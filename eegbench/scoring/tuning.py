@@ -12,6 +12,7 @@ from eegbench.methods.base import Method
 from eegbench.methods.custom.settings import running_user_model
 from eegbench.methods.feature_cache import forget_shared, sharing
 from eegbench.metrics.error_counts import count_errors
+from eegbench.metrics.matching import probe_scores
 from eegbench.protocols.tuning_split import InnerSplit
 from eegbench.protocols.windowing import owners_of
 from eegbench.results.records import Trial, Tuning
@@ -35,6 +36,17 @@ def run_any_job(
 
 def stored_trial(job: Job, evaluation_key: str, store: Store) -> Trial | None:
     return store.trial(f"{evaluation_key}-{job.code.key}")
+
+
+def order_rerun(job: Job, store: Store) -> None:
+    """Have a job done again from its start, by this run or by the next."""
+    for keeps_epochs in (False, True):
+        store.checkpoint_path(digest(job.key, job.code.key, keeps_epochs)).unlink(missing_ok=True)
+    for key in job.evaluations:
+        if job.trial_of:
+            store.forget_trial(f"{key}-{job.code.key}")
+        else:
+            store.order_rerun(key)
 
 
 def _run_trial(
@@ -68,10 +80,11 @@ def _metrics(job: Job, evaluation: Evaluation, method: Method) -> dict[str, floa
     split, scoring = evaluation.split(job.corpus), evaluation.scoring
     method = adapted(method, job.signal, split) if scoring.adapt else method
     by_epoch = scores_of(method, job.signal, split, scoring)
-    test = split.test[np.tile(np.arange(len(split.test)), len(by_epoch))]
-    classes = split.gallery.labels
+    scores = probe_scores(np.concatenate(by_epoch), split.probe_windows)
+    classes, probes = split.gallery.labels, split.test[:: split.probe_windows]
+    test = probes[np.tile(np.arange(len(probes)), len(by_epoch))]
     truth, owners = np.searchsorted(classes, test.label), owners_of(job.corpus.recordings, test)
-    metrics = count_errors(np.concatenate(by_epoch), truth, owners, classes).metrics()
+    metrics = count_errors(scores, truth, owners, classes).metrics()
     return {name: float(metrics[name]) for name in ("eer", "accuracy") if name in metrics}
 
 

@@ -31,7 +31,7 @@ PAPERS = ["etst", "clt", "gct-eegnet", "gc-vase", "mcl-swt"]
 def smoke(tmp_path_factory):
     """The whole smoke run. CI names the store that `make bench` filled, and so does it once."""
     out = Path(os.environ.get("SMOKE_STORE") or tmp_path_factory.mktemp("smoke"))
-    assert run(Request(profile="smoke", out=out, device="cpu")).n_failed == 0
+    assert run(Request(profile="smoke", out=out, device="cpu")).failed == []
     return out, read_cells(out)
 
 

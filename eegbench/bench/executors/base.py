@@ -62,6 +62,7 @@ class Executor(ABC):
     def __init__(self, request: Request) -> None:
         self.store, self.jobs_at_once = Store(request.out), request.jobs
         self.artifacts = Artifacts(request.out, request.keep_weights, request.keep_embeddings)
+        self.rerun = request.rerun
         self.kept = self.store.summary_keys() if request.keep_stale else {}
 
     @abstractmethod
@@ -98,12 +99,15 @@ class Executor(ABC):
                 return stored_trial(job, key, self.store) is not None
             names = [f"{key}-{job.code.key}", *self.kept.get(key, [])]
             summaries = (sound_summary(self.store, name) for name in names)
-            return any(summaries) and not self.artifacts.lacks(job, key)
+            is_due = self.store.awaits_rerun(key) or self.artifacts.lacks(job, key)
+            return not is_due and any(summaries)
 
         return [evaluation for key, evaluation in job.evaluations.items() if not is_stored(key)]
 
     def to_do(self, jobs: Collection[Job]) -> list[Job]:
         """Return the jobs that the store lacks; but no trial of a fit that it has."""
+        if self.rerun:
+            return list(jobs)
         fits = {job.key: job for job in jobs if not job.trial_of and self.missing(job)}
         trials = {trial.key for job in fits.values() for trial in job.trials}
         return [job for job in jobs if job.key in fits or (job.key in trials and self.missing(job))]

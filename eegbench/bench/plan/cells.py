@@ -3,12 +3,14 @@
 import sys
 from collections.abc import Mapping, Sequence
 from contextlib import redirect_stdout
+from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any, NamedTuple, get_args
 
 from eegbench.bench.config.profiles import Profile
 from eegbench.bench.config.search_space import (
     SearchSpec,
+    as_text,
     checked_arguments,
     checked_space,
     search_of,
@@ -31,8 +33,10 @@ from eegbench.datasets.base import Dataset
 from eegbench.datasets.corpus import Corpus
 from eegbench.datasets.cross_dataset import component_datasets
 from eegbench.errors import InputError, UnsupportedError, unknown_name
+from eegbench.io.files import digest
 from eegbench.methods.base import Context, Method
 from eegbench.methods.card import Card, NetworkCard
+from eegbench.methods.custom.model import ModelFile
 from eegbench.methods.custom.settings import UserCard
 from eegbench.methods.registry import make_method
 from eegbench.preprocessing.cache import signal_for
@@ -108,6 +112,31 @@ def stage_of(cell: CellSpec, *, is_first_seed: bool = True) -> str:
         return HEADLINES
     is_main = benchmark.main_tables is None or table in benchmark.main_tables
     return MAIN_TABLES if is_main else OTHER_TABLES
+
+
+def sources_of(cell: CellSpec) -> dict[str, tuple[str, Path | None]]:
+    """Return a cell's `CellRecord.sources`, each with its file, if it came from one."""
+    entry, settings = cell.entry, cell.settings
+    found: dict[str, tuple[str, Path | None]] = {}
+    if file := entry.user_file:
+        stated = cell.given_settings, cell.scoring.active_values()
+        found["settings"] = digest(entry.benchmark.name, stated), file
+        found["split"] = digest(entry.benchmark.name, cell.protocol.active_values()), file
+    if split := entry.user_split:
+        found["split"] = split.digest, Path(split.name)
+    if isinstance(settings, UserCard):
+        source = settings.model.source
+        found["model"] = (
+            settings.model.fingerprint,
+            source.path if isinstance(source, ModelFile) else None,
+        )
+    if (path := cell.given_settings.get("weights")) and (
+        weights := settings.contents().get("weights")
+    ):
+        found["weights"] = weights, Path(path).expanduser()
+    if cell.search and cell.search.is_given:
+        found["space"] = digest(as_text(cell.search.space)), None
+    return found
 
 
 def _cell(selection: Selection, entry: TableEntry, dataset: Dataset, profile: str) -> CellSpec:

@@ -7,6 +7,7 @@ from contextlib import contextmanager, redirect_stdout, suppress
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from itertools import chain
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ import numpy as np
 from eegbench.bench.config.search_space import SearchSpec, as_text
 from eegbench.bench.config.validation import strict_of
 from eegbench.bench.exits import ExitError, exits_as_errors
-from eegbench.bench.plan.cells import STAGES, CellSpec, stage_of, with_matching_settled
+from eegbench.bench.plan.cells import STAGES, CellSpec, sources_of, stage_of, with_matching_settled
 from eegbench.bench.plan.corpora import Corpora, missing_notes
 from eegbench.bench.request import Request, require_few_evaluations
 from eegbench.datasets.base import Dataset
@@ -63,6 +64,8 @@ class Plan:
     jobs: dict[str, Job] = field(default_factory=dict)
     corpora: dict[tuple[str, str], Corpus] = field(default_factory=dict)
     """By the name of the data set and the digest of the recordings."""
+    files: dict[str, Path] = field(default_factory=dict)
+    """The file of each of the records' `sources` that has one."""
 
     def extend(self, other: "Plan") -> None:
         self.records += other.records
@@ -74,6 +77,7 @@ class Plan:
             [record for record in self.records if record.place.dataset not in datasets],
             {key: job for key, job in self.jobs.items() if job.corpus.dataset.name not in datasets},
             {key: corpus for key, corpus in self.corpora.items() if key[0] not in datasets},
+            self.files,
         )
 
 
@@ -153,6 +157,9 @@ class _Planner:
         if corpus:
             self.plan.corpora[corpus.dataset.name, corpus.key] = corpus
         shared = _describe(cell, corpus, self.profile.name) | {"options": self.request.data_options}
+        sources = sources_of(cell)
+        shared["sources"] = {kind: mark for kind, (mark, _) in sources.items()}
+        self.plan.files |= {mark: path for mark, path in sources.values() if path and path.exists()}
         seeds = list(dict.fromkeys(cell.entry.seeds(self.request, self.profile)))
         for seed in seeds:
             fields = obstacle

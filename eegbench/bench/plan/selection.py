@@ -100,6 +100,8 @@ class TableEntry(NamedTuple):
     user_split: SplitTable | None
     method: str
     order: tuple[int, int, int]
+    user_file: Path | None
+    """The benchmark's file, unless it is one of ours."""
 
     def seeds(self, request: Request, profile: Profile) -> Sequence[int]:
         return request.seeds or range(self.benchmark.seeds if profile.has_all_seeds else 1)
@@ -114,6 +116,8 @@ class Selection:
         self.methods = list(map(self._name_of, request.methods))
         paths = dict.fromkeys(map(find_benchmark, request.benchmarks or built_in()))
         self.benchmarks = read_and_check(list(paths))
+        named, ours = zip(self.benchmarks, paths, strict=True), built_in().values()
+        self.user_files = {each.name: path for each, path in named if path.resolve() not in ours}
         self._check_names()
         self.datasets = DatasetChooser(request)
         self.splits: dict[str, SplitTable] = {}
@@ -197,14 +201,16 @@ class Selection:
         if benchmark.open and (request.benchmarks or is_ladder):
             known = {*all_cards(), *benchmark.methods, *self.models}
             methods = list(dict.fromkeys(methods + [n for n in self.methods if n in known]))
-        number = benchmark.tables.index(table)
+        number, file = benchmark.tables.index(table), self.user_files.get(benchmark.name)
         for index, (condition, protocol, split) in enumerate(self._columns(benchmark, table)):
             if split is None and not self._is_asked_for(table, condition, protocol):
                 continue
             for method in methods:
                 if condition.methods is None or method in condition.methods:
                     order = number, index, listed.index(method) if method in listed else len(listed)
-                    yield TableEntry(benchmark, table, condition, protocol, split, method, order)
+                    yield TableEntry(
+                        benchmark, table, condition, protocol, split, method, order, file
+                    )
 
     def _is_asked_for(self, table: Table, condition: Condition, protocol: type[Protocol]) -> bool:
         request = self.request

@@ -17,7 +17,10 @@ from eegbench.io.console import count, say, size
 
 commands = Typer()
 Rate = Annotated[
-    float | None, Option(metavar="HZ", min=1, help="The rate of a text file that does not give it.")
+    float | None, Option(metavar="HZ", min=1, help="The rate of files that do not give it.")
+]
+Pattern = Annotated[
+    str | None, Option(metavar="TEXT", help="A folder's paths, as '{person}_{state}.edf'.")
 ]
 Unit = Annotated[str | None, Option(metavar="V|mV|uV|nV", help="The unit of the file's values.")]
 
@@ -90,30 +93,31 @@ def inspect_path(
     sfreq: Rate = None,
     unit: Unit = None,
     eeg: Annotated[
-        str, Option(metavar="A,B,...", help="A file's channels that are EEG, whatever their names.")
+        str, Option(metavar="A,B,...", help="Channels that are EEG, whatever their names.")
     ] = "",
+    channels: Annotated[
+        str, Option(metavar="A,B,...", help="The names of a matrix's channels, in order.")
+    ] = "",
+    pattern: Pattern = None,
     exclude: run.Exclude = None,
 ) -> None:
     """Show how a recording is read, or what a folder holds and which protocols it allows."""
     from eegbench.cli import inspection
+    from eegbench.datasets.local.folder import FolderOptions
     from eegbench.datasets.local.labels import channel_list
     from eegbench.formats.sidecar_files import FOLDER_SUFFIXES, suffix_of
 
+    options = FolderOptions(pattern, sfreq, unit, channel_list(eeg), channel_list(channels))
     if path.is_dir() and suffix_of(path) not in FOLDER_SUFFIXES:
-        if sfreq or unit or eeg:
-            raise InputError(
-                "--sfreq, --unit and --eeg are for one file. For a folder, give them as columns "
-                "of its recordings.csv."
-            )
-        facts = inspection.folder_facts(path, exclude or [])
+        facts = inspection.folder_facts(path, options, exclude or [])
         print(json.dumps(facts, indent=2) if as_json else inspection.folder_text(facts))
         if errors := facts["errors"]:
             remedy = "A run would stop at this. Mend it, or use --exclude."
             raise InputError("\n".join([*errors, remedy]))
-    elif exclude:
-        raise InputError(f"--exclude is for a folder, and {path} is none. Leave it out.")
+    elif exclude or pattern:
+        raise InputError(f"--exclude and --pattern are for a folder, and {path} is none.")
     else:
-        facts = inspection.file_facts(path, sfreq, unit, channel_list(eeg))
+        facts = inspection.file_facts(path, sfreq, unit, options.eeg, channels=options.channels)
         print(json.dumps(facts, indent=2) if as_json else inspection.file_text(facts))
 
 
@@ -194,7 +198,7 @@ def audit(
     dataset: Annotated[
         str | None, Option(metavar="D", help="The data set whose recordings it names.")
     ] = None,
-    strict: Annotated[bool, Option("--strict", help="Exit with 1 if it leaks.")] = False,
+    strict: Annotated[bool, Option("--strict", help="Exit with 1 unless it passes.")] = False,
 ) -> None:
     """Say what leaks in a split from anywhere, and how much."""
     from eegbench.bench.plan.splits import audit_split

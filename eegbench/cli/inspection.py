@@ -14,7 +14,7 @@ from eegbench.datasets.base import Dataset, excluding, require_matches
 from eegbench.datasets.catalogue import describe_source
 from eegbench.datasets.corpus import Corpus, open_corpus
 from eegbench.datasets.local.discovery import read_alone
-from eegbench.datasets.local.folder import Folder
+from eegbench.datasets.local.folder import Folder, FolderOptions
 from eegbench.datasets.local.listing import portable
 from eegbench.datasets.quality.dead_channels import with_faults
 from eegbench.errors import InputError, UnsupportedError
@@ -32,9 +32,9 @@ MOST_ROWS = 40
 
 
 def file_facts(
-    path: Path, sfreq: float | None, unit: str | None, eeg: Sequence[str] = ()
+    path: Path, sfreq: float | None, unit: str | None, eeg: Sequence[str] = (), **stated: Any
 ) -> dict[str, Any]:
-    contents = read_alone(path, sfreq, unit, eeg)
+    contents = read_alone(path, sfreq, unit, eeg=eeg, **stated)
     spreads = dict(zip(contents.channels, map(_spread, contents.signal), strict=True))
     info = with_faults(to_recording(contents, portable(str(path))))
     warnings = [note for note in info.notes if ONLY_NAN in note or not note.startswith(LEFT_OUT)]
@@ -76,9 +76,9 @@ def file_text(facts: dict[str, Any]) -> str:
     )
 
 
-def folder_facts(root: Path, exclude: Sequence[str]) -> dict[str, Any]:
+def folder_facts(root: Path, options: FolderOptions, exclude: Sequence[str]) -> dict[str, Any]:
     """Read a folder as a run does, but go on past the files that a run would refuse."""
-    folder = excluding(Folder(root), exclude)
+    folder = excluding(Folder(root, options=options), exclude)
     infos, errors = _readable(folder)
     require_matches([folder.exclusion])
     try:

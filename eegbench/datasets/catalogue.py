@@ -8,6 +8,7 @@ from eegbench.datasets.base import Dataset
 from eegbench.datasets.quality.copies import signature_of
 from eegbench.datasets.quality.dead_channels import with_faults
 from eegbench.errors import InputError
+from eegbench.formats.overlaps import unfolded
 from eegbench.io import console
 from eegbench.io.cache import cached, cached_file_hash
 from eegbench.io.files import digest
@@ -31,7 +32,8 @@ def describe_source(dataset: Dataset, source: Source) -> list[RecordingInfo]:
 
     def examine(recording: Recording) -> dict[str, Any]:
         info = with_faults(recording)
-        samples, marks = signature_of(recording.signal, info.channels, info.sfreq)
+        signal = unfolded(recording.signal, info.epoch_starts, info.sfreq)
+        samples, marks = signature_of(signal, info.channels, info.sfreq)
         return asdict(replace(info, source_digest=content, signal_digest=samples, landmarks=marks))
 
     key = digest(reader_digests(dataset), content)

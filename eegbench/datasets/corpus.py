@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +12,9 @@ from eegbench.datasets.base import Dataset
 from eegbench.datasets.catalogue import describe, read_source, source_digest
 from eegbench.datasets.cross_dataset import component_datasets
 from eegbench.datasets.electrodes import StandIns, renamed, stand_ins
-from eegbench.datasets.quality.copies import Signature, originals_of
+from eegbench.datasets.local.labels import channel_list
+from eegbench.datasets.local.listing import by_clock
+from eegbench.datasets.quality.copies import with_originals
 from eegbench.datasets.quality.dead_channels import live_part, uneven_channel_notes
 from eegbench.errors import InputError, UnsupportedError, unknown_name
 from eegbench.formats.channels import EYE_CHANNELS, standard_name
@@ -121,8 +123,11 @@ def open_corpus(
     With `nearest`, the training sets of a pair lend neighbours for the electrodes that they lack.
     """
     chosen = dataset.sources_of_first(n_people)
-    described = describe(dataset, chosen)
-    recordings = _with_originals([info for infos in described for info in infos])
+    described = zip(chosen, describe(dataset, chosen), strict=True)
+    pairs = [(info, source) for source, infos in described for info in infos]
+    source_of = {info.name: source for info, source in pairs}
+    in_time, of_times = by_clock([info for info, _ in pairs])
+    recordings = with_originals(in_time)
     excluded = [note for side in component_datasets(dataset) for note in side.exclusion.notes()]
     if excluded and not recordings:
         raise InputError(f"--exclude leaves nothing of {dataset.name}. Give a narrower pattern.")
@@ -133,13 +138,14 @@ def open_corpus(
         renamed(info, lent[info.origin]) if info.origin in lent else info for info in recordings
     )
     if channels is None:
-        picked = tuple(name for name in _shared_channels(recordings) if name not in EYE_CHANNELS)
-        kept = {name.casefold() for name in (*picked, *EYE_CHANNELS)}
-        others = {n for info in recordings for n in info.channels if n.casefold() not in kept}
-        if others:
-            notes.append(f"left out, as not in every recording: {', '.join(sorted(others))}")
+        picked, of_channels = _sound_channels(recordings)
+        notes += of_channels
     else:
-        picked = _named_channels(channels, recordings, dataset.name)
+        # The names of a matrix's rows include those that are no EEG.
+        rows = {
+            row for one in chosen for row in channel_list(dict(one.details).get("channels", ""))
+        }
+        picked = _named_channels(channels, recordings, dataset.name, optional=rows)
     if len(component_datasets(dataset)) > 1:
         notes.append(_electrodes_note(dataset.name, picked, lent))
     whole, recordings = recordings, tuple(live_part(info, picked) for info in recordings)
@@ -151,16 +157,14 @@ def open_corpus(
         raise InputError(f"N{cause[1:]}. Check the electrodes and the export, and record again.")
     of_each = ((info.name, note) for info in recordings for note in info.notes)
     of_recordings = _duplicate_notes(live) + summed_up(of_each, len(recordings))
-    notes = [*dataset.remarks(), *uneven_channel_notes(live), *of_recordings, *notes]
+    notes = [*dataset.remarks(), *of_times, *uneven_channel_notes(live), *of_recordings, *notes]
     if len(rates := sorted({info.sfreq for info in recordings})) > 1:
         listed = ", ".join(f"{rate:g}" for rate in rates)
         notes.append(f"the recordings have different rates ({listed} Hz), and are resampled to one")
     return Corpus(
         dataset=dataset,
         recordings=recordings,
-        sources=tuple(
-            source for source, infos in zip(chosen, described, strict=True) for _ in infos
-        ),
+        sources=tuple(source_of[info.name] for info in recordings),
         channels=picked,
         is_partial=bool(excluded) or not dataset.is_complete(chosen),
         notes=tuple(notes),
@@ -190,15 +194,18 @@ def _lower_case_channels(info: RecordingInfo) -> list[str]:
     return [name.casefold() for name in info.channels]
 
 
-def _with_originals(infos: Sequence[RecordingInfo]) -> tuple[RecordingInfo, ...]:
-    """Give each changed copy its original's digest, and drop the landmarks, which have served."""
-    originals = originals_of([Signature(i.signal_digest or i.name, i.landmarks) for i in infos])
-    return tuple(
-        replace(info, signal_digest=infos[first].signal_digest, shift=shift, landmarks="")
-        if info.landmarks
-        else info
-        for info, (first, shift) in zip(infos, originals, strict=True)
-    )
+def _sound_channels(recordings: Sequence[RecordingInfo]) -> tuple[tuple[str, ...], list[str]]:
+    """Return the EEG channels that all share and none marks as bad, and notes on the others."""
+    shared = [name for name in _shared_channels(recordings) if name not in EYE_CHANNELS]
+    kept = {name.casefold() for name in (*shared, *EYE_CHANNELS)}
+    others = {name for info in recordings for name in info.channels if name.casefold() not in kept}
+    marked = {name.casefold() for info in recordings for name in info.bad}
+    bad = [name for name in shared if name.casefold() in marked]
+    if 2 * len(bad) > len(shared):  # too little would be left, so the audit flags them instead
+        bad = []
+    causes = {"not in every recording": sorted(others), "marked as bad in a recording": bad}
+    notes = [f"left out, as {why}: {', '.join(names)}" for why, names in causes.items() if names]
+    return tuple(name for name in shared if name not in bad), notes
 
 
 def _duplicate_notes(recordings: Sequence[RecordingInfo]) -> list[str]:
@@ -233,16 +240,20 @@ def _shared_channels(recordings: Sequence[RecordingInfo]) -> tuple[str, ...]:
 
 
 def _named_channels(
-    names: Sequence[str], recordings: Sequence[RecordingInfo], dataset: str
+    names: Sequence[str],
+    recordings: Sequence[RecordingInfo],
+    dataset: str,
+    optional: Collection[str],
 ) -> tuple[str, ...]:
     known = {name.casefold(): name for info in recordings for name in info.channels}
     picked = set()
     for name in names:
         spellings = [name.strip().casefold(), (standard_name(name) or name).casefold()]
         found = next((spelling for spelling in spellings if spelling in known), None)
-        if found is None:
+        if found is not None:
+            picked.add(found)
+        elif name not in optional:
             raise unknown_name(f"channel of {dataset}", name, known.values())
-        picked.add(found)
     for info in recordings:
         if missing := sorted(known[name] for name in picked.difference(_lower_case_channels(info))):
             raise InputError(

@@ -21,7 +21,7 @@ class Pair(Dataset):
         names = [side.name for side in trained]
         if tested.name in names:
             raise InputError(f"Both sides of {SIGN} are named {tested.name}. Name two data sets.")
-        self.name = self.title = f"{AND.join(names)}{SIGN}{tested.name}"
+        self.name = self.title = pair_name([*names, tested.name])
         if len(set(names)) < len(names):
             raise InputError(f"{self.name} names a data set twice. Name each once.")
         self.credit = ". ".join(side.credit for side in self.sides if side.credit)
@@ -72,6 +72,22 @@ class Pair(Dataset):
 def component_datasets(dataset: Dataset) -> tuple[Dataset, ...]:
     """Return the sides of a pair, or the data set itself."""
     return dataset.sides if isinstance(dataset, Pair) else (dataset,)
+
+
+def pair_name(sides: Sequence[str]) -> str:
+    return f"{AND.join(sides[:-1])}{SIGN}{sides[-1]}"
+
+
+def sides_of(name: str, people: Sequence[str]) -> list[str]:
+    """Return the data sets in a stored name, with the tested one last.
+
+    A folder's own name may hold the signs, so the `people` decide, who carry their side's name.
+    """
+    if not people:
+        trained, is_pair, tested = name.partition(SIGN)
+        return [*trained.split(AND), tested] if is_pair else [name]
+    sides = list(dict.fromkeys(person.partition("/")[0] for person in people))
+    return sides if pair_name(sides) == name else [name]
 
 
 def _labelled(named: Named, side: Dataset) -> Named:

@@ -45,4 +45,5 @@ def renamed(info: RecordingInfo, found: StandIns) -> RecordingInfo:
         channels=tuple(names.get(name, name) for name in info.channels),
         dead=tuple(span._replace(label=names.get(span.label, span.label)) for span in info.dead),
         clipped=tuple(names.get(name, name) for name in info.clipped),
+        bad=tuple(names.get(name, name) for name in info.bad),
     )

@@ -1,7 +1,8 @@
 """What tables say of a data set's people, such as their sex and age, and the groups in that."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,9 @@ PARTICIPANTS = "participants.tsv"
 NOT_STATED, VARIES = "(not stated)", "(varies)"
 N_BINS = 3
 MOST_PLAIN_NUMBERS = 4  # with no more, numbers are codes, as for the sexes
+_NUMBER = re.compile(
+    r"[<>~]? ?([+-]?\d{0,99}[.,]?\d{1,99}(?:e[+-]?\d\d?)?) ?(\+|y|yrs?|years?)?", re.I
+)
 Columns = dict[str, dict[str, str]]
 """For each column, each person's value."""
 
@@ -52,17 +56,24 @@ def read_columns(path: Path) -> Columns:
     names = {at: name for at, name in enumerate(header) if name and at != who}
     if len(set(map(bare, names.values()))) < len(names):
         raise InputError(f"{path} has two columns of one name. Rename one.")
-    found: Columns = {name: {} for name in names.values()}
     for line, cells in rows[1:]:
         if any(cells[len(header) :]):
             raise InputError(f"{path}, line {line} has more cells than the header. Correct it.")
         cells += [""] * (len(header) - len(cells))
-        for at, name in names.items():
-            if value := plain_value(cells[at]):
-                first = found[name].setdefault(_key(cells[who]), value)
-                if first.casefold() != value.casefold():
-                    found[name][_key(cells[who])] = VARIES
-    return found
+    return {
+        name: column_of((cells[who], cells[at]) for _, cells in rows[1:])
+        for at, name in names.items()
+    }
+
+
+def column_of(cells: Iterable[tuple[str, str]]) -> dict[str, str]:
+    """Return each person's one value, from any number of pairs of a person and a cell."""
+    column: dict[str, str] = {}
+    for person, cell in cells:
+        value = plain_value(cell)
+        if value and column.setdefault(_key(person), value).casefold() != value.casefold():
+            column[_key(person)] = VARIES
+    return column
 
 
 def plain_value(cell: str) -> str:
@@ -90,11 +101,14 @@ def values_of(column: Mapping[str, str], people: Sequence[str]) -> dict[str, str
 
 
 def groups_of(column: Mapping[str, str], people: Sequence[str]) -> dict[str, str]:
-    """Return each person's value, with numbers in bins of about equal size, as `18 to 22`."""
+    """Return each person's value, with numbers in bins of about equal size, as `18 to 22`.
+
+    A word among the numbers, such as `unknown`, stays as it is.
+    """
     values = values_of(column, people)
-    numbers = {p: number_in(v) for p, v in values.items() if v not in (NOT_STATED, VARIES)}
+    numbers = {p: n for p, value in values.items() if not math.isnan(n := number_in(value))}
     distinct, counts = np.unique([*numbers.values()], return_counts=True)
-    if len(distinct) <= MOST_PLAIN_NUMBERS or np.isnan(distinct).any():
+    if len(distinct) <= MOST_PLAIN_NUMBERS:
         return values
     bins = (N_BINS * (counts.cumsum() - counts / 2) / counts.sum()).astype(int)
     labels: dict[float, str] = {}
@@ -104,12 +118,9 @@ def groups_of(column: Mapping[str, str], people: Sequence[str]) -> dict[str, str
 
 
 def number_in(text: str) -> float:
-    """Return the number in a text, or NaN. BIDS writes the highest ages as `89+`."""
-    try:
-        number = float(text.removesuffix("+").replace(",", "."))
-    except ValueError:
-        return math.nan
-    return number if math.isfinite(number) and "_" not in text else math.nan
+    """Return the number in a text, or NaN. An age may be written as `89+`, `>89` or `31 years`."""
+    found = _NUMBER.fullmatch(text)
+    return float(found[1].replace(",", ".")) if found else math.nan
 
 
 def members_of(

@@ -10,6 +10,7 @@ from eegbench.errors import InputError
 from eegbench.formats.channels import NAMED_EEG, ChannelChoice, choose_channels, holds_markers
 from eegbench.formats.contents import Contents, code_events, require_eeg, unit_scale
 from eegbench.formats.limits import require_values, require_within_limits
+from eegbench.formats.overlaps import epoch_starts
 from eegbench.recording import Event
 
 VALUES_PER_READ = 2**23
@@ -98,8 +99,7 @@ def from_epochs(
     onsets = (np.arange(len(samples)) * n_times / sfreq - epochs.tmin).tolist()
     codes = epochs.events[:, 2]
     contents.events += [Event(t, t, labels[code]) for t, code in zip(onsets, codes, strict=True)]
-    if _overlap(samples):
-        contents.notes.append("its epochs share samples, which the audit cannot see; give the Raw")
+    contents.epoch_starts = epoch_starts(samples, times, sfreq)
     return contents
 
 
@@ -149,11 +149,3 @@ def add_triggers(contents: Contents, label: str, values: np.ndarray, sfreq: floa
         annotated = {(round(event.start * sfreq), event.label) for event in contents.events}
         found = code_events(codes, sfreq)
         contents.events += [e for e in found if (round(e.start * sfreq), e.label) not in annotated]
-
-
-def _overlap(samples: np.ndarray) -> bool:
-    """Tell whether an epoch begins within the one before. Their baselines may differ."""
-    slopes = np.diff(samples[:50], axis=-1)
-    distances = np.abs(slopes[:-1] - slopes[1:, :, :1]).sum(axis=1)
-    is_same = distances < 1e-9 * np.abs(slopes).sum(axis=1).mean()
-    return bool(is_same.any()) and slopes.shape[1] > 1

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eegbench.datasets.quality.dead_channels import uneven_channels
+from eegbench.datasets.quality.dead_channels import uneven_channels, uneven_references
 from eegbench.groups import places_by_code
 from eegbench.protocols.split import EPSILON_SECONDS, SLACK_SECONDS, Split
 from eegbench.protocols.windowing import Recordings
+from eegbench.recording import RecordingInfo
 
 FLAGS = {
     "shared-samples": "Test windows share samples with windows of the training or the gallery.",
@@ -41,7 +42,16 @@ FLAGS = {
     "matching its embeddings.",
     "computed-by-others": "The embeddings or scores were made elsewhere, and only scored here. "
     "What the method was trained on is not known.",
+    "bad-channel": "A channel is marked as bad in some people's recordings and not in others', "
+    "which can give them away.",
+    "mixed-references": "People were recorded against different references, which can give them "
+    "away. The setting reference=average removes the difference.",
 }
+BARS_A_RANK = frozenset(
+    {"shared-samples", "duplicate-signal", "chosen-on-test", "in-pretraining", "not-test-data"}
+    | {"bad-channel", "mixed-references"}
+)
+"""The flags under which a score says too little of a method for it to be ranked."""
 TRAIN, VALIDATION, ENROL, TEST, UNUSED = range(5)  # those of PARTS, and then any other row
 
 
@@ -89,15 +99,39 @@ def find_leaks(rows: Rows) -> dict[str, Hits]:
     return {flag: hits for flag, hits in found.items() if len(hits.rows)}
 
 
-def audit(split: Split, recordings: Recordings, fits_whole_recordings: bool = False) -> list[str]:
+def audit(
+    split: Split,
+    recordings: Recordings,
+    fits_whole_recordings: bool = False,
+    *,
+    is_rereferenced: bool = False,
+) -> list[str]:
     """Return the flags of a split. `fits_whole_recordings` is for preprocessing such as ICA."""
     flags = list(find_leaks(_rows_of(split, recordings)))
     if split.test.is_aligned or (fits_whole_recordings and "same-recording" in flags):
         flags.append("adapts-to-test")
-    for part in (split.train, split.gallery, split.test):
-        faults = uneven_channels(recordings[index] for index in part.recordings)
-        flags += [f"{fault}-channel" for fault, _ in faults]
+    train, gallery, test = (
+        [recordings[index] for index in part.recordings]
+        for part in (split.train, split.gallery, split.test)
+    )
+    faults = {fault for part in (train, gallery, test) for fault, _ in uneven_channels(part)}
+    # Where the classes are not people, what gives a person away does not give the answer away.
+    if not {info.person for info in test}.issuperset(split.test.labels):
+        faults.discard("bad")
+    elif not is_rereferenced and (uneven_references(gallery) or uneven_references(test)):
+        flags.append("mixed-references")
+    flags += [f"{fault}-channel" for fault in faults]
     return [flag for flag in FLAGS if flag in flags]
+
+
+def on_original_clock(times: np.ndarray, info: RecordingInfo) -> np.ndarray:
+    """Return where starts and stops, (rows, 2), lie in the signal that a recording came from."""
+    if starts := info.epoch_starts:
+        length = info.seconds / len(starts)
+        inside = times + np.array([EPSILON_SECONDS, -EPSILON_SECONDS])
+        epochs = (inside // length).clip(0, len(starts) - 1).astype(int)
+        times = np.sort(times + np.array(starts)[epochs] - epochs * length)
+    return times + info.shift
 
 
 def numbered(values: Iterable[Hashable]) -> np.ndarray:
@@ -114,6 +148,8 @@ def _rows_of(split: Split, recordings: Recordings) -> Rows:
         parts += [(UNUSED, split.threshold.gallery), (UNUSED, split.threshold.test)]
     index = np.hstack([spans.recording for _, spans in parts])
     times = np.vstack([np.column_stack([spans.start, spans.stop]) for _, spans in parts])
+    for moved in (at for at, info in enumerate(recordings) if info.shift or info.epoch_starts):
+        times[index == moved] = on_original_clock(times[index == moved], recordings[moved])
     signal = numbered(info.signal_digest or info.name for info in recordings)[index]
     return Rows(
         part=np.hstack([np.full(len(spans), part, np.int8) for part, spans in parts]),
@@ -122,7 +158,7 @@ def _rows_of(split: Split, recordings: Recordings) -> Rows:
         recording=signal,
         signal=signal,
         name=index,
-        times=times + np.array([info.shift for info in recordings])[index, None],
+        times=times,
     )
 
 

@@ -1,21 +1,32 @@
 """The audit of a split table: what leaks, how much, and examples."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from eegbench.datasets.local.discovery import Content
 from eegbench.datasets.local.labels import person_key, same_days
-from eegbench.groups import grouped
+from eegbench.datasets.local.listing import days_by_clock
+from eegbench.groups import grouped, places_by_code
 from eegbench.io.console import count
-from eegbench.protocols.audit import FLAGS, TEST, Hits, Rows, find_leaks, numbered
+from eegbench.protocols.audit import (
+    FLAGS,
+    TEST,
+    Hits,
+    Rows,
+    find_leaks,
+    numbered,
+    on_original_clock,
+)
 from eegbench.protocols.split import PARTS
 from eegbench.protocols.split_table import MOST_SECONDS, Span, SplitTable, within
+from eegbench.recording import RecordingInfo
 
 LEAKS = ("shared-samples", "same-recording", "duplicate-signal", "chosen-on-test")
 """The other flags are shortcuts, which a protocol may have on purpose."""
 MOST_EXAMPLES = 3
+Filing = tuple[str, str, str]
+"""A file, with the person and the day that some rows give it."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +58,8 @@ class Audit:
         `percent` of the test signal that it affects; and `examples`.
     notes : list of str
         What could not be checked.
+    unread : list of str
+        The files that were not found, or not read as EEG. They may be copies of each other.
 
     Examples
     --------
@@ -63,6 +76,7 @@ class Audit:
     n_test_rows: int
     findings: list[Finding]
     notes: list[str]
+    unread: list[str]
 
     @property
     def flags(self) -> list[str]:
@@ -71,11 +85,16 @@ class Audit:
 
     @property
     def passed(self) -> bool:
-        """Whether no finding is a leak. Shortcuts do not count."""
-        return not any(finding.is_leak for finding in self.findings)
+        """Whether every file was read, and no finding is a leak. Shortcuts do not count."""
+        return not self.unread and not any(finding.is_leak for finding in self.findings)
 
     def __str__(self) -> str:
-        lines = ["PASSED: no leak was found." if self.passed else "FAILED: the split leaks."]
+        if any(finding.is_leak for finding in self.findings):
+            lines = ["FAILED: the split leaks."]
+        elif self.unread:
+            lines = [f"INCOMPLETE: {count(len(self.unread), 'file')} could not be read."]
+        else:
+            lines = ["PASSED: no leak was found."]
         for found in self.findings:
             kind = "Leak" if found.is_leak else "Shortcut"
             extent = f"{found.n_rows:,} of {count(self.n_test_rows, 'test row')}"
@@ -86,31 +105,54 @@ class Audit:
         return "\n".join([*lines, *(f"\nNot checked: {note}" for note in self.notes)])
 
 
-def audit_table(table: SplitTable, contents: Mapping[str, Content]) -> Audit:
-    """Audit a table. `contents` has each file that was found."""
-    known = {file: contents.get(file, Content(file.casefold())) for file in table.files}
+def audit_table(table: SplitTable, infos: Mapping[str, RecordingInfo]) -> Audit:
+    """Audit a table. `infos` has each file that was found, without channels if it was not read."""
+    read = {file: info for file, info in infos.items() if info.channels}
     spans = [
-        span if (seconds := known[span.file].seconds) is None else within(span, seconds, table)
+        within(span, read[span.file].seconds, table) if span.file in read else span
         for span in table.spans
     ]
     # Two spellings of one person or day would hide a leak between them.
     people = {name: person_key(name).lstrip("0") for name in {span.person for span in spans}}
-    stated = [(people[span.person], span.day) for span in spans]
-    days = same_days((pair for pair in stated if pair[1]), table.name)
+    filed = [(span.file, span.person, span.day) for span in spans]
+    kinds = [(file, people[person], day) for file, person, day in dict.fromkeys(filed)]
+    kind = numbered(filed)
+    days = _same_days(kinds, read, table.name)
     times = np.array([(span.start, span.stop) for span in spans])
-    signal = numbered(known[span.file].digest for span in spans)
+    placed = times.clip(max=MOST_SECONDS)
+    for (file, _, _), places in zip(kinds, places_by_code(kind), strict=True):
+        if file in read:
+            placed[places] = on_original_clock(placed[places], read[file])
+    digests = {file: info.signal_digest for file, info in infos.items()}
+    signal = numbered(digests.get(file) or file.casefold() for file, _, _ in kinds)[kind]
     rows = Rows(
         part=np.array([PARTS.index(span.part) for span in spans]),
-        person=numbered(person for person, _ in stated),
-        day=numbered((person, days[person, day]) if day else None for person, day in stated),
+        person=numbered(person for _, person, _ in kinds)[kind],
+        day=numbered(days.get((person, day)) for _, person, day in kinds)[kind],
         recording=signal,
         signal=signal,
-        name=numbered((span.file, people[span.person]) for span in spans),
-        times=times.clip(max=MOST_SECONDS) + [[known[span.file].shift] for span in spans],
+        name=numbered((file, person) for file, person, _ in kinds)[kind],
+        times=placed,
     )
     lengths, is_test = times[:, 1] - times[:, 0], rows.part == TEST
     findings = [_finding(*leak, spans, lengths, is_test) for leak in find_leaks(rows).items()]
-    return Audit(int(is_test.sum()), findings, list(_notes(spans, contents, people)))
+    notes, unread = list(_notes(kinds, infos, people)), sorted(table.files - read.keys())
+    return Audit(int(is_test.sum()), findings, notes, unread)
+
+
+def _same_days(
+    kinds: Sequence[Filing], read: Mapping[str, RecordingInfo], where: str
+) -> dict[tuple[str, str], tuple[str, str]]:
+    """Map each person and day to the first that its spelling or its files' times make it."""
+    dated = [(file, person, day) for file, person, day in kinds if day]
+    days = same_days(((person, day) for _, person, day in dated), where)
+    by_clock = {
+        person: days_by_clock(
+            [replace(read[file], day=days[person, day]) for file, _, day in theirs if file in read]
+        )
+        for person, theirs in grouped(dated, lambda kind: kind[1]).items()
+    }
+    return {key: (key[0], by_clock[key[0]].get(day, day)) for key, day in days.items()}
 
 
 def _finding(
@@ -136,19 +178,19 @@ def _describe(span: Span) -> str:
 
 
 def _notes(
-    spans: Sequence[Span], contents: Mapping[str, Content], people: Mapping[str, str]
+    kinds: Sequence[Filing], infos: Mapping[str, RecordingInfo], people: Mapping[str, str]
 ) -> Iterator[str]:
-    if absent := sorted({span.file for span in spans} - contents.keys()):
+    if absent := sorted({file for file, _, _ in kinds} - infos.keys()):
         yield (
             f"copies and lengths of the {count(len(absent), 'file')} that cannot be found, as "
             f"{absent[0]}. Name their folder with --data-dir, or their data set with --dataset."
         )
-    if unread := sorted(file for file, content in contents.items() if content.seconds is None):
+    if unread := sorted(file for file, info in infos.items() if not info.channels):
         yield (
             f"changed copies and lengths of the {count(len(unread), 'file')} that cannot be read "
             f"as EEG, as {unread[0]}. `eegbench inspect` says why."
         )
-    if not all(span.day for span in spans):
+    if not all(day for _, _, day in kinds):
         yield "same-day, for the rows without a day."
     if alike := [names for names in grouped(sorted(people), people.get).values() if names[1:]]:
         yield (

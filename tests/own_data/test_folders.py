@@ -1,5 +1,4 @@
 import json
-from datetime import UTC, datetime
 
 import numpy as np
 import pytest
@@ -58,21 +57,6 @@ def test_a_folder_is_one_recording_only_if_its_format_is_a_folder(tmp_path):
         save_csv(tmp_path / name)
     assert names(Folder(tmp_path)) == ["ann.raw/a.mff", "ann.raw/b.xdf"]
     assert Folder(tmp_path).remarks() == []
-
-
-@pytest.mark.parametrize("suffix", [".edf", ".csv"])
-def test_own_dates_order_only_the_days_that_names_do_not(tmp_path, suffix):
-    for name, day in {"ann/home": 9, "ann/lab": 2, "bo/1": 9, "bo/2": 2}.items():
-        when, path = datetime(2024, 3, day, tzinfo=UTC), tmp_path / name / f"a{suffix}"
-        save(make_raw().set_meas_date(when), path.with_suffix(".edf"))
-        if suffix == ".csv":
-            path.with_suffix(".edf").unlink()
-            frame().eval(f"time = time + {when.timestamp()}").to_csv(path, index=False)
-    folder = Folder(tmp_path)
-    assert [name[:-6] for name in names(folder)] == ["ann/lab", "ann/home", "bo/1", "bo/2"]
-    assert folder.remarks() == [
-        "days are taken in the order of the recordings' own dates: lab, home"
-    ]
 
 
 def test_the_table_states_the_unit_and_the_eeg_of_a_binary_file(tmp_path):

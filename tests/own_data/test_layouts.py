@@ -72,7 +72,7 @@ def test_a_table_gives_the_same_however_it_is_saved(with_table, form):
         ("file,person\nd.csv,Doe, Jane", "more cells than the header"),
         ("file,person\nd.csv,#REF!", "cannot be the person"),
         ('file,person\nd.csv,"a\nJosé/c.csv,b', "never closed"),
-        ("file,person\nd.csv,a\n./D.csv,b", "twice, in lines 2 and 3, under a and b"),
+        ("file,person\nd.csv,a\n./D.csv,b", "twice, in line 2 and line 3, under a and b"),
         ("file,person\nd.csv,Ann\nJosé/c.csv,ann", "'Ann' in line 2 and 'ann' in line 3"),
         ("file,person,day\nd.csv,a,1\nJosé/c.csv,a,n/a", "line 3 gives no day"),
         ("file,person,day\nd.csv,a,01/02/2024\nJosé/c.csv,a,02/01/2024", "day or the month"),
@@ -91,8 +91,7 @@ def test_the_table_states_rate_and_unit_and_what_it_omits_is_noted(with_table):
     corpus = open_corpus(Folder(root))
     assert corpus.sfreq == 250.5
     np.testing.assert_allclose(next(corpus.signals([0]))[1], noise() * 1000, rtol=1e-6)
-    assert "not used: age" in corpus.notes[0]
-    assert "José/a [1].csv, José/b 2.csv, José/c.csv" in corpus.notes[1]
+    assert "José/a [1].csv, José/b 2.csv, José/c.csv" in corpus.notes[0]
 
 
 def test_a_file_outside_the_folder_is_named_without_its_place(tmp_path):
@@ -133,7 +132,7 @@ def test_a_tree_notes_what_it_ignores_and_guesses(tmp_path):
         *("p2/home/run 9.csv", "p2/home/run 10.csv", "p2/lab/x.csv", "p10/x.csv", "p10/y.vhdr")
     ]
     order, ignored = Folder(tmp_path).remarks()
-    assert order.endswith("order of their names: home, lab")
+    assert order.endswith("go by their names: home, lab")
     assert ignored.endswith(": p10/answers.csv, p10/notes.txt, p10/stages.edf, top.csv")
 
 
@@ -191,10 +190,9 @@ def test_bids_sessions_follow_their_dates(tmp_path):
         "c": (2024, 5, 1, 15),
     }.items():
         write_bids(tmp_path, session, when=when)
-    assert [(name[12], day) for name, _, day, *_ in listed(tmp_path)] == [
-        *(("b", "b"), ("c", "b"), ("a", "a"))
-    ]
-    assert Folder(tmp_path).remarks() == ["sub-007: ses-c has the date of ses-b: one day"]
+    corpus = open_corpus(Folder(tmp_path))
+    assert [info.name[12] + info.day for info in corpus.recordings] == ["bb", "cb", "aa"]
+    assert corpus.notes[0].endswith("have the same date: c with b of 007")
 
 
 def test_bids_inherits_sidecars_and_names_what_is_missing(tmp_path):

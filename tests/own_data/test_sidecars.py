@@ -83,7 +83,7 @@ def test_channels_under_other_names_are_noted(inspected):
     unlisted, bad = facts["warnings"]
     assert "not applied to C4" in unlisted
     assert "it has E3" in unlisted
-    assert bad.endswith("but used: C3")
+    assert bad.endswith("marked as bad: C3")
 
 
 def test_the_sidecar_gives_the_unit_that_the_file_lacks(inspected):

@@ -7,8 +7,8 @@ from pathlib import Path
 from eegbench.bench.plan.jobs import Plan
 from eegbench.bench.plan.superseded_results import seen_in
 from eegbench.datasets.base import Dataset
-from eegbench.datasets.cross_dataset import AND, SIGN, Pair
-from eegbench.datasets.local.folder import Folder
+from eegbench.datasets.cross_dataset import Pair, sides_of
+from eegbench.datasets.local.folder import Folder, FolderOptions
 from eegbench.datasets.people import PARTICIPANTS, Columns, columns_of, lacks_column, spelling_of
 from eegbench.datasets.registry import all_datasets
 from eegbench.errors import InputError
@@ -35,21 +35,26 @@ def tables_of_store(cells: Sequence[Cell], store: Store, data_dir: Path) -> dict
     """Read each cell's table from the folder where a run saw it, or else from `data_dir`."""
 
     @cache
-    def table(name: str, recordings: str) -> Columns:
-        trained, is_pair, tested = name.partition(SIGN)
-        names = [*trained.split(AND), tested] if is_pair else [name]
+    def table(recordings: str, pattern: str | None, *names: str) -> Columns:
         seen = (list(map(Path, paths)) for paths in reversed(seen_in(recordings, store)))
         there = (some for some in seen if len(some) == len(names) and all(map(Path.is_dir, some)))
         roots = next(there, [data_dir / side for side in names])
-        sides = list(map(_dataset, names, roots))
-        return columns_of(Pair(*sides) if is_pair else sides[0])
+        sides = [_dataset(name, root, pattern) for name, root in zip(names, roots, strict=True)]
+        return columns_of(Pair(*sides) if len(sides) > 1 else sides[0])
 
-    return {cell: table(cell.place.dataset, cell.record.recordings) for cell in cells}
+    return {
+        cell: table(
+            cell.record.recordings,
+            cell.record.options.get("pattern"),
+            *sides_of(cell.place.dataset, cell.place.people),
+        )
+        for cell in cells
+    }
 
 
-def _dataset(name: str, root: Path) -> Dataset:
+def _dataset(name: str, root: Path, pattern: str | None) -> Dataset:
     if kind := all_datasets().get(name):
         return kind(root)
-    folder = Folder(root)
+    folder = Folder(root, options=FolderOptions(pattern))
     folder.name = name
     return folder

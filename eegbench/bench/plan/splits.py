@@ -10,10 +10,11 @@ from eegbench.bench.request import Request
 from eegbench.datasets.base import Dataset
 from eegbench.datasets.catalogue import describe
 from eegbench.datasets.corpus import open_corpus
-from eegbench.datasets.local.discovery import contents_of, paths_of
+from eegbench.datasets.local.discovery import infos_of, paths_of
 from eegbench.datasets.local.folder import Folder
 from eegbench.datasets.local.labels import person_key
 from eegbench.datasets.local.table import TABLE
+from eegbench.datasets.registry import all_datasets
 from eegbench.errors import InputError, UnsupportedError
 from eegbench.protocols.base import Task
 from eegbench.protocols.registry import find_protocol
@@ -57,7 +58,13 @@ def audit_split(source: Any, request: Request) -> Audit:
         for folder in [path for path in near if (path / TABLE).is_file()][:1]:
             with suppress(InputError):  # it may be another study's; the notes say what is missed
                 files |= _recordings_in(Folder(folder), table)
-    return audit_table(table, contents_of(files))
+    if not files:  # `split` names recordings as their data set does, and those need not be paths
+        for name, kind in all_datasets().items():
+            if not files and (kind.is_synthetic or (data_dir / name).is_dir()):
+                with suppress(InputError):
+                    found = _recordings_in(kind(data_dir / name), table)
+                    files |= found if [info.name for info in found.values()] == table.files else {}
+    return audit_table(table, infos_of(files))
 
 
 def _recordings_in(dataset: Dataset, table: SplitTable) -> dict[str, RecordingInfo]:

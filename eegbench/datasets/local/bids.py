@@ -9,7 +9,7 @@ import math
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import datetime
+from datetime import UTC, datetime
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -88,8 +88,7 @@ def _note_channels(contents: Contents, rows: dict[str, dict[str, str]]) -> None:
         )
     statuses = {label: bare(row.get("status", "")) for label, row in rows.items()}
     names = dict(zip(contents.labels, contents.channels, strict=True))
-    if bad := [name for label, name in names.items() if statuses.get(label) == "bad"]:
-        contents.notes.append(f"marked as bad in channels.tsv, but used: {listed(bad)}")
+    contents.bad += [name for label, name in names.items() if statuses.get(label) == "bad"]
 
 
 def _apply_events(contents: Contents, path: Path) -> None:
@@ -131,6 +130,7 @@ def _seconds(path: Path, row: dict[str, str], column: str) -> float:
 
 def _apply_description(contents: Contents, path: Path) -> None:
     fields = _fields_of(path)
+    contents.reference = ", ".join(_texts(fields.get("EEGReference"))) or contents.reference
     numbers = {k: v for k, v in fields.items() if isinstance(v, int | float) and abs(v) < 1e12}
     sfreq, n_samples = contents.sfreq, contents.signal.shape[1]
     if abs((stated := numbers.get("SamplingFrequency", sfreq)) / sfreq - 1) > 1e-3:
@@ -156,7 +156,7 @@ def acquisition_time(path: Path) -> datetime | None:
         for row in _rows_of(table, column):
             if row.get(column.replace("_", "")) == value and (text := row.get("acqtime")):
                 try:
-                    return datetime.fromisoformat(text).replace(tzinfo=None)
+                    return datetime.fromisoformat(text).replace(tzinfo=UTC)
                 except ValueError:
                     raise InputError(
                         f"{table}: '{text}' is not a time. Write 2024-12-31T09:30:00, or n/a."

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from os.path import isfile
 from pathlib import Path
 from typing import NamedTuple
@@ -14,6 +15,8 @@ from eegbench.formats import sidecar_files
 from eegbench.formats.channels import choose_channels
 from eegbench.formats.contents import Contents, listed
 from eegbench.formats.edf import read_edf_header
+from eegbench.formats.matrix import holds_matrix
+from eegbench.formats.overlaps import unfolded
 from eegbench.formats.sidecar_files import files_of, is_recording, suffix_of, whole_of
 from eegbench.formats.text_header import holds_signal
 from eegbench.groups import grouped
@@ -46,11 +49,12 @@ def find_recordings(root: Path, paths: Sequence[Path]) -> Found:
         # A file without EEG that stands alone is refused when it is read, with the remedy.
         with_eeg = [p for p in beside if len(files[p]) > 1 or _may_hold_eeg(p)] or beside
         no_eeg += [path for path in beside if path not in with_eeg]
-        firsts: list[Path] = []
-        for path in sorted(with_eeg, key=_preference):
-            is_second = any(_is_second_copy(files[path], files[first]) for first in firsts)
-            (seconds if is_second else firsts).append(path)
-        kept += firsts
+        for alike in grouped(sorted(with_eeg, key=_preference), lambda p: stem_of(p.name)).values():
+            firsts: list[Path] = []
+            for path in alike:
+                is_second = any(_is_second_copy(files[path], files[first]) for first in firsts)
+                (seconds if is_second else firsts).append(path)
+            kept += firsts
     notes = [
         f"skipped, as {why}: {listed([name_in(root, path) for path in skipped])}"
         for why, skipped in {"without EEG": no_eeg, "a recorder's second copy": seconds}.items()
@@ -69,6 +73,8 @@ def _is_recording(path: Path) -> bool:
     if suffix in sidecar_files.TEXT_SUFFIXES:
         is_empty = not path.is_file() or not path.stat().st_size
         return suffix == ".csv" if is_empty else remembered(holds_signal, [path], path)
+    if suffix in sidecar_files.MATRIX_SUFFIXES:
+        return remembered(holds_matrix, [path], path)
     files_of(path)
     return suffix not in (".edf", ".bdf") or read_edf_header(path).has_signal
 
@@ -81,6 +87,20 @@ def _may_hold_eeg(path: Path) -> bool:
 def _preference(path: Path) -> tuple[bool, int]:
     """Return a key that sorts binary formats before text."""
     return path.name.startswith("BrainFlow-RAW"), sidecar_files.SUFFIXES.index(suffix_of(path))
+
+
+def stem_of(name: str) -> str:
+    """Return the part of a path that a recorder's copies of one recording share."""
+    return re.sub(r"(BrainFlow-RAW|OpenBCI-)[^/]*$|\.[^/]*$", "", name)
+
+
+def is_twin(files: tuple[Path, ...], other: Path) -> bool:
+    """Tell whether a file holds the same recording in another format. A damaged one does not."""
+    try:
+        first, second = sorted([files, files_of(other)], key=lambda some: _preference(some[0]))
+        return _is_second_copy(second, first)
+    except (InputError, OSError, ValueError):
+        return False
 
 
 def _is_second_copy(files: tuple[Path, ...], first: tuple[Path, ...]) -> bool:
@@ -107,26 +127,17 @@ def _is_copy(files: Sequence[Path], first: Sequence[Path]) -> bool:
 
 
 def signature_of(contents: Contents) -> copies.Signature:
-    signal, channels = contents.signal, contents.channels
-    return copies.signature_of(signal, channels, contents.sfreq, copies.MANY_CHANNELS)
+    signal = unfolded(contents.signal, contents.epoch_starts, contents.sfreq)
+    return copies.signature_of(signal, contents.channels, contents.sfreq, copies.MANY_CHANNELS)
 
 
 def read_alone(
-    path: Path, sfreq: float | None = None, unit: str | None = None, eeg: Sequence[str] = ()
+    path: Path, sfreq: float | None = None, unit: str | None = None, **stated: Sequence[str]
 ) -> Contents:
-    """Read a file that is named by itself, with its BIDS sidecars if it has any."""
+    """Read a file that is named by itself, with any BIDS sidecars. See `read_file`."""
     whole = path.absolute()
     root = next((up.parent for up in whole.parents[:3] if up.name.startswith("sub-")), whole.parent)
-    return read_with_sidecars((path, *sidecars_of(whole, root)), sfreq=sfreq, unit=unit, eeg=eeg)
-
-
-class Content(NamedTuple):
-    digest: str
-    """Copies have the same."""
-    seconds: float | None = None
-    """None, if the file could not be read as EEG."""
-    shift: float = 0.0
-    """The time in its original at which a copy begins."""
+    return read_with_sidecars((path, *sidecars_of(whole, root)), sfreq=sfreq, unit=unit, **stated)
 
 
 def paths_of(names: Collection[str], folders: Sequence[Path]) -> dict[str, Path]:
@@ -136,25 +147,22 @@ def paths_of(names: Collection[str], folders: Sequence[Path]) -> dict[str, Path]
     return max(found, key=len)
 
 
-def contents_of(files: Mapping[str, Path | RecordingInfo]) -> dict[str, Content]:
-    """Return each file's content. A recording that a data set has described is not read again."""
+def infos_of(files: Mapping[str, Path | RecordingInfo]) -> dict[str, RecordingInfo]:
+    """Describe files, with copies marked. One that cannot be read as EEG has no channels."""
     found = []
     with console.progress("Comparing files", len(files)) as done:
-        for file in files.values():
-            found.append(_signature_and_seconds(file))
+        for name, file in files.items():
+            found.append(file if isinstance(file, RecordingInfo) else _info_of(name, file))
             done(1)
-    originals = copies.originals_of([signature for signature, _ in found])
-    return {
-        name: Content(found[first][0].digest, seconds, shift)
-        for name, (_, seconds), (first, shift) in zip(files, found, originals, strict=True)
-    }
+    return dict(zip(files, copies.with_originals(found), strict=True))
 
 
-def _signature_and_seconds(file: Path | RecordingInfo) -> tuple[copies.Signature, float | None]:
-    if isinstance(file, RecordingInfo):
-        return copies.Signature(file.signal_digest or file.name, file.landmarks), file.seconds
+def _info_of(name: str, path: Path) -> RecordingInfo:
     try:
-        contents = read_alone(file)
-    except InputError:  # a format that we do not read
-        return copies.Signature(file_hash(file)), None
-    return signature_of(contents), contents.seconds
+        contents = read_alone(path)
+    except InputError:
+        return RecordingInfo(name, "", "", "", "", (), 1.0, 0, signal_digest=file_hash(path))
+    samples, marks = signature_of(contents)
+    shape = contents.channels, contents.sfreq, contents.signal.shape[1]
+    info = RecordingInfo(name, "", "", "", "", *shape, signal_digest=samples, landmarks=marks)
+    return replace(info, started=contents.started, epoch_starts=contents.epoch_starts)

@@ -1,38 +1,85 @@
 """A user's folder as a data set, and its layouts: BIDS, or a folder for each person."""
 
 import os
-from collections.abc import Collection, Iterator
+import re
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 from eegbench.datasets.base import Dataset, Exclusion
 from eegbench.datasets.local import bids
-from eegbench.datasets.local.discovery import find_recordings
+from eegbench.datasets.local.discovery import find_recordings, is_twin, stem_of
 from eegbench.datasets.local.labels import channel_list
 from eegbench.datasets.local.listing import Entry, Listing, in_order, name_in, portable, walk
-from eegbench.datasets.local.table import TABLE, list_table
+from eegbench.datasets.local.table import SEARCH_DEPTH, TABLE, list_pattern, list_table
+from eegbench.datasets.people import Columns, column_of
 from eegbench.errors import InputError
 from eegbench.formats import require_file_within_limits
 from eegbench.formats.contents import listed, to_recording
-from eegbench.formats.sidecar_files import TEXT_SUFFIXES, find_ignoring_case, suffix_of
+from eegbench.formats.sidecar_files import (
+    MATRIX_SUFFIXES,
+    SUFFIXES,
+    TEXT_SUFFIXES,
+    find_ignoring_case,
+    suffix_of,
+)
 from eegbench.recording import Recording, Source
 
 READER = "own-folder"
 
 
+class FolderOptions(NamedTuple):
+    """What the options of a command say of a folder. Its recordings.csv overrules them."""
+
+    pattern: str | None = None
+    sfreq: float | None = None
+    unit: str | None = None
+    eeg: Sequence[str] = ()
+    channels: Sequence[str] = ()
+    """They name the channels of a matrix."""
+
+    def require_folder(self, datasets: Iterable[Dataset]) -> None:
+        """Refuse a pattern or a rate that no data set would use."""
+        if (self.pattern or self.sfreq) and not any(isinstance(one, Folder) for one in datasets):
+            raise InputError(
+                "--pattern and --sfreq are for a folder of your own. Name it as the data set, as "
+                "in ./study. To change a method's rate, use --set sfreq=HZ."
+            )
+
+    def state(self, entries: Sequence[Entry]) -> None:
+        """Add the options to what is stated of each file that can take them."""
+        texts = [entry for entry in entries if suffix_of(entry.files[0]) in TEXT_SUFFIXES]
+        matrices = [entry for entry in entries if suffix_of(entry.files[0]) in MATRIX_SUFFIXES]
+        for name, value, takers in [
+            ("sfreq", self.sfreq and repr(float(self.sfreq)), [*texts, *matrices] or entries),
+            ("unit", self.unit, entries),
+            ("eeg", ",".join(self.eeg), entries),
+            ("channels", ",".join(self.channels), matrices),
+        ]:
+            for entry in takers if value else ():
+                entry.stated.setdefault(name, str(value))
+
+
 class Folder(Dataset):
     title = "A folder of your own recordings"
 
-    def __init__(self, root: Path, taken_names: Collection[str] = ()) -> None:
+    def __init__(
+        self, root: Path, taken_names: Collection[str] = (), options: FolderOptions | None = None
+    ) -> None:
         super().__init__(Path(os.path.normpath(root.absolute())))
         name = portable(self.root.name) or "folder"
         is_taken = name in taken_names or name.startswith("moabb:")
         self.name = f"{name}-folder" if is_taken else name
         self.credit = bids.credit_of(self.root)
+        self.options = options or FolderOptions()
 
     @cached_property
     def _listing(self) -> Listing:
-        if table := find_ignoring_case(self.root, TABLE):
+        if self.options.pattern:
+            listing = list_pattern(self.root, self.options.pattern, self.exclusion)
+        elif table := find_ignoring_case(self.root, TABLE):
             listing = list_table(table, self.exclusion)
         else:
             for name in ("recordings.xlsx", "recordings.tsv", f"{TABLE}.csv", f"{TABLE}.txt"):
@@ -40,6 +87,8 @@ class Folder(Dataset):
                     raise InputError(f"{misnamed} would not be read. Save it as {TABLE}.")
             list_layout = _list_bids if _eeg_folders(self.root) else _list_tree
             listing = list_layout(self.root, self.exclusion)
+        listing.entries = [entry for entry in listing.entries if not self._is_excluded_twin(entry)]
+        self.options.state(listing.entries)
         if not listing.entries:
             found = "".join(f" ({note})" for note in listing.notes + self.exclusion.notes())
             raise InputError(f"No recording is in {self.root}{found}. {self.how_to_get()}")
@@ -47,11 +96,26 @@ class Folder(Dataset):
             require_file_within_limits(entry.files)
         return listing
 
+    def _is_excluded_twin(self, entry: Entry) -> bool:
+        """Tell whether an entry is an excluded file in another format, and note that if so."""
+        for pattern, names in self.exclusion.matched.items():
+            if not re.fullmatch(r"\*\.\w+", pattern):  # which chooses among the formats
+                alike = [name for name in names if stem_of(name) == stem_of(entry.name)]
+                if any(is_twin(entry.files, self.root / name) for name in alike):
+                    names.add(entry.name)
+                    return True
+        return False
+
     def sources(self) -> list[Source]:
         return [entry.source() for entry in self._listing.entries]
 
     def remarks(self) -> list[str]:
         return self._listing.notes
+
+    def traits(self) -> Columns:
+        entries = self._listing.entries if self.options.pattern and self.root.is_dir() else []
+        names = entries[0].others if entries else ()
+        return {name: column_of((e.person, e.others[name]) for e in entries) for name in names}
 
     def read(self, source: Source) -> Iterator[Recording]:
         details = dict(source.details)
@@ -60,18 +124,27 @@ class Folder(Dataset):
             sfreq=float(details["sfreq"]) if "sfreq" in details else None,
             unit=details.get("unit"),
             eeg=channel_list(details.get("eeg", "")),
+            channels=channel_list(details.get("channels", "")),
         )
-        yield to_recording(
-            contents, source.name, source.person, details["day"], details["run"], details["state"]
-        )
+        labels = source.name, source.person, details["day"], details["run"], details["state"]
+        recording = to_recording(contents, *labels)
+        started = float(details["started"]) if "started" in details else contents.started
+        yield Recording(replace(recording.info, started=started), recording.signal)
 
     def readers(self) -> dict[str, type[Dataset]]:
         return {READER: Folder}
 
     def how_to_get(self) -> str:
+        suffixes = {suffix_of(path) for path in walk(self.root, SEARCH_DEPTH)} - {""}
+        if suffixes and suffixes.isdisjoint(set(SUFFIXES) - {".txt", ".tsv"}):
+            return (
+                f"Its files ({listed(sorted(suffixes))}) hold no EEG in a format that can be read. "
+                f"Export them as EDF, or as CSV with a column for each channel."
+            )
         return (
-            f"Lay the folder out as BIDS, as <person>/<files> or as <person>/<day>/<files>, or "
-            f"list its files in a {TABLE} with the columns file and person."
+            f"Lay the folder out as BIDS, as <person>/<files> or as <person>/<day>/<files>; or "
+            f"give a --pattern such as '{{person}}_{{state}}.edf'; or list its files in a {TABLE} "
+            f"with the columns file and person."
         )
 
 
@@ -145,4 +218,5 @@ def _bids_entry(root: Path, path: Path, files: tuple[Path, ...]) -> Entry:
         )
     day = session[0] if session else named.get("ses", "1")
     run, state, time = named.get("run", "1"), named.get("task", ""), bids.acquisition_time(path)
-    return Entry(name_in(root, path), person, files, day, run, state, acquired=time)
+    stated = {"started": repr(time.timestamp())} if time else {}
+    return Entry(name_in(root, path), person, files, day, run, state, stated)

@@ -3,27 +3,28 @@
 import os
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field
-from datetime import date, datetime
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+from itertools import pairwise, starmap
 from pathlib import Path
 from typing import Any
 
-from eegbench.datasets.local.labels import Days, dates_in, natural
+from eegbench.datasets.local.labels import UNIX_EPOCH, Days, dates_in, natural
 from eegbench.formats.contents import listed
 from eegbench.formats.delimited import decode
-from eegbench.formats.sidecar_files import FOLDER_SUFFIXES, TEXT_SUFFIXES, suffix_of, whole_of
-from eegbench.formats.text_header import text_of
+from eegbench.formats.sidecar_files import FOLDER_SUFFIXES, suffix_of
 from eegbench.groups import grouped
 from eegbench.io.cache import cached, cached_file_hash
 from eegbench.io.files import digest
 from eegbench.keys.source import code_digest, name_of
-from eegbench.recording import Source
+from eegbench.recording import RecordingInfo, Source
 
 SYSTEM_FILES = ("thumbs.db", "desktop.ini", "__macosx")
-STAMP_WITHIN_CHARACTERS = 8192
-_STAMP = re.compile(r"\d{4}[-.]\d\d[-.]\d\d|(?<![\d.-])1\d{9}(\d{3})?(?!\d)")
+DAY_SECONDS = 86_400
+SITTING_SECONDS = 4 * 3600  # which may cross midnight
+# The dates that anonymisers write, while they may keep the time of day. Counted from 1970.
+PLACEHOLDER_DAYS = [(date(year, 1, 1) - UNIX_EPOCH).days for year in (1900, 1970, 1985, 2000)]
 
 
 @dataclass
@@ -35,8 +36,9 @@ class Entry:
     run: str = "1"
     state: str = ""
     stated: dict[str, str] = field(default_factory=dict)
-    """What the user says of the file: `sfreq`, `unit` and `eeg`."""
-    acquired: datetime | None = None
+    """What is said of the file: `sfreq`, `unit`, `eeg`, `channels`, and when it `started`."""
+    others: dict[str, str] = field(default_factory=dict)
+    """Further columns of its list, such as `sex`."""
 
     def source(self) -> Source:
         details = {"day": self.day, "run": self.run, "state": self.state} | self.stated
@@ -85,60 +87,78 @@ def remembered(find: Callable[..., Any], files: Sequence[Path], *arguments: Any)
 
 
 def in_order(entries: Sequence[Entry], where: str) -> Listing:
-    """Sort by person, day, run and name. Two spellings of one day become one."""
+    """Sort by the names of person, day, run and file. Two spellings of one day become one."""
     listing, days = Listing(), Days((entry.day for entry in entries), where)
     by_person = grouped(entries, lambda entry: entry.person)
     for person in sorted(by_person, key=lambda name: (natural(name), name)):
         theirs = sorted(by_person[person], key=lambda e: (natural(e.run), natural(e.name), e.name))
-        notes = _sort_by_clock(theirs) if _has_clock(theirs) else _sort_by_day(theirs, days)
-        listing.notes += [note for note in dict.fromkeys(notes) if note not in listing.notes]
-        listing.entries += theirs
+        spellings = days.spellings(entry.day for entry in theirs)
+        names, is_guess = sorted(dict.fromkeys(spellings.values()), key=natural), False
+        if not all("started" in entry.stated for entry in theirs):
+            names, is_guess = days.in_order(names)
+        for entry in theirs:
+            entry.day = spellings[entry.day]
+        listing.entries += sorted(theirs, key=lambda entry: names.index(entry.day))
+        note = f"days without times of their own go by their names: {listed(names)}"
+        if is_guess and note not in listing.notes:
+            listing.notes.append(note)
     return listing
 
 
-def _has_clock(entries: list[Entry]) -> bool:
-    """Tell whether all have a true time. Anonymising leaves one moment for all sessions."""
-    moments = {entry.acquired for entry in entries}
-    return None not in moments and len({(e.acquired, e.day) for e in entries}) == len(moments)
+def by_clock(infos: Sequence[RecordingInfo]) -> tuple[list[RecordingInfo], list[str]]:
+    """Put each person's recordings in the order of their own times, and join days that are one.
+
+    Without true times, the given order stands. Notes say what has changed.
+    """
+    found, joined, moved = list[RecordingInfo](), [], []
+    for person, given in grouped(infos, lambda info: info.person).items():
+        same = days_by_clock(given)
+        in_time = _in_time([replace(i, day=same.get(i.day, i.day)) for i in given], same.values())
+        joined += [f"{day} with {first} of {person}" for day, first in same.items() if day != first]
+        if [info.name for info in in_time] != [info.name for info in given]:
+            moved.append(person)
+        found += in_time
+    notes = {
+        "counted as one day, as their recordings have the same date": joined,
+        "ordered by the recordings' own times, and not by their names": moved,
+    }
+    return found, [f"{what}: {listed(whose, 6)}" for what, whose in notes.items() if whose]
 
 
-def _sort_by_clock(entries: list[Entry]) -> list[str]:
-    """Sort by time, and make one day of the sessions that began on one date. Return notes."""
-    entries.sort(key=lambda entry: str(entry.acquired))
-    began = {e.day: e.acquired.date() for e in reversed(entries) if e.acquired}
-    firsts: dict[date, str] = {}
-    notes = []
-    for entry in entries:
-        if (first := firsts.setdefault(began[entry.day], entry.day)) != entry.day:
-            notes += [f"sub-{entry.person}: ses-{entry.day} has the date of ses-{first}: one day"]
-            entry.day = first
-    return notes
+def _in_time(infos: list[RecordingInfo], timed_days: Collection[str]) -> list[RecordingInfo]:
+    """Sort a person's days, if all have a time, and the runs of each day whose runs all have."""
+    if not timed_days:
+        return infos
+    by_day, found = grouped(infos, lambda info: info.day), []
+    for day in dict.fromkeys(timed_days) if by_day.keys() == set(timed_days) else by_day:
+        runs = _timed(by_day[day])
+        is_true = len(runs) == len(by_day[day]) and not any(starmap(_overlap, pairwise(runs)))
+        found += runs if is_true else by_day[day]
+    return found
 
 
-def _sort_by_day(entries: list[Entry], days: Days) -> list[str]:
-    """Sort by the days' names, or by the recordings' own dates rather than by the alphabet."""
-    spellings = days.spellings(entry.day for entry in entries)
-    for entry in entries:
-        entry.day = spellings[entry.day]
-    names, is_guess = days.in_order(spellings.values())
-    notes = []
-    if is_guess:
-        basis, files = "their names", {entry.day: entry.files for entry in reversed(entries)}
-        starts = {day: remembered(_start_of, files[day], whole_of(files[day][0])) for day in names}
-        if len(set(starts.values()) - {""}) == len(names):
-            names, basis = sorted(names, key=starts.__getitem__), "the recordings' own dates"
-        notes.append(f"days are taken in the order of {basis}: {listed(names)}")
-    entries.sort(key=lambda entry: names.index(entry.day))
-    return notes
+def days_by_clock(infos: Sequence[RecordingInfo]) -> dict[str, str]:
+    """Map each of a person's days that has a true time to the first of its date, in time order."""
+    timed = _timed(infos)
+    same = {info.day: info.day for info in timed}
+    for one, other in pairwise(timed):
+        if one.day == other.day:
+            continue
+        if _overlap(one, other):  # as when files got the time of their export, or a placeholder
+            return {}
+        first, second = one.started or 0, other.started or 0
+        is_near = first // DAY_SECONDS == second // DAY_SECONDS or second - first < SITTING_SECONDS
+        if is_near and not (dates_in(one.day) and dates_in(other.day)):
+            kept, lost = same[one.day], same[other.day]
+            same = {day: kept if to == lost else to for day, to in same.items()}
+    return same
 
 
-def _start_of(path: Path) -> str:
-    """Return when a recording began, by its header or first time stamp: ISO 8601, or empty."""
-    if suffix_of(path) in TEXT_SUFFIXES:
-        stamp = _STAMP.search(text_of(path)[:STAMP_WITHIN_CHARACTERS])
-        return str(dates_in(stamp[0]).get("ymd", "")) if stamp else ""
-    import mne
+def _timed(infos: Sequence[RecordingInfo]) -> list[RecordingInfo]:
+    timed = (i for i in infos if i.started and i.started // DAY_SECONDS not in PLACEHOLDER_DAYS)
+    return sorted(timed, key=lambda info: info.started or 0)
 
-    with suppress(Exception):  # damage is reported when the file is read
-        return mne.io.read_raw(path, verbose="error").info["meas_date"].isoformat()
-    return ""
+
+def _overlap(one: RecordingInfo, later: RecordingInfo) -> bool:
+    """Tell whether two times are too close to be true. A header's may be rounded."""
+    return (later.started or 0) - (one.started or 0) < one.seconds / 2

@@ -2,10 +2,12 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from itertools import chain
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from eegbench.datasets.base import Dataset
 from eegbench.datasets.local.folder import READER, Folder
@@ -13,8 +15,8 @@ from eegbench.errors import InputError
 from eegbench.formats.contents import Contents, to_recording
 from eegbench.formats.mne_objects import from_epochs, from_raw
 from eegbench.groups import grouped
-from eegbench.io.files import digest
-from eegbench.recording import Recording, Source
+from eegbench.io.files import atomic_write, digest
+from eegbench.recording import Recording, RecordingInfo, Source
 
 PERSON_COLUMNS = ("person", "subject")
 FORMS = "Give {person: recordings} or {person: {day: recordings}}, or a list and people=[...]."
@@ -27,37 +29,49 @@ class InMemory(Dataset):
     def __init__(self, name: str, recordings: Iterable[Recording]) -> None:
         super().__init__(Path())
         self.name, self._sources = name, []
-        self._recordings: dict[str, Recording] = {}
+        self._infos: dict[str, RecordingInfo] = {}
+        self._signals: dict[str, np.ndarray] = {}
         by_person = grouped(recordings, lambda recording: recording.info.person)
         for recording in chain.from_iterable(by_person.values()):
             info = recording.info
             content = digest(asdict(info), recording.signal.tobytes())
             self._sources.append(Source(info.name, info.person, (), (("content", content),)))
-            self._recordings[info.name] = recording
+            self._infos[info.name], self._signals[info.name] = info, recording.signal
         if not self._sources:
             raise InputError(f"The data set holds no recording. {FORMS}")
 
     def __getstate__(self) -> dict[str, Any]:
-        """Leave the recordings out: other processes read the cached signal."""
-        return vars(self) | {"_recordings": {}}
+        """Leave the samples out. Other processes find them in `root`, which a run sets."""
+        for name, signal in self._signals.items():
+            if self.root != Path() and not self._path(name).exists():
+                with atomic_write(self._path(name), is_private=True) as file:
+                    np.save(file, signal)
+        return vars(self) | {"_signals": {}}
+
+    def _path(self, name: str) -> Path:
+        return self.root / f"{digest(self.name, name)}.npy"
 
     def sources(self) -> list[Source]:
         return self._sources
 
     def read(self, source: Source) -> Iterator[Recording]:
-        yield self._recordings[source.name]
+        name = source.name
+        signal = self._signals[name] if self._signals else np.load(self._path(name))
+        yield Recording(self._infos[name], signal)
 
     def readers(self) -> dict[str, type[Dataset]]:
         return {READER: Folder}
 
 
 def recordings_in(objects: Any, people: Sequence[Any] | None) -> Iterator[Recording]:
-    """Yield the recordings in the order in which they are given, which counts as that of time."""
+    """Yield the recordings in the given order, which stands unless they have times of their own."""
     runs: Counter[tuple[str, str]] = Counter()
     for person, day, given in _labelled(objects, people):
         runs[person, day] += 1
         name = f"{person}/{day}/{runs[person, day]}"
-        yield to_recording(contents_of(given, name), name, person, day, str(runs[person, day]))
+        contents = contents_of(given, name)
+        recording = to_recording(contents, name, person, day, str(runs[person, day]))
+        yield Recording(replace(recording.info, started=contents.started), recording.signal)
 
 
 def contents_of(given: Any, name: str) -> Contents:

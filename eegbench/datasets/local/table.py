@@ -1,19 +1,28 @@
-"""A folder whose recordings.csv lists its files."""
+"""A list of a folder's files: its recordings.csv, or what a pattern reads from their paths."""
 
 import os
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path, PurePosixPath
 
 from eegbench.datasets.base import Exclusion
 from eegbench.datasets.local import labels
 from eegbench.datasets.local.bids import sidecars_of
+from eegbench.datasets.local.discovery import find_recordings
 from eegbench.datasets.local.listing import Entry, Listing, bare, in_order, name_in, portable, walk
 from eegbench.errors import InputError
 from eegbench.formats.contents import listed, microvolts_in
 from eegbench.formats.delimited import Row, read_rows
-from eegbench.formats.sidecar_files import files_of, find_ignoring_case, is_recording, whole_of
+from eegbench.formats.sidecar_files import (
+    files_of,
+    find_ignoring_case,
+    is_recording,
+    suffix_of,
+    whole_of,
+)
 from eegbench.formats.text_header import parse_rate
+from eegbench.groups import grouped
 
 TABLE = "recordings.csv"
 # Each column's names, best first.
@@ -26,8 +35,11 @@ COLUMNS = {
     "sfreq": ("sfreq", "sfreqhz", "samplingrate", "samplerate"),
     "unit": ("unit", "units"),
     "eeg": ("eeg", "eegchannels"),
+    "channels": ("channels", "channelnames"),
 }
+STATED = ("sfreq", "unit", "eeg", "channels")
 SEARCH_DEPTH = 4
+MOST_FIELDS = 8  # a path that does not fit is tried in every way
 # As #REF!, a line break, or the mark that an editor leaves for a letter that it could not read.
 SPOILT = re.compile(r"^#([A-Z/0]+[!?]|N/A|#+)$|[\x00-\x1f\ufffd]")
 
@@ -45,32 +57,118 @@ def list_table(table: Path, exclusion: Exclusion) -> Listing:
     rows = [row for row in rows[1:] if row.cells != header and not _is_comment(root, row)]
     if not rows:
         raise InputError(f"{table} lists no recording. Add a row for each file.")
-    entries, used = dict[int, Entry](), set[Path | None]([table])
+    entries, used = dict[str, Entry](), set[Path | None]([table])
     for row in rows:
-        cells = _cells(where := f"{table}, line {row.line}", row, positions, len(header))
+        where = f"{table}, line {row.line}"
+        if any(row.cells[len(header) :]):
+            raise InputError(
+                f"{where} has more cells than the header. Put quotation marks around a cell that "
+                f"holds the separator."
+            )
+        cells = _cells(where, row.cells, positions)
         used.add(path := _find(root, cells["file"]))
         name = cells["file"].replace("\\", "/").removeprefix("./")
         if not exclusion.leaves_out(name, cells["person"]):
-            entries[row.line] = _entry(where, root, path, cells)
-    _require_consistent(table, entries)
-    listing = in_order(list(entries.values()), str(table))
+            entries[f"line {row.line}"] = entry = _entry(where, root, path, cells)
+            pairs = enumerate(zip(header, row.cells, strict=False))
+            entry.others = {n: cell for at, (n, cell) in pairs if at not in positions.values()}
+    _tell_apart(root, list(entries.values()))
+    listing = _listing(str(table), entries)
+    # What is the same in all of a person's rows is a fact about them, and `--by` takes it.
+    facts = {(e.person, name, cell) for e in listing.entries for name, cell in e.others.items()}
+    n_values = Counter((person, name) for person, name, cell in facts if name and cell)
+    if varying := sorted({name for (_, name), number in n_values.items() if number > 1}):
+        listing.notes.append(
+            f"columns of {TABLE} that give no day, run or state: {listed(varying)}"
+        )
+    used |= {file for entry in listing.entries for file in entry.files}
+    used |= {whole_of(entry.files[0]) for entry in listing.entries}
+    found = filter(is_recording, walk(root, SEARCH_DEPTH))
+    if unlisted := [name_in(root, path) for path in found if path not in used]:
+        listing.notes.append(f"ignored, as not in {TABLE}: {listed(unlisted)}")
+    return listing
+
+
+def list_pattern(root: Path, pattern: str, exclusion: Exclusion) -> Listing:
+    """List the recordings whose paths fit a pattern such as `{person}_{state}.edf`."""
+    header, shortest, longest = _compiled(pattern)
+    positions, matches, unfit = positions_in(header, COLUMNS), {}, []
+    paths = list(walk(root, max(SEARCH_DEPTH, shortest.pattern.count("/") + 1)))
+    for path in paths:
+        name = name_in(root, path)
+        texts = name.removesuffix(name[len(name) - len(suffix_of(path)) :]), name
+        if not (match := next(filter(None, map(shortest.fullmatch, texts)), None)):
+            unfit.append(path)
+        elif not exclusion.leaves_out(name, match[positions["person"]]):
+            matches[path] = match
+    if len(unfit) == len(paths):
+        raise InputError(
+            f"No file in {root} fits --pattern '{pattern}'. Write it as the paths are: "
+            f"{listed([name_in(root, path) for path in paths], 4) or 'there are none'}."
+        )
+    found, entries, unclear = find_recordings(root, list(matches)), {}, []
+    for path in found.recordings:
+        row = [name_in(root, path), *matches[path].groups()]
+        entry = _entry(str(path), root, path, _cells(str(path), row, positions))
+        entries[entry.name], entry.others = entry, dict(zip(header, row, strict=True))
+        if longest.findall(matches[path][0]) != shortest.findall(matches[path][0]):
+            unclear.append(f"{entry.name} as {' | '.join(row[1:])}")
+    listing = _listing(str(root), entries)
+    odd = {
+        "fits the pattern in several ways, and is read": unclear,
+        "ignored, as not fitting the pattern": [
+            name_in(root, path) for path in unfit if is_recording(path) and path not in found.known
+        ],
+    }
+    listing.notes += found.notes + [
+        f"{why}: {listed(some, 6)}" for why, some in odd.items() if some
+    ]
+    return listing
+
+
+def _compiled(pattern: str) -> tuple[list[str], re.Pattern[str], re.Pattern[str]]:
+    """Return a pattern's columns, and expressions whose first fields take the least and most."""
+    text = portable(pattern).replace("\\", "/").removeprefix("./")
+    parts = re.split(r"(\{[\w -]+\}|\*+)", text)
+    header, expression = ["file"], ""
+    for part in parts:
+        if part.startswith("*"):
+            expression += "[^/]*"
+        elif part not in parts[1::2]:
+            expression += re.escape(part)
+        elif part[1:-1] in header[1:]:
+            expression += f"(?:\\{header.index(part[1:-1], 1)})"
+        else:
+            header.append(part[1:-1])
+            expression += "([^/]+?)"
+    is_clear = not re.search("[{}]", "".join(parts[::2])) and "}{" not in text
+    if (
+        not is_clear
+        or len(parts) > 2 * MOST_FIELDS + 1
+        or "person" not in positions_in(header, COLUMNS)
+    ):
+        raise InputError(
+            f"--pattern cannot be '{pattern}'. Write it as '{{person}}_{{state}}.edf': with "
+            f"{{person}}, at most {MOST_FIELDS} fields, and some text between any two."
+        )
+    shortest, longest = (f"^{one}$" for one in (expression, expression.replace("+?)", "+)")))
+    return header, re.compile(shortest, re.I), re.compile(longest, re.I)
+
+
+def _listing(where: str, entries: Mapping[str, Entry]) -> Listing:
+    """Check and sort the entries, each of which has its place in the list as its key."""
+    _require_consistent(where, entries)
+    listing = in_order(list(entries.values()), where)
     states: dict[str, str] = {}
     for entry in listing.entries:
         entry.day = entry.day or "1"
         entry.state = states.setdefault(entry.state.casefold(), entry.state)
-    if unused := [name for i, name in enumerate(header) if name and i not in positions.values()]:
-        listing.notes.append(f"columns of {TABLE} that are not used: {listed(unused)}")
     people = {entry.person for entry in listing.entries}
     listing.notes += [
         f"{person} and {person.lstrip('0')} count as two people; did a spreadsheet drop the zeros?"
         for person in sorted(people)
         if person.startswith("0") and person.lstrip("0") in people
     ]
-    used |= {file for entry in listing.entries for file in entry.files}
-    used |= {whole_of(entry.files[0]) for entry in listing.entries}
-    found = filter(is_recording, walk(root, SEARCH_DEPTH))
-    if unlisted := [name_in(root, path) for path in found if path not in used]:
-        listing.notes.append(f"ignored, as not in {TABLE}: {listed(unlisted)}")
     return listing
 
 
@@ -93,14 +191,9 @@ def _is_comment(root: Path, row: Row) -> bool:
     return row.cells[0].startswith("#") and not any(_find(root, cell) for cell in row.cells if cell)
 
 
-def _cells(where: str, row: Row, positions: dict[str, int], n_columns: int) -> dict[str, str]:
-    if any(row.cells[n_columns:]):
-        raise InputError(
-            f"{where} has more cells than the header. Put quotation marks around a cell that "
-            f"holds the separator."
-        )
+def _cells(where: str, row: Sequence[str], positions: dict[str, int]) -> dict[str, str]:
     cells = dict.fromkeys(COLUMNS, "") | {
-        name: row.cells[index] for name, index in positions.items() if index < len(row.cells)
+        name: row[index] for name, index in positions.items() if index < len(row)
     }
     for name, cell in cells.items():
         if SPOILT.search(cell):
@@ -124,7 +217,7 @@ def _entry(where: str, root: Path, path: Path | None, cells: dict[str, str]) -> 
         raise InputError(
             f"{where}: there is no file {cells['file']}. Give its path from the table's folder."
         )
-    stated = {name: cells[name] for name in ("sfreq", "unit", "eeg") if cells[name]}
+    stated = {name: cells[name] for name in STATED if cells[name]}
     if "sfreq" in stated:
         stated["sfreq"] = repr(parse_rate(stated["sfreq"], where))
     if "unit" in stated:
@@ -149,25 +242,34 @@ def _find(root: Path, text: str) -> Path | None:
     return found and Path(os.path.normpath(found))
 
 
-def _require_consistent(table: Path, entries: dict[int, Entry]) -> None:
-    first_lines: dict[tuple[str, object], int] = {}
-    for line, entry in entries.items():
+def _tell_apart(root: Path, entries: Sequence[Entry]) -> None:
+    """Add their folders to the names of namesakes that lie outside the table's folder."""
+    outside = [entry for entry in entries if not entry.files[0].is_relative_to(root)]
+    for alike in grouped(outside, lambda entry: entry.name).values():
+        common = Path(os.path.commonpath([entry.files[0].parent for entry in alike]))
+        for entry in alike if len(alike) > 1 else ():
+            entry.name = f"{entry.name.rpartition('/')[0]}/{name_in(common, entry.files[0])}"
+
+
+def _require_consistent(where: str, entries: Mapping[str, Entry]) -> None:
+    firsts: dict[tuple[str, object], str] = {}
+    for place, entry in entries.items():
         for key in (("file", entry.files[0].resolve()), ("name", entry.name)):
-            if (first := first_lines.setdefault(key, line)) != line:
+            if (first := firsts.setdefault(key, place)) != place:
                 people = dict.fromkeys([entries[first].person, entry.person])
                 raise InputError(
-                    f"{table} lists {entry.name} twice, in lines {first} and {line}, under "
-                    f"{' and '.join(people)}. Remove one of the rows."
+                    f"{where} has {entry.name} twice, in {first} and {place}, under "
+                    f"{' and '.join(people)}. Remove one."
                 )
         spelling = labels.person_key(entry.person)
-        other = entries[first := first_lines.setdefault(("person", spelling), line)]
+        other = entries[first := firsts.setdefault(("person", spelling), place)]
         if other.person != entry.person:
             raise InputError(
-                f"{table} has the person '{other.person}' in line {first} and '{entry.person}' "
-                f"in line {line}. Spell one person in one way, and two people differently."
+                f"{where} has the person '{other.person}' in {first} and '{entry.person}' "
+                f"in {place}. Spell one person in one way, and two people differently."
             )
         if bool(other.day) != bool(entry.day):
             raise InputError(
-                f"{table}, line {first if entry.day else line} gives no day, though another "
+                f"{where}, {first if entry.day else place} gives no day, though another "
                 f"recording of {entry.person} has one. Fill it in."
             )

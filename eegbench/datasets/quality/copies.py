@@ -7,11 +7,13 @@ of one person have the same spectrum, but not the same bursts.
 
 import base64
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from eegbench.io.files import digest
+from eegbench.recording import RecordingInfo
 
 LANDMARK = np.dtype([("code", "<u4"), ("time", "<f4")])
 BANDS = ((2.0, 8.0, 0.1667), (6.0, 14.0, 0.125), (12.0, 28.0, 0.0625))
@@ -76,6 +78,17 @@ def originals_of(signatures: Sequence[Signature]) -> list[Original]:
                 originals[position] = Original(first, shift if abs(shift) > 0.1 else 0.0)
                 waiting += [(other, shift + more) for other, more in links[position]]
     return [originals[position] for position in range(len(signatures))]
+
+
+def with_originals(infos: Sequence[RecordingInfo]) -> tuple[RecordingInfo, ...]:
+    """Give each changed copy its original's digest, and drop the landmarks, which have served."""
+    originals = originals_of([Signature(i.signal_digest or i.name, i.landmarks) for i in infos])
+    return tuple(
+        replace(info, signal_digest=infos[first].signal_digest, shift=shift, landmarks="")
+        if info.landmarks
+        else info
+        for info, (first, shift) in zip(infos, originals, strict=True)
+    )
 
 
 def original_among(known: Sequence[Signature], new: Signature) -> Original | None:

@@ -1,4 +1,4 @@
-"""Dead and clipped channels: finding them, and the time in which no channel is live."""
+"""What can give people away: dead, clipped and bad channels, and references that differ."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
@@ -16,11 +16,12 @@ STILL_SHARE_OF_LIVELIEST, STILL_MICROVOLTS = 1e-3, 0.01
 SAMPLES_FOR_SCALE = 10_000
 CLIPPED_SHARE, FEWEST_CLIPPED_SAMPLES = 0.01, 10
 Times = list[tuple[float, float]]
+AVERAGE_REST = 0.02  # what rounding leaves of the channels' sum, as a share of one channel
 LEAST_DIFFERENCE = 0.05  # between two people, in the share of their time that is affected
 
 
 def with_faults(recording: Recording) -> RecordingInfo:
-    """Return the facts with `dead`, `clipped` and their notes. Refuse what is no number."""
+    """Return the facts with `dead`, `clipped` and `reference`. Refuse what is no number."""
     info, signal = recording.info, recording.signal
     stretches = [(start, stop) for start, stop in info.stretch_samples if stop > start]
     if not all(np.isfinite(np.ptp(signal[:, a:b], axis=1)).all() for a, b in stretches):
@@ -46,7 +47,18 @@ def with_faults(recording: Recording) -> RecordingInfo:
     notes = [f"flat channels: {', '.join(flat)}"] if flat else []
     notes += [f"channels that are dead for a time: {listed(partly)}"] if partly else []
     notes += [f"clipped channels: {listed(clipped)}"] if clipped else []
-    return replace(info, dead=tuple(dead), clipped=tuple(clipped), notes=(*info.notes, *notes))
+    notes += [f"marked as bad: {listed(info.bad)}"] if info.bad else []
+    info = replace(info, dead=tuple(dead), clipped=tuple(clipped), notes=(*info.notes, *notes))
+    return replace(info, reference=_reference(recording, flat))
+
+
+def _reference(recording: Recording, flat: Sequence[str]) -> str:
+    """Return the reference that the samples show, or else the stated one."""
+    info, signal = recording.info, recording.signal
+    rows = signal[[name not in info.bad for name in info.channels], :: 1 + info.n_samples // 2000]
+    if len(rows) > 2 and rows.sum(axis=0).std() < AVERAGE_REST * np.median(rows.std(axis=1)):
+        return "average"
+    return flat[0] if info.reference == "custom" and len(flat) == 1 else info.reference
 
 
 def _liveliest_step(signal: np.ndarray, stretches: Sequence[tuple[int, int]]) -> float:
@@ -79,9 +91,9 @@ def _is_clipped(values: np.ndarray) -> bool:
 def live_part(info: RecordingInfo, channels: Collection[str]) -> RecordingInfo:
     """Return the recording as a run with these channels uses it: with a break where all are dead.
 
-    `dead` and `clipped` keep only these channels, under these names, in the time that is left.
+    `dead`, `clipped` and `bad` keep only these channels, under these names.
     """
-    if not (info.dead or info.clipped):
+    if not (info.dead or info.clipped or info.bad):
         return info
     spelling = {name.casefold(): name for name in channels}
     dead: dict[str, Times] = {name: [] for name in channels}
@@ -98,8 +110,11 @@ def live_part(info: RecordingInfo, channels: Collection[str]) -> RecordingInfo:
         for name, times in dead.items()
         for start, stop in _overlaps(times, info.stretches)
     ]
-    clipped = [spelling[name.casefold()] for name in info.clipped if name.casefold() in spelling]
-    return replace(info, dead=tuple(left), clipped=tuple(clipped))
+    clipped, bad = (
+        tuple(spelling[name.casefold()] for name in names if name.casefold() in spelling)
+        for names in (info.clipped, info.bad)
+    )
+    return replace(info, dead=tuple(left), clipped=clipped, bad=bad)
 
 
 def _without(info: RecordingInfo, cuts: Times) -> RecordingInfo:
@@ -125,7 +140,7 @@ def _overlaps(first: Iterable[tuple[float, float]], second: Iterable[tuple[float
 
 
 def uneven_channels(recordings: Iterable[RecordingInfo]) -> dict[tuple[str, str], list[str]]:
-    """Return the people whom a channel sets apart, by "dead" or "clipped" and the channel."""
+    """Return the people whom a channel sets apart, by "dead", "clipped" or "bad", and channel."""
     live = (info for info in recordings if info.usable_seconds)
     by_person = grouped(live, lambda info: info.person)
     shares = {person: _shares(infos) for person, infos in by_person.items()}
@@ -143,18 +158,37 @@ def _shares(recordings: list[RecordingInfo]) -> dict[tuple[str, str], float]:
     for info in recordings:
         for start, stop, channel in info.dead:
             shares["dead", channel] += (stop - start) / total
-        for channel in info.clipped:
-            shares["clipped", channel] += info.usable_seconds / total
+        for fault, channels in {"clipped": info.clipped, "bad": info.bad}.items():
+            for channel in channels:
+                shares[fault, channel] += info.usable_seconds / total
     return shares
 
 
-def uneven_channel_notes(recordings: Iterable[RecordingInfo]) -> list[str]:
+def uneven_references(recordings: Iterable[RecordingInfo]) -> dict[str, list[str]]:
+    """Return the people by their references, if those are known to differ."""
+    references = {
+        person: " and ".join(sorted({info.reference for info in infos} - {""}))
+        for person, infos in grouped(recordings, lambda info: info.person).items()
+    }
+    people = grouped(references, references.__getitem__)
+    if people.keys().isdisjoint(["average", "custom"]):  # which an unstated one cannot be
+        people.pop("", None)
+    return people if len(people) > 1 else {}
+
+
+def uneven_channel_notes(recordings: Sequence[RecordingInfo]) -> list[str]:
     """Return a note for each fault and set of people, with its channels."""
     alike = defaultdict(list)
     for (fault, channel), people in uneven_channels(recordings).items():
         alike[fault, listed(people)].append(channel)
-    return [
+    notes = [
         f"{fault} for {people} more than for others, which can give them away: "
         f"{listed(channels)}; choose other channels with --channels"
         for (fault, people), channels in alike.items()
     ]
+    if by_name := uneven_references(recordings):
+        each = "; ".join(
+            f"{name or 'another'} for {listed(some, 4)}" for name, some in by_name.items()
+        )
+        notes.append(f"the references differ ({each}); --set reference=average makes them one")
+    return notes

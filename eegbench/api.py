@@ -50,6 +50,7 @@ def evaluate(
     people: People = None,
     channels: Sequence[str] | None = None,
     exclude: str | Sequence[str] = (),
+    pattern: str | None = None,
     seed: int | Sequence[int] | None = None,
     tune: int | None = None,
     space: dict[str, Any] | None = None,
@@ -101,6 +102,9 @@ def evaluate(
         Use only these channels, such as `["C3", "Cz", "C4"]`.
     exclude : str or list of str, optional
         People and files to leave out, as `--exclude` takes them: `["ann", "*/ses-2"]`.
+    pattern : str, optional
+        How a folder's paths name the person, day, run and state: `"{person}_{state}.edf"`. With
+        it, `sfreq=` is the rate of files that give none, and a method's rate goes in `settings`.
     seed : int or list of int, optional
         Of the split and the training. By default 0, or under `paper` the benchmark's seeds.
     tune : int, optional
@@ -178,6 +182,8 @@ def evaluate(
         seeds=() if seed is None else _seeds(seed),
         channels=channels.split(",") if isinstance(channels, str) else channels,
         exclude=list(map(str, _listed(exclude))) if exclude else (),
+        pattern=pattern,
+        sfreq=more_settings.pop("sfreq", None) if pattern else None,
         settings=(settings or {}) | more_settings,
         tune=tune.item() if isinstance(tune, np.generic) else tune,
         space={} if space is None else space,
@@ -237,9 +243,9 @@ def audit(split: Any, data_dir: str | Path | None = None, *, dataset: Any = None
     Returns
     -------
     Audit
-        `passed` says whether no leak was found, and `flags` names the leaks and shortcuts. Each
-        of the `findings` has its extent in test rows, seconds and percent of the test signal,
-        and examples. `notes` says what could not be checked. Print it for a report.
+        `passed` says whether all files were read and no leak was found, and `flags` names the
+        leaks and shortcuts. Each of the `findings` has its extent in test rows, seconds and
+        percent, and examples. `notes` says what could not be checked. Print it for a report.
 
     Examples
     --------
@@ -264,6 +270,7 @@ def split(
     seed: int = 0,
     people: People = None,
     data_dir: str | Path | None = None,
+    pattern: str | None = None,
     **settings: Any,
 ) -> "DataFrame":
     """List the windows of one fold of a protocol, in the form that `audit` and `evaluate` take.
@@ -284,6 +291,8 @@ def split(
         As in `evaluate`, but by default everybody who is on disk.
     data_dir : str or path, optional
         The folder of the data sets. By default `$EEGBENCH_DATA`, or `~/eegbench-data`.
+    pattern : str, optional
+        As in `evaluate`, and so is `sfreq=`.
     **settings
         Of the protocol, such as `window` in seconds.
 
@@ -303,7 +312,8 @@ def split(
     2.0
     """
     folder = environment.data_dir(data_dir)
-    request = Request(data_dir=folder, protocols=[protocol], seeds=[seed], settings=settings)
+    request = Request(data_dir=folder, pattern=pattern, sfreq=settings.pop("sfreq", None))
+    request = replace(request, protocols=[protocol], seeds=[seed], settings=settings)
     return _table(rows_of_split(_with_dataset(request, dataset, people), task, fold))
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from numbers import Real
 from pathlib import Path
 from typing import Any, Literal
 
@@ -55,6 +56,10 @@ class Request:
     channels: Sequence[str] | None = None
     exclude: Sequence[str] = ()
     """Patterns of files and people to leave out."""
+    pattern: str | None = None
+    """How a folder's paths name the person, day, run and state."""
+    sfreq: float | None = None
+    """The rate of a folder's files that give none."""
     settings: Mapping[str, Any] = field(default_factory=dict)
     tune: int | None = None
     """The trials of each method in each fold."""
@@ -86,6 +91,8 @@ class Request:
             )
         if checked_space(self.space) and not self.tune:
             raise InputError("A space needs a number of trials. Add --tune N, or tune=N.")
+        if self.sfreq is not None and not (isinstance(self.sfreq, Real) and self.sfreq >= 1):
+            raise InputError(f"sfreq cannot be {self.sfreq!r:.40}. Give the files' rate in Hz.")
         if self.jobs is not None and self.jobs < 1:
             raise InputError(f"jobs cannot be {self.jobs}. Give a number above 0.")
         if self.hours is not None and not self.hours >= 0:
@@ -107,8 +114,12 @@ class Request:
 
     @property
     def data_options(self) -> dict[str, str]:
-        """The options that chose a part of the data, as they are typed."""
+        """The options that chose and described the data, as they are typed."""
         options = {"people": str(self.people or ""), "channels": ",".join(self.channels or ())}
+        options |= {
+            "pattern": self.pattern or "",
+            "sfreq": str(self.sfreq or "").removesuffix(".0"),
+        }
         return {name: text for name, text in options.items() if text}
 
     @property

@@ -16,12 +16,7 @@ from eegbench.io import environment
 from eegbench.io.console import count, say, size
 
 commands = Typer()
-Rate = Annotated[
-    float | None, Option(metavar="HZ", min=1, help="The rate of files that do not give it.")
-]
-Pattern = Annotated[
-    str | None, Option(metavar="TEXT", help="A folder's paths, as '{person}_{state}.edf'.")
-]
+Rate = run.Rate
 Unit = Annotated[str | None, Option(metavar="V|mV|uV|nV", help="The unit of the file's values.")]
 
 
@@ -64,6 +59,8 @@ def prepare(
     seeds: run.Seeds = None,
     people: run.People = None,
     channels: run.Channels = None,
+    pattern: run.Pattern = None,
+    sfreq: run.Rate = None,
     settings: run.Changes = None,
     jobs: run.Jobs = None,
 ) -> None:
@@ -90,7 +87,7 @@ def _resumable() -> Iterator[None]:
 def inspect_path(
     path: Annotated[Path, Argument(metavar="FILE|FOLDER", help="A recording, or a data set.")],
     as_json: Annotated[bool, Option("--json", help="With every event or recording.")] = False,
-    sfreq: Rate = None,
+    sfreq: run.Rate = None,
     unit: Unit = None,
     eeg: Annotated[
         str, Option(metavar="A,B,...", help="Channels that are EEG, whatever their names.")
@@ -98,7 +95,7 @@ def inspect_path(
     channels: Annotated[
         str, Option(metavar="A,B,...", help="The names of a matrix's channels, in order.")
     ] = "",
-    pattern: Pattern = None,
+    pattern: run.Pattern = None,
     exclude: run.Exclude = None,
 ) -> None:
     """Show how a recording is read, or what a folder holds and which protocols it allows."""
@@ -198,13 +195,15 @@ def audit(
     dataset: Annotated[
         str | None, Option(metavar="D", help="The data set whose recordings it names.")
     ] = None,
+    pattern: run.Pattern = None,
+    sfreq: run.Rate = None,
     strict: Annotated[bool, Option("--strict", help="Exit with 1 unless it passes.")] = False,
 ) -> None:
     """Say what leaks in a split from anywhere, and how much."""
     from eegbench.bench.plan.splits import audit_split
 
     named = {"data_dir": environment.data_dir(data_dir), "datasets": dataset and [dataset]}
-    found = audit_split(file, run.make_request(named))
+    found = audit_split(file, run.make_request(locals() | named))
     fields = {"passed": found.passed, "flags": found.flags} | asdict(found)
     print(json.dumps(fields, indent=2) if as_json else found)
     if strict and not found.passed:
@@ -224,6 +223,8 @@ def split(
     seed: Annotated[int, Option(metavar="N", min=0, max=2**32 - 1)] = 0,
     people: run.People = None,
     data_dir: run.DataDir = None,
+    pattern: run.Pattern = None,
+    sfreq: run.Rate = None,
     settings: run.Changes = None,
 ) -> None:
     """Print one fold of a protocol as CSV, with a row for each window."""

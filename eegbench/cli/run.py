@@ -49,7 +49,15 @@ Seeds = Annotated[
     list[int] | None, Option("--seed", metavar="N", min=0, max=2**32 - 1, help="Repeatable.")
 ]
 People = Annotated[str | None, Option(metavar="N|all", help="The first N people of a data set.")]
-Channels = Annotated[str | None, Option(metavar="A,B,...", help="Only these channels.")]
+Channels = Annotated[
+    str | None, Option(metavar="A,B,...", help="Only these channels; or all of a matrix, in order.")
+]
+Pattern = Annotated[
+    str | None, Option(metavar="TEXT", help="A folder's paths, as '{person}_{state}.edf'.")
+]
+Rate = Annotated[
+    float | None, Option(metavar="HZ", min=1, help="The rate of files that do not give it.")
+]
 Exclude = Annotated[
     list[str] | None,
     Option(metavar="PATTERN", help="Leave out a person or files, as '*/ses-2'. Repeatable."),
@@ -89,6 +97,8 @@ def run(
     people: People = None,
     channels: Channels = None,
     exclude: Exclude = None,
+    pattern: Pattern = None,
+    sfreq: Rate = None,
     settings: Changes = None,
     tune: Annotated[
         int | None, Option(metavar="N", help="Choose settings from N trials, within each fold.")

@@ -81,6 +81,7 @@ def cell_of(scored: Scored, name: str, dataset: str, credit: str, *, is_whitened
         evaluation_keys=[summary.evaluation_key for summary in summaries],
         own_card=EXTERNAL,
         recordings=scored.labels,
+        sources={"model": scored.content},
         inputs=inputs,
         protocol_settings=settings,
         flags=[BY_OTHERS],
@@ -211,6 +212,8 @@ def scored_cell(
         raise arrays.error("only `embedding` can be whitened, and these are `scores`. Omit whiten.")
     else:
         scored = score_matrix(arrays)
+    of_run = {flag: "Its run has this flag." for flag in FLAGS if flag in arrays.flags}
+    scored = scored._replace(findings=of_run | scored.findings)
     credit = (credit or "").strip().removesuffix(".")
     cell = cell_of(scored, name or UNNAMED, dataset or UNNAMED, credit, is_whitened=bool(whiten))
     if out is not None:

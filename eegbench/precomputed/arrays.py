@@ -14,6 +14,7 @@ from eegbench.errors import InputError, newer_format
 from eegbench.formats.contents import listed
 from eegbench.formats.delimited import clean, decode
 from eegbench.groups import grouped
+from eegbench.io.console import say
 from eegbench.metrics.error_counts import slices
 from eegbench.results.records import FORMAT as SCORES_FORMAT
 from eegbench.scoring.artifacts import FORMAT as EMBEDDINGS_FORMAT
@@ -56,9 +57,9 @@ def read_file(path: Path) -> dict[str, np.ndarray]:
 
 def _wanted(path: Path, names: Collection[str]) -> list[str]:
     if "embedding" not in names and {"format", "gallery"} <= set(names):
-        return [name for name in ("format", *_KEPT) if name in names]
+        return [name for name in ("format", "flags", *_KEPT) if name in names]
     if {"format", "scores", "start"} <= set(names):
-        return ["format", "scores", "truth", "classes", "person"]
+        return ["format", "scores", "truth", "classes", "person", *{"flags"} & set(names)]
     if "embedding" not in names and "scores" not in names:
         raise InputError(
             f"{path} has no array `embedding` or `scores`; it has {listed(list(names)) or 'none'}. "
@@ -100,6 +101,8 @@ def _from_store(path: Path, kept: dict[str, np.ndarray]) -> dict[str, np.ndarray
     known = SCORES_FORMAT if "scores" in kept else EMBEDDINGS_FORMAT
     if (found := kept.pop("format").item()) > known:
         raise newer_format(path, found, known)
+    if "flags" not in kept:
+        say(f"Note: {path} is too old to hold its run's flags. Keep it again with --rerun.")
     if "scores" in kept:
         return kept | {"truth": kept["classes"][kept["truth"]]}
     if not np.array_equal(kept["test_label"], kept["test_person"]):
@@ -111,7 +114,7 @@ def _from_store(path: Path, kept: dict[str, np.ndarray]) -> dict[str, np.ndarray
     endings = {"embedding": "", "person": "_person", "recording": "_recording"}
     if all(np.all(kept.get(f"{side}_day", np.array("")) != "") for side in _SIDES):
         endings["day"] = "_day"  # older files hold no days, and some recordings have none
-    return {"part": part} | {
+    return {"part": part, "flags": kept.get("flags", np.array([]))} | {
         name: np.concatenate([kept[side + ending] for side in _SIDES])
         for name, ending in endings.items()
     }
@@ -133,6 +136,8 @@ class Arrays:
             raise self.error("give either `embedding` or `scores`, and only one of them.")
         self.kind = "embedding" if "embedding" in given else "scores"
         self.matrix = self._checked_matrix()
+        self.flags = list(map(str, np.ravel(given.get("flags", []))))
+        """Those of the run that kept the arrays, if one did."""
 
     def __contains__(self, name: str) -> bool:
         return name in self._given

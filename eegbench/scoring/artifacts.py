@@ -1,6 +1,7 @@
 """The weights and embeddings that a run keeps on request."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,10 +10,15 @@ import numpy as np
 
 from eegbench.datamodules.shuffling import all_outputs
 from eegbench.datamodules.windows import windows_of
+from eegbench.datasets.base import Dataset
+from eegbench.datasets.corpus import Corpus
+from eegbench.datasets.cross_dataset import component_datasets
 from eegbench.io.checksums import is_intact_zip, report_damage
 from eegbench.io.console import say
 from eegbench.io.files import atomic_write
 from eegbench.methods.base import Method
+from eegbench.methods.card import Card
+from eegbench.protocols.base import Protocol
 from eegbench.protocols.split import Split
 from eegbench.protocols.windowing import names_of, owners_of
 from eegbench.results.models import Model, save_model
@@ -20,6 +26,25 @@ from eegbench.scoring.job import Evaluation, Job
 from eegbench.scoring.scores import embedding_of
 
 FORMAT = 1  # of the embeddings
+
+
+def cell_flags(
+    dataset: Dataset, corpus: Corpus | None, settings: Card, protocol: Protocol
+) -> list[str]:
+    """Return the flags that are known before any fit. A cell and its kept files carry them."""
+    flags = {
+        "synthetic": dataset.is_synthetic,
+        "partial-data": corpus and corpus.is_partial,
+        "not-test-data": protocol.score_on,
+        "in-pretraining": settings.was_pretrained_on(component_datasets(dataset)[-1].name),
+    }
+    return [flag for flag, is_set in flags.items() if is_set]
+
+
+def kept_flags(job: Job, evaluation: Evaluation, flags: Sequence[str]) -> np.ndarray:
+    """Return an evaluation's `flags` and its cell's, as the array that `eegbench score` reads."""
+    of_cell = cell_flags(job.corpus.dataset, job.corpus, job.settings, evaluation.protocol)
+    return np.array([*flags, *of_cell], str)
 
 
 @dataclass(frozen=True)
@@ -51,7 +76,12 @@ class Artifacts:
             say(f"{job.title}: its weights are not kept, as {error}.")
 
     def save_embeddings(
-        self, job: Job, evaluation: Evaluation, method: Method, split: Split
+        self,
+        job: Job,
+        evaluation: Evaluation,
+        method: Method,
+        split: Split,
+        flags: Sequence[str] = (),
     ) -> None:
         if not (self.embeddings or self.embeddings_path(job, evaluation.key).exists()):
             return
@@ -59,7 +89,7 @@ class Artifacts:
             say(f"{job.title}: the method has no embeddings to keep.")
             return
         embed, recordings = embedding_of(method, evaluation.scoring), job.corpus.recordings
-        arrays: dict[str, Any] = {"format": FORMAT}
+        arrays: dict[str, Any] = {"format": FORMAT, "flags": kept_flags(job, evaluation, flags)}
         for part, spans in {"test": split.test, "gallery": split.gallery}.items():
             arrays |= {
                 part: all_outputs(embed, windows_of(job.signal, spans), "embed"),

@@ -1,10 +1,15 @@
 """A flat folder, read by a pattern; and folders whose names hold the signs of a pair."""
 
+import csv
 import json
+import shlex
+from itertools import product
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+import eegbench
 from eegbench.datasets.base import excluding
 from eegbench.datasets.corpus import open_corpus
 from eegbench.datasets.cross_dataset import sides_of
@@ -12,6 +17,8 @@ from eegbench.datasets.local.folder import Folder, FolderOptions
 from eegbench.datasets.people import columns_of, groups_of
 from eegbench.datasets.registry import names_in
 from eegbench.errors import InputError
+from eegbench.report.leaderboard.cell_view import command
+from eegbench.results.cells import read_cells
 from tests.own_data.recordings import make_raw, noise, save, save_csv
 
 
@@ -143,3 +150,18 @@ def test_a_sign_in_a_folders_name_divides_nothing(tmp_path, sides):
     name = f"{'+'.join(trained)}>{tested}" if trained else tested
     assert names_in(name, tmp_path) == sides
     assert sides_of(name, [f"{side}/ann" for side in sides] if trained else ["ann"]) == sides
+
+
+@pytest.mark.slow
+def test_a_run_keeps_the_pattern_and_rate_for_its_command_and_its_groups(cli):
+    (root := Path("age>60")).mkdir()
+    for seed, (person, run) in enumerate(product("abcd", "12")):
+        np.save(root / f"{person}_{'FM'[seed // 4]}_{run}.npy", noise(seed, seconds=10))
+    options = {"pattern": "{person}_{sex}_{run}.npy", "sfreq": 128, "channels": ["C3", "Cz", "C4"]}
+    table = eegbench.evaluate("band-power", root, "other-run", out="first", **options)
+    (cell,) = read_cells(Path("first"))
+    assert cli(*shlex.split(command(cell))[1:], "--out", "again", "--jobs", 1).code == 0
+    assert read_cells(Path("again"))[0].values["eer"] == table.set_index("metric").value["eer"]
+    rows = csv.DictReader(cli("results", "again", "--by", "sex", "--csv").out.splitlines())
+    assert {row["group"] for row in rows} == {"(all)", "F", "M"}
+    assert "for a folder" in cli("run", "ladder", "--dataset", "synthetic", "--sfreq", 128).err

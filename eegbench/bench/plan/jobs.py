@@ -35,6 +35,7 @@ from eegbench.protocols.tuning_split import Inner
 from eegbench.protocols.windowing import count_states, cut_windows
 from eegbench.results.records import CellRecord, Layout, Place
 from eegbench.results.staleness import current_code, protocol_code
+from eegbench.scoring.artifacts import cell_flags
 from eegbench.scoring.job import Candidate, Evaluation, Job, Search, Sizes, context_of
 
 MOST_NOTES = 200
@@ -315,10 +316,7 @@ def _describe(cell: CellSpec, corpus: Corpus | None, profile: str) -> dict[str, 
     is_users = isinstance(cell.settings, UserCard)
     code = [cell.settings.contents()] if is_users else []
     space = [as_text(cell.search.space)] if cell.search and cell.search.is_given else []
-    flags = {"synthetic": dataset.is_synthetic, "partial-data": corpus and corpus.is_partial}
-    flags["not-test-data"] = bool(cell.protocol.score_on)
-    flags["in-pretraining"] = cell.settings.was_pretrained_on(component_datasets(dataset)[-1].name)
-    flags["by-embeddings"] = cell.replaces_class_scores
+    flags = cell_flags(dataset, corpus, cell.settings, cell.protocol)
     return {
         "place": Place(
             benchmark=entry.benchmark.name,
@@ -354,7 +352,7 @@ def _describe(cell: CellSpec, corpus: Corpus | None, profile: str) -> dict[str, 
         "protocol_code": protocol_code(type(cell.protocol), bool(cell.search)),
         "given_space": space[0] if space else {},
         "acquisition": _acquisition(cell, corpus),
-        "flags": [flag for flag, is_set in flags.items() if is_set],
+        "flags": [*flags, "by-embeddings"] if cell.replaces_class_scores else flags,
     }
 
 

@@ -1,18 +1,18 @@
 """Finding the table of a cell's people. A store holds nothing of it, so it is read when asked."""
 
 from collections.abc import Iterable, Sequence
-from functools import cache
 from pathlib import Path
 
 from eegbench.bench.plan.jobs import Plan
 from eegbench.bench.plan.superseded_results import seen_in
-from eegbench.datasets.base import Dataset
+from eegbench.datasets.base import Dataset, excluding
 from eegbench.datasets.cross_dataset import Pair, sides_of
 from eegbench.datasets.local.folder import Folder, FolderOptions
 from eegbench.datasets.people import PARTICIPANTS, Columns, columns_of, lacks_column, spelling_of
 from eegbench.datasets.registry import all_datasets
 from eegbench.errors import InputError
 from eegbench.results.cells import Cell
+from eegbench.results.records import CellRecord
 from eegbench.results.store import Store
 
 REMEDY = f"Name one of its columns, or add that one to a {PARTICIPANTS} in the data set's folder."
@@ -33,28 +33,20 @@ def tables_of_run(cells: Sequence[Cell], plan: Plan) -> dict[Cell, Columns]:
 
 def tables_of_store(cells: Sequence[Cell], store: Store, data_dir: Path) -> dict[Cell, Columns]:
     """Read each cell's table from the folder where a run saw it, or else from `data_dir`."""
-
-    @cache
-    def table(recordings: str, pattern: str | None, *names: str) -> Columns:
-        seen = (list(map(Path, paths)) for paths in reversed(seen_in(recordings, store)))
-        there = (some for some in seen if len(some) == len(names) and all(map(Path.is_dir, some)))
-        roots = next(there, [data_dir / side for side in names])
-        sides = [_dataset(name, root, pattern) for name, root in zip(names, roots, strict=True)]
-        return columns_of(Pair(*sides) if len(sides) > 1 else sides[0])
-
-    return {
-        cell: table(
-            cell.record.recordings,
-            cell.record.options.get("pattern"),
-            *sides_of(cell.place.dataset, cell.place.people),
-        )
-        for cell in cells
-    }
+    keys = {cell: (cell.place.dataset, cell.record.recordings) for cell in cells}
+    records = {key: cell.record for cell, key in keys.items()}
+    tables = {key: columns_of(_dataset_of(one, store, data_dir)) for key, one in records.items()}
+    return {cell: tables[key] for cell, key in keys.items()}
 
 
-def _dataset(name: str, root: Path, pattern: str | None) -> Dataset:
-    if kind := all_datasets().get(name):
-        return kind(root)
-    folder = Folder(root, options=FolderOptions(pattern))
-    folder.name = name
-    return folder
+def _dataset_of(record: CellRecord, store: Store, data_dir: Path) -> Dataset:
+    names = sides_of(record.place.dataset, record.place.people)
+    seen = (list(map(Path, paths)) for paths in reversed(seen_in(record.recordings, store)))
+    there = (some for some in seen if len(some) == len(names) and all(map(Path.is_dir, some)))
+    sides = []
+    for name, root in zip(names, next(there, [data_dir / one for one in names]), strict=True):
+        kind, options = all_datasets().get(name), FolderOptions(record.options.get("pattern"))
+        side = kind(root) if kind else excluding(Folder(root, options=options), record.excluded)
+        side.name = name
+        sides.append(side)
+    return Pair(*sides) if len(sides) > 1 else sides[0]

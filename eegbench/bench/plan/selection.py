@@ -11,8 +11,9 @@ from eegbench.bench.config.validation import methods_of, protocol_of, read_and_c
 from eegbench.bench.exits import ExitError, exits_as_errors
 from eegbench.bench.request import ASK_FOR_LESS, MOST_CELLS, Request, names_a_split, require_at_most
 from eegbench.datasets.base import Dataset, excluding
-from eegbench.datasets.cross_dataset import AND, SIGN, Pair, component_datasets
-from eegbench.datasets.registry import DATASETS, EXCERPTS, find_dataset
+from eegbench.datasets.cross_dataset import Pair, component_datasets
+from eegbench.datasets.local.folder import FolderOptions
+from eegbench.datasets.registry import DATASETS, EXCERPTS, find_dataset, names_in
 from eegbench.datasets.synthetic import Synthetic
 from eegbench.errors import InputError, require_known
 from eegbench.methods.custom.model import UserModel, names_a_file
@@ -32,7 +33,11 @@ class DatasetChooser:
     def __init__(self, request: Request) -> None:
         self.data_dir, self.exclude = request.data_dir, request.exclude
         self.known: dict[str, Dataset] = {}
+        self.options = FolderOptions(
+            request.pattern, request.sfreq, channels=request.channels or ()
+        )
         self.named = list(dict.fromkeys(map(self._find, request.datasets)))
+        self.options.require_folder(self.known.values())
 
     def choose(
         self, benchmark: Benchmark, listed: list[str] | None, profile: Profile, *, takes_pair: bool
@@ -65,19 +70,18 @@ class DatasetChooser:
         if isinstance(name, Dataset):
             return self.known.setdefault(name.name, excluding(name, self.exclude))
         if name not in self.known:
-            trained, is_pair, tested = name.partition(SIGN)
-            if is_pair and SIGN not in tested and not Path(name).is_dir():
-                names = [trained] if Path(trained).expanduser().is_dir() else trained.split(AND)
-                self.known[name] = self._pair(*map(self._find, [*names, tested]))
+            if len(names := names_in(name, self.data_dir)) > 1:
+                self.known[name] = self._pair(*map(self._find, names))
             else:
-                found = excluding(find_dataset(name, self.data_dir), self.exclude)
+                found = excluding(find_dataset(name, self.data_dir, self.options), self.exclude)
                 self.known[name] = self._unique(found)
         return self.known[name]
 
     def _pair(self, *sides: Dataset) -> Pair:
         pair = Pair(*sides)
         known = self.known.setdefault(pair.name, pair)
-        assert isinstance(known, Pair)
+        if not isinstance(known, Pair):
+            raise InputError(f"{known.root} is named like a pair of data sets. Rename the folder.")
         return known
 
     def _unique(self, found: Dataset) -> Dataset:

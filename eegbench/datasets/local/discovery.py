@@ -115,7 +115,10 @@ def _is_second_copy(files: tuple[Path, ...], first: tuple[Path, ...]) -> bool:
 
 def _is_copy(files: Sequence[Path], first: Sequence[Path]) -> bool:
     """Tell whether two namesakes begin with one signal. Very short ones go by length."""
-    original = read_with_sidecars(first)
+    try:
+        original = read_with_sidecars(first)
+    except InputError:  # its rate may be stated elsewhere, and any serves to compare two files
+        original = read_with_sidecars(first, sfreq=256.0)
     try:
         other = read_with_sidecars(files, sfreq=original.sfreq)
     except InputError:  # it is refused again when it is read as a recording of its own

@@ -1,5 +1,6 @@
 """The base of every group of settings: checked, frozen, and readable without torch."""
 
+import csv
 from collections.abc import Mapping
 from typing import Any, Self, get_args, get_origin
 
@@ -18,16 +19,17 @@ class Settings(BaseModel):
     @field_validator("*", mode="before")
     @classmethod
     def _as_typed(cls, value: Any, info: ValidationInfo) -> Any:
-        """Let `a,b` and `[a, b]` stand for a list. `true` is no number."""
+        """Let `a,b` and `[a, b]` stand for a list, with quotes round an item that holds commas."""
         if not isinstance(value, str | bool):
             return value
         annotation = cls.model_fields[info.field_name or ""].annotation
         kinds = _kinds_in(annotation)
         if tuple in kinds and isinstance(value, str):
             items = value[1:-1] if value.startswith("[") and value.endswith("]") else value
-            return [item.strip() for item in items.split(",")]
+            cells = next(csv.reader([" ".join(items.splitlines())], skipinitialspace=True))
+            return [cell.strip() for cell in cells or [""]]
         if kinds & {int, float} and not kinds & {bool, str}:
-            if value is True:
+            if value is True:  # which Python would take for 1
                 raise ValueError("Give a number")
             if str(value).lower() in ("no", "off"):  # as stored benchmark files and cells have it
                 return 0

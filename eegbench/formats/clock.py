@@ -5,17 +5,23 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from eegbench.errors import InputError
 from eegbench.formats.limits import LOWEST_SFREQ
 
-SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+SECONDS_IN = {"s": 1.0, "ms": 1e-3, "0.1 ms": 1e-4, "us": 1e-6, "100 ns": 1e-7, "ns": 1e-9}
 USUAL_RATES = (
     *(100, 125, 128, 160, 200, 220, 250, 256, 300, 500, 512, 600),
     *(1000, 1024, 1200, 2000, 2048, 2400, 2500, 4096, 5000),
 )
 RATE_TOLERANCE = 0.02
-LEAST_GAP_IN_JITTER_SECONDS = 0.1
+DOUBT_OF_JITTER = 0.005
+FEWEST_LOST = 3.25  # samples; stamps that jitter do not show fewer
+MOST_HIDDEN_LOSS = 0.15
+LOSS_SPAN_SECONDS = 0.25
+LONGEST_DELAY_SECONDS = 0.2
+UNIX_TIMES = (1e9, 4e9)
 MILLISECONDS_SINCE_1973 = 1e11
 STATE_THE_RATE = (
     "State the rate: in a first line '# sfreq: 256', in a column sfreq of recordings.csv, "
@@ -28,66 +34,143 @@ class Clock(NamedTuple):
     gaps: list[int]
     """The samples that come after a gap, or after a jump back."""
     notes: list[str]
+    started: float | None = None
+
+
+class Timing(NamedTuple):
+    sfreq: float
+    """As measured; 0, if the times do not advance."""
+    doubt: float
+    """By what share the true rate may differ."""
+    gaps: list[int]
 
 
 def read_clock(path: Path, times: np.ndarray, unit: str | None, stated: float | None) -> Clock:
-    """Read a column of times. Wireless headsets stamp packets on arrival, so times may jitter."""
-    known = np.flatnonzero(np.isfinite(times))
-    # Where a stamp is repeated, only its first sample tells the time.
-    ticks = known[np.diff(times[known], prepend=np.nan) != 0]
+    """Read a column of times, whose unit may be unknown."""
+    ticks = _ticks(times)
     no_rate = InputError(f"{path}: its times do not advance, so give no rate. {STATE_THE_RATE}")
     if len(ticks) < 2:
         if stated:
             return Clock(stated, [], [])
         raise no_rate
-    elapsed, n_samples = np.diff(times[ticks]), np.diff(ticks)
-    if (elapsed < 0).mean() > 0.3:
+    if (np.diff(times[ticks]) < 0).mean() > 0.3:
         raise InputError(f"{path}: its rows are not in time order. Sort them, earliest first.")
-    usual = np.abs(elapsed) <= 3 * np.percentile(np.abs(elapsed), 90, method="lower")
-    rough_step = elapsed[usual].sum() / n_samples[usual].sum()
-    notes = []
+    is_guessed = unit is None and not stated
+    unit = unit or _unit_of(path, times[ticks], _rough_step(times[ticks], ticks), stated)
     if unit is None:
-        unit = _unit_of(path, times[ticks], rough_step, stated)
-        if unit is None:
-            assert stated
-            return Clock(stated, counter_gaps(times), [])
-        if unit != "s" and not stated:
-            notes.append(f"its times have no unit, and are taken as {unit}")
-    elapsed = elapsed * SECONDS_IN[unit]
-    typical = np.median(elapsed)
-    is_steady = (
-        n_samples.max() == 1
-        and (elapsed < 0.6 * typical).mean() < 0.01
-        and (elapsed > 1.6 * typical).mean() < 0.1
-    )
-    if is_steady:
-        is_gap = (elapsed > 1.6 * typical) | (elapsed < 0)
-    else:
-        longest = max(LEAST_GAP_IN_JITTER_SECONDS, 3 * np.percentile(elapsed, 95, method="lower"))
-        is_gap = np.abs(elapsed - n_samples * rough_step * SECONDS_IN[unit]) > longest
-    is_counted = ~is_gap
-    # The first stamp of a coarse clock began before the recording did.
-    is_counted[0] &= n_samples[0] == 1 or len(is_counted) < 3
-    if (seconds := elapsed[is_counted].sum()) <= 0:
+        assert stated
+        return Clock(stated, counter_gaps(times), [])
+    measured, doubt, gaps = timing_of(seconds := times * SECONDS_IN[unit])
+    if not measured:
         raise no_rate
-    measured = float(n_samples[is_counted].sum() / seconds)
-    doubt = float(np.ptp(elapsed[is_counted]) / seconds)
+    nominal, notes = nominal_rate(measured, doubt), []
+    if is_guessed and unit != "s":
+        notes.append(f"its times have no unit, and are taken as {unit}")
+    is_under_usual = any(0 < 1 - nominal / rate < MOST_HIDDEN_LOSS for rate in USUAL_RATES)
+    hides_loss = (
+        doubt >= DOUBT_OF_JITTER and is_under_usual and nominal not in (*USUAL_RATES, stated)
+    )
+    if hides_loss:
+        notes.append("its times are uneven, and may hide lost samples")
+        doubt += MOST_HIDDEN_LOSS
+    if not stated and (hides_loss or (notes and nominal < USUAL_RATES[0])):
+        raise InputError(f"{path}: {notes[-1]}. They give an odd {nominal:g} Hz. {STATE_THE_RATE}")
     if stated and abs(measured / stated - 1) > RATE_TOLERANCE + doubt:
         raise InputError(
             f"{path}: its rate is stated as {stated:g} Hz, but its times give {measured:.4g} Hz. "
             f"Correct the rate, or remove the column of times."
         )
-    sfreq = stated or _nominal(measured, doubt + (1e-4 if is_steady else 5e-3))
-    return Clock(sfreq, ticks[1:][is_gap].tolist(), notes)
+    started = (
+        float(seconds[ticks[0]]) if UNIX_TIMES[0] < seconds[ticks[0]] < UNIX_TIMES[1] else None
+    )
+    return Clock(stated or nominal, gaps, notes, started)
+
+
+def timing_of(seconds: np.ndarray) -> Timing:
+    """Return the rate between the gaps, and the gaps, from the time of each sample."""
+    ticks = _ticks(seconds)
+    if len(ticks) > 3 and ticks[1] > ticks[0] + 1:
+        ticks = ticks[1:]  # the first stamp of a coarse clock began before the recording did
+    if len(ticks) < 2 or _rough_step(times := seconds[ticks] - seconds[ticks[0]], ticks) <= 0:
+        return Timing(0, 0, [])
+    elapsed = np.diff(times)
+    is_long = elapsed > 1.6 * np.median(elapsed)
+    # A stamp that is merely late makes steps of any length, and a loss only long ones.
+    is_uneven = (np.abs(elapsed / np.median(elapsed) - 1) > 0.35) & ~is_long
+    is_uneven &= elapsed > -LONGEST_DELAY_SECONDS
+    is_steady = np.diff(ticks).max() == 1 and 10 * is_uneven.mean() <= is_long.mean() < 0.1
+    is_gap = is_long | (elapsed < 0) if is_steady else _gaps_in_jitter(times, ticks)
+    starts = np.flatnonzero(is_gap) + 1
+    offsets = ticks - _piece_means(ticks, starts)
+    if (covariance := offsets @ (times - _piece_means(times, starts))) <= 0:
+        return Timing(0, 0, [])
+    doubt = np.ptp(elapsed[~is_gap]) / elapsed[~is_gap].sum()
+    doubt += 1e-3 if is_steady else DOUBT_OF_JITTER
+    return Timing(float(offsets @ offsets / covariance), float(doubt), ticks[starts].tolist())
+
+
+def without_jitter(times: np.ndarray, gaps: list[int]) -> np.ndarray:
+    """Return the times on the straight line that fits each stretch between the gaps."""
+    samples = np.arange(len(times))
+    offsets, means = samples - _piece_means(samples, gaps), _piece_means(times, gaps)
+    spreads = np.maximum(_piece_means(offsets**2, gaps), 0.1)  # a lone sample has none
+    return means + offsets * _piece_means(offsets * (times - means), gaps) / spreads
+
+
+def _piece_means(values: np.ndarray, starts: ArrayLike) -> np.ndarray:
+    """Return for each value the mean of its piece. The second piece begins at `starts[0]`."""
+    edges = np.r_[0, starts, len(values)].astype(int)
+    return np.repeat(np.add.reduceat(values, edges[:-1]) / np.diff(edges), np.diff(edges))
+
+
+def _ticks(times: np.ndarray) -> np.ndarray:
+    """Return the samples that tell the time. Of those with one stamp, only the first does."""
+    known = np.flatnonzero(np.isfinite(times))
+    return known[np.diff(times[known], prepend=np.nan) != 0]
+
+
+def _rough_step(times: np.ndarray, ticks: np.ndarray) -> float:
+    """Return about the time from sample to sample, over spans that hold several packets."""
+    span = max(1, min(np.searchsorted(ticks, ticks[0] + 100), len(ticks) // 4))
+    return float(np.median((times[span:] - times[:-span]) / (ticks[span:] - ticks[:-span])))
+
+
+def _gaps_in_jitter(times: np.ndarray, ticks: np.ndarray) -> np.ndarray:
+    """Tell for each step whether samples are lost in it, where packets are stamped on arrival.
+
+    A packet may be late but is never early. So the least lag behind an even clock stays level,
+    and rises for good where samples are lost.
+    """
+    step, per_tick = _rough_step(times, ticks), np.diff(ticks).mean()
+    span = max(2, round(LOSS_SPAN_SECONDS / step / per_tick))
+
+    def floor_and_rise(n_ahead: int) -> tuple[np.ndarray, np.ndarray]:
+        lag = pd.Series(times - step * ticks)
+        floor = lag[::-1].rolling(n_ahead, 1).min().to_numpy()[::-1]
+        return floor, floor[1:] - lag.rolling(span, 1).min().to_numpy()[:-1]
+
+    # Losses bias the rough step. The spans that rise least have none, and show by how much.
+    for _ in range(2):
+        lowest, low = np.percentile(floor_and_rise(span)[1], [5, 20])
+        step += low / span / per_tick
+    least = max(step * max(FEWEST_LOST, 0.6 * per_tick), 7 * (low - lowest))
+    floor, rise = floor_and_rise(4 * span)
+    rise[-span:] -= LONGEST_DELAY_SECONDS  # too near the end to see the lag fall again
+    is_lost = (rise > least) & (np.diff(floor) > least / 2)
+    return is_lost | (np.diff(times) < -LONGEST_DELAY_SECONDS)
 
 
 def timestamps(path: Path, column: pd.Series) -> np.ndarray:
-    """Return the seconds from the first of a column of dates with times, or of times of day."""
+    """Return the Unix seconds of a column of dates with times, or the seconds of times of day."""
     text = column.astype("string").str.strip().str.replace(r"(?<=:\d\d),", ".", regex=True)
     # Only differences count, so dates that are not ISO, and could be misread, are passed over.
     moments = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True)
     if moments.notna().sum() == text.notna().sum():
-        return (moments - moments.min()).dt.total_seconds().to_numpy(np.float64, na_value=np.nan)
+        return (
+            (moments - pd.Timestamp(0, tz="UTC"))
+            .dt.total_seconds()
+            .to_numpy(np.float64, na_value=np.nan)
+        )
     parts = text.str.extract(r"(?:(\d+):)?(\d+):(\d+(?:\.\d+)?)").astype(np.float64)
     is_wrong = parts[2].isna() & text.notna()
     if is_wrong.any():
@@ -126,12 +209,13 @@ def _unit_of(path: Path, times: np.ndarray, step: float, stated: float | None) -
             f"{path}: its times rise by 1, and may be milliseconds or sample numbers. Name the "
             f"column 'time (ms)'. Or: {STATE_THE_RATE}"
         )
-    if times[0] > 1e9 and times[0] < 4e9 and step < 1:  # seconds since 1970
+    if UNIX_TIMES[0] < times[0] < UNIX_TIMES[1] and step < 1:
         return "s"
-    return next((name for name, s in SECONDS_IN.items() if 1 / (step * s) >= LOWEST_SFREQ), "s")
+    usual = ("s", "ms", "us", "ns")
+    return next((name for name in usual if 1 / (step * SECONDS_IN[name]) >= LOWEST_SFREQ), "s")
 
 
-def _nominal(measured: float, doubt: float) -> float:
+def nominal_rate(measured: float, doubt: float) -> float:
     """Return the round rate that the clock cannot tell from the measured one."""
     usual = min(USUAL_RATES, key=lambda rate: abs(rate - measured))
     for rate in (usual, round(measured)):

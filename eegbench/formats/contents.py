@@ -10,6 +10,7 @@ import numpy as np
 
 from eegbench.errors import InputError
 from eegbench.formats.channels import ChannelChoice, reference_in, reference_name
+from eegbench.formats.delimited import garbled_notes
 from eegbench.groups import grouped
 from eegbench.io.console import count
 from eegbench.recording import Event, Recording, RecordingInfo
@@ -130,6 +131,7 @@ def to_recording(
     events = [event for event in proper if event.stop >= 0 and event.start <= contents.seconds]
     if outside := len(proper) - len(events):
         notes.append(f"left out {count(outside, 'event')} outside the signal; is it truncated?")
+    notes += garbled_notes([*contents.labels, *dict.fromkeys(event.label for event in events)])
     stretches = _stretches(contents, is_usable)
     if not stretches:
         raise InputError(

@@ -3,13 +3,14 @@
 import csv
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from bs4.dammit import UnicodeDammit
 
 from eegbench.errors import InputError
+from eegbench.io.console import say
 
 ENCODINGS = ["utf-8", "cp1252", "latin-1"]  # the last is cp1252 with its five gaps filled
 DELIMITERS = ("\t", ";", ",", "|")
@@ -18,6 +19,7 @@ MOST_TITLE_LINES = 100
 # A cell of UTF-8 as Windows-1252 shows it, such as JosÃ©. A tail is a character's later byte.
 _TAIL = "[\x80-\xbf" + bytes(range(0x80, 0xA0)).decode("cp1252", "ignore") + "]"
 _GARBLED = re.compile(f"([\0-\x7f]|[Â-Þ]{_TAIL}|[à-ï]{_TAIL}{{2}}|[ð-ô]{_TAIL}{{3}})*")
+_OTHER_CODE_PAGE = re.compile(f"^({_TAIL}|[À-ÿ]){{2}}$|({_TAIL}|[À-ÿ]){{3}}|\ufffd")
 
 
 class Row(NamedTuple):
@@ -28,6 +30,12 @@ class Row(NamedTuple):
 def decode(content: bytes) -> str:
     """Return a user's bytes as text: by their byte order mark, or in the first of ENCODINGS."""
     return str(UnicodeDammit(content, user_encodings=ENCODINGS).unicode_markup) if content else ""
+
+
+def garbled_notes(texts: Iterable[str]) -> list[str]:
+    """Return a note if a text looks like Cyrillic or Chinese that `decode` took for Western."""
+    found = next(filter(_OTHER_CODE_PAGE.search, texts), None)
+    return [f"{found[:40]!r} looks garbled; save such text as UTF-8"] if found else []
 
 
 def decode_file(path: Path, content: bytes) -> str:
@@ -84,6 +92,8 @@ def clean_rows(table: Path | str, rows: Sequence[Row]) -> list[Row]:
             f"{table} mixes two encodings, so that line {lines[garbled[0]]} reads {garbled[0]!r}. "
             f"Open it in a spreadsheet, type the garbled cells again, and save it as CSV in UTF-8."
         )
+    for note in garbled_notes(lines):
+        say(f"Note: in {table}, {note}.")
     for row in rows:
         row.cells[:] = map(clean, row.cells)
     return [row for row in rows if any(row.cells)]

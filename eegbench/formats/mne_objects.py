@@ -146,6 +146,10 @@ def add_triggers(contents: Contents, label: str, values: np.ndarray, sfreq: floa
     elif "mark" in label.lower() and codes.all():
         contents.notes.append(f"{label} is never 0, so it holds no markers and is not used")
     else:
-        annotated = {(round(event.start * sfreq), event.label) for event in contents.events}
-        found = code_events(codes, sfreq)
-        contents.events += [e for e in found if (round(e.start * sfreq), e.label) not in annotated]
+        add_events(contents, code_events(codes, sfreq), sfreq)
+
+
+def add_events(contents: Contents, found: list[Event], sfreq: float) -> None:
+    """Add the events of one channel or stream, less those that another has given."""
+    known = {(round(event.start * sfreq), event.label) for event in contents.events}
+    contents.events += [e for e in found if (round(e.start * sfreq), e.label) not in known]

@@ -98,6 +98,7 @@ def read_text(
         ],
         breaks=breaks,
         notes=notes + clock.notes,
+        started=clock.started,
         units={labels[index]: written for index, written in units.items() if written},
     )
 

@@ -132,10 +132,11 @@ def _header_line(lines: list[str], rows: dict[int, list[str]], numeric: list[int
     for n, cells in rows.items():
         n_words = sum(bool(re.match(r"(?!\d).*[^\W\d_]", cell)) for cell in cells)
         is_words = 2 * n_words > sum(map(bool, cells)) and n not in numeric
-        if n < numeric[middle] and len(cells) >= width and is_words and not _is_units_row(cells):
-            is_placed = any(standard_name(_label_and_unit(cell)[0]) for cell in cells)
-            is_plain = not COMMENT.match(lines[n])
-            ranks[n] = is_plain, is_placed, -n if is_plain and is_placed else n
+        if n < numeric[middle] and is_words and not _is_units_row(cells):
+            labels = [_label_and_unit(cell)[0] for cell in cells]
+            is_placed, is_plain = any(map(standard_name, labels)), not COMMENT.match(lines[n])
+            if (is_wide := len(cells) >= width) or len(choose_channels(labels).kept) > 1:
+                ranks[n] = is_wide, is_plain, is_placed, -n if is_plain and is_placed else n
     return max(ranks, key=ranks.__getitem__, default=None)
 
 

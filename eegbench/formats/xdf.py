@@ -2,7 +2,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -11,54 +13,85 @@ import numpy as np
 import pyxdf
 
 from eegbench.errors import InputError
-from eegbench.formats.channels import NAMED_EEG, choose_channels, standard_name
+from eegbench.formats.channels import NAMED_EEG, choose_channels, is_spare_input, standard_name
+from eegbench.formats.clock import nominal_rate, timing_of, without_jitter
 from eegbench.formats.contents import Contents, listed
 from eegbench.formats.limits import require_bytes, require_values
-from eegbench.formats.mne_objects import Scale, from_raw
+from eegbench.formats.mne_objects import Scale, add_events, from_raw
 from eegbench.formats.sidecar_files import damaged, open_bytes
 from eegbench.recording import Event
 
-SHORTEST_GAP_SECONDS = 0.2  # time stamps jitter by less
+HELD_SECONDS = 0.11  # the same cue never comes again so soon
+ONE_CLOCK_SECONDS = 60
+VAGUE_TYPES = ("", "exg", "unknown", "signal", "data")
 UNIT_OF_POWER = {"0": "V", "-3": "mV", "-6": "uV", "-9": "nV"}  # as MNE-LSL writes units
 STREAM_HEADER, SAMPLES = 2, 3
-_MARKERS = re.compile(r"marker|event|trigger|stim", re.I)
+_MARKERS = re.compile(r"marker|event|trigger|stim|cue", re.I)
 
 
 def read_xdf(path: Path, kinds: Mapping[str, str]) -> Contents:
     with open_bytes(path) as file:
         _require_whole(path, file)
         file.seek(0)
-        streams, _ = pyxdf.load_xdf(
-            file,
-            jitter_break_threshold_seconds=SHORTEST_GAP_SECONDS,
-            jitter_break_threshold_samples=2,
-        )
+        # pyxdf would also space out the markers of a stream that states a rate.
+        streams, header = pyxdf.load_xdf(file, dejitter_timestamps=False)
     streams = [stream for stream in streams if len(stream["time_stamps"])]
     eeg = _eeg_stream(path, streams, kinds)
-    channels, sfreq, times = _channels(eeg), _rate(eeg), eeg["time_stamps"]
+    measured, doubt, gaps = timing_of(eeg["time_stamps"])
+    contents = _signal_of(path, eeg, _rate(eeg) or nominal_rate(measured, doubt), kinds)
+    contents.breaks += gaps
+    if measured and abs(measured / (sfreq := contents.sfreq) - 1) > 0.01:
+        contents.notes.append(f"read at its stated {sfreq:g} Hz; its times give {measured:.4g} Hz")
+    with suppress(TypeError, ValueError):
+        began = datetime.fromisoformat(_about(header, "datetime"))
+        contents.started = began.replace(tzinfo=began.tzinfo or UTC).timestamp()
+    times = without_jitter(eeg["time_stamps"], gaps)
+    for stream in streams:
+        if _is_markers(stream):
+            _add_markers(contents, times, stream)
+        elif stream is not eeg:
+            contents.left_out[_about(stream, "name")] = "another stream"
+    return contents
+
+
+def _signal_of(path: Path, stream: Any, sfreq: float, kinds: Mapping[str, str]) -> Contents:
+    channels = _channels(stream)
     info = mne.create_info([_text(channel, "label") for channel in channels], sfreq, "eeg")
     # The stream's type counts for channels that have none, unless some are known by name.
     usual = "" if choose_channels(info.ch_names).kept else "eeg"
     types, scales = {}, {}
     for name, channel in zip(info.ch_names, channels, strict=True):
         kind, unit = _text(channel, "type").lower(), _text(channel, "unit")
-        types[name] = usual if kind in ("", "exg", "unknown", "signal", "data") else kind
+        is_vague = kind in VAGUE_TYPES or (kind == "eeg" and is_spare_input(name))
+        types[name] = usual if is_vague else kind
         scales[name] = Scale(UNIT_OF_POWER.get(unit, unit), 1)
     kinds = {name: kind for name, kind in {**types, **kinds}.items() if kind}
-    contents = from_raw(mne.io.RawArray(eeg["time_series"].T, info), path, kinds, scales)
-    is_gap = np.abs(np.diff(times)) > max(SHORTEST_GAP_SECONDS, 2 / sfreq)
-    contents.breaks += (np.flatnonzero(is_gap) + 1).tolist()
-    if (rate := eeg["info"]["effective_srate"]) and abs(rate / sfreq - 1) > 0.01:
-        contents.notes.append(f"read at its stated {sfreq:g} Hz; its times give {rate:.4g} Hz")
-    rising, seconds = np.maximum.accumulate(times), np.arange(len(times)) / sfreq
-    for stream in streams:
-        if _is_markers(stream):
-            onsets = np.interp(stream["time_stamps"], rising, seconds, left=-1, right=np.inf)
-            found = zip(onsets.tolist(), _marker_labels(stream), strict=True)
-            contents.events += [Event(t, t, label) for t, label in found if label]
-        elif stream is not eeg:
-            contents.left_out[_about(stream, "name")] = "another stream"
+    contents = from_raw(mne.io.RawArray(stream["time_series"].T, info), path, kinds, scales)
+    reference = _described(stream, "reference")
+    if _text(reference, "common_average").lower() == "yes":
+        contents.reference = "average"
+    elif _text(reference, "subtracted").lower() != "no":
+        contents.reference = " ".join(filter(None, reference.get("label", [])))
     return contents
+
+
+def _add_markers(contents: Contents, times: np.ndarray, stream: Any) -> None:
+    """Add a stream's markers, each at its own time stamp. `times` are those of the samples."""
+    stamps, rising = stream["time_stamps"], np.maximum.accumulate(times)
+    if stamps.max() < times[0] - ONE_CLOCK_SECONDS or stamps.min() > rising[-1] + ONE_CLOCK_SECONDS:
+        contents.notes.append(
+            f"the markers of {_about(stream, 'name')} are left out, as they have another clock: "
+            f"their time stamps begin at {stamps[0]:,.0f} s, and the EEG's at {times[0]:,.0f} s. "
+            f"Set every streamer to LSL's local clock, not Unix time. For this file, give the "
+            f"cues' onsets in a BIDS events.tsv"
+        )
+        return
+    samples = np.interp(stamps, rising, np.arange(len(times)), left=-1, right=-1)
+    # A cue in a gap would seem to come just before the signal that follows it.
+    nearest = rising[np.rint(samples).astype(int)]
+    onsets = np.where(np.abs(nearest - stamps) > HELD_SECONDS, -1, samples) / contents.sfreq
+    found = [Event(float(onsets[i]), float(onsets[i]), label) for i, label in _markers(stream)]
+    add_events(contents, found, contents.sfreq)
 
 
 def _require_whole(path: Path, file: Any) -> None:
@@ -86,25 +119,36 @@ def _require_whole(path: Path, file: Any) -> None:
 
 
 def _eeg_stream(path: Path, streams: list[Any], kinds: Mapping[str, str]) -> Any:
-    signals = [stream for stream in streams if _rate(stream) and not _is_markers(stream)]
+    signals = [stream for stream in streams if not _is_markers(stream)]
     named = {label for label, kind in kinds.items() if kind == NAMED_EEG}
     labels = [[_text(channel, "label") for channel in _channels(stream)] for stream in signals]
     for fits in (
-        [_about(stream, "name") in named for stream in signals],
+        [bool(named & {_about(stream, "name"), _number(stream)}) for stream in signals],
         [bool(named.intersection(names)) for names in labels],
-        [_about(stream, "type").lower() in ("eeg", "exg") for stream in signals],
+        [
+            _about(stream, "type").lower() in ("eeg", "exg") and _rate(stream) > 0
+            for stream in signals
+        ],
         [any(map(standard_name, names)) for names in labels],
     ):
         if sum(fits) == 1:
             return signals[fits.index(True)]
         if any(fits):
             break
-    held = [f"{_about(stream, 'name')} ({_about(stream, 'type')})" for stream in streams]
+    held = [
+        f"{_number(stream)} ({_about(stream, 'name')}: {_about(stream, 'type')}, {len(names)} "
+        f"channels, from {stream['time_stamps'][0]:.0f} to {stream['time_stamps'][-1]:.0f} s)"
+        for stream, names in zip(signals, labels, strict=True)
+    ]
     raise InputError(
         f"{path} has {'several streams' if any(fits) else 'no stream'} of EEG: it holds "
-        f"{listed(held) or 'no samples'}. Name the stream to read, in the column eeg of "
-        f"recordings.csv or with inspect --eeg."
+        f"{listed(held) or 'no signal'}. Name the one to read, as in inspect --eeg stream-1, or "
+        f"in the column eeg of recordings.csv."
     )
+
+
+def _number(stream: Any) -> str:
+    return f"stream-{stream['info']['stream_id']}"
 
 
 def _text(element: Any, name: str) -> str:
@@ -119,12 +163,17 @@ def _rate(stream: Any) -> float:
     return float(_about(stream, "nominal_srate"))
 
 
+def _described(stream: Any, name: str) -> dict[str, Any]:
+    """Return a part of what a stream's header describes; empty, if that is missing or mere text."""
+    element = stream["info"]
+    for step in ("desc", name):
+        element = found if isinstance(found := (element.get(step) or [None])[0], dict) else {}
+    return element
+
+
 def _channels(stream: Any) -> list[dict[str, Any]]:
     """Return what the header says of each channel. One without a label gets its number."""
-    described = stream["info"]
-    for name in ("desc", "channels"):
-        described = (described.get(name) or [None])[0] or {}
-    found: list[Any] = described.get("channel", [])
+    found: list[Any] = _described(stream, "channels").get("channel", [])
     n = int(_about(stream, "channel_count"))
     found = found if len(found) == n else [{}] * n
     return [
@@ -134,14 +183,19 @@ def _channels(stream: Any) -> list[dict[str, Any]]:
 
 
 def _is_markers(stream: Any) -> bool:
-    is_text = _about(stream, "channel_format") == "string"
-    return is_text or bool(_MARKERS.search(_about(stream, "type")))
+    about = _about(stream, "type") + ("" if _rate(stream) else _about(stream, "name"))
+    return _about(stream, "channel_format") == "string" or bool(_MARKERS.search(about))
 
 
-def _marker_labels(stream: Any) -> list[str]:
-    """Return each sample's label: empty for 0, and for a code that is merely held."""
-    if isinstance(stream["time_series"], list):
-        return [sample[0].strip() for sample in stream["time_series"]]
-    codes = stream["time_series"][:, 0]
-    is_new = (np.diff(codes, prepend=0) != 0) | (not _rate(stream))
-    return [f"{code:.15g}" if code else "" for code in np.where(is_new, codes, 0).tolist()]
+def _markers(stream: Any) -> Iterator[tuple[int, str]]:
+    """Yield the index and the label of each marker. Its channels are joined, as in `cue/left`."""
+    rows = np.array(stream["time_series"], dtype=object)
+    is_marker = np.ones(len(rows), dtype=bool)
+    if _rate(stream):  # then it may be a sampled trigger, which holds each code and rests at 0
+        is_soon = np.diff(stream["time_stamps"]) < HELD_SECONDS
+        is_marker[1:] = ~(is_soon & (rows[1:] == rows[:-1]).all(axis=1))
+        is_marker &= (rows != 0).any(axis=1)
+    for index in np.flatnonzero(is_marker):
+        cells = (cell.strip() if isinstance(cell, str) else f"{cell:.15g}" for cell in rows[index])
+        if label := "/".join(filter(None, cells)):
+            yield int(index), label

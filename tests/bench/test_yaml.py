@@ -35,6 +35,17 @@ def test_a_file_reads_as_editors_save_it(encoding):
     assert read_yaml(Path("b.yaml")) == {"title": "José at 5 µV"}
 
 
+@pytest.mark.parametrize("space", ["\xa0", "\u202f", "\u3000", " \u200b"])
+def test_spaces_that_were_copied_from_a_page_are_spaces(space):
+    text = "a: 1 \nb:\n  - [x, y]\n".replace(" ", space) + "title: 5\xa0µV"
+    assert read(text) == {"a": 1, "b": [["x", "y"]], "title": "5\xa0µV"}
+
+
+@pytest.mark.parametrize("typed", ['"mi,2,0", left', '["mi,2,0", "left"]'])
+def test_quotes_keep_the_commas_in_a_cue(typed):
+    assert find_protocol("same-day")(left_events=typed).left_events == ("mi,2,0", "left")
+
+
 def test_names_stay_text_and_a_merged_mapping_can_be_merged_again():
     assert read("[no, ON, 1:30, 2024-03-05, 0o30]") == ["no", "ON", "1:30", "2024-03-05", 24]
     assert read("a: [[&x {<<: {k: 1}, k: 2}]]\nb: {<<: *x}") == {"a": [[{"k": 2}]], "b": {"k": 2}}

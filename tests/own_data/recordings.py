@@ -57,22 +57,25 @@ def save_csv(path, seed=0, seconds=2.0, channels=CHANNELS, sfreq=SFREQ):
 
 def save_xdf(path, *streams):
     """Each stream is its type, rate, units by label, times, and a row or a text for each time."""
-    chunks = [(1, b"<info><version>1.0</version></info>")]
+    chunks = [
+        (1, b"<info><version>1.0</version><datetime>2023-11-14T23:13:20+0100</datetime></info>")
+    ]
     for number, (kind, rate, units, times, rows) in enumerate(streams, 1):
-        is_text, key = isinstance(rows[0], str), struct.pack("<I", number)
+        rows = [[row] if isinstance(row, str) else row for row in rows]
+        is_text, key = isinstance(rows[0][0], str), struct.pack("<I", number)
         channels = "".join(
             f"<channel><label>{label}</label><unit>{unit}</unit></channel>"
             for label, unit in units.items()
         )
         header = (
-            f"<info><name>stream{number}</name><type>{kind}</type><nominal_srate>{rate}"
-            f"</nominal_srate><channel_count>{len(units) or 1}</channel_count><channel_format>"
+            f"<info><name>{kind} app</name><type>{kind}</type><nominal_srate>{rate}"
+            f"</nominal_srate><channel_count>{len(rows[0])}</channel_count><channel_format>"
             f"{'string' if is_text else 'float32'}</channel_format>"
-            f"<desc><channels>{channels}</channels></desc></info>"
+            f"<desc><channels>{channels}</channels><reference><label>FCz</label></reference></desc></info>"
         )
         samples = b"".join(
             struct.pack("<Bd", 8, 100 + time)
-            + (bytes([1, len(row)]) + row.encode() if is_text else np.float32(row).tobytes())
+            + (b"".join(map(_xdf_text, row)) if is_text else np.float32(row).tobytes())
             for time, row in zip(times, rows, strict=True)
         )
         chunks += [(2, key + header.encode()), (4, key + struct.pack("<dd", 100, 0))]
@@ -80,6 +83,10 @@ def save_xdf(path, *streams):
     parts = [struct.pack("<BIH", 4, len(content) + 2, tag) + content for tag, content in chunks]
     path.write_bytes(b"XDF:" + b"".join(parts))
     return path
+
+
+def _xdf_text(cell):
+    return bytes([1, len(cell)]) + cell.encode()
 
 
 def _save_gdf(raw, path):

@@ -14,6 +14,7 @@ from eegbench.datasets.local.folder import Folder
 from eegbench.datasets.people import read_columns
 from eegbench.errors import InputError
 from eegbench.formats import read_file
+from eegbench.formats.contents import to_recording
 from eegbench.formats.delimited import read_rows
 from tests.own_data.recordings import frame, make_raw, noise, save, save_csv
 
@@ -109,6 +110,17 @@ def test_an_edf_keeps_the_labels_of_its_annotations(tmp_path, label, encoding):
     path = save(make_raw(events=[(1, 0, stand_in)]), tmp_path / "a.edf")
     path.write_bytes(path.read_bytes().replace(stand_in.encode(), label.encode(encoding)))
     assert [event.label for event in read_file(path).events] == [label]
+
+
+@pytest.mark.parametrize("name", ["José", "Иванов", "李明", "やまだ"])
+def test_another_code_page_is_noted_in_events_and_in_lists(tmp_path, capsys, name):
+    content = name.encode(CODE_PAGES[name])
+    path = save(make_raw(events=[(1, 0, "x" * len(content))]), tmp_path / "a.edf")
+    path.write_bytes(path.read_bytes().replace(b"x" * len(content), content))
+    (tmp_path / "list.csv").write_bytes(b"file,person\na," + content)
+    cells_in(tmp_path / "list.csv")
+    for said in (str(to_recording(read_file(path), "").info.notes), capsys.readouterr().err):
+        assert ("looks garbled" in said) == (name != "José")
 
 
 def test_a_marker_keeps_its_accent_far_below_the_header(tmp_path):

@@ -94,6 +94,14 @@ REFUSED = {
     "a word": (lines(HEADER, *ROWS[:2], "0.02,1,oops,3", *ROWS[3:]), "line 4: 'oops'.* Cz"),
     "an error first": (lines(HEADER, "#DIV/0!,1,2,3", *ROWS[1:]), "line 2: '#DIV/0!'"),
     "a long row": (lines(HEADER, *ROWS[:400], "4,1,2,3,4,5,6", *ROWS[401:]), "line 402 has more"),
+    "a late column": (
+        lines(HEADER, *ROWS[:12], *(f"{r},0" for r in ROWS[12:])),
+        "line 14 has more",
+    ),
+    "times of no known unit": (
+        TABLE.assign(time=TABLE.time * 5000),
+        "an odd 25.6 Hz. State the rate",
+    ),
     "commas for both": (CLEAN.replace(".", ","), "semicolons"),
     "two rates": (f"# sfreq: 200\n{CLEAN}", "stated as 200 Hz, but its times give 128"),
     "an unclear rate": (f"# sfreq: 1.000\n{UNTIMED}", "not a clear rate"),
@@ -152,6 +160,47 @@ def test_muse_jitter_is_no_gap_but_a_lost_second_is(read):
     assert (contents.sfreq, contents.breaks) == (256, [1200])
     assert contents.events == [(2, 2 + 1 / 256, "2")]
     np.testing.assert_allclose(contents.signal[:, :1200], signal[:4, :1200], rtol=1e-6)
+
+
+def packets(sfreq, size, lost, delays, *, is_spread):
+    """Twenty seconds that are stamped on arrival: each sample, or each packet as a whole."""
+    arrivals = np.arange(20 * sfreq // size) * size / sfreq
+    arrivals = np.maximum.accumulate(arrivals + delays(np.random.default_rng(1), len(arrivals)))
+    times = np.delete(arrivals[:, None] + is_spread * np.arange(size) / sfreq, lost, axis=0).ravel()
+    table = frame(noise(seconds=20, sfreq=sfreq)[:, : len(times)])
+    return table.assign(time=(times + 1.7e9).round(3))
+
+
+DELAYS = {
+    "none": lambda random, n: 0,
+    "even": lambda random, n: random.uniform(0, 0.02, n),
+    "stalls": lambda random, n: random.exponential(0.003, n) + 0.25 * (np.arange(n) % 150 == 60),
+}
+
+
+@pytest.mark.parametrize("is_spread", [True, False])
+@pytest.mark.parametrize("delays", DELAYS)
+@pytest.mark.parametrize(("sfreq", "size"), [(256, 12), (250, 10), (512, 24)])
+@pytest.mark.parametrize("lost", [[], list(range(42, 400, 42))])
+def test_lost_packets_are_breaks_and_late_ones_are_not(read, sfreq, size, lost, delays, is_spread):
+    contents = read(packets(sfreq, size, lost, DELAYS[delays], is_spread=is_spread))
+    assert (contents.sfreq, round(contents.started)) == (sfreq, 1.7e9)
+    expected = [size * (packet - n_before) for n_before, packet in enumerate(lost)]
+    assert set(expected) <= set(contents.breaks)
+    assert all({gap, gap + size, gap + 2 * size} & set(expected) for gap in contents.breaks)
+
+
+def test_losses_too_dense_to_find_need_the_rate(read):
+    table = packets(256, 4, list(range(5, 1270, 12)), DELAYS["even"], is_spread=True)
+    with pytest.raises(InputError, match=r"may hide lost samples.*--sfreq"):
+        read(table)
+    assert read(table, sfreq=256).sfreq == 256
+
+
+@pytest.mark.parametrize("per_second", [1e4, 1e7])
+def test_a_stated_rate_tells_the_unit_of_the_times(read, per_second):
+    contents = read(TABLE.assign(time=TABLE.time * per_second).drop(range(99, 199)), sfreq=SFREQ)
+    assert (contents.sfreq, contents.breaks) == (SFREQ, [99])
 
 
 def test_an_event_in_a_row_of_its_own_is_no_sample(read):

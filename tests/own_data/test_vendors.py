@@ -154,16 +154,71 @@ def test_xdf_has_its_gaps_units_and_markers_and_no_other_stream(tmp_path, name):
         (tmp_path / name).write_bytes(gzip.compress(path.read_bytes()))
     handlers, contents = list(logging.root.handlers), read_file(tmp_path / name)
     np.testing.assert_allclose(contents.signal, noise(), atol=1e-4)
-    assert (contents.breaks, contents.left_out) == ([2 * SFREQ], {"stream1": "another stream"})
+    assert (contents.breaks, contents.left_out) == ([2 * SFREQ], {"Mocap app": "another stream"})
     assert {e.label: round(e.start, 6) for e in contents.events} == {"769": 0.5, "a": 1, "b": 3}
     assert logging.root.handlers == handlers
 
 
 def test_of_two_streams_of_eeg_one_must_be_named(tmp_path):
     path = save_xdf(tmp_path / "a.xdf", EEG, (*EEG[:4], noise(1).T))
-    with pytest.raises(InputError, match=r"several streams of EEG.*stream2 \(EEG\)"):
-        read_file(path)
-    np.testing.assert_allclose(read_file(path, eeg=["stream2"]).signal, noise(1), atol=1e-4)
+    with pytest.raises(
+        InputError, match=r"several streams of EEG.*stream-2 \(EEG app: EEG, 3 channels"
+    ):
+        read_file(path, eeg=["EEG app"])
+    np.testing.assert_allclose(read_file(path, eeg=["stream-2"]).signal, noise(1), atol=1e-4)
+
+
+def cues_in(tmp_path, *markers, eeg=EEG):
+    info = info_of(save_xdf(tmp_path / "a.xdf", eeg, *markers))
+    return [(round(event.start, 2), event.label) for event in info.events]
+
+
+@pytest.mark.parametrize("rate", [0, 1, 500])
+@pytest.mark.parametrize(
+    ("rows", "labels"),
+    [
+        ([[7], [7], [7], [9]], "7 7 7 9"),
+        (["go", "go", "go", "end"], "go go go end"),
+        ([[1, 0], [0, 1], [0, 1], [2, 1]], "1/0 0/1 0/1 2/1"),
+        (
+            [["cue", "left"], ["cue", "left"], ["", "end"], ["cue", "up"]],
+            "cue/left cue/left end cue/up",
+        ),
+    ],
+)
+def test_xdf_cues_keep_their_times_repeats_and_channels(tmp_path, rate, rows, labels):
+    times = [0.3, 0.5, 1.9, 3.1]
+    markers = ("Markers", rate, {}, times, rows)
+    assert cues_in(tmp_path, markers, markers) == list(zip(times, labels.split(), strict=True))
+
+
+def test_xdf_holds_a_code_only_in_a_stream_that_is_sampled(tmp_path):
+    codes = 5 * (TIMES % 2 >= 1)
+    assert cues_in(tmp_path, ("Trigger", SFREQ, {}, TIMES, codes[:, None])) == [(1, "5"), (3, "5")]
+    assert cues_in(tmp_path, ("Markers", 0, {}, [1, 2], [[0], [1]])) == [(1, "0"), (2, "1")]
+
+
+def test_xdf_cues_follow_the_samples_past_jitter_and_lost_packets(tmp_path):
+    delays = np.random.default_rng(0).uniform(-0.005, 0.005, 128).repeat(4)
+    eeg = (*EEG[:3], TIMES + delays + 0.1 * (TIMES >= 1) + 9 * (TIMES >= 2), EEG[4])
+    cues = ("Markers", 0, {}, [0.9, 1.3, 5, 12.1], ["a", "b", "in the gap", "c"])
+    assert cues_in(tmp_path, cues, eeg=eeg) == [(0.9, "a"), (1.2, "b"), (3, "c")]
+    assert read_file(tmp_path / "a.xdf").breaks == [SFREQ, 2 * SFREQ]
+
+
+@pytest.mark.parametrize(("eeg_start", "cue_start"), [(1.7e9, 0), (0, 1.7e9), (9000, 0)])
+def test_xdf_markers_of_another_clock_are_told_as_such(tmp_path, eeg_start, cue_start):
+    eeg, cues = (*EEG[:3], TIMES + eeg_start, EEG[4]), ("Markers", 0, {}, [cue_start + 1], ["a"])
+    info = info_of(save_xdf(tmp_path / "a.xdf", eeg, cues))
+    assert (info.events, info.segments) == ((), ())
+    assert ["Markers app are left out, as they have another clock" in n for n in info.notes] == [
+        True
+    ]
+
+
+def test_xdf_gives_its_start_and_reference_and_a_rate_that_it_does_not_state(tmp_path):
+    contents = read_file(save_xdf(tmp_path / "a.xdf", ("EEG", 0, *EEG[2:])))
+    assert (contents.sfreq, contents.started, contents.reference) == (SFREQ, 1.7e9, "FCz")
 
 
 @pytest.mark.parametrize(("limit", "value"), [("MOST_VALUES", 1000), ("MOST_BYTES", 10_000)])

@@ -27,6 +27,10 @@ TOO_LARGE = (
     f"{MOST_CHARACTERS:,} characters or {MOST_LEVELS} levels of nesting"
 )
 FORMAT = 1
+# Web pages and word processors leave spaces that YAML takes for letters. Within a name they are.
+_COPIED_SPACE = re.compile(
+    r"(?<!\w)[\xa0\u2000-\u200a\u202f\u3000]|[\xa0\u2000-\u200a\u202f\u3000](?!\w)"
+)
 Name = Annotated[str, StringConstraints(min_length=1, strip_whitespace=True)]
 Values = dict[str, Any]
 Rate = Literal["crr", "eer", "frr_at_far_1", "frr_at_far_0.1", "fmr", "fnmr", "fpir", "fnir", "fta"]
@@ -91,12 +95,12 @@ def read_yaml(path: Path) -> Any:
             f"{path} is over the limit of {MOST_BYTES:,} bytes for a benchmark file. "
             f"Divide it into several."
         )
-    text = decode(content)
+    text = _COPIED_SPACE.sub(" ", decode(content)).replace("\u200b", "")
     try:
         return yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        # Quoted as Python would, so that a tab or a non-breaking space shows.
+        # Quoted as Python would, so that a tab shows.
         quoted = "".join(text.splitlines()[line - 1 : line])[:80]
         raise InputError(
             f"{path}, line {line}: {error.problem}. Mend the YAML at or above {quoted!r}."

@@ -7,8 +7,11 @@ headline: {table: "2", condition: EO+EC>PHY, method: clt, dataset: eegmmidb}
 main_tables: ["1", "2"]
 
 methods:
-  clt: {ica: true}
-  fuzzy-entropy-svm: &paper {ica: true, lowpass: 40, sfreq: 125}
+  # The paper does not remove mains hum.
+  tangent-space: &hum {remove_mains: false}
+  band-power: *hum
+  clt: {<<: *hum, ica: true}
+  fuzzy-entropy-svm: &paper {<<: *hum, ica: true, lowpass: 40, sfreq: 125}
   raw-cnn: *paper
   plv-gcnn: *paper
   aitst: *paper

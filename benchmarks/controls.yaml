@@ -27,7 +27,6 @@ tables:
     methods: [band-power]
     datasets: [eegmmidb]
     figures: [controls]
-    method_settings: {remove_mains: true}
     conditions:
       - name: all
       - {name: shuffled-labels, settings: {control: shuffled-labels}}

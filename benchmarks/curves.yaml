@@ -18,7 +18,6 @@ tables:
     methods: [signet, tangent-space]
     datasets: [eegmmidb]
     figures: [sweep]
-    method_settings: {remove_mains: true}
     sweep: {probe_seconds: [1, 2, 4, 8, 16]}
     conditions:
       - protocol: other-day

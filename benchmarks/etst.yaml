@@ -7,7 +7,10 @@ headline: {table: "2", condition: EO+EC>PHY, method: etst, dataset: eegmmidb}
 main_tables: ["1", "2", "3"]
 
 methods:
-  etst: &paper {ica: true}
+  # The paper does not remove mains hum.
+  tangent-space: &hum {remove_mains: false}
+  band-power: *hum
+  etst: &paper {<<: *hum, ica: true}
   fuzzy-entropy-svm: *paper
   raw-cnn: *paper
   graph-mahalanobis: *paper

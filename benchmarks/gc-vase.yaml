@@ -12,6 +12,16 @@ channels:
   sleep-edf-20: [Fpz-Cz]
 
 methods:
+  # The paper does not remove mains hum.
+  tangent-space: &hum {remove_mains: false}
+  band-power: *hum
+  gc-vase: *hum
+  cslp-ae: *hum
+  slp-ae: *hum
+  c-ae: *hum
+  ae: *hum
+  cnn: *hum
+  labram: *hum
   gc-vase/released-code: {network: conv, depth: 0, variational: false}
   gc-vase/no-gcnn: {edges: false}
   gc-vase/no-contrast: {contrast: false}

@@ -14,6 +14,8 @@ channels:
 
 # Table 2 is a chain from EEGNet to GCT-EEGNet. Each step lists what still differs from its end.
 methods:
+  tangent-space: &hum {remove_mains: false}
+  band-power: *hum
   gct-eegnet/global-pool: &global-pool {gate: null}
   gct-eegnet/gelu: &gelu {<<: *global-pool, global_pool: false}
   gct-eegnet/max-pool: {<<: *gelu, pooling: max}

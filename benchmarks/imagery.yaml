@@ -16,7 +16,6 @@ methods:
 tables:
   - name: imagery
     figures: [ladder]
-    method_settings: {remove_mains: true}
     datasets: [bci-iv-2a, bci-iv-2b, eegmmidb]
     conditions:
       - protocol: same-day

@@ -23,7 +23,6 @@ methods:
 tables:
   - name: ladder
     figures: [ladder]
-    method_settings: {remove_mains: true}
     conditions:
       - protocol: random-windows
       - protocol: later-time

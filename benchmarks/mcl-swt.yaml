@@ -16,8 +16,16 @@ channels:
   bci-iv-2b>bci-iv-2a: *motor
 
 methods:
-  tangent-space: {highpass: 8, lowpass: 30}
-  band-power: {highpass: 8, lowpass: 30}
+  # The paper does not remove mains hum.
+  mcl-swt: &hum {remove_mains: false}
+  swt: *hum
+  shallow-convnet: *hum
+  deep-convnet: *hum
+  eegnet: *hum
+  fbcnet: *hum
+  atcnet: *hum
+  tangent-space: {<<: *hum, highpass: 8, lowpass: 30}
+  band-power: {<<: *hum, highpass: 8, lowpass: 30}
   shallow-convnet/mirror: &mirror {mirror: true}
   deep-convnet/mirror: *mirror
   eegnet/mirror: *mirror

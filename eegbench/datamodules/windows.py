@@ -137,10 +137,13 @@ def windows_of(signal: Signal, spans: Spans, classes: Sequence[str] | None = Non
     return replace(windows, signal=samples.reshape(-1, samples.shape[-1]), rows=rows)
 
 
-def read_recording(given: Any, sfreq: float | None = None, unit: str | None = None) -> Recording:
-    """Read a recording from a file, or from MNE's Raw or Epochs."""
+def read_recording(
+    given: Any, sfreq: float | None = None, unit: str | None = None, channels: Sequence[str] = ()
+) -> Recording:
+    """Read a file, or MNE's Raw or Epochs. `channels` names the rows of a bare matrix."""
     if isinstance(given, str | os.PathLike):
-        return to_recording(read_alone(Path(given).expanduser(), sfreq, unit), str(given))
+        contents = read_alone(Path(given).expanduser(), sfreq, unit, channels=channels)
+        return to_recording(contents, str(given))
     name = f"the {type(given).__name__}"
     return to_recording(contents_of(given, name), name)
 

@@ -28,19 +28,24 @@ PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(...), Pa
 class Fingerprint:
     """Describes a class, a function or an object, with all of the user's code that it uses."""
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Any, left_out: Collection[Any] = ()) -> None:
         self.modules: set[str] = set()
         """The user's modules that it comes from."""
         self.late_files: list[Path] = []
         """Of those that its functions import. Another process would read them from the disk."""
         self.loaders: dict[Path, str] = {}
         """The source of each file or notebook cell with a function that `loads_files`."""
-        self.seen: dict[int, tuple[int, Any]] = {}
-        self.description, self.obstacle = None, ""
-        try:
-            self.description = self.describe(model)
-        except Exception as error:
-            self.obstacle = str(error)
+        self.files: set[Path] = set()
+        """Of the user's functions."""
+        self.libraries: set[str] = set()
+        """The installed modules that it uses."""
+        self.texts: list[str] = []
+        """Its strings and paths."""
+        self.arrays: set[str] = set()
+        """A digest of each array and tensor."""
+        self.seen: dict[int, tuple[int, Any]] = {id(value): (-1, value) for value in left_out}
+        self.obstacle = ""
+        self.description = self.describe(model)
 
     def digest(self, name: str) -> str:
         """Return the digest; or a random one, if the model of this `name` cannot be described."""
@@ -51,6 +56,15 @@ class Fingerprint:
 
     def describe(self, value: Any) -> Any:
         """Return JSON values that differ whenever the value would compute something else."""
+        try:
+            return self._value(value)
+        except Exception as error:  # the rest may still name files and packages
+            self.obstacle = self.obstacle or str(error) or repr(error)
+            return None
+
+    def _value(self, value: Any) -> Any:
+        if isinstance(value, str | Path):
+            self.texts.append(str(value))
         if isinstance(value, PLAIN):
             return repr(value)
         if isinstance(value, list | tuple):
@@ -63,6 +77,7 @@ class Fingerprint:
         if isinstance(value, dict):
             return self.describe(list(value.items()))
         if isinstance(value, ModuleType):
+            self.libraries.add(value.__name__)
             return value.__name__
         if isinstance(value, FunctionType):
             return self._function(value)
@@ -72,6 +87,7 @@ class Fingerprint:
 
     def _class(self, kind: type) -> Any:
         module = sys.modules.get(kind.__module__)
+        self.libraries.update(base.__module__ for base in kind.__mro__)
         if module and _is_library(module) and getattr(module, kind.__name__, kind) is kind:
             return [kind.__module__, kind.__qualname__]
         self.modules.add(kind.__module__)
@@ -86,18 +102,20 @@ class Fingerprint:
         code = function.__code__
         held = [cell.cell_contents for cell in function.__closure__ or ()]
         if is_library(code.co_filename):
+            self.libraries.add(function.__module__ or "")
             # It may wrap the user's function, or have been made with the user's values.
             kept = getattr(function, "__wrapped__", held)
             return [function.__module__, function.__qualname__, self.describe(kept)]
         if not (lines := linecache.getlines(code.co_filename, function.__globals__)):
             raise LookupError(f"the source of {function.__qualname__} cannot be found")
         self.modules.add(function.__module__)
+        self.files.add(file := Path(code.co_filename).absolute())
         codes = list(_nested(code))
         words = {word for inner in codes for name in inner.co_names for word in name.split(".")}
         if loads_files(words):
-            file = Path(code.co_filename).absolute()
             self.loaders[file if file.is_file() else Path.cwd() / file.name] = "".join(lines)
-        texts = {text for inner in codes for text in inner.co_consts if isinstance(text, str)}
+        texts = [text for inner in codes for text in inner.co_consts if isinstance(text, str)]
+        self.texts += texts
         steps = [step for inner in codes for step in dis.get_instructions(inner)]
         used = [
             function.__globals__.get(step.argval)
@@ -116,7 +134,7 @@ class Fingerprint:
                 self.modules.add(value.__name__)
                 if has_import and vars(value).get("__file__"):
                     self.late_files.append(Path(vars(value)["__file__"]))
-                names = sorted(vars(value).keys() & (words | texts))  # texts, for getattr
+                names = sorted(vars(value).keys() & words.union(texts))  # texts, for getattr
                 found = (vars(value)[name] for name in names)
                 used += [item for item in found if not any(item is other for other in used)]
         # Without line numbers and docstrings, which change no result.
@@ -133,9 +151,9 @@ class Fingerprint:
             if torch.nn.parameter.is_lazy(value):
                 return "lazy"
             values = value.detach().cpu().contiguous().flatten().view(torch.uint8).numpy()
-            return [str(value.dtype), value.shape, value.requires_grad, digest(values.tobytes())]
+            return [str(value.dtype), value.shape, value.requires_grad, self._array(values)]
         if isinstance(value, np.ndarray) and not value.dtype.hasobject:
-            return [str(value.dtype), value.shape, digest(value.tobytes())]
+            return [str(value.dtype), value.shape, self._array(value)]
         if torch and isinstance(value, torch.nn.Module):  # some refuse to be pickled
             return self.describe([type(value), vars(value)])
         if isinstance(value, property):
@@ -150,9 +168,14 @@ class Fingerprint:
             return self.describe(value.__wrapped__)
         reducer = copyreg.dispatch_table.get(type(value))
         parts = reducer(value) if reducer else value.__reduce_ex__(4)
-        if isinstance(parts, str):
+        if isinstance(parts, str):  # a compiled function
+            self.libraries.add(getattr(value, "__module__", None) or type(value).__module__)
             return parts
         return self.describe([*parts[:3], *(list(rest or ()) for rest in parts[3:5])])
+
+    def _array(self, values: np.ndarray) -> str:
+        self.arrays.add(found := digest(values.tobytes()))
+        return found
 
 
 def _nested(code: CodeType) -> Iterator[CodeType]:

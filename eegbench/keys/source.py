@@ -79,7 +79,7 @@ def _located(dotted: str, modules: Collection[str]) -> tuple[str, str | None]:
 
 @cache
 def _package(package: str) -> dict[str, Definitions]:
-    paths = _paths(package)
+    paths = files_of(package)
     sources = {name: path for name, path in paths.items() if not NOT_COMPUTING.match(name)}
     sources.pop("eegbench", None)  # it only passes on the API
     contents = [path.read_bytes() for path in (Path(__file__), *sources.values())]
@@ -91,7 +91,8 @@ def _package(package: str) -> dict[str, Definitions]:
     return {name: {} for name in paths} | cached("source", digest(list(paths), *contents), examine)
 
 
-def _paths(package: str) -> dict[str, Path]:
+def files_of(package: str) -> dict[str, Path]:
+    """Return a package's Python files, by the name of their module."""
     spec = find_spec(package)
     if spec is None:
         raise InputError(f"A method's card names {package}, which is not installed. Install it.")

@@ -42,7 +42,7 @@ class _Source(NamedTuple):
     words: Collection[str] = ()
     """The names and attributes in its code."""
     texts: Sequence[str] = ()
-    """Its strings in their order, if it `loads_files`."""
+    """Its strings in their order."""
 
 
 @lru_cache(maxsize=4096)
@@ -68,11 +68,11 @@ def _examined(content: bytes) -> _Source:
     named = [text for *_, text in sorted(texts)]
     if LOADERS & words:
         imports += [(0, text) for text in named if re.fullmatch(r"\w[\w.]*", text)]
-    paths = [".", *named] if loads_files(words) else []
-    return _Source(digest(without_prose(tree)), imports, words, paths)
+    return _Source(digest(without_prose(tree)), imports, words, named)
 
 
-def _source_of(file: Path) -> _Source:
+def source_of(file: Path) -> _Source:
+    """Return what a Python file says. One that is absent says nothing."""
     try:
         return _examined(file.read_bytes())
     except OSError:
@@ -104,12 +104,12 @@ class ModelFiles(NamedTuple):
         invalidate_caches()
         # Not every entry is a folder: an editable install may add a mere name.
         entries = tuple(str(_absolute(e)) if Path(e).exists() else e for e in search_path)
-        sources = {file: _source_of(file) for file in files}
+        sources = {file: source_of(file) for file in files}
         sources |= {place: _examined(code.encode()) for place, code in held.items()}
         names, added = {MODEL_MODULE}, dict[str, None]()
         waiting = 2 * list(sources)  # twice, as one may add the folder that another imports from
         for file in waiting:
-            named = _paths_named(sources[file].texts, file)
+            named = _paths_named(sources[file], file)
             found = [path for path in named if path.is_file()]
             added |= dict.fromkeys(map(str, named))
             for level, name in sources[file].imports:
@@ -118,7 +118,7 @@ class ModelFiles(NamedTuple):
                     if imported := _files_of(name, folders):
                         found += imported
                         names.add(name.partition(".")[0])
-            new = {path: _source_of(path) for path in found if path not in sources}
+            new = {path: source_of(path) for path in found if path not in sources}
             sources |= new
             waiting += new
         hashed = [file for file in sources if file not in held]
@@ -137,7 +137,7 @@ class ModelFiles(NamedTuple):
 
     def changed(self) -> list[Path]:
         """Return the files whose code is no longer what was hashed."""
-        return [file for file, content in self.digests if _source_of(file).digest != content]
+        return [file for file, content in self.digests if source_of(file).digest != content]
 
 
 def packages_of(file: Path) -> list[Path]:
@@ -148,12 +148,12 @@ def packages_of(file: Path) -> list[Path]:
 def files_around(file: Path) -> list[Path]:
     """Return the Python files of a file's folder or package, but scripts that call `evaluate`."""
     home = [*packages_of(file), file.parent][0]
-    named = _paths_named(_source_of(file).texts, file)
+    named = _paths_named(source_of(file), file)
     found = list(islice(_python_files(home, named), MOST_FILES_IN_FOLDER + 1))
     if len(found) > MOST_FILES_IN_FOLDER:
         say(f"{home} has too many Python files, so only those that {file.name} imports count.")
         return []
-    return [path for path in found if (0, "eegbench.evaluate") not in _source_of(path).imports]
+    return [path for path in found if (0, "eegbench.evaluate") not in source_of(path).imports]
 
 
 def _python_files(folder: Path, named: Collection[Path]) -> Iterator[Path]:
@@ -173,10 +173,12 @@ def _absolute(path: str | Path) -> Path:
     return Path(os.path.abspath(path))  # noqa: PTH100 - a link may come to point elsewhere
 
 
-def _paths_named(texts: Sequence[str], file: Path) -> list[Path]:
+def _paths_named(source: _Source, file: Path) -> list[Path]:
     """Return the folders and Python files to which strings lead, as `HERE / "src" / "lib"` does."""
-    found = dict.fromkeys([*file.parents, Path.cwd()] if texts else [])
-    for text in texts:
+    if not loads_files(source.words):
+        return []
+    found = dict.fromkeys([*file.parents, Path.cwd()])
+    for text in source.texts:
         exists = os.path.isfile if text.endswith(".py") else os.path.isdir
         paths = [folder / os.path.expanduser(text).rstrip(".") for folder in found]  # noqa: PTH111
         found |= dict.fromkeys(map(_absolute, filter(exists, paths)))

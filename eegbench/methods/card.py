@@ -52,7 +52,7 @@ class Card(Preprocessing):
     nothing_below : float, optional
         In Hz: a steep high-pass that comes before the other filters.
     remove_mains : bool
-        First remove hum at 50 and 60 Hz and their harmonics. The ladders set it for every method.
+        First remove hum at 50 and 60 Hz and their harmonics. It is on by default.
     notch : float or tuple of float, optional
         In Hz: remove these frequencies and their harmonics.
     rereference : {"average"}, optional
@@ -107,6 +107,8 @@ class Card(Preprocessing):
     embedding_space: ClassVar[Mapping[str, Any]] = {}
     unused: ClassVar[tuple[str, ...]] = ()
     views: ClassVar[Mapping[str, str]] = {}
+
+    remove_mains: bool = Field(True, description="hum at 50 and 60 Hz, and their harmonics")
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)

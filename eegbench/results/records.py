@@ -168,6 +168,10 @@ class CellRecord(Record):
     sources: dict[str, str] = {}
     """A digest of each thing that the user gave and `place` only names: a model, weights, a search
     space, a split, or a benchmark file's settings."""
+    contents: dict[str, str] = {}
+    """Digests of what the method starts from: weights, a user's model, and packages."""
+    model_note: str = ""
+    """Names the note in the cache that says where a user's model and its files are."""
     inputs: str = ""
     """A digest of the data and all settings. Seeds that differ in it are never pooled."""
     given_settings: dict[str, Any] = {}

@@ -12,11 +12,12 @@ from pathlib import Path
 from typing import Any
 
 from eegbench.datasets.base import Dataset
-from eegbench.datasets.cross_dataset import SIGN
+from eegbench.datasets.cross_dataset import sides_of
 from eegbench.datasets.registry import all_readers
 from eegbench.errors import InputError
+from eegbench.keys.dependencies import Dependencies, is_as_noted, public_version
 from eegbench.keys.readers import reader_digest, reader_digests
-from eegbench.keys.source import code_digest, name_of
+from eegbench.keys.source import code_digest, files_of, is_ours, name_of, reached
 from eegbench.methods.card import Card
 from eegbench.methods.custom.model import UserModel
 from eegbench.methods.custom.settings import UserCard
@@ -33,6 +34,7 @@ LIBRARIES = (
     *("numpy", "scipy", "pandas", "scikit-learn", "pyriemann", "PyWavelets"),
     *("xgboost", "xgboost-cpu", "mne", "pymatreader", "moabb"),
 )
+BRAINDECODE = "eegbench.methods.braindecode_models.models"
 ANY_JOB = "eegbench.scoring.tuning.run_any_job"
 
 
@@ -114,6 +116,26 @@ def method_roots(card: type[Card]) -> list[str]:
     return [name_of(card), card.target, *card.views.values(), *makers]
 
 
+def contents_of(settings: Card) -> dict[str, str]:
+    """Return digests of what a method starts from besides its code: weights, files and packages.
+
+    Of our own methods' libraries only the one counts that supplies a whole model.
+    """
+    card, found = type(settings), settings.contents()
+    plugins = {root.replace(":", ".").partition(".")[0] for root in method_roots(card)}
+    sources = [f for name in sorted(plugins) if not is_ours(name) for f in files_of(name).values()]
+    if sources or isinstance(settings, UserCard):
+        values = [*vars(settings).values(), *(getattr(settings, "arguments", None) or {}).values()]
+        texts = [str(value) for value in values if isinstance(value, str | Path)]
+        found |= {"dependencies": Dependencies.find(sources, texts).key}
+    return found | ({"braindecode": public_version("braindecode")} if _is_borrowed(card) else {})
+
+
+@cache
+def _is_borrowed(card: type[Card]) -> bool:
+    return BRAINDECODE in reached(method_roots(card))
+
+
 @cache
 def protocol_code(protocol: type[Protocol], is_tuned: bool) -> str:
     """Return a digest of the code that makes a cell's splits."""
@@ -121,14 +143,18 @@ def protocol_code(protocol: type[Protocol], is_tuned: bool) -> str:
 
 
 def is_planned_as_today(record: CellRecord) -> bool:
-    """Tell whether today's protocol, defaults and budget would give the same cell."""
+    """Tell whether today's protocol, settings, model and weights would give the same cell."""
     card, is_tuned = every_card().get(record.card_name), "tune" in record.place.overrides
     protocols = [*all_protocols(), *UserSplit.__subclasses__()]
     if card is None or all(record.protocol_code != protocol_code(p, is_tuned) for p in protocols):
         return False
+    if record.own_card and not is_as_noted(record.model_note):
+        return False
     try:
         settings = card.checked(card.budget(record.place.profile) | record.given_settings, "")
+        settings = settings.for_dataset(sides_of(record.place.dataset, record.place.people)[-1])
+        contents = contents_of(settings)
     except InputError:
         return False
-    tested_on = record.place.dataset.rpartition(SIGN)[2]
-    return settings.for_dataset(tested_on).active_values() == record.method_settings
+    noted = {name: record.contents.get(name) for name in ("model", "built") if record.own_card}
+    return (settings.active_values(), contents | noted) == (record.method_settings, record.contents)

@@ -81,7 +81,7 @@ class Artifacts:
         evaluation: Evaluation,
         method: Method,
         split: Split,
-        flags: Sequence[str] = (),
+        flags: Sequence[str],
     ) -> None:
         if not (self.embeddings or self.embeddings_path(job, evaluation.key).exists()):
             return

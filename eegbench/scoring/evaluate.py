@@ -23,7 +23,7 @@ from eegbench.protocols.windowing import names_of, owners_of, states_of
 from eegbench.results.records import Summary
 from eegbench.results.staleness import current_code, origin
 from eegbench.results.store import Store
-from eegbench.scoring.artifacts import Artifacts
+from eegbench.scoring.artifacts import Artifacts, kept_flags
 from eegbench.scoring.job import Evaluation, Job, fit, handed_to
 from eegbench.scoring.scores import (
     Scoring,
@@ -84,7 +84,10 @@ def _evaluate(
 ) -> tuple[Summary, dict[str, np.ndarray]]:
     signal, recordings, scoring = job.signal, job.corpus.recordings, evaluation.scoring
     split = evaluation.split(job.corpus)
-    flags = audit(split, recordings, job.settings.fits_whole_recordings)
+    is_rereferenced = bool(job.settings.rereference)
+    flags = audit(
+        split, recordings, job.settings.fits_whole_recordings, is_rereferenced=is_rereferenced
+    )
     if job.settings.ica:
         facts = facts | {"ica": signal.removed_by_ica(split.recordings)}
     if scoring.adapt:
@@ -95,7 +98,6 @@ def _evaluate(
     if scoring.timed_runs:
         example = windows_of(signal, split.test[:1])
         facts = facts | {"inference_ms": inference_ms(method, example, scoring.timed_runs)}
-    artifacts.save_embeddings(job, evaluation, method, split)
     # Epochs are pooled: the accuracy of all their rows together is the mean of theirs.
     by_epoch, probes = scores_of(method, signal, split, scoring), split.test[:: split.probe_windows]
     scores = probe_scores(by_epoch.reshape(-1, by_epoch.shape[-1]), split.probe_windows)
@@ -106,6 +108,7 @@ def _evaluate(
     for flag in _method_flags(method, signal, split, scoring):
         say(f"Warning: {job.title} is flagged {flag}. {FLAGS[flag]} {REMEDIES[flag]}")
         flags.append(flag)
+    artifacts.save_embeddings(job, evaluation, method, split, flags)
     summary = Summary(
         evaluation_key=evaluation.key,
         code=job.code,
@@ -128,6 +131,7 @@ def _evaluate(
         "person": owners,
         "recording": names_of(recordings, test),
         "start": test.start,
+        "flags": kept_flags(job, evaluation, flags),
     }
 
 

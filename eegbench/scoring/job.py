@@ -1,7 +1,7 @@
 """A job: one fit, and every evaluation that shares it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -131,10 +131,15 @@ def signals_of(jobs: Iterable[Job]) -> list[Signal]:
     return list({signal.key: signal for signal in (job.signal for job in jobs)}.values())
 
 
+def context_in(corpus: Corpus, settings: Card, split: Split) -> Context:
+    """Return the context of a fit on this split, with seed 0 and on the CPU."""
+    signal = signal_for(corpus, settings, split.recordings)
+    shape = signal.sfreq, signal.n_times(split.train), len(split.train.labels)
+    return Context(corpus.channels, *shape)
+
+
 def context_of(job: Job, split: Split, device: str) -> Context:
-    signal, n_classes = job.signal, len(split.train.labels)
-    n_times = signal.n_times(split.train)
-    return Context(job.corpus.channels, signal.sfreq, n_times, n_classes, job.seed, device)
+    return replace(context_in(job.corpus, job.settings, split), seed=job.seed, device=device)
 
 
 def fit(job: Job, split: Split, device: str, checkpoint: Path | None = None) -> Method:

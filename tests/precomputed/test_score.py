@@ -202,7 +202,7 @@ def test_what_a_run_keeps_gives_the_runs_numbers(tmp_path):
     for path in (*table.attrs["embeddings"], *tmp_path.glob("scores/*.npz")):
         found = values(file=path)
         assert found == pytest.approx({name: ran[name] for name in found})
-        assert "synthetic" in flags(file=path) or "scores" in str(path)
+        assert flags(file=path) == {"synthetic", "partial-data", "seen-people"}
     eegbench.score(path, dataset="synthetic", credit="Us", out=tmp_path)
     assert [cell.has_namesake for cell in read_cells(tmp_path)] == [False, False]
 

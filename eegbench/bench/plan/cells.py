@@ -34,18 +34,19 @@ from eegbench.datasets.corpus import Corpus
 from eegbench.datasets.cross_dataset import component_datasets
 from eegbench.errors import InputError, UnsupportedError, unknown_name
 from eegbench.io.files import digest
-from eegbench.methods.base import Context, Method
+from eegbench.methods.base import Method
 from eegbench.methods.card import Card, NetworkCard
-from eegbench.methods.custom.model import ModelFile
+from eegbench.methods.custom.model import Built, ModelFile
 from eegbench.methods.custom.settings import UserCard
 from eegbench.methods.registry import make_method
-from eegbench.preprocessing.cache import signal_for
 from eegbench.preprocessing.settings import respelt
 from eegbench.protocols.base import Protocol
 from eegbench.protocols.controls import forced_settings
 from eegbench.protocols.split_table import named_as_in
 from eegbench.protocols.user_split import UserSplit
 from eegbench.results.records import View
+from eegbench.results.staleness import contents_of
+from eegbench.scoring.job import context_in
 from eegbench.scoring.scores import Scoring
 from eegbench.settings import Settings
 
@@ -74,6 +75,13 @@ class CellSpec(NamedTuple):
     replaces_class_scores: bool = False
     """Whether the user's `gallery` or `similarity` makes it match embeddings."""
     search: SearchSpec | None = None
+    built: Built = Built()
+
+    @property
+    def contents(self) -> dict[str, str]:
+        """Digests of what the method starts from, besides its settings and eegbench's code."""
+        is_users = isinstance(self.settings, UserCard)
+        return contents_of(self.settings) | ({"built": self.built.key} if is_users else {})
 
     @property
     def views(self) -> tuple[str, ...]:
@@ -127,7 +135,7 @@ def sources_of(cell: CellSpec) -> dict[str, tuple[str, Path | None]]:
     if isinstance(settings, UserCard):
         source = settings.model.source
         found["model"] = (
-            settings.model.fingerprint,
+            digest(settings.model.fingerprint, cell.built.files),
             source.path if isinstance(source, ModelFile) else None,
         )
     if (path := cell.given_settings.get("weights")) and (
@@ -315,7 +323,5 @@ def _has_class_scores(cell: CellSpec, corpus: Corpus) -> bool:
     target = resolve_name(cell.settings.target)
     if getattr(target, "has_scores", None) is Method.has_scores:  # making it may need a download
         return target.scores is not Method.scores
-    signal = signal_for(corpus, cell.settings, split.recordings)
-    shape = signal.sfreq, signal.n_times(split.train), len(split.train.labels)
     with redirect_stdout(sys.stderr):
-        return make_method(cell.settings, Context(corpus.channels, *shape)).has_scores
+        return make_method(cell.settings, context_in(corpus, cell.settings, split)).has_scores

@@ -26,6 +26,7 @@ from eegbench.groups import grouped
 from eegbench.io.console import progress, say
 from eegbench.io.files import digest
 from eegbench.methods.card import Examples
+from eegbench.methods.custom.model import as_built
 from eegbench.methods.custom.settings import UserCard
 from eegbench.methods.registry import make_method
 from eegbench.protocols.base import Protocol
@@ -36,7 +37,7 @@ from eegbench.protocols.windowing import count_states, cut_windows
 from eegbench.results.records import CellRecord, Layout, Place
 from eegbench.results.staleness import current_code, protocol_code
 from eegbench.scoring.artifacts import cell_flags
-from eegbench.scoring.job import Candidate, Evaluation, Job, Search, Sizes, context_of
+from eegbench.scoring.job import Candidate, Evaluation, Job, Search, Sizes, context_in, context_of
 
 MOST_NOTES = 200
 MOST_SCORE_BYTES = 10 * 10**9  # of a data set in a run
@@ -122,6 +123,7 @@ class _Planner:
     def __init__(self, corpora: Corpora, request: Request, simulated: Collection[Dataset]) -> None:
         self.corpora, self.request, self.simulated = corpora, request, simulated
         self.plan, self.profile = Plan(), corpora.profile
+        self.as_built = cache(as_built)
         self.notes = cache(partial(_notes, corpora.n_people))
         self.known_folds: dict[tuple[str, Protocol, int | None], list[_Fold] | str] = {}
         """By corpus, protocol and seed: the folds, or why there are none."""
@@ -155,6 +157,11 @@ class _Planner:
 
     def add(self, cell: CellSpec, corpus: Corpus | None, obstacle: dict[str, Any]) -> None:
         cell = with_matching_settled(cell, None if obstacle else corpus)
+        if corpus and not obstacle and isinstance(cell.settings, UserCard):
+            with suppress(UnsupportedError):
+                split = cell.protocol.splits(corpus.recordings, 0)[0]
+                context = context_in(corpus, cell.settings, split)
+                cell = cell._replace(built=self.as_built(cell.settings, context))
         if corpus:
             self.plan.corpora[corpus.dataset.name, corpus.key] = corpus
         shared = _describe(cell, corpus, self.profile.name) | {"options": self.request.data_options}
@@ -226,7 +233,7 @@ class _Planner:
         settings, scoring, entry, fits = cell.settings, cell.scoring, cell.entry, []
         fit_seed = seed if settings.is_random else 0
         resolved = settings.active_values() | {"sfreq": settings.sfreq or corpus.sfreq}
-        resolved |= settings.contents()
+        resolved |= cell.contents
         fit_of = cache(partial(digest, settings.name, resolved, corpus.channels, fit_seed))
         scored_by = scoring.active_values()
         for index, fold in enumerate(folds):
@@ -314,7 +321,8 @@ def _describe(cell: CellSpec, corpus: Corpus | None, profile: str) -> dict[str, 
     method_settings = cell.settings.active_values()
     protocol_settings = cell.protocol.active_values() | cell.scoring.active_values()
     is_users = isinstance(cell.settings, UserCard)
-    code = [cell.settings.contents()] if is_users else []
+    contents = cell.contents
+    code = [contents] if contents else []
     space = [as_text(cell.search.space)] if cell.search and cell.search.is_given else []
     flags = cell_flags(dataset, corpus, cell.settings, cell.protocol)
     return {
@@ -345,6 +353,8 @@ def _describe(cell: CellSpec, corpus: Corpus | None, profile: str) -> dict[str, 
         "recordings": corpus.key if corpus else "",
         "excluded": corpus.excluded if corpus else [],
         "inputs": digest(corpus and corpus.key, method_settings, protocol_settings, *code, *space),
+        "contents": contents,
+        "model_note": cell.built.note,
         "own_card": cell.settings.name if is_users else None,
         "given_settings": cell.given_settings,
         "method_settings": method_settings,

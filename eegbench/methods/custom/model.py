@@ -8,15 +8,16 @@ import re
 import sys
 import traceback
 from collections.abc import Mapping
-from contextlib import AbstractContextManager, redirect_stdout
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, redirect_stdout, suppress
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 from eegbench.errors import InputError, unknown_name
 from eegbench.io.files import digest
+from eegbench.keys.dependencies import Dependencies
 from eegbench.keys.fingerprint import Fingerprint, pickled_whole
 from eegbench.keys.user_files import (
     MODEL_MODULE,
@@ -24,10 +25,11 @@ from eegbench.keys.user_files import (
     ModelImports,
     files_around,
     packages_of,
+    source_of,
 )
 from eegbench.methods.base import Context, Method
 from eegbench.methods.custom import settings as cards
-from eegbench.methods.registry import instantiate
+from eegbench.methods.registry import instantiate, make_method
 
 # What a constructor may call each thing that it is given.
 ARGUMENTS = {
@@ -235,6 +237,41 @@ class UserModel:
                     f"name it as one of those that eegbench passes: {', '.join(ARGUMENTS)}."
                 )
         return arguments
+
+
+class Built(NamedTuple):
+    """What a user's model starts from, besides its code."""
+
+    key: str = ""
+    files: str = ""
+    """A digest of the files alone. Unlike a package's version, they make it another model."""
+    note: str = ""
+    """The name by which `is_as_noted` checks its files and packages."""
+
+
+def as_built(settings: cards.UserCard, context: Context) -> Built:
+    """Build a model, and digest the arrays that it holds, the files that it names and its packages.
+
+    Its file is run and it is built twice, and what differs is a random start.
+    """
+    model, builds = settings.model, []
+    for seed in range(2):
+        fresh = replace(model, imports=ModelImports(model.imports.files, model.imports.shared))
+        held, made = settings.holding(fresh), []
+        # Its faults are reported when it is tried, or by its jobs.
+        with suppress(Exception, SystemExit), redirect_stdout(sys.stderr), fresh.running():
+            made.append(fresh.given)
+            made.append(make_method(held, replace(context, seed=seed)))
+        with fresh.running():
+            builds.append(Fingerprint(made, left_out=[held]))
+    first, second = builds
+    own_file = [model.source.path] if isinstance(model.source, ModelFile) else []
+    imported = dict(ModelFiles.find(own_file, model.imports.path).digests)
+    found = Dependencies.find(imported, first.texts, first.libraries, first.files)
+    code = {file: source_of(file).digest for file in first.files}
+    note = found.note(code | dict(model.imports.files.digests))
+    state = sorted(first.arrays & second.arrays)
+    return Built(digest(state, found.key), found._replace(versions={}).key, note)
 
 
 def make_user_method(settings: cards.UserCard, context: Context) -> Method:

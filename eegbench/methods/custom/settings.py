@@ -33,7 +33,7 @@ class UserCard(Card):
         return copy
 
     def contents(self) -> dict[str, str]:
-        return {"model": self._model.fingerprint}
+        return {"model": self._model.fingerprint} if self._model else {}
 
 
 def running_user_model(settings: Card) -> AbstractContextManager[None]:

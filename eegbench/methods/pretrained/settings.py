@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Literal
 from pydantic import Field, PositiveFloat
 
 from eegbench.errors import InputError
-from eegbench.io.files import file_hash
+from eegbench.io.cache import cached_file_hash
 from eegbench.methods.card import Card, Effort, Examples, NetworkCard
 from eegbench.methods.pretrained.weights import fetch_weights, find_weights
 from eegbench.protocols.base import Task
@@ -92,7 +92,7 @@ class TransferCard(Card):
 
     def contents(self) -> dict[str, str]:
         path = self.weights and find_weights(self.weights)
-        return super().contents() | ({"weights": file_hash(path)} if path else {})
+        return super().contents() | ({"weights": cached_file_hash(path)} if path else {})
 
     def active_values(self) -> dict[str, Any]:
         idle = ["pretrained_on", *([] if self.transfer == "linear-probe" else PROBE_SPACE)]
@@ -221,7 +221,7 @@ class ReveCard(EncoderCard):
 
     def contents(self) -> dict[str, str]:
         path = self._find_positions()
-        return super().contents() | ({"positions": file_hash(path)} if path else {})
+        return super().contents() | ({"positions": cached_file_hash(path)} if path else {})
 
     def _positions_beside_weights(self) -> Path | None:
         paths = (Path(self.weights).expanduser() / name for name in POSITION_FILES)

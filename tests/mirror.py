@@ -27,7 +27,7 @@ class Handler(BaseHTTPRequestHandler):
         fault = 403 if is_refused else mirror.fault(name) if path.is_file() else 404
         if isinstance(fault, int):
             mirror.asked.append(Asked(name, start, fault))
-            self.answer(fault, {"Retry-After": mirror.retry_after} if fault == 429 else {}, b"")
+            self.answer(fault, {"Retry-After": mirror.retry_after} if fault != 503 else {}, b"")
             return
         content = path.read_bytes()
         headers = {"ETag": f'"{crc32(content)}"'} if mirror.has_tags else {}

@@ -7,6 +7,7 @@ import sys
 import threading
 import time
 from email.utils import formatdate
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -77,6 +78,37 @@ def test_retry_after_is_waited_out_and_uses_up_no_attempt(host, data, pauses, as
     host.retry_after = formatdate(time.time() + 900, usegmt=True) if as_date else 900
     assert fetched(host, data)[0] == CONTENT
     assert pauses == pytest.approx([900] * 10, abs=60 if as_date else 0)
+
+
+@pytest.mark.parametrize("minutes", [30, 600])
+def test_a_limit_that_names_no_time_is_waited_out_or_named(host, data, pauses, minutes):
+    host.fault, host.retry_after = lambda name: 429 if sum(pauses) < 60 * minutes else None, ""
+    if minutes == 30:
+        assert fetched(host, data)[0] == CONTENT
+    else:
+        with pytest.raises(InputError, match="limits how much it serves"):
+            fetched(host, data)
+    assert len(host.asked) <= 21
+    assert sum(pauses) < 60 * min(minutes + 5, 90)
+
+
+def test_a_held_lock_that_cannot_be_deleted_spoils_no_download(host, data, monkeypatch):
+    def unlink(path, missing_ok=False, usual=Path.unlink):
+        if path.suffix == ".lock" and missing_ok:
+            raise PermissionError(13, "The file is being used by another process")
+        usual(path, missing_ok)
+
+    monkeypatch.setattr(Path, "unlink", unlink)
+    download(Download(f"{host.url}/file", data / "file", 1))
+    assert (data / "file").read_bytes() == CONTENT
+
+
+@pytest.mark.parametrize(("status", "n_asked"), [(404, 1), (403, 1), (500, ATTEMPTS)])
+def test_retry_after_means_nothing_with_other_answers(host, data, pauses, status, n_asked):
+    host.fault, host.retry_after = lambda name: status, 60
+    with pytest.raises(InputError, match=f"answered {status}"):
+        fetched(host, data)
+    assert (len(host.asked), 60 in pauses) == (n_asked, False)
 
 
 def test_a_wait_of_a_day_is_refused_at_once(host, data, pauses):

@@ -3,6 +3,7 @@
 import re
 import time
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import quote, urlsplit
@@ -16,6 +17,7 @@ ATTEMPTS = 6
 FIRST_PAUSE_SECONDS = 2.0  # before the third attempt; the second follows at once
 MOST_WAITS = 20
 LONGEST_WAIT_SECONDS = 3600
+LONGEST_GUESS_SECONDS = 300
 ANNOUNCED_WAIT_SECONDS = 10
 # Without this limit, a host that is down would cost all its pauses for each of 1,500 files.
 MOST_FAILURES_IN_A_ROW = 8
@@ -61,7 +63,8 @@ def download(wanted: Download) -> None:
                     causes.append(f"{_without_password(address)}: {error}")
                     remedy = f"{error.remedy} {remedy}".lstrip()
             finally:
-                lock.unlink(missing_ok=True)
+                with suppress(PermissionError):  # on Windows, the release deletes it
+                    lock.unlink(missing_ok=True)
     except OSError as error:
         cause = f"{wanted.path.parent} cannot be written to ({error.strerror})"
         causes.append(f"{_without_password(addresses[0])}: {cause}")
@@ -107,14 +110,17 @@ def _keep_trying(address: str, wanted: Download) -> TransferError | None:
                 return error
             if error.n_kept > most_bytes:  # a slow line may break often, and still get there
                 n_failures, most_bytes = 0, error.n_kept
-            if error.wait_seconds > LONGEST_WAIT_SECONDS:
+            # GitHub does not say how long its limit lasts, which may be half an hour.
+            guess = min(FIRST_PAUSE_SECONDS * 2 ** (n_waits - 1), LONGEST_GUESS_SECONDS)
+            wait = max(error.wait_seconds, guess) if error.is_limit or error.wait_seconds else 0
+            if wait > LONGEST_WAIT_SECONDS or (wait and n_waits == MOST_WAITS):
                 _failures_in_a_row[host] = MOST_FAILURES_IN_A_ROW
-                wait = console.duration(error.wait_seconds)
-                return TransferError(f"{error}, and asks to wait {wait}")
-            if error.wait_seconds:
-                _keep_quiet(host, error.wait_seconds)
-                if (n_waits := n_waits + 1) <= MOST_WAITS:
-                    continue
+                cause = f"{error}, and asks to wait {console.duration(wait)} more"
+                return TransferError(cause, remedy=f"{host} limits how much it serves.")
+            if wait:
+                _keep_quiet(host, wait)
+                n_waits += 1
+                continue
             if (n_failures := n_failures + 1) == ATTEMPTS:
                 _failures_in_a_row[host] += 1
                 return error
@@ -126,11 +132,11 @@ def _keep_trying(address: str, wanted: Download) -> TransferError | None:
 
 
 def _keep_quiet(host: str, seconds: float) -> None:
-    """Make all files of a host wait, as `Retry-After` speaks to the client."""
+    """Make all files of a host wait, as its limit is on the client."""
     now, before = time.monotonic(), _quiet_until.get(host, 0)
     _quiet_until[host] = max(before, now + seconds)
     if before < now and seconds >= ANNOUNCED_WAIT_SECONDS:
-        console.say(f"{host} asks to wait {console.duration(seconds)}. Waiting.")
+        console.say(f"{host} limits how much it serves. Waiting {console.duration(seconds)}.")
 
 
 def _without_password(address: str) -> str:

@@ -29,11 +29,11 @@ BROKEN_OFF = "only a part of the file arrived"
 class TransferError(Exception):
     """The message is the cause, as in `the server answered 404`."""
 
-    def __init__(
-        self, cause: str, *, may_pass: bool = True, wait_seconds: float = 0, remedy: str = ""
-    ) -> None:
+    def __init__(self, cause: str, *, may_pass: bool = True, remedy: str = "") -> None:
         super().__init__(cause)
-        self.may_pass, self.wait_seconds, self.remedy = may_pass, wait_seconds, remedy
+        self.may_pass, self.remedy = may_pass, remedy
+        self.is_limit, self.wait_seconds = False, 0.0
+        """Whether the host limits requests, and for how long it asks to wait."""
         self.n_kept = 0
         """The bytes that the next attempt need not fetch."""
 
@@ -141,12 +141,14 @@ def _require_success(url: str, response: "Response", part: _Part) -> None:
     if status == 416:  # the part is no shorter than the file
         part.discard()
     if status not in (200, 206):
-        wait_seconds = 0.0
-        with suppress(InvalidHeader):
-            wait_seconds = Retry().parse_retry_after(response.headers.get("Retry-After", "0"))
-        may_pass = status >= 500 or status in (408, 416, 429) or wait_seconds > 0
-        cause = f"the server answered {status}"
-        raise TransferError(cause, may_pass=may_pass, wait_seconds=wait_seconds)
+        is_passing = status >= 500 or status in (408, 416, 429)
+        error = TransferError(f"the server answered {status}", may_pass=is_passing)
+        error.is_limit = status == 429
+        if status in (429, 503):  # Zenodo sends the header with other answers too
+            with suppress(InvalidHeader):
+                asked = response.headers.get("Retry-After", "0")
+                error.wait_seconds = Retry().parse_retry_after(asked)
+        raise error
     if url.startswith("https:") and not response.url.startswith("https:"):
         raise TransferError("the server redirected to an address without TLS", may_pass=False)
 

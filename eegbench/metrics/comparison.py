@@ -1,6 +1,7 @@
 """Comparing methods on the same people, and groups of people under the same method."""
 
 from collections.abc import Collection, Sequence
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,11 @@ import numpy as np
 from eegbench.metrics.intervals import LEVEL, RESAMPLES, Seeds, of_weights, people_of
 
 ROUNDING = 1e-9
+# The simulation in tests/metrics/test_comparison.py sets these. With few people, Student's t does a
+# part of the widening. A person at chance pulls more on the EER, as they move its threshold too.
+ADDED_PEOPLE = {9: 0.6, 20: 1.4}
+PULL_ON_EER = 1.5
+LEAST_SWING = 0.1  # by which one more person may differ, even where both methods are at chance
 
 
 class Difference(NamedTuple):
@@ -18,31 +24,47 @@ class Difference(NamedTuple):
     n_people: int
 
 
-def paired_difference(first: np.ndarray, second: np.ndarray) -> Difference | None:
-    """Do Student's paired test on two (seeds, people) arrays. Fewer than two people give none.
+def paired_difference(
+    first: np.ndarray, second: np.ndarray, metric: str, chance: float, unit: float = 1
+) -> Difference | None:
+    """Test the difference of two (seeds, people) arrays. Fewer than two people give none.
 
-    A seed moves all people together, so the spread of each side's seeds is added to that of the
-    people, with Satterthwaite's degrees of freedom.
+    This is Student's paired test, with two additions to the spread of the people. A seed moves all
+    people together, so each side's seeds add theirs, with Satterthwaite's degrees of freedom. And
+    a study may hold none of the few people on whom a method fails, so each end of the interval
+    allows for about one more, who is at `chance` with one method. `unit` is 100 for percent.
     """
     from scipy.special import stdtr, stdtrit
 
-    is_in_both = np.isfinite(first).all(axis=0) & np.isfinite(second).all(axis=0)
-    first, second = first[:, is_in_both], second[:, is_in_both]
-    differences = first.mean(axis=0) - second.mean(axis=0)
-    if (n_people := len(differences)) < 2:
+    is_in_both = np.isfinite(first.sum(axis=0) + second.sum(axis=0))
+    if (n_people := int(is_in_both.sum())) < 2:
         return None
-    mean = float(differences.mean())
-    samples = [x for x in (differences, first.mean(axis=1), second.mean(axis=1)) if len(x) > 1]
-    sizes = np.array(list(map(len, samples)))
-    variances = np.array([sample.var(ddof=1) for sample in samples]) / sizes
-    error = float(np.sqrt(variances.sum()))
-    if error < ROUNDING:  # everybody differs by the same amount: this is the sign test
-        p = 1.0 if abs(mean) < ROUNDING else 2.0 ** (1 - n_people)
-        return Difference(mean, mean, mean, p, n_people)
-    freedom = error**4 / (variances**2 / (sizes - 1)).sum()
-    margin = float(stdtrit(freedom, (1 + LEVEL) / 2)) * error
-    p = 2 * float(stdtr(freedom, -abs(mean) / error))
-    return Difference(mean, mean - margin, mean + margin, p, n_people)
+    first, second = first[:, is_in_both], second[:, is_in_both]
+    differences = first.sum(axis=0) / len(first) - second.sum(axis=0) / len(second)
+    by_seed = first.sum(axis=1) / n_people, second.sum(axis=1) / n_people
+    one, other = map(fmean, by_seed)
+    of_seeds = [(_variance_of_mean(seeds), len(seeds) - 1) for seeds in by_seed if len(seeds) > 1]
+    of_people = _variance_of_mean(differences)
+    n_added = np.interp(n_people, [*ADDED_PEOPLE], [*ADDED_PEOPLE.values()])
+
+    def error_and_freedom(swing: float) -> tuple[float, float]:
+        parts = [(of_people + n_added * (swing / n_people) ** 2, n_people - 1), *of_seeds]
+        variance = sum(part for part, _ in parts)
+        return variance**0.5, variance**2 / sum(part**2 / freedom for part, freedom in parts)
+
+    pull = PULL_ON_EER if metric == "eer" else 1
+    swings = pull * (chance - one), pull * (other - chance), LEAST_SWING * unit, -LEAST_SWING * unit
+    down, up = error_and_freedom(min(swings)), error_and_freedom(max(swings))
+    below, above = (error * stdtrit(freedom, (1 + LEVEL) / 2) for error, freedom in (down, up))
+    mean = one - other
+    error, freedom = down if mean > 0 else up
+    p = 2 * stdtr(freedom, -abs(mean) / error)
+    return Difference(mean, float(mean - below), float(mean + above), float(p), n_people)
+
+
+def _variance_of_mean(sample: np.ndarray) -> float:
+    deviations = sample - sample.sum() / len(sample)
+    return float(deviations @ deviations) / (len(sample) - 1) / len(sample)
 
 
 def holm(p_values: Sequence[float]) -> np.ndarray:

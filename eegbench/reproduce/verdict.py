@@ -9,7 +9,7 @@ from eegbench.results.checking import FACTS
 
 # In percentage points. docs/reproduce.md gives the reasons.
 ROUNDING_TOLERANCE = 0.5
-LEAST_TRAINING_TOLERANCE = 2.0
+TRAINING_TOLERANCE = 3.0
 MACHINE = ("hardware", "threads", "python")
 
 
@@ -27,17 +27,12 @@ class Comparison(NamedTuple):
 
 def compare(stored: Cell, new: Cell) -> list[Comparison]:
     """Compare every score of the stored cell. Times and sizes are no scores."""
-    found = []
-    for name, value in stored.values.items():
-        if stored.meaning(name) in FACTS:
-            continue
-        point = unit_of(stored.meaning(name)) / 100
-        tolerance = ROUNDING_TOLERANCE * point
-        if what_grows_rounding(new):
-            low, high = stored.intervals.get(name, (value, value))
-            tolerance = max(LEAST_TRAINING_TOLERANCE * point, (high - low) / 2)
-        found.append(Comparison(name, value, new.values.get(name, float("nan")), tolerance))
-    return found
+    points = TRAINING_TOLERANCE if what_grows_rounding(new) else ROUNDING_TOLERANCE
+    return [
+        Comparison(name, value, new.values.get(name, float("nan")), points * unit_of(ours) / 100)
+        for name, value in stored.values.items()
+        if (ours := stored.meaning(name)) not in FACTS
+    ]
 
 
 def what_grows_rounding(cell: Cell) -> str:
@@ -54,9 +49,8 @@ def what_grows_rounding(cell: Cell) -> str:
 def reason_for_tolerance(cell: Cell) -> str:
     if step := what_grows_rounding(cell):
         return (
-            f"The tolerance is half the stored 95% interval, and at least "
-            f"{LEAST_TRAINING_TOLERANCE:g} points, because {step} can grow another machine's "
-            f"rounding into another model."
+            f"The tolerance is {TRAINING_TOLERANCE:g} points, because {step} can grow another "
+            f"machine's rounding into another model."
         )
     return (
         f"The tolerance is {ROUNDING_TOLERANCE:g} points, because with this method another "

@@ -12,7 +12,7 @@ from eegbench.metrics.error_counts import ACCEPTANCE_RATES
 from eegbench.metrics.intervals import LEVEL
 from eegbench.metrics.verification import RATES
 from eegbench.protocols.registry import all_protocols
-from eegbench.results.cells import Cell
+from eegbench.results.cells import Cell, unit_of
 
 LOWER_IS_BETTER = ("eer", *ACCEPTANCE_RATES, *RATES, "fta")
 NEVER_RANKED = {"chosen-on-test", "in-pretraining", "not-test-data"}
@@ -70,7 +70,12 @@ def difference(first: Cell, second: Cell, metric: str) -> Difference | None:
     if len(people) < 2:
         return None
     one, other = (cell.pseudo_values(people).get(metric) for cell in (first, second))
-    return None if one is None or other is None else paired_difference(one, other)
+    if one is None or other is None:
+        return None
+    meaning, chance = first.meaning(metric), first.chance(metric)
+    # Only rates of errors have no chance level. At worst, all of a person's trials fail.
+    unit = unit_of(meaning)
+    return paired_difference(one, other, meaning, unit if chance is None else chance, unit)
 
 
 def ranking_metric(cell: Cell) -> str | None:

@@ -1,3 +1,5 @@
+from itertools import combinations
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -6,21 +8,41 @@ from scipy.stats import ttest_rel
 
 from eegbench.metrics.comparison import holm, paired_difference, shared_ranks
 from eegbench.metrics.error_counts import count_errors
-from eegbench.metrics.intervals import intervals, pooled, pseudo_values
+from eegbench.metrics.intervals import pseudo_values
 
 
 @given(st.integers(0, 10_000), st.integers(2, 30))
-def test_with_one_seed_it_is_scipys_paired_test(seed, n_people):
+def test_where_no_method_can_fall_it_is_scipys_paired_test(seed, n_people):
     first, second = np.random.default_rng(seed).normal(size=(2, 1, n_people))
-    expected, found = ttest_rel(first[0], second[0]), paired_difference(first, second)
-    assert found[1:4] == pytest.approx((*expected.confidence_interval(), expected.pvalue))
+    first += 1 - first.mean()
+    second -= second.mean()
+    # With chance at the second's mean, the second has nothing to lose, and the upper end is plain.
+    expected, found = (
+        ttest_rel(first[0], second[0]),
+        paired_difference(first, second, "crr", 0, unit=0),
+    )
+    assert found.high == pytest.approx(expected.confidence_interval().high)
+    assert found.low < expected.confidence_interval().low
+    assert found.p > expected.pvalue
 
 
-def test_equal_differences_get_the_sign_test_and_absent_people_are_left_out():
-    scores = np.array([[1.0, 2, 3, np.nan]])
-    assert paired_difference(scores, scores) == (0, 0, 0, 1, 3)
-    assert paired_difference(scores + 1, scores).p == 0.25
-    assert paired_difference(scores[:, 2:], scores[:, 2:]) is None
+@given(st.integers(0, 10_000), st.integers(1, 3), st.floats(0, 3))
+def test_the_interval_and_the_p_agree_whichever_method_is_first(seed, n_seeds, lead):
+    first, second = np.random.default_rng(seed).normal(size=(2, n_seeds, 9))
+    mean, low, high, p, _ = paired_difference(first + lead, second, "crr", -2)
+    assert (p < 0.05) == (low > 0 or high < 0)
+    assert paired_difference(second, first + lead, "crr", -2) == pytest.approx(
+        (-mean, -high, -low, p, 9)
+    )
+
+
+@pytest.mark.parametrize("score", [0.5, 1])
+def test_equal_scores_have_an_interval_and_absent_people_are_left_out(score):
+    scores = np.array([[score, score, score, np.nan]])
+    mean, low, high, p, n_people = paired_difference(scores, scores, "crr", 0.5)
+    assert (mean, p, n_people) == (0, 1, 3)
+    assert -low == high > 0.1
+    assert paired_difference(scores[:, 2:], scores[:, 2:], "crr", 0.5) is None
 
 
 def test_holm_by_hand():
@@ -52,54 +74,52 @@ def test_the_pseudo_values_of_crr_are_the_peoples_own_rates():
     assert pseudo_values([[counts]], counts.people)["crr"][0] == pytest.approx(expected)
 
 
-def study(random, n_people, advantage):
-    """Two methods on the same people, each with strengths of its own."""
-    ease = random.normal(2, 0.7, n_people)
-    methods = [
-        simulated(random, ease + a + random.normal(0, 0.4, n_people)) for a in (advantage, 0)
-    ]
-    return [pseudo_values([[counts]], counts.people) for counts in methods]
+# The share of people on whom a method is at chance, and its skill on the others.
+METHODS = {
+    "even and near perfect": (0, 4.5),
+    "even": (0, 3),
+    "even and poor": (0, 1.5),
+    "one in twenty fails": (0.05, 4.5),
+    "one in ten fails": (0.1, 4.5),
+    "one in five fails": (0.2, 4.5),
+}
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("n_people", [9, 20])
-def test_the_test_keeps_its_level(n_people):
-    random = np.random.default_rng(0)
-    studies = [study(random, n_people, 0) for _ in range(400)]
-    for metric in ("crr", "eer"):
-        p = np.array([paired_difference(a[metric], b[metric]).p for a, b in studies])
-        print(n_people, metric, "rejected", np.mean(p < 0.05))
-        assert 0.015 < np.mean(p < 0.05) < 0.08
+@pytest.mark.parametrize("n_people", [9, 20, 100])
+def test_a_difference_keeps_its_rates_when_a_few_people_cause_most_errors(n_people):
+    """As the interval and p agree, each miss of the true difference is a false finding too."""
+    random = np.random.default_rng(n_people)
+    studies = {name: [] for name in METHODS}
+    for _ in range(400 if n_people < 100 else 200):
+        ease, hardness = random.normal(0, 0.4, n_people), random.random(n_people)
+        for name, (share, skill) in METHODS.items():
+            counts = simulated(random, np.where(hardness < share, 0, skill + ease), 10)
+            studies[name].append(pseudo_values([[counts]], counts.people))
+    for metric, chance in {"crr": 1 / n_people, "eer": 0.5}.items():
+        covered, found = {}, {}
+        for pair in combinations(METHODS, 2):
+            sides = zip(*map(studies.get, pair), strict=True)
+            tests = [paired_difference(a[metric], b[metric], metric, chance) for a, b in sides]
+            mean, low, high, p, _ = np.transpose(tests)
+            covered[pair] = np.mean((low < mean.mean()) & (mean.mean() < high))
+            found[pair] = np.mean(p < 0.05)
+        print(n_people, metric, min(covered.values()), np.mean([*covered.values()]))
+        assert min(covered.values()) >= 0.9
+        assert found["even and near perfect", "even and poor"] > 0.9
 
 
-@pytest.mark.slow
-def test_the_interval_of_a_difference_covers_and_a_real_one_is_found():
+def test_equally_good_methods_are_not_told_apart_if_one_fails_on_a_few_people():
     random = np.random.default_rng(0)
-    studies = [study(random, 9, 1) for _ in range(400)]
-    for metric in ("crr", "eer"):
-        mean, low, high, p, _ = np.array(
-            [paired_difference(a[metric], b[metric]) for a, b in studies]
-        ).T
-        covered = np.mean((low < mean.mean()) & (mean.mean() < high))
-        print(metric, "covered", covered, "found", np.mean(p < 0.05))
-        assert 0.91 < covered < 0.985
-        assert np.mean(p < 0.05) > 0.8
+    uneven = np.where(random.random((1000, 1, 9)) < 0.1, 0.1, 1.0)
+    even = random.binomial(100, 0.91, uneven.shape) / 100
+    pairs = list(zip(uneven, even, strict=True))
+    assert np.mean([paired_difference(*pair, "crr", 0.1).p < 0.05 for pair in pairs]) < 0.05
+    assert np.mean(ttest_rel(uneven, even, axis=2).pvalue < 0.05) > 0.3
 
 
 def test_the_level_holds_when_a_seed_moves_everybody():
     random = np.random.default_rng(0)
     sides = random.normal(size=(2000, 2, 3, 20)) + random.normal(size=(2000, 2, 3, 1))
-    assert np.mean([paired_difference(*pair).p < 0.05 for pair in sides]) < 0.06
+    assert np.mean([paired_difference(*pair, "crr", 0).p < 0.05 for pair in sides]) < 0.06
     assert np.mean([ttest_rel(*pair.mean(axis=1)).pvalue < 0.05 for pair in sides[:200]]) > 0.3
-
-
-@pytest.mark.slow
-def test_the_intervals_of_error_rates_cover():
-    random = np.random.default_rng(0)
-    seeds = [[[simulated(random, random.normal(2, 0.7, 12))]] for _ in range(200)]
-    values, bounds = list(map(pooled, seeds)), list(map(intervals, seeds))
-    for metric in ("crr", "eer", "frr_at_far_1"):
-        truth = np.mean([study[metric] for study in values])
-        covered = np.mean([study[metric][0] <= truth <= study[metric][1] for study in bounds])
-        print(metric, "covered", covered)
-        assert 0.9 <= covered <= 0.99

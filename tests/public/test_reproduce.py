@@ -266,13 +266,13 @@ def test_only_methods_that_grow_rounding_get_the_wider_tolerance(method, setting
     changes = {"given_settings": settings, "method_settings": settings}
     changes["place"] = stored.place.model_copy(update={"method": method})
     new = replace(stored, record=stored.record.model_copy(update=changes))
-    stored.intervals["eer"] = (0, 10)
+    stored.intervals["eer"] = (0, 50)  # few people must not excuse more
 
     def agrees(metric, shift):
         new.values[metric] = stored.values[metric] + shift
         return next(row.agrees for row in compare(stored, new) if row.metric == metric)
 
-    assert [agrees("eer", shift) for shift in (0.4, -0.6, 4.9, 5.1)] == [
+    assert [agrees("eer", shift) for shift in (0.4, -0.6, 2.9, 3.1)] == [
         True,
         is_loose,
         is_loose,

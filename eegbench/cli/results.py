@@ -98,6 +98,7 @@ def compare(
     second: Annotated[str, Argument(metavar="B", help="Another.")],
     dataset: Datasets = None,
     protocol: Annotated[Names, _repeated("P", "Only this protocol.")] = None,
+    profile: Annotated[Names, _repeated("NAME", "Only this profile.")] = None,
     csv: Annotated[bool, Option("--csv", help="A row for each condition and metric.")] = False,
 ) -> None:
     """Test the difference between two methods, paired by person."""
@@ -105,8 +106,8 @@ def compare(
     from eegbench.report.rows import write_csv
 
     cells = _cells(folder)
-    for kind, names in {"dataset": dataset or [], "protocol": protocol or []}.items():
-        require_known(f"{kind} with results", names, {getattr(c.place, kind) for c in cells})
+    for kind, names in {"dataset": dataset, "protocol": protocol, "profile": profile}.items():
+        require_known(f"{kind} with results", names or [], {getattr(c.place, kind) for c in cells})
         cells = [cell for cell in cells if not names or getattr(cell.place, kind) in names]
     found = differences(cells, first, second)
     if csv:
@@ -153,7 +154,7 @@ def export(
         cmc=cmc or (),
         width_mm=width,
     )
-    write_export(cells, to, options)
+    write_export(cells, folder, to, options)
     say(f"The export is in {to}. {MAIN} there is a document with all of its tables.")
 
 

@@ -93,7 +93,7 @@ def _credits(cells: Iterable[Cell]) -> dict[str, tuple[str, str]]:
             if card := all_cards().get(name or ""):
                 credits[card.name] = ("", card.reference and f"{card.name}: {card.reference}")
         if "synthetic" not in cell.flags:
-            for name in dataset_names(cell.place.dataset):
+            for name in dataset_names(cell):
                 if name not in credits or name == cell.place.dataset:
                     credits[name] = (f"Data set {name}", layout.dataset_credit)
     return credits

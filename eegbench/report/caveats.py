@@ -12,7 +12,7 @@ from eegbench.report import wording
 from eegbench.report.grouping import by_condition
 from eegbench.results.cells import Cell
 
-CHANGED, TEST_PROMPTED, HELD_OUT = "changed-settings", "test-prompted", "held-out"
+CHANGED, TEST_PROMPTED = "changed-settings", "test-prompted"
 MOST_CHOICES_NAMED = 5
 # The profile, which every table names, stands for these.
 LENGTH_OF_TRAINING = ("steps", "epochs", "batch_size", "patience", "mixed_precision")
@@ -48,8 +48,6 @@ def caveats(cell: Cell) -> dict[str, str]:
     for methods, settings, seen in PROMPTED_BY_TEST_SCORES:
         if record.card_name in methods and settings.items() <= record.method_settings.items():
             found[TEST_PROMPTED] = seen
-    if wording.is_held_out(cell):
-        found[HELD_OUT] = "its encoder was built without this data set"
     return found
 
 

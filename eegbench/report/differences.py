@@ -1,6 +1,6 @@
 """Two methods side by side, wherever a store has both: `eegbench compare`."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -10,11 +10,19 @@ from eegbench.io.console import say
 from eegbench.metrics.comparison import Difference, holm
 from eegbench.metrics.intervals import LEVEL
 from eegbench.report import wording
-from eegbench.report.grouping import Column, columns_of, headline_metrics, is_lower_better, panels
+from eegbench.report.grouping import (
+    Column,
+    by_condition,
+    columns_of,
+    headline_metrics,
+    is_lower_better,
+    panels,
+    table_order,
+)
 from eegbench.report.tables import Grid
 from eegbench.report.terminal import plain
 from eegbench.results.cells import Cell
-from eegbench.results.comparing import difference, mismatch
+from eegbench.results.comparing import bars_to_rank, difference, mismatch
 
 COLUMNS = (
     *("benchmark", "table", "dataset", "profile", "condition", "metric", "a", "b", "value_a"),
@@ -35,53 +43,69 @@ class PairedTest(NamedTuple):
     difference: Difference
 
     @property
-    def leader(self) -> Cell:
+    def leader(self) -> Cell | None:
+        """The one with the better score; or None, if a leak makes the test unfair."""
+        if bars_to_rank(self.a) or bars_to_rank(self.b):
+            return None
         is_a_lower = self.difference.mean < 0
         return self.a if is_a_lower == is_lower_better(self.a, self.metric) else self.b
 
+    @property
+    def results(self) -> tuple[str, ...]:
+        """What was tested. Results that two tables show are one test."""
+        folds = self.a.summaries + self.b.summaries
+        return self.a.meaning(self.metric), *(fold.key for fold in folds)
 
-def paired_tests(columns: Iterable[Column], first: str, second: str) -> Iterator[PairedTest]:
-    """Test two methods on each headline metric, in each column that has one result of both."""
-    seen = set()
-    for column in columns:
-        cells = [column.by_name.get(name, []) for name in (first, second)]
-        if len(cells[0]) != 1 or len(cells[1]) != 1 or cells[0] == cells[1]:
-            continue
+
+def comparable(columns: Sequence[Column]) -> Iterator[Column]:
+    """Yield a panel's columns, and then one for each method that ran with and without tuning."""
+    yield from columns
+    scored = [cell for column in columns for cell in column.scored]
+    if any(cell.n_trials for cell in scored):
+        for name, rung in by_condition(scored, wording.rung).items():
+            for cells in grouped(rung, lambda cell: cell.place.method).values():
+                if len({cell.n_trials for cell in cells}) > 1:
+                    yield Column(name, cells)
+
+
+def paired_tests(column: Column, first: str, second: str) -> Iterator[PairedTest]:
+    """Test two methods on each headline metric, if the column has one result of each."""
+    cells = [column.by_name.get(name, []) for name in (first, second)]
+    if len(cells[0]) == len(cells[1]) == 1 and cells[0] != cells[1]:
         (a,), (b,) = cells
-        # Results that two tables show are one test.
-        if (results := tuple(fold.key for fold in a.summaries + b.summaries)) not in seen:
-            seen.add(results)
-            for metric in headline_metrics([a, b]):
-                if found := difference(a, b, metric):
-                    yield PairedTest(column, a, b, metric, found)
+        for metric in headline_metrics([a, b]):
+            if found := difference(a, b, metric):
+                yield PairedTest(column, a, b, metric, found)
 
 
 def differences(cells: Sequence[Cell], first: str, second: str) -> list[dict[str, Any]]:
-    """Return a row for each condition and headline metric."""
-    scored = [cell for cell in wording.told_apart(cells) if cell.values]
-    columns = [column for panel in panels(scored) for column in columns_of(panel)]
-    known = {name for column in columns for name in column.by_name}
+    """Return a row for each condition and headline metric, in the order of the page."""
+    scored = [cell for cell in cells if cell.values]
+    known = {name for cell in scored for name in wording.method_names(cell)}
     require_known("method with results", [first, second], known)
     if first == second:
         raise InputError(f"A and B are both {first}. Name two methods.")
-    for column, name in product(columns, (first, second)):
-        if len(named := column.by_name.get(name, [])) > 1:
-            labels = " or ".join(f"'{wording.method_label(cell)}'" for cell in named)
-            raise InputError(
-                f"{name} was run with several settings. Name one, in quotes: {labels}."
-            )
-    tests = list(paired_tests(columns, first, second))
-    unlike = list(dict.fromkeys(_unlike(scored, first, second)))
-    if unlike and not tests:
-        raise InputError(f"{first} and {second} share no condition with the same data. {unlike[0]}")
+    in_order = sorted(panels(cells), key=table_order)
+    columns = [column for panel in in_order for column in comparable(columns_of(panel))]
+    found = (test for column in columns for test in paired_tests(column, first, second))
+    tests = [alike[0] for alike in grouped(found, lambda test: test.results).values()]
+    unlike = list(
+        dict.fromkeys([*_ambiguous(columns, first, second), *_unlike(scored, first, second)])
+    )
     if not tests:
-        raise InputError(
-            f"{first} and {second} share no condition with the same data, profile and two or more "
-            f"people. Run both with the same options, and the same --tune if any."
-        )
+        remedy = "Run both with the same options and the same --tune, on two or more people."
+        why = unlike[0] if unlike else remedy
+        raise InputError(f"{first} and {second} share no condition that can be tested. {why}")
     for reason in unlike:
         say(f"Not compared: {reason}")
     return list(map(_row, tests, holm([test.difference.p for test in tests]).tolist()))
+
+
+def _ambiguous(columns: Sequence[Column], *names: str) -> Iterator[str]:
+    for column, name in product(columns, names):
+        if len(named := column.by_name.get(name, [])) > 1:
+            labels = " or ".join(f"'{wording.method_label(cell)}'" for cell in named)
+            yield f"{name} was run with several settings. Name one, in quotes: {labels}."
 
 
 def _unlike(cells: Sequence[Cell], first: str, second: str) -> Iterator[str]:
@@ -106,7 +130,7 @@ def _unlike(cells: Sequence[Cell], first: str, second: str) -> Iterator[str]:
 
 
 def _row(test: PairedTest, corrected_p: float) -> dict[str, Any]:
-    column, a, b, metric, found = test
+    (column, a, b, metric, found), leader = test, test.leader
     return a.place.model_dump(include={"benchmark", "table", "dataset", "profile"}) | {
         "heading": f"{wording.title(a)}. {wording.data(a)}",
         "condition": column.name,
@@ -122,7 +146,8 @@ def _row(test: PairedTest, corrected_p: float) -> dict[str, Any]:
         "ci_high": found.high,
         "p": found.p,
         "p_holm": corrected_p,
-        "better": wording.method_label(test.leader) if corrected_p < 1 - LEVEL else "",
+        "better": wording.method_label(leader) if leader and corrected_p < 1 - LEVEL else "",
+        "otherwise": "cannot tell" if leader else "no fair test",
         "n_people": found.n_people,
         "flags": wording.joined(";", *a.flags, *b.flags),
         "recordings": wording.recordings_mark(a),
@@ -141,6 +166,6 @@ def _line(row: dict[str, Any]) -> list[str]:
     a, b, mean, low, high = (wording.number(row[name], row["meaning"]) for name in names)
     return [
         *(row["condition"], row["title"], a, b, mean, f"{low} to {high}"),
-        *(f"{row['p_holm']:.2g}", row["better"] or "cannot tell", str(row["n_people"])),
+        *(f"{row['p_holm']:.2g}", row["better"] or row["otherwise"], str(row["n_people"])),
         row["flags"].replace(";", " "),
     ]

@@ -5,7 +5,7 @@ panel that may be compared: one condition, on one set of channels and one split.
 """
 
 import re
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 
 from eegbench.groups import grouped
@@ -30,6 +30,8 @@ RUN_FLAGS = (
     *("untrained-head", "in-pretraining"),
 )
 """The flags that tell of the run. The others name what a method can use in place of the brain."""
+Styles = Mapping[str, int]
+"""By the name that a method was stored with, the number of its colour and its marker."""
 
 
 class Column:

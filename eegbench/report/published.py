@@ -130,7 +130,7 @@ def departures(cell: Cell) -> list[str]:
         found.append(f"a part of the data ({wording.n_people(len(cell.people))})")
     if cell.place.profile != PAPER.name:
         found.append(f"{cell.place.profile} budget")
-    if wording.user_changes(cell):
+    if cell.place.overrides:
         found.append("changed settings")
     if "channels" in cell.record.options:
         found.append("chosen channels")

@@ -8,7 +8,7 @@ from typing import Any, TextIO
 
 from eegbench.report import wording
 from eegbench.report.published import published
-from eegbench.results.cells import Cell
+from eegbench.results.cells import MARK_LENGTH, Cell
 from eegbench.results.rates import Rate, missing_points, rates
 
 PLACE = ("benchmark", "table", "method", "dataset", "protocol", "condition", "profile", "metric")
@@ -16,13 +16,13 @@ COLUMNS = (
     *PLACE,
     *("value", "ci_low", "ci_high", "chance", "published", "n_people", "n_seeds", "channels"),
     *("settings", "flags", "n_left_out", "n_classes", "n_train", "overrides", "published_note"),
-    *("training_seconds", "recordings", "split", "tune", "chosen"),
+    *("training_seconds", "recordings", "split", "sources", "tune", "chosen"),
     *Rate._fields,
 )
 SEED_COLUMNS = ("seed", *COLUMNS)
 PERSON_COLUMNS = (
     *("person", "seed", *PLACE, "value", "chance"),
-    *("n_people", "n_classes", "channels", "overrides", "flags", "recordings", "split"),
+    *("n_people", "n_classes", "channels", "overrides", "flags", "recordings", "split", "sources"),
 )
 # A spreadsheet runs a field that starts with one of these as a formula.
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -58,6 +58,7 @@ def rows(cells: Iterable[Cell]) -> Iterator[dict[str, Any]]:
                 "training_seconds": cell.training_seconds,
                 "recordings": wording.recordings_mark(cell),
                 "split": wording.split_mark(cell),
+                "sources": ";".join(f"{k} {v[:MARK_LENGTH]}" for k, v in record.sources.items()),
                 "tune": cell.n_trials,
                 "chosen": json.dumps([fold.settings[fold.best] for fold in cell.tunings.values()]),
                 **behind.get(metric, Rate())._asdict(),

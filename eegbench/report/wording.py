@@ -1,10 +1,9 @@
 """How numbers, settings and a cell's data are written, in every kind of report."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
-from eegbench.datasets.cross_dataset import SIGN
+from eegbench.datasets.cross_dataset import sides_of
 from eegbench.datasets.registry import DATASETS
 from eegbench.io.console import count
 from eegbench.io.files import digest
@@ -102,14 +101,20 @@ def settings(values: Mapping[str, Any]) -> str:
 
 def _setting(given: Any) -> str:
     if isinstance(given, list):
-        return ",".join(map(_setting, given))
+        return ",".join(f'"{item}"' if "," in item else item for item in map(_setting, given))
     if given is None or isinstance(given, bool):
         return str(given).lower()
     return str(given).removesuffix(".0") if isinstance(given, float) else str(given)
 
 
 def method_label(cell: Cell) -> str:
-    return cell.shown_as or bracketed(cell.place.method, settings(user_changes(cell)))
+    return cell.shown_as or stored_label(cell)
+
+
+def stored_label(cell: Cell, without: str = "") -> str:
+    """Name the method with what the user set, but for one setting, and its mark as a namesake."""
+    changes = {name: value for name, value in cell.place.overrides.items() if name != without}
+    return bracketed(cell.place.method, joined(", ", settings(changes), cell.mark))
 
 
 def method_names(cell: Cell) -> tuple[str, str]:
@@ -124,32 +129,6 @@ def family(cell: Cell) -> str:
 
 def is_ours(cell: Cell) -> bool:
     return cell.record.card_name == OURS
-
-
-def is_held_out(cell: Cell) -> bool:
-    """Tell whether signet's encoder was built without the data set that it is tested on."""
-    return is_ours(cell) and cell.place.overrides.get("held_out") is True
-
-
-def user_changes(cell: Cell) -> dict[str, Any]:
-    """Return what the user set. `held_out` is the fair way to test signet, so it is no change."""
-    overrides = cell.place.overrides
-    return {n: v for n, v in overrides.items() if not (n == "held_out" and is_held_out(cell))}
-
-
-def told_apart(cells: Sequence[Cell]) -> list[Cell]:
-    """Give the plain name to the held-out signet, where a table also has the other."""
-
-    def row(cell: Cell) -> tuple[str, ...]:
-        return cell.place.benchmark, cell.place.table, cell.place.dataset, method_label(cell)
-
-    taken = {row(cell) for cell in cells if is_held_out(cell)}
-    return [
-        replace(cell, shown_as=f"{method_label(cell)} (not held out)")
-        if row(cell) in taken and not is_held_out(cell)
-        else cell
-        for cell in cells
-    ]
 
 
 def rung(cell: Cell) -> str:
@@ -188,7 +167,7 @@ def dataset(cell: Cell) -> str:
 
 def tested_dataset(cell: Cell) -> str:
     """Return `b` of the pair `a>b`."""
-    return cell.place.dataset.rpartition(SIGN)[2]
+    return sides_of(cell.place.dataset, cell.place.people)[-1]
 
 
 def source(cell: Cell) -> str:

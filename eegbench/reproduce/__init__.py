@@ -13,7 +13,7 @@ from eegbench.bench.config.benchmarks import Benchmark, built_in
 from eegbench.bench.config.profiles import CPU, PAPER
 from eegbench.bench.config.validation import protocol_of, read_and_check
 from eegbench.datasets.corpus import open_corpus
-from eegbench.datasets.cross_dataset import AND, SIGN
+from eegbench.datasets.cross_dataset import pair_name, sides_of
 from eegbench.datasets.moabb import PREFIX as MOABB
 from eegbench.datasets.registry import DATASETS, EXCERPTS, all_datasets
 from eegbench.datasets.synthetic import stand_in
@@ -49,7 +49,7 @@ def how_to_reproduce(cell: Cell, store: str = "STORE") -> Advice:
         return Advice(note, command)
     if ingredient := _users_ingredient(cell):
         return Advice(f"It was made with {ingredient}, which the store does not hold.")
-    sides = dataset_names(cell.place.dataset)
+    sides = dataset_names(cell)
     notes = [f"The data of {n} needs a signed agreement." for n in sides if n in NEED_AN_AGREEMENT]
     if not cell.recordings and "partial-data" in cell.flags:
         notes.append("It was measured on a part of the data, and its files were not recorded.")
@@ -59,7 +59,7 @@ def how_to_reproduce(cell: Cell, store: str = "STORE") -> Advice:
 
 def note_on_private_data(cell: Cell) -> str:
     """Say which of the cell's data sets are not public, if any."""
-    private = [name for name in dataset_names(cell.place.dataset) if not is_public(name)]
+    private = [name for name in dataset_names(cell) if not is_public(name)]
     return f"The data of {' and '.join(private)} is not public." if private else ""
 
 
@@ -67,10 +67,9 @@ def id_of(cell: Cell) -> str:
     return cell.record.place_key[:ID_LENGTH]
 
 
-def dataset_names(dataset: str) -> list[str]:
-    """List the data sets in a name such as `a+b>c`."""
-    trained, is_pair, tested = dataset.partition(SIGN)
-    return [*trained.split(AND), tested] if is_pair else [dataset]
+def dataset_names(cell: Cell) -> list[str]:
+    """List the cell's data sets, as those of `a+b>c`."""
+    return sides_of(cell.place.dataset, cell.place.people)
 
 
 def run_command(benchmark: str, options: Iterable[tuple[str, str]]) -> str:
@@ -109,7 +108,7 @@ def nearest_public_run(cell: Cell) -> str:
     table = next((t for t in benchmark.tables if t.name == place.table), benchmark.tables[0])
     protocols = [protocol_of(benchmark, table, column) for column in table.columns]
     protocol = next((found for found in protocols if found.name == place.protocol), None)
-    sides = dataset_names(place.dataset)
+    sides = dataset_names(cell)
     for index, name in enumerate(sides):
         if not is_public(name) or name in NEED_AN_AGREEMENT:
             # The sides of a pair each need no more than the easiest protocol does.
@@ -121,7 +120,7 @@ def nearest_public_run(cell: Cell) -> str:
         "profile": PAPER.name if place.profile == PAPER.name else CPU.name,
         "table": "" if table.name == benchmark.name else table.name,
         "method": method,
-        "dataset": SIGN.join(filter(None, [AND.join(sides[:-1]), sides[-1]])),
+        "dataset": pair_name(sides) if len(sides) > 1 else sides[0],
         "protocol": protocol.name if protocol else "",
     }
     return run_command(benchmark.name, options.items())

@@ -183,7 +183,7 @@ def rerun(cell: Cell, store: Path, options: Request) -> Cell:
 def _request_of(cell: Cell, listed: FileList | None, options: Request) -> Request:
     record, place = cell.record, cell.place
     people, channels = (record.options.get(name, "") for name in ("people", "channels"))
-    sides = [find_dataset(name, options.data_dir) for name in dataset_names(place.dataset)]
+    sides = [find_dataset(name, options.data_dir) for name in dataset_names(cell)]
     exclude = [] if listed else record.excluded
     return replace(
         options,

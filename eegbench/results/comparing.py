@@ -11,11 +11,11 @@ from eegbench.metrics.comparison import Difference, holm, paired_difference, sha
 from eegbench.metrics.error_counts import ACCEPTANCE_RATES
 from eegbench.metrics.intervals import LEVEL
 from eegbench.metrics.verification import RATES
+from eegbench.protocols.audit import BARS_A_RANK
 from eegbench.protocols.registry import all_protocols
 from eegbench.results.cells import Cell, unit_of
 
 LOWER_IS_BETTER = ("eer", *ACCEPTANCE_RATES, *RATES, "fta")
-NEVER_RANKED = {"chosen-on-test", "in-pretraining", "not-test-data"}
 
 
 class Standing(NamedTuple):
@@ -84,9 +84,14 @@ def ranking_metric(cell: Cell) -> str | None:
     return next((names[n] for n in ("eer", "accuracy", "balanced_accuracy") if n in names), None)
 
 
+def bars_to_rank(cell: Cell) -> list[str]:
+    """Return the cell's flags that keep it from being ranked, or named the better of two."""
+    return [flag for flag in cell.flags if flag in BARS_A_RANK]
+
+
 def rankable(column: Sequence[Cell]) -> list[Cell]:
     """Return the cells with a fair result on the column's task."""
-    cells = [cell for cell in column if cell.values and not NEVER_RANKED & set(cell.flags)]
+    cells = [cell for cell in column if cell.values and not bars_to_rank(cell)]
     # A changed protocol is another task. The plain one is ranked, or else the most common.
     asked = [_protocol_changes(cell) for cell in cells]
     chosen = max(asked, key=lambda changes: (not changes, asked.count(changes)), default=None)

@@ -11,11 +11,11 @@ from eegbench.bench.config.profiles import CPU
 from eegbench.bench.plan.cells import make_cells
 from eegbench.bench.plan.selection import Selection
 from eegbench.bench.request import Request
+from eegbench.protocols.audit import BARS_A_RANK
 from eegbench.report import wording
 from eegbench.report.differences import differences
-from eegbench.report.export import ExportOptions, chosen
+from eegbench.report.export import ExportOptions, latex
 from eegbench.report.grouping import Column
-from eegbench.report.leaderboard import markdown
 from eegbench.report.leaderboard.answers import QUESTIONS
 from eegbench.report.leaderboard.cell_view import command
 from eegbench.report.leaderboard.document import Document
@@ -42,28 +42,22 @@ def names(cells):
     return list(map(wording.method_label, cells))
 
 
-def test_a_method_that_saw_the_data_in_pretraining_is_never_the_best(ranked):
+@pytest.mark.parametrize("flag", sorted(BARS_A_RANK))
+def test_a_leak_bars_a_rank_in_every_card_ranking_comparison_and_export(ranked, flag):
     better, worse = ranked
-    cells = [moved(better, ["in-pretraining"]), worse]
-    assert another_day(cells).podium == [worse]
-    assert "only method" in another_day(cells).verdict()
-    assert Document(cells[:1]).answers == []
-    assert cells[0] not in Column("", [*cells, replace(worse)]).best("eer")
-
-
-@pytest.mark.parametrize("method", ["signet", "signet/pretrained"])
-def test_a_held_out_signet_is_the_plain_method_with_a_note(ranked, method):
-    better, worse = ranked
-    held_out = moved(better, method=method, overrides={"held_out": True})
-    cells = [moved(worse, method=method), held_out]
-    assert names(another_day(cells).podium) == [method, f"{method} (not held out)"]
-    assert another_day(cells).podium[0] is held_out
-    assert names(chosen(cells, ExportOptions())) == [f"{method} (not held out)", method]
-    assert differences([held_out, worse], method, worse.place.method)
-    text = markdown(Document([held_out, worse]))
-    assert f"held-out of {method}: its encoder was built without this data set." in text
-    assert f"{method} (ours)" in text.partition("## Rankings")[0]
-    assert "held_out" not in text
+    cells = [leaking := moved(better, [flag]), worse, moved(worse, method="twin")]
+    answer, (panel,) = another_day(cells), Document(cells).panels
+    assert leaking not in answer.podium
+    assert Document([leaking]).answers == []
+    for grid in (answer.rankings["eer"], panel.overviews["eer"]):
+        assert grid.rows[-1][1].cell is leaking
+        assert grid.rows[-1][1].notes == [flag]
+    assert Column("", cells).best("eer") == cells[1:]
+    for row in differences(cells, *names(cells[:2])):
+        assert (row["better"], row["otherwise"]) == ("", "no fair test")
+    table = latex.tables([cells], "x", ExportOptions(metrics=["eer"]))
+    assert rf"\textbf{{{wording.value(worse, 'eer')}}}" in table
+    assert rf"\textbf{{{wording.value(better, 'eer')}}}" not in table
 
 
 def test_the_mean_place_is_over_the_methods_that_ran_on_every_data_set(ranked):

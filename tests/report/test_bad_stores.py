@@ -41,7 +41,7 @@ def test_every_figure_takes_a_tables_own_metrics(cli, metrics):
 def test_bars_show_the_metric_that_their_axis_names(cli):
     fill_table({"Error": "eer"}, ["bars"])
     cells = read_cells(Path("runs"))
-    (axes,) = charts.bars(cells).axes
+    (axes,) = charts.bars(cells, method_styles(cells)).axes
     assert [bar.get_height() for bar in axes.patches] == [cell.values["Error"] for cell in cells]
     assert axes.get_ylabel().startswith("EER")
 

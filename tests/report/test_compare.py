@@ -4,13 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.stats import ttest_rel
 
+from eegbench.errors import InputError
+from eegbench.metrics.comparison import paired_difference
+from eegbench.report.differences import differences
 from eegbench.report.published import published_notes
 from eegbench.results.cells import read_cells
 from eegbench.results.comparing import standings
 from eegbench.results.store import Store
-from tests.report.stores import fill
+from tests.report.stores import fill, moved
 
 
 @pytest.fixture(scope="module")
@@ -22,7 +24,7 @@ def store(tmp_path_factory):
     return out
 
 
-def test_the_difference_is_scipys_on_the_raw_scores(cli, store):
+def test_the_difference_is_tested_on_the_raw_scores(cli, store):
     finished = cli("compare", store, "tangent-space", "band-power", "--csv")
     rows = list(csv.DictReader(io.StringIO(finished.out)))
     assert [row["metric"] for row in rows] == ["crr", "eer"] * 2
@@ -34,12 +36,13 @@ def test_the_difference_is_scipys_on_the_raw_scores(cli, store):
             by_method[cell.place.method] = [
                 100 * hits[arrays["person"] == person].mean() for person in cell.people
             ]
-    expected = ttest_rel(by_method["tangent-space"], by_method["band-power"])
+    sides = (np.array([by_method[name]]) for name in ("tangent-space", "band-power"))
+    expected = paired_difference(*sides, "crr", chance=100 / 8, unit=100)
     for row in rows:
         shown = float(row["value_a"]) - float(row["value_b"])
         assert float(row["difference"]) == pytest.approx(shown, abs=1e-5)
     found = [float(rows[2][name]) for name in ("ci_low", "ci_high", "p")]
-    assert found == pytest.approx([*expected.confidence_interval(), expected.pvalue], abs=1e-5)
+    assert found == pytest.approx(expected[1:4], abs=1e-5)
     smallest = min(rows, key=lambda row: float(row["p"]))
     assert float(smallest["p_holm"]) == pytest.approx(min(1, 4 * float(smallest["p"])), abs=1e-5)
 
@@ -70,6 +73,18 @@ def test_methods_on_other_people_are_never_compared(cli):
     fill("runs", protocols=["other-day"], methods=["band-power"], people=3)
     fill("runs", protocols=["other-day"], methods=["tangent-space"], people=4)
     assert "share no condition" in cli("compare", "runs", "band-power", "tangent-space").err
+
+
+def test_a_tuned_method_is_compared_with_its_untuned_self_and_with_no_other(store):
+    plain, other = (cell for cell in read_cells(store) if cell.place.protocol == "other-day")
+    tuned = moved(other, method=plain.place.method, overrides={"tune": 5})
+    name, cells = f"{plain.place.method} (tune=5)", [plain, other, tuned]
+    rows = differences(cells, name, plain.place.method)
+    assert [row["difference"] for row in rows] == pytest.approx(
+        [other.values[metric] - plain.values[metric] for metric in ("crr", "eer")]
+    )
+    with pytest.raises(InputError, match="the same --tune"):
+        differences(cells, name, other.place.method)
 
 
 def test_ranks_part_what_differs_and_leave_out_another_protocol(store):

@@ -23,7 +23,7 @@ def exported(tmp_path_factory):
     folder = tmp_path_factory.mktemp("export")
     fill(folder / "runs", protocols=["random-windows"], seeds=[0, 1], methods=["band-power"])
     fill_odd(folder / "runs")
-    write_export(read_cells(folder / "runs"), folder / "paper", ExportOptions())
+    write_export(read_cells(folder / "runs"), folder / "runs", folder / "paper", ExportOptions())
     return folder / "paper"
 
 
@@ -92,7 +92,13 @@ def test_references_are_those_used_and_a_users_credit_stays_text(exported):
     assert list(parse_file(exported / "references.bib").entries) == ["larocca2014"]
     cell = read_cells(exported.parent / "runs")[0]
     changes = {
-        "place": cell.place.model_copy(update={"dataset": "my } lab>eegmmidb", "method": "clt/x"}),
+        "place": cell.place.model_copy(
+            update={
+                "dataset": "my } lab>eegmmidb",
+                "method": "clt/x",
+                "people": ["my } lab/a", "eegmmidb/b"],
+            }
+        ),
         "layout": cell.record.layout.model_copy(update={"dataset_credit": "A & B }"}),
         "flags": [],
     }
@@ -144,3 +150,31 @@ def test_an_export_replaces_only_an_earlier_one(cli, exported):
     assert cli("export", exported.parent / "runs", "again").code == 0
     for path in [*exported.glob("*/*"), *exported.glob("*.csv")]:
         assert Path("again", path.relative_to(exported)).read_bytes() == path.read_bytes()
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+
+
+@pytest.mark.slow
+def test_an_export_loses_nothing_of_another_store_or_of_its_user(cli):
+    fill("runs", protocols=["other-day"], people=3)
+    fill("other", protocols=["other-day"], people=4)
+    assert cli("export", "runs", "paper", "--det", "other-day").code == 0
+    Path("paper/tables/mine-12345678.tex").write_text("Mine")
+    before = contents("paper")
+    assert "another store" in cli("export", "other", "paper").err
+    assert contents("paper") == before
+    for path in [Path("paper/references.bib"), *Path("paper").glob("*/ladder*.tex")]:
+        path.write_bytes(edited := before[path] + b"@misc{mine}\n")
+        assert f"{path} has lines" in cli("export", "runs", "paper").err
+        assert contents("paper") == before | {path: edited}
+        path.write_bytes(before[path])
+    for path in Path("paper").glob("*.csv"):
+        path.write_bytes(before[path].replace(b"\n", b"\r\n"))
+    Path("moved").mkdir()
+    for name in ("runs", "paper"):
+        shutil.move(name, "moved")
+    assert cli("export", "moved/runs", "moved/paper", "--method", "band-power").code == 0
+    assert Path("moved/paper/tables/mine-12345678.tex").read_text() == "Mine"
+    assert not contents("moved/paper/curves")

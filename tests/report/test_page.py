@@ -218,7 +218,10 @@ def test_two_methods_differ_as_compare_says(visit, cells, protocol):
             [test["difference"], test["ci_low"], test["ci_high"]], abs=0.051
         )
         assert float(row["p"]) == pytest.approx(test["p_holm"], rel=0.05)
-        assert (row["Metric"], row["Better"]) == (test["title"], test["better"] or "cannot tell")
+        assert (row["Metric"], row["Better"]) == (
+            test["title"],
+            test["better"] or test["otherwise"],
+        )
     expect(page.locator("#compare")).to_contain_text("The ranks correct for every pair")
 
 

@@ -9,13 +9,15 @@ from pathlib import Path
 import matplotlib
 import numpy as np
 import pytest
+from matplotlib.colors import to_hex
 from pybtex.database import parse_file
 from scipy.special import ndtr
 
 from eegbench.errors import InputError
 from eegbench.report.differences import differences
 from eegbench.report.export import ExportOptions, chosen, latex, new_names
-from eegbench.report.figures.charts import STYLE, journal_curves, ladder
+from eegbench.report.figures import method_styles
+from eegbench.report.figures.charts import KINDS, STYLE, journal_curves, ladder
 from eegbench.report.grouping import Column, panels
 from eegbench.results.cells import read_cells
 from tests.report.stores import ODD_NAMES, committed, fill
@@ -76,8 +78,8 @@ def test_many_conditions_of_few_methods_become_rows_and_data_sets_can_be_joined(
 @pytest.mark.parametrize("metric", ["crr", "eer"])
 def test_the_best_is_bold_with_those_that_compare_cannot_tell_from_it(real, metric):
     seen = set()
-    for other in ("tangent-space", "gct-eegnet", "etst", "clt"):
-        pair = [one(real, name, "other-day") for name in ("band-power", other)]
+    for other in ("tangent-space", "signet", "etst", "clt"):
+        pair = [one(real, name, "unseen-people", "eegmat") for name in ("band-power", other)]
         (test,) = (row for row in differences(pair, "band-power", other) if row["metric"] == metric)
         winner = (min if metric == "eer" else max)(pair, key=lambda cell: cell.values[metric])
         bold = [r"\textbf" in row[1] for row in body(table(pair, metrics=[metric]))]
@@ -88,7 +90,9 @@ def test_the_best_is_bold_with_those_that_compare_cannot_tell_from_it(real, metr
 
 
 def test_what_is_not_comparable_is_never_bold(real):
-    best, *others = (one(real, name, "other-day") for name in ("signet", "clt", "etst"))
+    best, *others = (
+        one(real, name, "unseen-people", "eegmat") for name in ("signet", "clt", "etst")
+    )
     assert best_of([best, *others], "eer") == [best]
     peeked = replace(best, record=best.record.model_copy(update={"flags": ["chosen-on-test"]}))
     assert peeked not in best_of([peeked, *others], "eer")
@@ -138,7 +142,10 @@ def test_both_names_of_a_renaming_may_hold_an_equals_sign_and_settings_stay_in_s
 
 def test_a_det_curve_meets_the_diagonal_at_the_eer_and_a_cmc_starts_at_the_crr(real):
     cell = one(real, "tangent-space", "other-day")
-    det, cmc = (journal_curves(kind, [cell], 88).axes[0].lines[0] for kind in ("det", "cmc"))
+    styles = method_styles([cell])
+    det, cmc = (
+        journal_curves(kind, [cell], styles, 88).axes[0].lines[0] for kind in ("det", "cmc")
+    )
     x, y = det.get_data()
     assert 100 * ndtr(np.interp(0, x - y, x)) == pytest.approx(cell.values["eer"], abs=0.3)
     assert cmc.get_ydata()[0] == pytest.approx(cell.values["crr"])
@@ -147,12 +154,30 @@ def test_a_det_curve_meets_the_diagonal_at_the_eer_and_a_cmc_starts_at_the_crr(r
 @pytest.mark.parametrize("name", ["my_model.py:Net (steps=200 learning_rate=0.01)", "W" * 150])
 def test_a_legend_stays_within_its_figure(real, name):
     cells = [replace(one(real, method, "other-day"), shown_as=method + name) for method in METHODS]
+    styles = method_styles(cells)
     with matplotlib.rc_context(STYLE):
-        for figure in (ladder(cells), journal_curves("det", cells, 60)):
+        for figure in (ladder(cells, styles), journal_curves("det", cells, styles, 60)):
             figure.draw_without_rendering()
             box = figure.legends[0].get_window_extent()
             assert 0 <= box.x0 < box.x1 <= figure.bbox.width
             assert 0 <= box.y0 < box.y1 <= figure.axes[0].get_tightbbox().y0
+
+
+def test_a_method_keeps_its_colour_in_every_figure_and_no_neighbour_has_its_style(real):
+    styles, colours = method_styles(real), {method: set() for method in METHODS}
+    for panel in panels(real):
+        names = {cell.place.method for cell in panel}
+        assert len(set(map(styles.get, names))) == len(names)
+    cells = [one(real, method, "other-day") for method in METHODS]
+    for some in (cells, cells[:0:-1]):
+        made = [KINDS[kind](some, styles) for kind in ("ladder", "bars", "controls")]
+        for legend in (f.legends[0] for f in [*made, journal_curves("det", some, styles, 88)]):
+            for text, handle in zip(legend.get_texts(), legend.legend_handles, strict=True):
+                if text.get_text() in METHODS:
+                    colour = getattr(handle, "get_color", None) or handle.get_facecolor
+                    colours[text.get_text()].add(to_hex(colour()))
+    assert list(map(len, colours.values())) == [1, 1, 1]
+    assert len(set.union(*colours.values())) == 3
 
 
 @pytest.mark.slow

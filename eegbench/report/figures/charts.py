@@ -16,15 +16,18 @@ from matplotlib.ticker import MaxNLocator
 from eegbench.groups import grouped
 from eegbench.io.console import count
 from eegbench.report import curves, grouping, wording
-from eegbench.report.grouping import by_condition, by_method, headline_metrics
+from eegbench.report.grouping import Styles, by_condition, by_method, headline_metrics
 from eegbench.results.cells import Cell
 from eegbench.results.checking import FACTS
-from eegbench.results.comparing import ranking_metric
+from eegbench.results.comparing import bars_to_rank, ranking_metric
 
-# Okabe and Ito's colours, which the colour-blind can tell apart.
-COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#F0E442"]
+# Okabe and Ito's colours, and then Tol's, which the colour-blind can tell apart.
+COLOURS = [
+    *("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000"),
+    *("#882255", "#999933", "#332288", "#888888", "#AA4499"),
+]
 STYLE: Any = {
-    "axes.prop_cycle": cycler(linestyle=["-", "--", ":"]) * cycler(color=COLOURS),
+    "axes.prop_cycle": cycler(color=COLOURS),
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlesize": 9,
@@ -42,19 +45,31 @@ MARKERS = "osD^vPX*<>h"
 UNDATED = {".svg": {"Date": None, "Creator": None}, ".pdf": {"CreationDate": None}}
 FEWEST_LETTERS = 8  # in a line of a legend
 MM_PER_INCH = 25.4
+TITLE_LETTERS_PER_INCH = 12
 BAR_GROUP = 0.8  # the width of all methods' bars for one condition
 MOST_ON_A_LADDER = 10
 EER_TICKS = [0, 0.1, 0.3, 1, 3, 10, 30, 50]
 LINEAR_FROM = 3  # lower error rates need a logarithmic axis
 
 
-def rendered(make: Callable[[], Figure], suffix: str, font_size: int = 9) -> bytes:
+def rendered(
+    make: Callable[[], Figure], suffix: str, title: Sequence[str] = (), font_size: int = 9
+) -> bytes:
     """Make a figure in our style, and return its file. The same figure gives the same bytes."""
     with matplotlib.rc_context(STYLE | {"font.size": font_size}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        file = io.BytesIO()
-        make().savefig(file, format=suffix[1:], dpi=100, metadata=UNDATED.get(suffix))
+        figure, file = make(), io.BytesIO()
+        if title:
+            letters = round(TITLE_LETTERS_PER_INCH * figure.get_figwidth())
+            figure.suptitle("\n".join(fill(line, letters) for line in title))
+        figure.savefig(file, format=suffix[1:], dpi=100, metadata=UNDATED.get(suffix))
     return file.getvalue()
+
+
+def note(text: str) -> Figure:
+    figure = Figure(figsize=(6.5, 1.5))
+    figure.text(0.5, 0.3, fill(text, 90), ha="center", va="center")
+    return figure
 
 
 def labelled(panel: Sequence[Cell]) -> dict[Cell, str]:
@@ -65,7 +80,7 @@ def labelled(panel: Sequence[Cell]) -> dict[Cell, str]:
     return {cell: f"{wording.method_label(cell)}, {name}" for cell, name in names.items()}
 
 
-def ladder(panel: Sequence[Cell]) -> Figure:
+def ladder(panel: Sequence[Cell], styles: Styles) -> Figure:
     """Draw each method along the rungs. If there are many, those with most rungs, and the best."""
     metric = ranking_metric(panel[0]) or next(iter(panel[0].values))
     panel = [cell for cell in panel if metric in cell.values]
@@ -81,11 +96,11 @@ def ladder(panel: Sequence[Cell]) -> Figure:
         values, errors = np.full(len(rungs), np.nan), np.zeros((2, len(rungs)))
         places = [place_of[cell] for cell in cells]
         values[places], errors[:, places] = _values(cells, metric), _errors(cells, metric)
-        label = wording.method_label(cells[0])
-        if any("in-pretraining" in cell.flags for cell in cells):
-            label += " (in-pretraining)"
+        # A rung of random windows shares samples by design.
+        leaks = {flag for cell in cells for flag in bars_to_rank(cell)} - {"shared-samples"}
+        label = wording.bracketed(wording.method_label(cells[0]), ", ".join(sorted(leaks)))
         x = np.arange(len(rungs)) + 0.5 * ((index + 0.5) / len(shown) - 0.5)
-        style = _line_style(index, markersize=5, linestyle="-", linewidth=1.2)
+        style = _line_style(cells[0], styles, markersize=5, linestyle="-", linewidth=1.2)
         axes.errorbar(x, values, errors, label=label, elinewidth=0.8, **style)
     axes.set_xticks(range(len(rungs)), [_rung_label(rung[0], panel) for rung in rungs], fontsize=8)
     axes.set_xlim(-0.5, len(rungs) - 0.5)
@@ -123,39 +138,39 @@ def _ladder_axis(axes: Axes, panel: Sequence[Cell], metric: str) -> None:
     axes.grid(axis="y", color="0.92")
 
 
-def bars(panel: Sequence[Cell]) -> Figure:
+def bars(panel: Sequence[Cell], styles: Styles) -> Figure:
     """Draw each method's accuracy, or else the table's first metric, under each condition."""
     metric, panel = _one_metric(panel)
     figure, axes = _bar_figure(panel)
-    for label, cells, places, width in _bar_groups(panel):
+    for style, cells, places, width in _bar_groups(panel, styles):
         values, errors = _values(cells, metric), _errors(cells, metric)
-        axes.bar(places, values, width, yerr=errors, label=label, ecolor="0.3")
+        axes.bar(places, values, width, yerr=errors, **style)
     _value_axis(axes, panel, metric)
     return _with_legend(figure, 4)
 
 
-def drop(panel: Sequence[Cell]) -> Figure:
+def drop(panel: Sequence[Cell], styles: Styles) -> Figure:
     """Draw how far each method falls below its own result under the first condition."""
     metric, panel = _one_metric(panel)
     (first, column), *_ = by_condition(panel).items()
     figure, axes = _bar_figure(panel)
-    for label, cells, places, width in _bar_groups(panel):
+    for style, cells, places, width in _bar_groups(panel, styles):
         if cells[0] in column:
-            axes.bar(places, cells[0].values[metric] - _values(cells, metric), width, label=label)
+            axes.bar(places, cells[0].values[metric] - _values(cells, metric), width, **style)
     title = wording.metric_title(panel[0], metric)
     axes.set(ylabel=f"Points of {title} below {first}", xlim=(0.5, None))
     return _with_legend(figure, 4)
 
 
-def controls(panel: Sequence[Cell]) -> Figure:
+def controls(panel: Sequence[Cell], styles: Styles) -> Figure:
     """Draw a row of bars for each control, with the two headline metrics side by side."""
     columns, metrics = by_condition(panel), headline_metrics(panel)[:2]
     figure = Figure(figsize=(7, 1.3 + len(columns) * (0.15 + 0.13 * len(by_method(panel)))))
     plots = figure.subplots(1, len(metrics), sharey=True, squeeze=False)[0]
     for axes, metric in zip(plots, metrics, strict=True):
-        for label, cells, places, height in _bar_groups(panel, metric):
+        for style, cells, places, height in _bar_groups(panel, styles, metric):
             values, errors = _values(cells, metric), _errors(cells, metric)
-            axes.barh(places, values, height, xerr=errors, label=label, ecolor="0.3")
+            axes.barh(places, values, height, xerr=errors, **style)
         chances = {row: cell.chance(metric) for cell, row in _places(columns.values()).items()}
         rows = np.array([row for row, level in chances.items() if level is not None])
         levels = [chances[row] for row in rows]
@@ -175,22 +190,20 @@ def _bar_figure(panel: Sequence[Cell]) -> tuple[Figure, Axes]:
 
 
 def _bar_groups(
-    panel: Sequence[Cell], metric: str = ""
-) -> Iterator[tuple[str, list[Cell], list[float], float]]:
-    """Yield each method's name and cells (that have the metric), and its bars' places and width."""
+    panel: Sequence[Cell], styles: Styles, metric: str = ""
+) -> Iterator[tuple[dict[str, Any], list[Cell], list[float], float]]:
+    """Yield each method's style, its cells that have the metric, and its bars' places and width."""
     methods, place_of = by_method(panel), _places(by_condition(panel).values())
     width = BAR_GROUP / len(methods)
     for index, (label, cells) in enumerate(methods.items()):
+        n_rounds, colour = divmod(styles[wording.stored_label(cells[0])], len(COLOURS))
+        style = {"label": label, "color": COLOURS[colour], "ecolor": "0.3", "hatch": "/" * n_rounds}
         cells = [cell for cell in cells if not metric or metric in cell.values]
-        yield (
-            label,
-            cells,
-            [place_of[c] - BAR_GROUP / 2 + (index + 0.5) * width for c in cells],
-            width,
-        )
+        offset = (index + 0.5) * width - BAR_GROUP / 2
+        yield style, cells, [place_of[cell] + offset for cell in cells], width
 
 
-def window_length(panel: Sequence[Cell]) -> Figure:
+def window_length(panel: Sequence[Cell], styles: Styles) -> Figure:
     """Draw one metric against the length of the windows, with a line for each overlap."""
     metric, panel = _one_metric(panel)
 
@@ -198,14 +211,14 @@ def window_length(panel: Sequence[Cell]) -> Figure:
         return f"{wording.method_label(cell)}, {_setting(cell, 'test_overlap'):.0%} overlap"
 
     figure = Figure(figsize=(6.5, 4))
-    _against_setting(axes := figure.subplots(), grouped(panel, line), "window", metric)
+    _against_setting(axes := figure.subplots(), grouped(panel, line), styles, "window", metric)
     axes.set_xlabel("Window (s)")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     _value_axis(axes, panel, metric)
     return _with_legend(figure, 3)
 
 
-def sweep(panel: Sequence[Cell]) -> Figure:
+def sweep(panel: Sequence[Cell], styles: Styles) -> Figure:
     """Draw the two headline metrics against the setting that the table steps through."""
     layout, figure = panel[0].record.layout, Figure(figsize=(8, 3.8))
     swept = layout.swept or ""
@@ -216,9 +229,8 @@ def sweep(panel: Sequence[Cell]) -> Figure:
 
     steps = sorted({_setting(cell, swept) for cell in panel})
     for axes, metric in zip(figure.subplots(1, 2), headline_metrics(panel), strict=False):
-        _against_setting(
-            axes, grouped((c for c in panel if metric in c.values), line), swept, metric
-        )
+        lines = grouped((cell for cell in panel if metric in cell.values), line)
+        _against_setting(axes, lines, styles, swept, metric)
         axes.set_xscale("log" if steps[0] > 0 else "linear")
         axes.set_xticks(steps, [f"{step:g}" for step in steps])
         axes.minorticks_off()
@@ -226,41 +238,47 @@ def sweep(panel: Sequence[Cell]) -> Figure:
     return _with_legend(figure, 2)
 
 
-def _against_setting(axes: Axes, lines: dict[str, list[Cell]], setting: str, metric: str) -> None:
+def _against_setting(
+    axes: Axes, lines: dict[str, list[Cell]], styles: Styles, setting: str, metric: str
+) -> None:
+    earlier = _earlier_lines(cells[0] for cells in lines.values())
     for label, cells in lines.items():
+        style = _line_style(cells[0], styles, earlier[cells[0]], capsize=3, label=label)
         cells.sort(key=lambda cell: _setting(cell, setting))
         points = [_setting(cell, setting) for cell in cells], _values(cells, metric)
-        axes.errorbar(*points, _errors(cells, metric), marker="o", capsize=3, label=label)
+        axes.errorbar(*points, _errors(cells, metric), **style)
 
 
 def _setting(cell: Cell, name: str) -> float:
     return cell.record.protocol_settings.get(name, 0)
 
 
-def cmc_and_det(panel: Sequence[Cell]) -> Figure:
+def cmc_and_det(panel: Sequence[Cell], styles: Styles) -> Figure:
     figure = Figure(figsize=(9, 4.4))
     for axes, kind in zip(figure.subplots(1, 2), ("cmc", "det"), strict=True):
-        _error_curves(axes, kind, labelled(panel))
+        _error_curves(axes, kind, labelled(panel), styles)
         axes.set_title(kind.upper())
     return _with_legend(figure, 3)
 
 
-def journal_curves(kind: str, cells: Sequence[Cell], width_mm: float) -> Figure:
+def journal_curves(kind: str, cells: Sequence[Cell], styles: Styles, width_mm: float) -> Figure:
     """Draw the `cmc` or `det` curves of one column, at the size in which a journal prints them."""
     figure = Figure(figsize=(width_mm / MM_PER_INCH, 0.75 * width_mm / MM_PER_INCH))
-    _error_curves(axes := figure.subplots(), kind, {c: wording.method_label(c) for c in cells})
+    labels = {cell: wording.method_label(cell) for cell in cells}
+    _error_curves(axes := figure.subplots(), kind, labels, styles)
     # A figure is often passed on without its caption.
     doubts = [f.upper() for f in ("synthetic", "stale") if any(f in c.flags for c in cells)]
     axes.set_title(", ".join(doubts), loc="right", fontsize="medium")
     return _with_legend(figure, 3)
 
 
-def _error_curves(axes: Axes, kind: str, labels: Mapping[Cell, str]) -> None:
+def _error_curves(axes: Axes, kind: str, labels: Mapping[Cell, str], styles: Styles) -> None:
     """Draw a line for each cell. Dashes and markers tell them apart in black and white too."""
     charts = {cell: found[kind] for cell in labels if (found := curves.error_charts(cell, 80))}
+    earlier = _earlier_lines(charts)
     for index, (cell, (_, x, y, [(across, up)])) in enumerate(charts.items()):
         marked = (3 * index % 10, 10) if kind == "det" else 1
-        style = _line_style(index, markersize=3, linestyle=DASHES[index % 4], linewidth=1.1)
+        style = _line_style(cell, styles, earlier[cell], markersize=3, linewidth=1.1)
         axes.plot(x.place(across), y.place(up), label=labels[cell], markevery=marked, **style)
     _, x, y, _ = next(iter(charts.values()))
     axes.set(xlabel=x.title, ylabel=y.title)
@@ -275,9 +293,16 @@ def _error_curves(axes: Axes, kind: str, labels: Mapping[Cell, str]) -> None:
     axes.set(xlim=ends, ylim=y.place(y.limits) - [0.1, 0])
 
 
-def _line_style(index: int, **more: Any) -> dict[str, Any]:
-    colours = COLOURS[:-1]  # a thin yellow line is hard to see
-    return {"color": colours[index % len(colours)], "marker": MARKERS[index % len(MARKERS)], **more}
+def _line_style(cell: Cell, styles: Styles, n_earlier: int = 0, **more: Any) -> dict[str, Any]:
+    """Return the method's colour. Each further line of that method has other dashes and markers."""
+    number = styles[wording.stored_label(cell)]
+    marker, dashes = (kinds[(number + n_earlier) % len(kinds)] for kinds in (MARKERS, DASHES))
+    return {"color": COLOURS[number % len(COLOURS)], "marker": marker, "linestyle": dashes, **more}
+
+
+def _earlier_lines(cells: Iterable[Cell]) -> dict[Cell, int]:
+    methods = grouped(cells, wording.stored_label).values()
+    return {cell: number for method in methods for number, cell in enumerate(method)}
 
 
 def _places(columns: Iterable[Sequence[Cell]]) -> dict[Cell, int]:
@@ -330,3 +355,14 @@ def _with_legend(figure: Figure, n_columns: int, title: str | None = None) -> Fi
         else:
             letters = int(letters * min(0.9, figure.bbox.width / box.width)) or 1
     return figure
+
+
+KINDS = {
+    "ladder": ladder,
+    "bars": bars,
+    "drop": drop,
+    "window-length": window_length,
+    "sweep": sweep,
+    "controls": controls,
+    "curves": cmc_and_det,
+}

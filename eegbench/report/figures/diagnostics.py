@@ -141,3 +141,12 @@ def _maps(
         )
         axes.set_title(band)
     row.colorbar(image, ax=list(grid), label=unit, shrink=0.8)
+
+
+KINDS = {
+    "confusion": confusion,
+    "tsne": tsne,
+    "latents": latents,
+    "attention": attention,
+    "band-weights": band_weights,
+}

@@ -15,7 +15,7 @@ from eegbench.bench.config.profiles import PAPER
 from eegbench.groups import grouped
 from eegbench.report import grouping, published, wording
 from eegbench.report.bibliography import address, data_address
-from eegbench.report.caveats import HELD_OUT, mark_notes, marks
+from eegbench.report.caveats import mark_notes, marks
 from eegbench.report.grouping import Column
 from eegbench.report.leaderboard.panel import corner, entry, gap, method_field
 from eegbench.report.tables import Field, Grid, Row
@@ -165,7 +165,7 @@ class Answer:
         header = [corner(self.podium[0], metric), *map(_data_head, self.columns)]
         rows = []
         for name in sorted(dict.fromkeys([*ranked, *methods]), key=lambda n: means.get(n, inf)):
-            rows.append(row := [method_field(methods[name], without=HELD_OUT)])
+            rows.append(row := [method_field(methods[name])])
             if means:
                 mean = means.get(name)
                 row.append(Field(f"{mean:.1f}" if mean else "-", sort=mean))
@@ -221,8 +221,7 @@ def _data_head(column: Column) -> Field:
 
 def _ranked(method: list[Cell], column: Column, metric: str) -> Field:
     cell = column.cell_of(method) or gap(method[0], column.fair[0], column.fair[0])
-    held_out = [HELD_OUT] if cell and wording.is_held_out(cell) else []
-    return _with_bar(entry(cell, metric, marks=held_out, column=column), metric)
+    return _with_bar(entry(cell, metric, column=column), metric)
 
 
 def _with_bar(field: Field, metric: str) -> Field:

@@ -11,7 +11,7 @@ from eegbench.datasets.registry import DATASETS
 from eegbench.groups import grouped
 from eegbench.io.console import count
 from eegbench.methods.registry import all_cards
-from eegbench.protocols.audit import FLAGS
+from eegbench.protocols.audit import BARS_A_RANK, FLAGS
 from eegbench.report import grouping, published, wording
 from eegbench.report.bibliography import address, data_address
 from eegbench.report.leaderboard.answers import QUESTIONS, TEXTS, Answer, paper_row
@@ -21,6 +21,7 @@ from eegbench.results.cells import Cell
 from eegbench.results.records import NOT_ON_DISK
 
 TERMS = TEXTS["metrics"] | TEXTS["words"] | TEXTS["states"] | FLAGS
+TERMS |= {flag: f"{FLAGS[flag]} Such a result has no rank." for flag in BARS_A_RANK}
 
 
 class Section(NamedTuple):
@@ -38,7 +39,7 @@ class Document:
     def __init__(self, cells: Sequence[Cell], folder: Path | None = None) -> None:
         """`folder` is the store whose figures the page takes in."""
         self.folder = folder
-        self.cells = sorted(wording.told_apart(cells), key=grouping.benchmark_order)
+        self.cells = sorted(cells, key=grouping.benchmark_order)
         self.scored = [cell for cell in self.cells if cell.values]
         self.counterparts = published.Counterparts(self.cells)
         # A store of somebody's own study has no use for the papers' tables.
@@ -151,7 +152,7 @@ class Document:
         budgets = {
             (cell.place.method, cell.place.profile, budget)
             for cell in self.scored
-            if not wording.user_changes(cell) and "/" not in cell.place.method
+            if not cell.place.overrides and "/" not in cell.place.method
             if (budget := _budget(cell))
         }
         grids = {

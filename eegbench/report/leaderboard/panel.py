@@ -7,21 +7,21 @@ from math import inf
 from eegbench.groups import grouped
 from eegbench.io.console import duration
 from eegbench.metrics.error_counts import ACCEPTANCE_RATES
+from eegbench.protocols.audit import BARS_A_RANK
 from eegbench.report import grouping, published, wording
 from eegbench.report.caveats import data_notes, marks, method_notes
 from eegbench.report.figures import figure_paths
 from eegbench.report.grouping import Column
 from eegbench.report.tables import Field, Grid, Row
 from eegbench.results.cells import Cell
-from eegbench.results.comparing import NEVER_RANKED, ranking_metric
+from eegbench.results.comparing import bars_to_rank, ranking_metric
 from eegbench.results.records import CellRecord
 
 PERSONAL = ("accuracy", "balanced_accuracy", "kappa")
 DETAILED = ("balanced_accuracy", "kappa", *ACCEPTANCE_RATES, "parameters")
 DOUBTFUL_FLAGS = (
-    *("shared-samples", "duplicate-signal", "chosen-on-test", "adapts-to-test", "batch-dependent"),
-    *("unrepeatable", "not-test-data", "dead-channel", "clipped-channel", "untrained-head"),
-    *("in-pretraining", "by-embeddings"),
+    *(*BARS_A_RANK, "adapts-to-test", "batch-dependent", "unrepeatable", "dead-channel"),
+    *("clipped-channel", "untrained-head", "by-embeddings"),
 )
 
 
@@ -136,7 +136,7 @@ def _best_first(rows: list[list[Field]], metric: str) -> list[list[Field]]:
     """Sort by the strictest of the columns with most results. What has no rank comes last."""
 
     def badness(field: Field) -> float:
-        if field.sort is None or not field.cell or NEVER_RANKED & set(field.cell.flags):
+        if field.sort is None or not field.cell or bars_to_rank(field.cell):
             return inf
         return grouping.badness(field.cell, metric)
 
@@ -169,10 +169,9 @@ def corner(cell: Cell, metric: str) -> Field:
     return Field("Method", [f"numbers are {wording.metric_title(cell, metric)}"])
 
 
-def method_field(cells: Sequence[Cell], without: str = "") -> Field:
-    """Head a method's row. `without` is a mark that its cells carry themselves."""
-    words = ["ours"] if wording.is_ours(cells[0]) else []
-    words += [mark for mark in marks(cells) if mark != without]
+def method_field(cells: Sequence[Cell]) -> Field:
+    """Head a method's row."""
+    words = ["ours", *marks(cells)] if wording.is_ours(cells[0]) else marks(cells)
     facets = {"method": wording.family(cells[0])}
     return Field(wording.method_label(cells[0]), [", ".join(words)], facets=facets)
 

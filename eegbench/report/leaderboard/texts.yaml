@@ -22,8 +22,8 @@ explanations:
   - >-
     Ranks go by the metric shown. All pairs of a column are tested, paired by person, at 5% with
     Holm's correction. A method gets a new rank only if one of the rank above clearly beats it. A
-    result flagged chosen-on-test, in-pretraining or not-test-data has no rank, and is never named
-    the best. Nor is one whose protocol was changed.
+    result has no rank, and is never named the best, if its protocol was changed or if it is flagged
+    as a leak, as by duplicate-signal or shared-samples. The list of flags below marks those.
   - *ties
   - >-
     A difference is ours minus the published number. It is given only where data and budget are the
@@ -105,7 +105,6 @@ words:
   changed-settings: The benchmark or the reduced budget changed some of the method's own settings.
   test-prompted: >-
     Some settings were chosen after test scores had been seen, which may flatter the method.
-  held-out: The method's encoder was built without this data set.
 states:
   EO: Rest with eyes open.
   EC: Rest with eyes closed.

@@ -15,27 +15,30 @@ function holm(values) {
 const negated = (text) => (text.startsWith("-") ? text.slice(1) : Number(text) ? `-${text}` : text);
 const shellWord = (text) => (/^[\w./=-]+$/.test(text) ? text : `'${text.replaceAll("'", `'"'"'`)}'`);
 
-function testsOf(a, b) {
+/** The tests that pass the filters. Results that two tables show are one test. */
+function testsOf([a, b], view) {
   const pair = data.pairs.find(([x, y]) => (x === a && y === b) || (x === b && y === a));
-  return (pair?.[2] ?? []).map(([x, y, metric, mean, low, high, p, isFirstBetter]) => {
+  const tests = new Map();
+  for (const [x, y, results, metric, mean, low, high, p, people, leader] of pair?.[2] ?? []) {
     const cells = [data.cells[x], data.cells[y]];
-    const better = cells[isFirstBetter ? 0 : 1].label;
-    if (pair[0] === a) return { cells, metric, mean, low, high, p, better };
-    return { cells: cells.reverse(), metric, mean: negated(mean), low: negated(high), high: negated(low), p, better };
-  });
+    if (tests.has(results) || !passes(cells[0], view)) continue;
+    const test = { cells, metric, mean, low, high, p, people, better: cells[leader]?.label };
+    const turned = { cells: [cells[1], cells[0]], mean: negated(mean), low: negated(high), high: negated(low) };
+    tests.set(results, pair[0] === a ? test : { ...test, ...turned });
+  }
+  return [...tests.values()];
 }
 
-function differenceRow({ cells, metric, mean, low, high, better }, p, names) {
+function differenceRow({ cells, metric, mean, low, high, people, better }, p, names) {
   const small = (text, className = "") => element("small", { className }, text);
   const values = cells.map((cell, at) => {
     const notes = [cell.label !== names[at] && cell.label, cell.flags.join(", ")].filter(Boolean);
     const link = element("a", { href: `#${cell.id}` }, cell.values[metric][1]);
     return element("td", {}, link, ...notes.map((note) => small(note)));
   });
-  const isFair = cells.every((cell) => cell.flags.every((flag) => flag === "stale"));
   const [rank, otherRank] = cells.map((cell) => cell.values[metric][2]);
   const tie = rank && rank === otherRank ? [small(`but both have rank ${rank}: see below`)] : [];
-  const verdict = !isFair ? ["no fair test"] : p < 0.05 ? [element("b", {}, better), ...tie] : ["cannot tell"];
+  const verdict = !better ? ["no fair test"] : p < 0.05 ? [element("b", {}, better), ...tie] : ["cannot tell"];
   return element(
     "tr",
     {},
@@ -45,17 +48,18 @@ function differenceRow({ cells, metric, mean, low, high, better }, p, names) {
     element("td", {}, mean, " ", small(`${low} to ${high}`, "interval")),
     element("td", {}, p < 1e-4 ? p.toExponential(1) : String(Number(p.toPrecision(2)))),
     element("td", {}, ...verdict),
+    element("td", {}, people),
   );
 }
 
 function showDifferences(view) {
   const box = byId("differences");
   const names = [view.get("a"), view.get("b")];
-  const narrowing = ["dataset", "protocol"].filter((name) => view.get(name));
+  const narrowing = ["dataset", "protocol", "profile"].filter((name) => view.get(name));
   const shown = JSON.stringify([names, narrowing.map((name) => view.get(name))]);
   if (!box || box.shown === shown) return;
   box.shown = shown;
-  const tests = testsOf(...names).filter(({ cells }) => narrowing.every((name) => cells[0][name] === view.get(name)));
+  const tests = testsOf(names, view);
   box.nextElementSibling.hidden = !tests.length;
   if (!tests.length) {
     const where = narrowing.length ? " that passes the filters" : "";
@@ -65,7 +69,7 @@ function showDifferences(view) {
       : "Choose two methods to see their difference, its interval and its p-value, wherever both ran.";
     return box.replaceChildren(element("p", {}, text));
   }
-  const titles = ["Condition", "Metric", `A: ${names[0]}`, `B: ${names[1]}`, "A minus B", "p", "Better"];
+  const titles = ["Condition", "Metric", `A: ${names[0]}`, `B: ${names[1]}`, "A minus B", "p", "Better", "People"];
   const corrected = holm(tests.map((test) => test.p));
   const table = element(
     "table",

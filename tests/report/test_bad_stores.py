@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from eegbench.report.figures import charts
+from eegbench.report.figures import charts, method_styles
 from eegbench.results.cells import read_cells
 from tests.helpers import csv_rows
 from tests.report.stores import edit, fill, slow

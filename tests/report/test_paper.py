@@ -78,9 +78,9 @@ def test_many_conditions_of_few_methods_become_rows_and_data_sets_can_be_joined(
 @pytest.mark.parametrize("metric", ["crr", "eer"])
 def test_the_best_is_bold_with_those_that_compare_cannot_tell_from_it(real, metric):
     seen = set()
-    for other in ("tangent-space", "signet", "etst", "clt"):
-        pair = [one(real, name, "unseen-people", "eegmat") for name in ("band-power", other)]
-        (test,) = (row for row in differences(pair, "band-power", other) if row["metric"] == metric)
+    for other in ("tangent-space", "signet", "etst", "band-power"):
+        pair = [one(real, name, "unseen-people", "eegmat") for name in ("clt", other)]
+        (test,) = (row for row in differences(pair, "clt", other) if row["metric"] == metric)
         winner = (min if metric == "eer" else max)(pair, key=lambda cell: cell.values[metric])
         bold = [r"\textbf" in row[1] for row in body(table(pair, metrics=[metric]))]
         assert sum(bold) == (1 if test["p"] < 0.05 else 2)

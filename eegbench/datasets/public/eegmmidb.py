@@ -19,7 +19,7 @@ from eegbench.datasets.public.base import (
 from eegbench.errors import InputError
 from eegbench.formats.edf import require_whole_edf
 from eegbench.io.files import file_hash
-from eegbench.recording import Recording, Source
+from eegbench.recording import Event, Recording, Source
 
 CHANNELS = tuple(
     """FC5 FC3 FC1 FCz FC2 FC4 FC6 C5 C3 C1 Cz C2 C4 C6 CP5 CP3 CP1 CPz CP2 CP4 CP6 Fp1 Fpz Fp2
@@ -83,32 +83,29 @@ class Eegmmidb(PublicDataset):
             yield PublishedFile(place, person, mean_bytes, f"sha256:{checksums()[place]}")
 
     def read(self, source: Source) -> Iterator[Recording]:
-        import mne
-
-        from eegbench.formats.mne_objects import events_of
+        import edfio  # three times as fast as MNE, and these files have no quirks
 
         path, run = source.files[0], run_of(source.files[0].name)
         require_whole_edf(path)
-        raw = mne.io.read_raw_edf(path, preload=True, verbose="error")
-        labels, marks = [name.strip(".").upper() for name in raw.ch_names], raw.annotations
-        if labels != [name.upper() for name in CHANNELS] or not len(marks):
+        edf = edfio.read_edf(path, lazy_load_data=False)
+        labels = [label.strip(".").upper() for label in edf.labels]
+        marks = [Event(a.onset, a.onset + (a.duration or 0), a.text) for a in edf.annotations]
+        if labels != [name.upper() for name in CHANNELS] or not marks:
             raise InputError(
                 f"{path} lacks the 64 channels or the annotations of eegmmidb. "
                 f"Replace it with {self.url}/{source.name}."
             )
-        sfreq = float(raw.info["sfreq"])
+        sfreq = float(edf.signals[0].sampling_frequency)
         # Runs end in zeros whose length differs between people, and so would name them.
-        annotated = round(float(np.max(marks.onset + marks.duration)) * sfreq)
-        signal = raw.get_data(units="uV")[:, :annotated]
+        annotated = round(max(mark.stop for mark in marks) * sfreq)
+        signal = np.array([channel.data[:annotated] for channel in edf.signals])
         notes = []
         if sfreq != SFREQ:
             notes.append(f"recorded at {sfreq:g} Hz, not {SFREQ:g} Hz; resampled")
         if file_hash(path) != checksums()[source.name]:
             notes.append(DIFFERS_FROM_PUBLISHED)
         cues = CUES_OF_RUN.get(run, {})
-        events = tuple(
-            cue._replace(label=cues[cue.label]) for cue in events_of(marks) if cue.label in cues
-        )
+        events = tuple(cue._replace(label=cues[cue.label]) for cue in marks if cue.label in cues)
         info = replace(
             self.plain_info(source, signal, sfreq),
             state=STATE_OF_RUN[run],

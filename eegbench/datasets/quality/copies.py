@@ -144,7 +144,8 @@ def _of_channel(row: np.ndarray, sfreq: float) -> Iterator[np.ndarray]:
         bits = (around[..., 3:] > around[..., :-3]).reshape(len(peaks), N_BITS)
         marks = np.empty(len(peaks), LANDMARK)
         marks["code"], marks["time"] = np.packbits(bits, axis=1).view("<u4")[:, 0], exact / rate
-        usual = np.median(around.reshape(-1, 2 * len(after)), axis=1)
+        ranked = np.sort(around.reshape(-1, 2 * len(after)))  # faster than np.median
+        usual = (ranked[:, len(after) - 1] + ranked[:, len(after)]) / 2
         is_burst = (BURST[0] * usual < top) & (top < BURST[1] * usual)
         is_burst &= usual > ROUNDING * spread * n_padded / n_points
         # What repeats is made by a machine, and another recording may have it too.

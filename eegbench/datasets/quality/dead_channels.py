@@ -13,7 +13,7 @@ from eegbench.recording import Event, Recording, RecordingInfo
 
 # A step between samples is no change if it is under both: a dead amplifier may still flicker.
 STILL_SHARE_OF_LIVELIEST, STILL_MICROVOLTS = 1e-3, 0.01
-SAMPLES_FOR_SCALE = 10_000
+SAMPLES_FOR_SCALE = 500
 CLIPPED_SHARE, FEWEST_CLIPPED_SAMPLES = 0.01, 10
 Times = list[tuple[float, float]]
 AVERAGE_REST = 0.02  # what rounding leaves of the channels' sum, as a share of one channel
@@ -30,10 +30,15 @@ def with_faults(recording: Recording) -> RecordingInfo:
         )
     still = min(STILL_MICROVOLTS, STILL_SHARE_OF_LIVELIEST * _liveliest_step(signal, stretches))
     dead, flat, partly, clipped = [], [], [], []
-    for name, row in zip(info.channels, signal, strict=True):
-        is_live, runs = np.zeros(len(row), dtype=bool), []
-        for start, stop in stretches:
-            is_live[start:stop] = True
+    is_usable = np.zeros(signal.shape[1], dtype=bool)
+    may_be_dead = np.zeros(len(signal), dtype=bool)
+    for start, stop in stretches:
+        is_usable[start:stop] = True
+        may_be_dead |= _may_be_still(signal[:, start:stop], still, info.sfreq)
+    is_whole = bool(is_usable.all())
+    for name, row, is_suspect in zip(info.channels, signal, may_be_dead, strict=True):
+        is_live, runs = is_usable.copy(), []
+        for start, stop in stretches if is_suspect else ():
             runs += (start + _still_runs(row[start:stop], still, info.sfreq)).tolist()
         for start, stop in runs:
             is_live[start:stop] = False
@@ -42,7 +47,7 @@ def with_faults(recording: Recording) -> RecordingInfo:
             flat.append(name)
         elif runs:
             partly.append(f"{name} ({sum(b - a for a, b in runs) / info.sfreq:.3g} s)")
-        if _is_clipped(row[is_live]):
+        if _is_clipped(row if is_whole and not runs else row[is_live]):
             clipped.append(name)
     notes = [f"flat channels: {', '.join(flat)}"] if flat else []
     notes += [f"channels that are dead for a time: {listed(partly)}"] if partly else []
@@ -55,7 +60,8 @@ def with_faults(recording: Recording) -> RecordingInfo:
 def _reference(recording: Recording, flat: Sequence[str]) -> str:
     """Return the reference that the samples show, or else the stated one."""
     info, signal = recording.info, recording.signal
-    rows = signal[[name not in info.bad for name in info.channels], :: 1 + info.n_samples // 2000]
+    rows = signal[:, :: 1 + info.n_samples // SAMPLES_FOR_SCALE]
+    rows = rows[[name not in info.bad for name in info.channels]]
     if len(rows) > 2 and rows.sum(axis=0).std() < AVERAGE_REST * np.median(rows.std(axis=1)):
         return "average"
     return flat[0] if info.reference == "custom" and len(flat) == 1 else info.reference
@@ -70,6 +76,14 @@ def _liveliest_step(signal: np.ndarray, stretches: Sequence[tuple[int, int]]) ->
             changes = stretch[:, 1::stride] - stretch[:, :-1:stride]
             steps.append(float(np.abs(changes).mean(axis=1).max()))
     return max(steps)
+
+
+def _may_be_still(stretch: np.ndarray, still: float, sfreq: float) -> np.ndarray:
+    """Tell which channels are worth a search: a long run holds four spot checks in a row."""
+    stride = max(1, int(SHORTEST_DROPOUT_SECONDS * sfreq / 4))
+    is_still = np.abs(stretch[:, 1::stride] - stretch[:, :-1:stride]) <= still
+    in_a_row = is_still[:, :-3] & is_still[:, 1:-2] & is_still[:, 2:-1] & is_still[:, 3:]
+    return np.asarray(in_a_row.any(axis=1) | is_still.all(axis=1))
 
 
 def _still_runs(row: np.ndarray, still: float, sfreq: float) -> np.ndarray:

@@ -6,7 +6,7 @@ from pathlib import Path
 from eegbench.errors import InputError
 from eegbench.formats.channels import NAMED_EEG
 from eegbench.formats.contents import Contents, listed, microvolts_in, unit_scale
-from eegbench.formats.edf import read_edf_header
+from eegbench.formats.edf import read_edf, read_edf_header
 from eegbench.formats.limits import require_bytes, require_hours, require_values
 from eegbench.formats.sidecar_files import (
     MATRIX_SUFFIXES,
@@ -42,6 +42,8 @@ def read_file(
             from eegbench.formats.text import read_text
 
             contents = read_text(path, sfreq, unit, kinds)
+        elif suffix_of(path) in (".edf", ".bdf"):
+            contents = read_edf(path, kinds)
         elif suffix_of(path) in MATRIX_SUFFIXES:
             from eegbench.formats.matrix import read_matrix
 

@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from eegbench.errors import InputError
@@ -141,13 +140,16 @@ def _gaps_in_jitter(times: np.ndarray, ticks: np.ndarray) -> np.ndarray:
     A packet may be late but is never early. So the least lag behind an even clock stays level,
     and rises for good where samples are lost.
     """
+    from scipy.ndimage import minimum_filter1d
+
     step, per_tick = _rough_step(times, ticks), np.diff(ticks).mean()
     span = max(2, round(LOSS_SPAN_SECONDS / step / per_tick))
 
     def floor_and_rise(n_ahead: int) -> tuple[np.ndarray, np.ndarray]:
-        lag = pd.Series(times - step * ticks)
-        floor = lag[::-1].rolling(n_ahead, 1).min().to_numpy()[::-1]
-        return floor, floor[1:] - lag.rolling(span, 1).min().to_numpy()[:-1]
+        lag = times - step * ticks
+        floor = minimum_filter1d(lag, n_ahead, mode="nearest", origin=-(n_ahead // 2))
+        behind = minimum_filter1d(lag, span, mode="nearest", origin=(span - 1) // 2)
+        return floor, floor[1:] - behind[:-1]
 
     # Losses bias the rough step. The spans that rise least have none, and show by how much.
     for _ in range(2):
@@ -158,33 +160,6 @@ def _gaps_in_jitter(times: np.ndarray, ticks: np.ndarray) -> np.ndarray:
     rise[-span:] -= LONGEST_DELAY_SECONDS  # too near the end to see the lag fall again
     is_lost = (rise > least) & (np.diff(floor) > least / 2)
     return is_lost | (np.diff(times) < -LONGEST_DELAY_SECONDS)
-
-
-def timestamps(path: Path, column: pd.Series) -> np.ndarray:
-    """Return the Unix seconds of a column of dates with times, or the seconds of times of day."""
-    text = column.astype("string").str.strip().str.replace(r"(?<=:\d\d),", ".", regex=True)
-    # Only differences count, so dates that are not ISO, and could be misread, are passed over.
-    moments = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True)
-    if moments.notna().sum() == text.notna().sum():
-        return (
-            (moments - pd.Timestamp(0, tz="UTC"))
-            .dt.total_seconds()
-            .to_numpy(np.float64, na_value=np.nan)
-        )
-    parts = text.str.extract(r"(?:(\d+):)?(\d+):(\d+(?:\.\d+)?)").astype(np.float64)
-    is_wrong = parts[2].isna() & text.notna()
-    if is_wrong.any():
-        line = is_wrong.idxmax()
-        raise InputError(
-            f"{path}, line {line}: '{text[line][:40]}' is not a time. Give seconds, or a time "
-            f"such as 2024-12-31 09:30:00.004."
-        )
-    seconds = (3600 * parts[0].fillna(0) + 60 * parts[1] + parts[2]).to_numpy(copy=True)
-    is_known = np.isfinite(seconds)
-    seconds[is_known] = np.unwrap(
-        seconds[is_known], period=43200 if parts[0].notna().any() else 3600
-    )
-    return seconds
 
 
 def counter_gaps(counter: np.ndarray) -> list[int]:

@@ -46,7 +46,7 @@ def decode_file(path: Path, content: bytes) -> str:
             f"{path} is not plain text. It may be a workbook, or UTF-16 that is cut short or has "
             f"no byte order mark. Save it as CSV, in UTF-8."
         )
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
 def clean(cell: str) -> str:

@@ -1,55 +1,67 @@
-"""EDF, BDF and GDF. MNE reads the signal; cuts, pauses and units as written are in the header."""
+"""EDF and BDF, and through MNE also GDF.
+
+For EDF, MNE takes longer to import than a folder takes to read, brings all channels to one rate,
+and misplaces the events after a pause. The tests compare the values with its own.
+"""
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from datetime import UTC, datetime
+from itertools import accumulate, pairwise
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
 from eegbench.errors import InputError
-from eegbench.formats.channels import NAMED_EEG
-from eegbench.formats.contents import Contents
+from eegbench.formats.channels import choose_channels, holds_markers
+from eegbench.formats.contents import Contents, require_eeg, unit_scale
 from eegbench.formats.delimited import decode
-from eegbench.formats.mne_objects import (
-    Scale,
-    add_triggers,
-    choose,
-    events_of,
-    from_raw,
-    trigger_rows,
-)
+from eegbench.formats.limits import require_within_limits
+from eegbench.formats.mne_objects import Scale, add_triggers, choose, from_raw, kinds_by_position
 from eegbench.formats.sidecar_files import suffix_of
 from eegbench.recording import Event
 
 HEADER_BYTES = 256
 BYTES_BEFORE_UNITS = 96  # for each channel
+BYTES_BEFORE_RANGES = (104, 112, 120, 128)
 BYTES_BEFORE_SAMPLE_COUNTS = 216
+BYTES_PER_READ = 2**22
 ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
 GDF_UNITS = {4256: b"V", 4274: b"mV", 4275: b"uV", 4276: b"nV"}
 _OTHER_UNIT = re.compile(r"%|bpm|deg.*|°.|k?ohms?|m?g|mmhg|cmh2o|[uµ]s|m/s.*|hz|m?s", re.I)
 GDF_MARKS = {"32766": "boundary", "1023": "BAD trial"}  # a new segment; a rejected trial
+_RECORD_START = re.compile(rb"([+-][\d.]+)\x14\x14")
+_ANNOTATION = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)\x14\0")
 REMEDY = "Copy or download it again."
 
 
 class EdfHeader(NamedTuple):
     labels: list[str]
     units: list[bytes]
+    ranges: list[tuple[bytes, ...]]
+    """Each channel's lowest and highest value, and then its lowest and highest step."""
     samples_per_record: list[int]
     sample_bytes: int
     n_records: int
     """-1 if the recorder was not stopped properly."""
     record_seconds: float
     is_discontinuous: bool
+    started: float | None
 
     @property
     def has_signal(self) -> bool:
         return any(label not in ANNOTATION_LABELS for label in self.labels)
 
-    def offset(self, record: int, channel: int = 0) -> int:
-        """Return the byte at which a channel's samples begin in a record."""
-        samples = record * sum(self.samples_per_record) + sum(self.samples_per_record[:channel])
-        return HEADER_BYTES * (1 + len(self.labels)) + samples * self.sample_bytes
+    @property
+    def record_bytes(self) -> int:
+        return sum(self.samples_per_record) * self.sample_bytes
+
+    def offset(self, record: int) -> int:
+        """Return the byte at which a record begins."""
+        return HEADER_BYTES * (1 + len(self.labels)) + record * self.record_bytes
 
 
 def read_edf_header(path: Path) -> EdfHeader:
@@ -57,16 +69,30 @@ def read_edf_header(path: Path) -> EdfHeader:
         header = file.read(HEADER_BYTES)
         try:
             n_records, n = int(_trim(header[236:244])), int(_trim(header[252:256]))
-            seconds = float(_trim(header[244:252]).replace(b",", b"."))
-            labels = [label.decode("latin-1") for label in _fields(file, n, 0, 16)]  # as in MNE
+            seconds = _number(_trim(header[244:252])) or 1  # as in MNE
+            labels = [label.decode("latin-1") for label in _fields(file, n, 0, 16)]
             units = _fields(file, n, BYTES_BEFORE_UNITS, 8)
+            ranges = list(
+                zip(*(_fields(file, n, at, 8) for at in BYTES_BEFORE_RANGES), strict=True)
+            )
             counts = list(map(int, _fields(file, n, BYTES_BEFORE_SAMPLE_COUNTS, 8)))
         except (ValueError, OSError):
             cause = "has no valid EDF header" if header else "is empty"
             raise InputError(f"{path} {cause}. {REMEDY}") from None
     sample_bytes = 3 if header[0] == 0xFF else 2
     has_pauses = header[195:197] == b"+D" and bool(set(labels) & set(ANNOTATION_LABELS))
-    return EdfHeader(labels, units, counts, sample_bytes, n_records, seconds, has_pauses)
+    started = None
+    with suppress(ValueError):
+        day, month, year, hour, minute, second = map(int, re.findall(rb"\d\d?", header[168:184]))
+        year += 1900 if year >= 85 else 2000
+        started = datetime(year, month, day, hour, minute, second, tzinfo=UTC).timestamp()
+    return EdfHeader(
+        labels, units, ranges, counts, sample_bytes, n_records, seconds, has_pauses, started
+    )
+
+
+def _number(field: bytes) -> float:
+    return float(field.replace(b",", b"."))
 
 
 def _fields(file: BinaryIO, n_channels: int, bytes_before: int, width: int) -> list[bytes]:
@@ -88,47 +114,117 @@ def require_whole_edf(path: Path) -> EdfHeader:
 
 
 def read_edf(path: Path, kinds: Mapping[str, str]) -> Contents:
-    import mne
-
     header = require_whole_edf(path)
     if not header.has_signal:
         raise InputError(f"{path} holds annotations and no signal. Name their recording.")
     if (header.sample_bytes == 3) != (suffix_of(path) == ".bdf"):
         actual = ".bdf" if header.sample_bytes == 3 else ".edf"
         raise InputError(f"{path} is a {actual} file under another suffix. Rename it.")
-    # In an EDF, MNE would round a trigger's scaled codes down.
-    stim = "auto" if header.sample_bytes == 3 else None
-    # Latin-1 keeps the annotations' bytes as they are, for `decode`.
-    options = {"stim_channel": stim, "exclude_after_unique": True, "encoding": "latin-1"}
-    raw = mne.io.read_raw(path, **options)
-    contents = _read(path, raw, kinds, header.units, options)
-    starts = _record_starts(path, header) if header.is_discontinuous else np.zeros(1)
-    paused = starts - header.record_seconds * np.arange(len(starts))
-    resumed = np.flatnonzero(np.abs(np.diff(paused)) > 0.5 / contents.sfreq) + 1
-    contents.breaks += [round(n * header.record_seconds * contents.sfreq) for n in resumed]
-    # MNE takes annotations whose label is padded with NUL for a signal.
-    if len(resumed) or set(ANNOTATION_LABELS) & set(contents.left_out):
-        # The records of EDF+D lie end to end, but its annotations count the pauses too.
-        misplaced = set(events_of(raw.annotations))
-        contents.events = [event for event in contents.events if event not in misplaced]
-        for start, stop, label in events_of(mne.read_annotations(path, encoding="latin-1")):
-            first, last = (_without_pauses(t, starts, header.record_seconds) for t in (start, stop))
-            contents.events.append(Event(first, last, label))
-    contents.events = [e._replace(label=decode(e.label.encode("latin-1"))) for e in contents.events]
+    labels, counts = _numbered_twins(header.labels), header.samples_per_record
+    units = dict(zip(labels, map(decode, header.units), strict=True))
+    kinds = {label: unit for label, unit in units.items() if _OTHER_UNIT.fullmatch(unit)} | {
+        **kinds
+    }
+    choice = choose_channels(labels, kinds_by_position(labels, kinds))
+    require_eeg(choice, path)
+    eeg = list(choice.kept)
+    annotated = [row for row, label in enumerate(header.labels) if label in ANNOTATION_LABELS]
+    for row in annotated:
+        del choice.left_out[labels[row]]
+    triggers = [row for row, label in enumerate(labels) if row not in eeg and holds_markers(label)]
+    n_records = (path.stat().st_size - header.offset(0)) // header.record_bytes
+    most = max(counts[row] for row in eeg)
+    require_within_limits(path, len(eeg), n_records * most, sfreq := most / header.record_seconds)
+
+    signal = np.empty((len(eeg), n_records * most), np.float32)
+    values: dict[int, np.ndarray] = {row: np.empty(n_records * counts[row]) for row in triggers}
+    values |= {row: signal[at, : n_records * counts[row]] for at, row in enumerate(eeg)}
+    lists, notes = _read_records(path, header, n_records, values, annotated)
+    if slower := [at for at, row in enumerate(eeg) if counts[row] < most]:
+        from mne.filter import resample
+
+        notes.append(f"channels of lower rates are resampled to {sfreq:g} Hz")
+        for at in slower:
+            signal[at] = resample(values[eeg[at]].astype(float), most, counts[eeg[at]], npad=0)
+    if n_records != header.n_records:
+        notes.append("its header gives another length than it has; all of it is read")
+    kept = tuple(labels[row] for row in eeg)
+    signal *= np.array([[unit_scale(units[label]) or 1] for label in kept], np.float32)
+    contents = Contents(tuple(choice.kept.values()), kept, sfreq, signal, choice.left_out)
+    contents.units = {label: units[label] for label in kept if unit_scale(units[label])}
+    contents.notes, contents.started = notes, header.started
+    _add_annotations(contents, header, lists)
+    for row in triggers:
+        add_triggers(contents, labels[row], values[row], counts[row] / header.record_seconds)
     return contents
 
 
-def _record_starts(path: Path, header: EdfHeader) -> np.ndarray:
-    """Return when each record of a discontinuous file begins, in seconds from the first."""
-    channel = next(i for i, label in enumerate(header.labels) if label in ANNOTATION_LABELS)
-    n_bytes = header.samples_per_record[channel] * header.sample_bytes
-    n_records = (path.stat().st_size - header.offset(0)) // (header.offset(1) - header.offset(0))
-    starts = []
-    with path.open("rb") as file:
-        for record in range(n_records):  # the header may not know how many there are
-            file.seek(header.offset(record, channel))
-            starts.append(float(file.read(n_bytes).partition(b"\x14")[0]))
-    return np.array(starts) - starts[0]
+def _numbered_twins(labels: list[str]) -> list[str]:
+    """Number the channels that share a label, as MNE does."""
+    return [
+        f"{label}-{labels[:row].count(label)}" if labels.count(label) > 1 else label
+        for row, label in enumerate(labels)
+    ]
+
+
+def _read_records(
+    path: Path,
+    header: EdfHeader,
+    n_records: int,
+    values: Mapping[int, np.ndarray],
+    annotated: list[int],
+) -> tuple[list[bytes], list[str]]:
+    """Fill in the values of some channels. Return each record's annotations, and any notes."""
+    edges = accumulate((n * header.sample_bytes for n in header.samples_per_record), initial=0)
+    spans = [slice(start, stop) for start, stop in pairwise(edges)]
+    scales = {row: _scale(header, row) for row in values}
+    lists: list[bytes] = []
+    step = max(1, BYTES_PER_READ // header.record_bytes)
+    for first in range(0, n_records, step):
+        n_bytes = min(step, n_records - first) * header.record_bytes
+        block = np.fromfile(path, np.uint8, n_bytes, offset=header.offset(first))
+        block = block.reshape(-1, header.record_bytes)
+        for row, out in values.items():
+            steps, (gain, offset) = _integers(block[:, spans[row]], header), scales[row] or (1, 0)
+            start = first * header.samples_per_record[row]
+            out[start : start + steps.size] = (steps * gain + offset).ravel()
+        if annotated:
+            lists += map(bytes, np.hstack([block[:, spans[row]] for row in annotated]))
+    return lists, [] if all(scales.values()) else ["its header gives no scale for some channels"]
+
+
+def _integers(block: np.ndarray, header: EdfHeader) -> np.ndarray:
+    if header.sample_bytes == 2:
+        return block.view("<i2")
+    high, middle = block[:, 2::3].view(np.int8).astype(np.int32), block[:, 1::3].astype(np.int32)
+    return high << 16 | middle << 8 | block[:, ::3]
+
+
+def _scale(header: EdfHeader, row: int) -> tuple[float, float] | None:
+    """Return a channel's gain and offset; None, if one of its ranges is empty."""
+    if header.sample_bytes == 3 and header.labels[row].lower() in ("status", "trigger"):
+        return 1, 0  # BioSemi's codes, whatever range the header gives them
+    low, high, lowest_step, highest_step = map(_number, header.ranges[row])
+    gain = (high - low) / ((highest_step - lowest_step) or np.nan)
+    return (gain, low - lowest_step * gain) if gain and np.isfinite(gain) else None
+
+
+def _add_annotations(contents: Contents, header: EdfHeader, lists: list[bytes]) -> None:
+    """Add the events and the pauses. A record's annotations begin with its own time."""
+    stamps = [float(found[1]) for text in lists if (found := _RECORD_START.match(text))] or [0.0]
+    starts = np.array(stamps if header.is_discontinuous else stamps[:1])
+    paused = starts - header.record_seconds * np.arange(len(starts))
+    resumed = np.flatnonzero(np.abs(np.diff(paused)) > 0.5 / contents.sfreq) + 1
+    contents.breaks += [round(n * header.record_seconds * contents.sfreq) for n in resumed]
+    for onset, duration, texts in _ANNOTATION.findall(b"".join(lists)):
+        # MNE exports an annotation once for each of its channels, as `BAD@@Cz`.
+        for label in filter(None, (text.partition(b"@@")[0] for text in texts.split(b"\x14"))):
+            # The records of EDF+D lie end to end, but its annotations count the pauses too.
+            times = float(onset), float(onset) + float(duration or 0)
+            start, stop = (_without_pauses(time, starts, header.record_seconds) for time in times)
+            stop = max(start, min(stop, contents.seconds))
+            contents.events.append(Event(start, stop, decode(label)))
+    contents.events = sorted(set(contents.events))
 
 
 def _without_pauses(time: float, starts: np.ndarray, record_seconds: float) -> float:
@@ -141,7 +237,19 @@ def _without_pauses(time: float, starts: np.ndarray, record_seconds: float) -> f
 def read_gdf(path: Path, kinds: Mapping[str, str]) -> Contents:
     import mne
 
-    contents = _read(path, mne.io.read_raw_gdf(path), kinds, _gdf_units(path), {})
+    raw = mne.io.read_raw_gdf(path)
+    header, units = raw._raw_extras[0], _gdf_units(path)  # MNE tells its gains nowhere else
+    scales = {
+        name: Scale(decode(units[row]), gain)
+        for name, row, gain in zip(raw.ch_names, header["sel"], header["units"], strict=True)
+    }
+    others = {name: unit for name, (unit, _) in scales.items() if _OTHER_UNIT.fullmatch(unit)}
+    kinds = {**others, **kinds}
+    choice = choose(raw, path, kinds, is_typed=False)
+    if len(set(header["n_samps"])) > 1:  # MNE would bring all to the highest rate, block by block
+        names = [raw.ch_names[row] for row in choice.kept]
+        raw = mne.io.read_raw_gdf(path, include=names, preload=True)
+    contents = replace(from_raw(raw, path, kinds, scales), left_out=choice.left_out)
     contents.events = [e._replace(label=GDF_MARKS.get(e.label, e.label)) for e in contents.events]
     return contents
 
@@ -154,39 +262,3 @@ def _gdf_units(path: Path) -> list[bytes]:
             return _fields(file, n, BYTES_BEFORE_UNITS, 8)
         written = _fields(file, n, BYTES_BEFORE_UNITS, 6)
         return [GDF_UNITS.get(int.from_bytes(file.read(2), "little"), unit) for unit in written]
-
-
-def _read(
-    path: Path, raw: Any, kinds: Mapping[str, str], units: list[bytes], options: Mapping[str, Any]
-) -> Contents:
-    import mne
-
-    names, header = raw.ch_names, raw._raw_extras[0]  # MNE tells its gains and rates nowhere else
-    scales = {
-        name: Scale(decode(units[row]), gain)
-        for name, row, gain in zip(names, header["sel"], header["units"], strict=True)
-    }
-    others = {n: s.unit for n, s in scales.items() if _OTHER_UNIT.fullmatch(s.unit)}
-    kinds = {**others, **kinds}
-    choice = choose(raw, path, kinds, is_typed=False)
-    counts = header["n_samps"][header["sel"]]
-    eeg, triggers = list(choice.kept), trigger_rows(raw, choice, by_name=True)
-    if (counts[eeg + triggers] == counts.max()).all():
-        return from_raw(raw, path, kinds, scales)
-
-    # MNE brings all channels to one rate, so those of the others are read apart.
-    def only(rows: list[int], *, preload: bool = False) -> Any:
-        return mne.io.read_raw(path, include=[names[i] for i in rows], preload=preload, **options)
-
-    is_mixed = len(set(counts[eeg])) > 1
-    named = {names[row].strip("\0 "): NAMED_EEG for row in eeg}
-    # Loaded at once, as MNE would resample each block on its own.
-    contents = from_raw(only(eeg, preload=is_mixed), path, named, scales)
-    contents.left_out = choice.left_out
-    if is_mixed:
-        contents.notes.append(f"channels of lower rates are resampled to {contents.sfreq:g} Hz")
-    for row in triggers:
-        alone = only([row])
-        values = alone.get_data()[0] / scales[names[row]].gain
-        add_triggers(contents, names[row].strip("\0 "), values, alone.info["sfreq"])
-    return contents

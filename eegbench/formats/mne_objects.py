@@ -1,6 +1,6 @@
 """MNE's Raw and Epochs -> their EEG and events."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ from eegbench.formats.limits import require_values, require_within_limits
 from eegbench.formats.overlaps import epoch_starts
 from eegbench.recording import Event
 
-VALUES_PER_READ = 2**23
+VALUES_PER_READ = 2**20
 MOST_TRIGGERS_PER_SECOND = 50
 BIOSEMI_TRIGGER_BITS = 0xFFFF  # the higher ones tell of the amplifier
 KIND_NAMES = {"eog": "eye", "emg": "muscle", "ecg": "heart", "stim": "trigger"}
@@ -47,13 +47,17 @@ def from_raw(
     is_uniform = isinstance(scales, Scale)
     by_row = [scales if isinstance(scales, Scale) else scales[name] for name in raw.ch_names]
     factors = np.array([[(unit_scale(by_row[row].unit) or 1) / by_row[row].gain] for row in rows])
-    triggers = trigger_rows(raw, choice, by_name=not is_uniform) if with_triggers else []
+    triggers = [
+        row
+        for row, kind in enumerate(raw.get_channel_types() if with_triggers else [])
+        if row not in rows and (kind == "stim" or (not is_uniform and holds_markers(labels[row])))
+    ]
     signal = np.empty((len(rows), raw.n_times), dtype=np.float32)
     codes = np.empty((len(triggers), raw.n_times))
     step = max(1, VALUES_PER_READ // len(labels))
     for start in range(0, raw.n_times, step):
         block = raw.get_data([*rows, *triggers], start, min(start + step, raw.n_times))
-        signal[:, start : start + step] = block[: len(rows)] * factors
+        np.multiply(block[: len(rows)], factors, out=signal[:, start : start + step])
         codes[:, start : start + step] = block[len(rows) :]
     contents = Contents(
         channels=tuple(choice.kept.values()),
@@ -107,13 +111,11 @@ def choose(
     raw: Any, where: Path | str, kinds: Mapping[str, str], *, is_typed: bool
 ) -> ChannelChoice:
     """Pick the EEG. MNE gives that type to all that it does not know, so it counts last."""
-    labels, stated = [name.strip("\0 ") for name in raw.ch_names], {}
-    for index, (label, kind) in enumerate(zip(labels, raw.get_channel_types(), strict=True)):
-        if label in kinds or kind != "eeg":
-            kind = kinds.get(label, kind)
-            stated[index] = KIND_NAMES.get(kind, f"of type {kind}")
-        elif np.nan_to_num(raw.info["chs"][index]["loc"][:3]).any():  # a position on the head
-            stated[index] = "eeg"
+    labels, types = [name.strip("\0 ") for name in raw.ch_names], {}
+    for label, kind, channel in zip(labels, raw.get_channel_types(), raw.info["chs"], strict=True):
+        if kind != "eeg" or np.nan_to_num(channel["loc"][:3]).any():  # a position on the head
+            types[label] = kind
+    stated = kinds_by_position(labels, {**types, **kinds})
     choice = choose_channels(labels, stated)
     if is_typed and not choice.kept:
         choice = choose_channels(labels, dict.fromkeys(range(len(labels)), "eeg") | stated)
@@ -121,12 +123,10 @@ def choose(
     return choice
 
 
-def trigger_rows(raw: Any, choice: ChannelChoice, *, by_name: bool) -> list[int]:
-    return [
-        row
-        for row, (name, kind) in enumerate(zip(raw.ch_names, raw.get_channel_types(), strict=True))
-        if row not in choice.kept and (kind == "stim" or (by_name and holds_markers(name)))
-    ]
+def kinds_by_position(labels: Sequence[str], kinds: Mapping[str, str]) -> dict[int, str]:
+    """Return the stated types as `choose_channels` takes them."""
+    stated = {row: kinds[label] for row, label in enumerate(labels) if label in kinds}
+    return {row: KIND_NAMES.get(kind, f"of type {kind}") for row, kind in stated.items()}
 
 
 def events_of(annotations: Any, first_time: float = 0.0) -> list[Event]:

@@ -12,7 +12,7 @@ import pandas as pd
 from eegbench.errors import InputError
 from eegbench.formats import text_header
 from eegbench.formats.channels import choose_channels, standard_name
-from eegbench.formats.clock import STATE_THE_RATE, Clock, counter_gaps, read_clock, timestamps
+from eegbench.formats.clock import STATE_THE_RATE, Clock, counter_gaps, read_clock
 from eegbench.formats.contents import Contents, code_events, microvolts_in, require_eeg, unit_scale
 from eegbench.formats.delimited import clean
 from eegbench.formats.limits import require_within_limits
@@ -220,7 +220,7 @@ def _clock(
             raise InputError(f"{path} has no column of times and gives no rate. {STATE_THE_RATE}")
         return Clock(stated, sorted(skips), [])
     if table[time].head(50).astype(str).str.contains(r"\d:\d\d").any():
-        times, unit = timestamps(path, table[time]), "s"
+        times, unit = _timestamps(path, table[time]), "s"
     else:
         times = _numbers(path, header, table[time])
         unit = TIME_UNITS.get((header.units[time] or header.labels[time]).lower(), "")
@@ -232,3 +232,30 @@ def _clock(
             raise
         clock = Clock(stated, [], [f"its timestamps do not fit {stated:g} Hz, and are not used"])
     return clock._replace(gaps=sorted({*clock.gaps, *skips}))
+
+
+def _timestamps(path: Path, column: pd.Series) -> np.ndarray:
+    """Return the Unix seconds of a column of dates with times, or the seconds of times of day."""
+    text = column.astype("string").str.strip().str.replace(r"(?<=:\d\d),", ".", regex=True)
+    # Only differences count, so dates that are not ISO, and could be misread, are passed over.
+    moments = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True)
+    if moments.notna().sum() == text.notna().sum():
+        return (
+            (moments - pd.Timestamp(0, tz="UTC"))
+            .dt.total_seconds()
+            .to_numpy(np.float64, na_value=np.nan)
+        )
+    parts = text.str.extract(r"(?:(\d+):)?(\d+):(\d+(?:\.\d+)?)").astype(np.float64)
+    is_wrong = parts[2].isna() & text.notna()
+    if is_wrong.any():
+        line = is_wrong.idxmax()
+        raise InputError(
+            f"{path}, line {line}: '{text[line][:40]}' is not a time. Give seconds, or a time "
+            f"such as 2024-12-31 09:30:00.004."
+        )
+    seconds = (3600 * parts[0].fillna(0) + 60 * parts[1] + parts[2]).to_numpy(copy=True)
+    is_known = np.isfinite(seconds)
+    seconds[is_known] = np.unwrap(
+        seconds[is_known], period=43200 if parts[0].notna().any() else 3600
+    )
+    return seconds

@@ -57,10 +57,11 @@ def holds_signal(path: Path) -> bool:
 
 def text_of(path: Path) -> str:
     """Return all the text of a recording, which may be packed."""
+    require_bytes(path, path.stat().st_size)
     try:
         with open_bytes(path) as file:
             # The size that gzip states wraps round at 4 GB, so the bytes are counted.
-            while file.read(2**24):
+            while path.suffix.lower() == ".gz" and file.read(2**24):
                 require_bytes(path, file.tell())
             file.seek(0)
             return decode_file(path, file.read())

@@ -1,4 +1,4 @@
-"""Every binary format: which library reads it, and what that library leaves to us."""
+"""The other binary formats: which library reads it, and what that library leaves to us."""
 
 import io
 import logging
@@ -18,7 +18,7 @@ import numpy as np
 from eegbench.errors import InputError
 from eegbench.formats.contents import Contents, unit_scale
 from eegbench.formats.delimited import decode
-from eegbench.formats.edf import read_edf, read_gdf
+from eegbench.formats.edf import read_gdf
 from eegbench.formats.limits import require_values
 from eegbench.formats.matrix import require_matlab_within_limits
 from eegbench.formats.mne_objects import MICROVOLTS, NO_UNIT, Scale, from_epochs, from_raw
@@ -38,7 +38,6 @@ PLAIN_FLOATS: dict[str, Any] = {
 }
 DAMAGE = re.compile(r"Invalid tag|sample count from header|found likely XDF file corruption")
 NOTES = {
-    "Number of records from the": "its header gives another length than it has; all of it is read",
     "Scaling factor|Physical range is not": "its header gives no scale for some channels",
     r"Could not find .*\.21E": "its .21E file is missing, so its channels have the default names",
     "No LOG file": "its .LOG file is missing, so it has no events",
@@ -62,8 +61,7 @@ def read_binary(path: Path, files: Sequence[Path], kinds: Mapping[str, str]) -> 
     for message in dict.fromkeys(messages):
         if DAMAGE.match(message):
             raise damaged(path)
-        # After a pause in an EDF, the events that MNE omitted have been brought back.
-        if (found := re.match(r"Omitted (\d+) annotation", message)) and not contents.breaks:
+        if found := re.match(r"Omitted (\d+) annotation", message):
             contents.notes.append(f"events outside the signal are left out ({found[1]})")
         contents.notes += [note for start, note in NOTES.items() if re.match(start, message)]
     return contents
@@ -78,8 +76,6 @@ def _read(path: Path, files: Sequence[Path], kinds: Mapping[str, str]) -> Conten
     if suffix in (".cdt", ".dat", ".eeg"):  # these are loaded whole, with their headers
         require_values(path, path.stat().st_size // 4, bytes_each=16)
     match suffix:
-        case ".edf" | ".bdf":
-            return read_edf(path, kinds)
         case ".gdf":
             return read_gdf(path, kinds)
         case ".vhdr" | ".ahdr":

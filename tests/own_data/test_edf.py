@@ -1,10 +1,13 @@
 """EDF as recorders write it: each channel with its own rate, unit and scale."""
 
+import datetime
+
 import edfio
+import mne
 import numpy as np
 import pytest
 
-from eegbench.formats import read_file
+from eegbench.formats import edf, read_file
 from eegbench.formats.contents import to_recording
 from tests.own_data.recordings import CHANNELS, SFREQ, noise
 
@@ -83,3 +86,33 @@ def test_pauses_move_annotations_and_not_triggers(tmp_path, n_records, padding):
     info = to_recording(contents, "").info
     assert info.segments == ((0, 1.5), (2.5, 4))
     assert [(event.start, event.label) for event in info.events] == [(3, "7"), (3.5, "late")]
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("suffix", [".edf", ".bdf"])
+def test_values_events_and_start_are_those_of_mne(tmp_path, monkeypatch, suffix, seed):
+    monkeypatch.setattr(edf, "BYTES_PER_READ", 1500)
+    random = np.random.default_rng(seed)
+    whole, part = (edfio.Edf, edfio.EdfSignal) if suffix == ".edf" else (edfio.Bdf, edfio.BdfSignal)
+    signals = [
+        part(row + random.normal(0, 999), SFREQ, label=label, physical_dimension="uV")
+        for row, label in zip(noise(seed, seconds=5), ["Cz", "EEG", "EEG"], strict=True)
+    ]
+    onsets = random.uniform(0, 4.9, 9).round(3)
+    marks = [edfio.EdfAnnotation(onset, 0.5, f"é {n}") for n, onset in enumerate(onsets)]
+    start = datetime.time(9, 30, 1, 250_000 * seed)
+    recording = edfio.Recording(startdate=datetime.date(1990 + 9 * seed, 3, 5))
+    options = {
+        "annotations": marks,
+        "starttime": start,
+        "data_record_duration": [1, 0.25][seed % 2],
+    }
+    whole(signals, recording=recording, **options).write(path := tmp_path / f"a{suffix}")
+    contents, raw = read_file(path), mne.io.read_raw(path, verbose="error")
+    assert (list(contents.labels), contents.sfreq) == (raw.ch_names, raw.info["sfreq"])
+    np.testing.assert_allclose(contents.signal, raw.get_data() * 1e6, rtol=1e-7)
+    starts, stops, labels = zip(*contents.events, strict=True)
+    assert list(labels) == list(raw.annotations.description)
+    np.testing.assert_allclose(starts, raw.annotations.onset, atol=1e-6)
+    np.testing.assert_allclose(np.subtract(stops, starts), raw.annotations.duration, atol=1e-6)
+    assert contents.started == int(raw.info["meas_date"].timestamp())

@@ -58,6 +58,7 @@ lint: $(INSTALLED)
 # The libraries' own tests are not compiled. A file for another Python may fail to, harmlessly.
 $(INSTALLED): pyproject.toml requirements.lock
 	@$(MAKE) --silent $(BIN)/uv
+	$(BIN)/uv pip uninstall --quiet --python .venv xgboost-cpu  # it has the files of the locked build
 	$(INSTALL) --no-deps --requirement requirements.lock
 	$(INSTALL) --no-deps --no-build-isolation --editable .
 	rm -rf .venv/uv-cache

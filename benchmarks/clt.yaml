@@ -4,7 +4,7 @@ title: CLT (Shao, Chang, Gan and Wang)
 paper: clt
 seeds: 8
 headline: {table: "2", condition: EO+EC>PHY, method: clt, dataset: eegmmidb}
-main_tables: ["1", "2"]
+main_tables: ["1", "2", "3"]
 
 methods:
   # The paper does not remove mains hum.

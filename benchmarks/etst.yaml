@@ -4,7 +4,7 @@ title: ETST (Du et al. 2022)
 paper: etst
 seeds: 5
 headline: {table: "2", condition: EO+EC>PHY, method: etst, dataset: eegmmidb}
-main_tables: ["1", "2", "3"]
+main_tables: ["1", "2", "3", "4", "5", text]
 
 methods:
   # The paper does not remove mains hum.

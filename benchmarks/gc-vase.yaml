@@ -4,7 +4,7 @@ title: GC-VASE (Mishra, Samin, Etemad and Hashemi 2025)
 paper: gc-vase
 seeds: 3
 headline: {table: "1", condition: subject from subject latent, method: gc-vase, dataset: erp-core}
-main_tables: ["1", "4"]
+main_tables: ["1", "2", "3", "4", text]
 
 channels:
   erp-core: [Fp1, F3, F7, FC3, C3, C5, P3, P7, PO7, PO3, O1, Oz, Pz, CPz, Fp2, Fz, F4, F8, FC4,

@@ -3,7 +3,7 @@ name: gct-eegnet
 title: GCT-EEGNet (Alshehri and Hussain 2024)
 paper: gct-eegnet
 headline: {table: "4", condition: 32 channels; 1 s, method: gct-eegnet, dataset: eegmmidb}
-main_tables: ["3", "4"]
+main_tables: ["2", "3", "4"]
 
 # DEAP's 32. UCI has no AF3, AF4, PO3 or PO4, and gives its nearest.
 channels:
@@ -49,7 +49,7 @@ tables:
         by_profile: &fewer-folds {cpu: {folds: 2}}
         strict: {condition: unseen people by run}
       - name: unseen people by run
-        datasets: [deap, eegmmidb]
+        datasets: &by-run [deap, eegmmidb, uci-eeg]
         protocol: unseen-people
         settings: {folds: 10, gallery: windows}
         by_profile: *fewer-folds
@@ -94,9 +94,10 @@ tables:
         by_profile: *fewer-folds
         strict: {table: "3", condition: all states by run}
       # The strict counterpart, from the same fit: enrol from one recording, probe with another.
+      # A person of UCI has one, whose first trials enrol and whose last probe.
       - <<: *unseen
         name: all states by run
-        datasets: [deap, eegmmidb]
+        datasets: *by-run
         settings: {folds: 10}
 
   - name: "4"

@@ -8,7 +8,7 @@ headline:
   condition: 0-38 Hz; epoch of lowest training loss
   method: mcl-swt
   dataset: bci-iv-2a>bci-iv-2b
-main_tables: ["2", "2, references"]
+main_tables: ["2", "2, references", "3", "4"]
 
 channels:
   bci-iv-2b: &motor [C3, Cz, C4]

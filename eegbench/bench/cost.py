@@ -12,6 +12,7 @@ from eegbench.bench.plan.cells import STAGES
 from eegbench.bench.plan.corpora import Downloads
 from eegbench.bench.plan.jobs import Plan
 from eegbench.bench.request import Request
+from eegbench.datasets.download.archives import SUFFIXES
 from eegbench.errors import InputError
 from eegbench.groups import grouped
 from eegbench.io import cache, environment
@@ -50,21 +51,23 @@ class Cost:
         self.steps = {job.key: estimates.effort_of(job).steps for job in jobs}
         by_stage = grouped(jobs, lambda job: job.stage)
         self.stages = [self._stage(by_stage[name], executor) for name in STAGES if name in by_stage]
-        self.signals = [signal for signal in signals_of(jobs) if not signal.is_cached]
+        # The jobs of a cell share their settings, and without ICA their signal too.
+        some = {
+            (job.corpus, job.key if job.settings.ica else id(job.settings)): job for job in jobs
+        }
+        self.signals = [signal for signal in signals_of(some.values()) if not signal.is_cached]
         # A file that two data sets share counts once.
         self.files = {(f.url, f.path): f.n_bytes for files in downloads.values() for f in files}
         evaluations = [evaluation for job in jobs for evaluation in job.evaluations.values()]
         kept = [e.sizes.score_bytes for e in evaluations if e.keeps_scores]
         self.n_without_scores = len(evaluations) - len(kept)
         results = sum(kept) + SUMMARY_BYTES * len(evaluations)
-        self.disk = Disk(sum(self.files.values()), cache_growth(self.signals), results)
+        unpacked = sum(n for (_, path), n in self.files.items() if path.name.endswith(SUFFIXES))
+        self.disk = Disk(sum(self.files.values()), cache_growth(self.signals) + unpacked, results)
 
     def _stage(self, jobs: Sequence[Job], executor: Executor) -> StageCost:
-        device, n_workers = executor.devices[0], executor.count_workers(len(jobs))
-        # Slurm gives each task its GPU, and names none.
-        n_gpus = len(executor.devices) if executor.devices[0] != "cuda" else n_workers
-        time = estimates.seconds_for(jobs, device, n_workers, n_gpus)
-        return StageCost(jobs[0].stage, len(jobs), sum(self.steps[job.key] for job in jobs), *time)
+        steps = sum(self.steps[job.key] for job in jobs)
+        return StageCost(jobs[0].stage, len(jobs), steps, *time_for(jobs, executor))
 
     def as_json(self) -> dict[str, Any]:
         # A job that several benchmarks share counts for the first, and a paper's goes first.
@@ -91,7 +94,10 @@ class Cost:
             when = f", done after about {duration(elapsed)}" if stage.seconds else ""
             yield f"  {stage.name}: {count(stage.jobs, 'job')}, {count(stage.steps, 'step')}{when}"
         if self.stages:
-            yield "Steps and times are without early stopping, downloads and preprocessing."
+            yield (
+                "Times are estimates, on a GPU from an H100's speed until yours is measured. They "
+                "and the steps are without early stopping, downloads and preprocessing."
+            )
         if n_untimed := sum(stage.untimed_jobs for stage in self.stages):
             yield f"The times leave out {count(n_untimed, 'job')} whose speed is not yet known."
         if self.downloads:
@@ -111,10 +117,18 @@ class Cost:
             yield f"Of {n_without}, all metrics are stored but not the raw scores."
 
 
+def time_for(jobs: Sequence[Job], executor: Executor) -> tuple[float, int]:
+    """Return the estimated seconds of some jobs, and how many of them that leaves out."""
+    device, n_workers = executor.devices[0], executor.count_workers(len(jobs))
+    # Slurm gives each task its GPU, and names none.
+    n_gpus = len(executor.devices) if device != "cuda" else n_workers
+    return estimates.seconds_for(jobs, device, n_workers, n_gpus)
+
+
 def cache_growth(signals: Sequence[Signal]) -> int:
     """Return by how many bytes the cache grows when these signals are made."""
-    room = cache.bound_bytes() - cache.held_bytes()
-    return max(0, min(sum(signal.n_bytes for signal in signals), room))
+    sizes = [signal.n_bytes for signal in signals]
+    return max(0, min(sum(sizes), cache.bound_bytes(max(sizes, default=0)) - cache.held_bytes()))
 
 
 def require_room(disk: Disk, signals: Sequence[Signal], request: Request) -> None:

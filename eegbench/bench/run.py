@@ -4,20 +4,27 @@ import shutil
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from itertools import accumulate, chain, product
 from uuid import uuid4
 
 from eegbench.bench.config.profiles import SMOKE
-from eegbench.bench.cost import Cost, Disk, cache_growth, require_room
+from eegbench.bench.cost import Cost, Disk, cache_growth, require_room, time_for
 from eegbench.bench.executors.base import Executor, JobStatus
 from eegbench.bench.executors.devices import choose_devices, count_gpus, keep_freed_memory
 from eegbench.bench.executors.local import LocalExecutor, preprocess
 from eegbench.bench.executors.slurm import SlurmExecutor, require_slurm
-from eegbench.bench.plan.cells import HEADLINES, STAGES, CellSpec, make_cells, stage_of
+from eegbench.bench.plan.cells import (
+    HEADLINES,
+    PAPER_STAGES,
+    STAGES,
+    CellSpec,
+    make_cells,
+    stage_of,
+)
 from eegbench.bench.plan.corpora import Corpora, confirm, fetch, list_downloads
-from eegbench.bench.plan.jobs import Plan, make_plan, try_user_models
+from eegbench.bench.plan.jobs import Plan, make_plan, try_user_models, without_collecting
 from eegbench.bench.plan.people_tables import require_column
 from eegbench.bench.plan.selection import Selection
 from eegbench.bench.plan.superseded_results import save_plan
@@ -28,7 +35,7 @@ from eegbench.datasets.people import columns_of
 from eegbench.errors import InputError, require_known
 from eegbench.groups import grouped
 from eegbench.io import cache, environment
-from eegbench.io.console import count, progress, say, size
+from eegbench.io.console import count, duration, progress, say, size
 from eegbench.preprocessing.cache import Signal
 from eegbench.results.records import CellRecord
 from eegbench.scoring.job import Job, signals_of
@@ -44,6 +51,9 @@ class Listener:
     def job_ended(self, job: Job, records: Sequence[CellRecord]) -> None:
         """A job has ended. The `records` are those of the whole run so far."""
 
+    def papers_ended(self) -> None:
+        """The papers' tables have their first seed, as far as their data is there."""
+
     def headlines_ended(self, records: Sequence[CellRecord]) -> None:
         """These cells have ended, and other jobs are to follow."""
 
@@ -54,6 +64,7 @@ class Execution:
     A data set that is yet to be fetched is in the plan only as a forecast, by its published shape.
     """
 
+    @without_collecting()
     def __init__(self, request: Request, dry_run: bool, listener: Listener) -> None:
         self.request, self.listener = request, listener
         hours = float("inf") if request.hours is None else request.hours
@@ -86,6 +97,9 @@ class Execution:
         self.n_jobs, self.n_ended = len(jobs), 0
         self.failed: list[Job] = []
         self.are_headlines_due = True
+        self.papers = [each.paper for each in self.selection.benchmarks if each.paper]
+        is_part = any([request.tables, request.methods, request.datasets, request.protocols])
+        self.are_papers_due = bool(self.papers) and not is_part and profile is not SMOKE
         n_cells = len({record.place_key for record in self.plan.records})
         say(
             f"Plan: {count(n_cells, 'cell')} in {count(len(self.plan.jobs), 'job')}, "
@@ -94,6 +108,8 @@ class Execution:
         self.cost = Cost(self.plan, jobs, self.executor, self.downloads)
         for line in self.cost.lines(is_offline=request.is_offline):
             say(line)
+        if self.are_papers_due:
+            say(self._papers_progress())
 
     def say_what_would_stop(self) -> None:
         absent = (record.place.dataset for record in self.plan.records if record.state == "no data")
@@ -110,9 +126,10 @@ class Execution:
         awaited = {cell.dataset for cell in self.corpora.cells if self._lacking(cell.dataset)}
         self.plan = self.plan.without({dataset.name for dataset in awaited})
         self._save(self.plan)
-        self._say_headlines_once()
+        self._say_milestones()
         with progress("All jobs", self.n_jobs) as self._advance, self._sharing_recordings():
             self.executor.run(self._batches(awaited), self.n_jobs, self.may_start, self._job_ended)
+        self._say_milestones()  # the last data set may not have come
 
     @contextmanager
     def _sharing_recordings(self) -> Iterator[None]:
@@ -176,8 +193,6 @@ class Execution:
                 if signal.key not in checked:
                     checked.add(signal.key)
                     signal.discard_if_damaged()  # once, for all jobs on all machines
-                    if signal.corpus.dataset.is_in_memory:
-                        signal.load(is_verified=True)
             for are_tuned in (False, True):  # a tuned fit comes after its trials
                 alike = [job for job in jobs if bool(job.search) == are_tuned]
                 # Those that share a signal follow each other, so that it is made and read once.
@@ -218,9 +233,34 @@ class Execution:
             say(f"[{self.n_ended}/{self.n_jobs}] {job.title}: {status}")
         self._advance(1)
         self.listener.job_ended(job, self.plan.records)
-        self._say_headlines_once()
+        self._say_milestones()
 
-    def _say_headlines_once(self) -> None:
+    def _papers_left(self) -> list[Job]:
+        return [job for job in list(self.to_do.values()) if job.stage in PAPER_STAGES]
+
+    def _papers_progress(self) -> str:
+        """Say how far the papers' tables are from their first seed."""
+        subject = f"The tables of {', '.join(self.papers)} (profile {self.corpora.profile.name})"
+        if left := self._papers_left():
+            jobs, span = count(len(left), "more job"), duration(time_for(left, self.executor)[0])
+            return f"{subject} have one seed after {jobs}: about {span}, by estimate."
+        records = (record for record in self.plan.records if record.layout.paper)
+        gaps = list(dict.fromkeys(r.place.dataset for r in records if r.state == "no data"))
+        if n_failed := sum(job.stage in PAPER_STAGES for job in self.failed):
+            gaps.append(count(n_failed, "failed job"))
+        return f"{subject} have one seed{', but for ' + ', '.join(gaps) if gaps else ''}."
+
+    def _say_milestones(self) -> None:
+        if self.are_papers_due:
+            sentence = self._papers_progress()
+            with suppress(OSError):
+                self.executor.store.save_progress(
+                    f"{time.strftime('%Y-%m-%d %H:%M %Z')}: {sentence}"
+                )
+            self.are_papers_due = bool(self._papers_left())
+            if not self.are_papers_due and self.n_ended:
+                say(sentence)
+                self.listener.papers_ended()
         if self.are_headlines_due and HEADLINES not in {j.stage for j in [*self.to_do.values()]}:
             self.are_headlines_due = False
             if self.to_do and (records := self.headlines()):

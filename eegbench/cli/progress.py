@@ -43,6 +43,9 @@ class Reporter(Listener):
         if time.monotonic() >= self.next_report and job.profile != SMOKE.name:
             self._start_report()
 
+    def papers_ended(self) -> None:
+        self._start_report()
+
     def headlines_ended(self, records: Sequence[CellRecord]) -> None:
         if not all("synthetic" in record.flags for record in records):
             say(f"The headline numbers:\n{headlines_table(pool(Store(self.folder), records))}")

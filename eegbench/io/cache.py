@@ -23,7 +23,7 @@ from eegbench.io.files import digest, file_hash, locked, read_json, write_json
 
 # File systems round their times, so a file this young could change again under the same time.
 SETTLING_NANOSECONDS = 2 * 10**9
-DEFAULT_GB = 70  # twice the largest signal of the paper profile, and some features
+DEFAULT_GB = 16  # with its downloads, the paper profile then stays within 60 GB
 SECONDS_BETWEEN_TRIES = 0.5
 # The names that eegbench gives, to whole files and to their drafts. Any other file is a user's.
 SIGNAL_NAME = re.compile(r"\.?([0-9a-f]{24})\.f32(\.part)?")
@@ -65,9 +65,10 @@ def cached(kind: str, key: str, compute: Callable[[], Any]) -> Any:
     return value
 
 
-def bound_bytes() -> int:
-    """Return the most that signals and features may take together."""
-    text = os.environ.get("EEGBENCH_CACHE_GB", "").strip() or str(DEFAULT_GB)
+def bound_bytes(largest: int = 0) -> int:
+    """Return the most that signals and features may take. The default holds the `largest` one."""
+    if not (text := os.environ.get("EEGBENCH_CACHE_GB", "").strip()):
+        return max(DEFAULT_GB * 10**9, largest)
     with suppress(ValueError):
         if 0 < (n_bytes := float(text) * 1e9) < math.inf:
             return round(n_bytes)
@@ -83,7 +84,7 @@ def held_bytes() -> int:
 
 def require_within_bound(n_bytes: int, what: str) -> None:
     """Refuse `what` must be in the cache at one time, if it is larger than the bound."""
-    if n_bytes > bound_bytes():
+    if n_bytes > bound_bytes(n_bytes):
         raise InputError(
             f"The cache may hold {size(bound_bytes())}, and {what} needs {size(n_bytes)}. "
             f"Set EEGBENCH_CACHE_GB to {math.ceil(n_bytes / 1e7) / 100:g} or more, or ask for less "
@@ -138,7 +139,7 @@ def room_if_free(n_bytes: int) -> Iterator[bool]:
     """Make room if that needs no waiting, and yield whether there is room."""
     with locked(environment.cache_dir() / "room.lock"):
         entries = sorted(_entries(), key=lambda entry: entry.last_used)
-        excess = sum(entry.n_bytes for entry in entries) + n_bytes - bound_bytes()
+        excess = sum(entry.n_bytes for entry in entries) + n_bytes - bound_bytes(n_bytes)
         unused = [entry for entry in entries if excess > 0 and not _is_pinned(entry)]
         if sum(entry.n_bytes for entry in unused) >= excess:  # else dropping would be in vain
             for entry in unused:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -94,9 +95,10 @@ class Imagery(Protocol):
         trials = self.trials(recordings, range(len(recordings)))
         if trials.labels != CLASSES:
             labels = sorted({event.label for info in recordings for event in info.events})
+            labels = [f'"{label}"' if "," in label else label for label in labels]
             raise UnsupportedError(
                 f"it needs trials of {self.window:g} s for both hands; name their events with the "
-                f"settings left_events and right_events "
+                f"settings left_events and right_events, in quotes if a name holds commas "
                 f"(events: {', '.join(labels[:EVENTS_NAMED]) or 'none'})"
             )
         return sorted(trials.recordings)
@@ -113,7 +115,8 @@ class Imagery(Protocol):
         """
         events = self.left_events, self.right_events
         trials = memoized(_all_trials, recordings, events, self.states, self.delay, self.window)
-        return replace(trials.of_recordings(list(indices)), is_aligned=self.align)
+        trials = trials.of_recordings(list(indices))
+        return replace(trials, is_aligned=True) if self.align else trials
 
     def fold(
         self, recordings: Recordings, train: Spans, test: Spans, random: np.random.Generator
@@ -173,18 +176,22 @@ def _all_trials(
         for hand, names in zip(CLASSES, events, strict=True)
         for name in names
     }
-    found = {
-        (index, start, hand)
+
+    @cache
+    def hand(label: str) -> str:
+        name = _normalised(label)
+        return hand_of.get(name) or hand_of.get(
+            name.partition("/")[0], ""
+        )  # `left` names `left/11`
+
+    found = [
+        (index, start + delay, label)
         for index, info in enumerate(recordings)
         if states is None or info.state in states
-        for event in info.events
-        for label in [_normalised(event.label)]
-        # As in MNE, `left` also names `left/11`.
-        if (hand := hand_of.get(label) or hand_of.get(label.partition("/")[0]))
-        for start in [event.start + delay]
-        if is_unbroken(info, start, window)
-    }
-    recording, starts, hands = zip(*sorted(found), strict=True) if found else ((), (), ())
+        for start, label in sorted({(e.start, hand(e.label)) for e in info.events})
+        if label and is_unbroken(info, start + delay, window)
+    ]
+    recording, starts, hands = zip(*found, strict=True) if found else ((), (), ())
     return Spans(np.array(recording, int), np.array(starts), window, np.array(hands, str))
 
 
@@ -243,8 +250,10 @@ class NewPerson(Imagery):
         self, recordings: Recordings, usable: list[int], random: np.random.Generator
     ) -> list[Split]:
         trials = self.trials(recordings, usable)
-        owners = owners_of(recordings, trials)
-        people = list(dict.fromkeys(owners.tolist()))
+        number_of: dict[str, int] = {}  # numbers are compared far more quickly than names
+        names = owners_of(recordings, trials).tolist()
+        owners = np.array([number_of.setdefault(name, len(number_of)) for name in names])
+        people = list(number_of.values())
         require_people(len(people), 2, "trials")
         is_calibration = np.zeros(len(trials), dtype=bool)
         for person in people:
@@ -256,7 +265,7 @@ class NewPerson(Imagery):
         require_people(len(folds), 1, "trials of both hands to test on")
         return folds
 
-    def _test_groups(self, people: list[str], random: np.random.Generator) -> Sequence[list[str]]:
+    def _test_groups(self, people: list[int], random: np.random.Generator) -> Sequence[list[int]]:
         if self.folds is None or self.folds >= len(people):
             return [[person] for person in people]
         dealt = random.permutation(people).tolist()

@@ -251,7 +251,8 @@ class UnseenPeople(NewPeople):
     def divide(
         self, recordings: Recordings, usable: list[int], random: np.random.Generator
     ) -> list[Split]:
-        enrol, probes = self.enrolment_and_probes(recordings, usable, random)
+        # The probes have a stream of their own, so that the folds and fits do not depend on them.
+        enrol, probes = self.enrolment_and_probes(recordings, usable, random.spawn(1)[0])
         testable = sorted(set(enrol.labels) & set(probes.labels))
         require_people(len(testable), 4, "data to enrol from and to probe with")
         windows = self.training_windows(recordings, usable)

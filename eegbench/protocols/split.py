@@ -88,7 +88,7 @@ class Spans:
     @property
     def recordings(self) -> set[int]:
         """The indices of the recordings that hold an example."""
-        return set(self._runs[0].tolist())
+        return set(self.runs[0].tolist())
 
     @property
     def labels(self) -> list[str]:
@@ -108,7 +108,7 @@ class Spans:
         return labels, np.repeat(codes, np.diff(firsts, append=len(self)))
 
     @cached_property
-    def _runs(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def runs(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The distinct recordings, with each one's first example and number of examples."""
         firsts = _firsts_of_runs(self.recording)
         recordings, where, which = np.unique(
@@ -130,12 +130,12 @@ class Spans:
 
     def by_recording(self) -> dict[int, slice]:
         """Give the slice of each recording's examples, by the recording's index."""
-        runs = zip(*(column.tolist() for column in self._runs), strict=True)
+        runs = zip(*(column.tolist() for column in self.runs), strict=True)
         return {recording: slice(first, first + count) for recording, first, count in runs}
 
     def digest(self, fingerprints: Sequence[str]) -> str:
         """Hash the examples. `fingerprints` names each recording by content, not by index."""
-        recordings, _, counts = self._runs
+        recordings, _, counts = self.runs
         parts: list[object] = [
             [fingerprints[index] for index in recordings.tolist()],
             counts.tolist(),

@@ -13,7 +13,7 @@ from eegbench.protocols.split import EPSILON_SECONDS, Spans, with_codes
 from eegbench.recording import RecordingInfo
 
 FEWEST_WINDOWS_TO_SPARE_ONE = 4
-MOST_CORPORA_MEMOIZED = 16
+MOST_CORPORA_MEMOIZED = 64
 Recordings = Sequence[RecordingInfo]
 Answer = TypeVar("Answer")
 # By identity, as hashing the recordings is slow. Holding them keeps their id from being reused.
@@ -41,25 +41,28 @@ def cut_windows(
 ) -> Spans:
     """Cut the indexed recordings into windows that cross no break and no change of state."""
     step = seconds * (1 - overlap)
-    owners, bounds = memoized(_intervals, recordings, None if states is None else frozenset(states))
+    owners, bounds, names, codes = memoized(_intervals, recordings)
     is_wanted = np.isin(owners, list(indices))
+    if states is not None:
+        is_wanted &= np.isin(names, list(states))[codes]
     owners, (begins, ends) = owners[is_wanted], bounds[is_wanted].T
     counts = np.maximum(0, (ends - begins - seconds + EPSILON_SECONDS) // step + 1).astype(int)
-    places = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
-    starts, recording = np.repeat(begins, counts) + step * places, np.repeat(owners, counts)
+    starts = np.repeat(begins, counts) + step * _places(counts)
+    recording = np.repeat(owners, counts)
     return labelled_by_person(recordings, Spans(recording, starts, seconds, np.array([])))
 
 
-def _intervals(recordings: Recordings, states: Collection[str] | None) -> tuple[np.ndarray, ...]:
-    """Return the recording, and the start and stop, of each stage's part in an unbroken stretch."""
+def _intervals(recordings: Recordings) -> tuple[np.ndarray, ...]:
+    """Return each stage's parts in unbroken stretches: recordings, bounds, and coded states."""
     found = [
-        (index, max(first, start), min(last, stop))
+        (index, (max(first, start), min(last, stop)), state)
         for index, info in enumerate(recordings)
         for (first, last), (start, stop, state) in product(info.stretches, info.timeline)
-        if start < last and first < stop and (states is None or state in states)
+        if start < last and first < stop
     ]
-    columns = np.array(found, float).reshape(-1, 3)
-    return columns[:, 0].astype(int), columns[:, 1:]
+    owners, bounds, states = zip(*found, strict=True) if found else ((), (), ())
+    names, codes = np.unique(np.array(states, str), return_inverse=True)
+    return np.array(owners, int), np.array(bounds, float).reshape(-1, 2), names, codes
 
 
 def labelled_by_person(recordings: Recordings, spans: Spans) -> Spans:
@@ -89,27 +92,13 @@ def count_states(recordings: Recordings, spans: Spans) -> tuple[int, ...]:
     """Count the examples of each state that has any, in the alphabetical order of states."""
     if spans.state is not None:
         return tuple(number for _, number in sorted(Counter(spans.state.tolist()).items()))
-    n_states, stages = memoized(_coded_stages, recordings)
-    counts = np.zeros(n_states, int)
-    for index, where in spans.by_recording().items():
-        (begins, codes), n_examples = stages[index], where.stop - where.start
-        if len(codes) == 1:
-            counts[codes[0]] += n_examples
-        else:
-            firsts = np.searchsorted(spans.start[where], begins)
-            np.add.at(counts, codes, np.diff(firsts, append=n_examples))
+    owners, bounds, _, codes = memoized(_intervals, recordings)
+    # On one clock, on which the recordings follow each other.
+    longest = bounds.max(initial=0) + 1
+    begins = owners * longest + bounds[:, 0] - EPSILON_SECONDS
+    firsts = np.searchsorted(spans.recording * longest + spans.start, begins)
+    counts = np.bincount(codes, np.diff(firsts, append=len(spans))).astype(int)
     return tuple(counts[counts > 0].tolist())
-
-
-def _coded_stages(recordings: Recordings) -> tuple[int, list[tuple[np.ndarray, list[int]]]]:
-    """Return the number of states, and where each recording's stages begin, with their states."""
-    timelines = [info.timeline for info in recordings]
-    states = sorted({stage.label for stages in timelines for stage in stages})
-    code_of = {state: code for code, state in enumerate(states)}
-    return len(states), [
-        (np.array([s.start for s in stages]) - EPSILON_SECONDS, [code_of[s.label] for s in stages])
-        for stages in timelines
-    ]
 
 
 def owners_of(recordings: Recordings, spans: Spans) -> np.ndarray:
@@ -124,29 +113,28 @@ def names_of(recordings: Recordings, spans: Spans) -> np.ndarray:
 
 def is_unbroken(info: RecordingInfo, start: float, seconds: float) -> bool:
     """Tell whether a span lies whole within one stretch."""
-    return any(
-        first - EPSILON_SECONDS <= start <= last - seconds + EPSILON_SECONDS
-        for first, last in info.stretches
-    )
+    for first, last in info.stretches:
+        if first - EPSILON_SECONDS <= start <= last - seconds + EPSILON_SECONDS:
+            return True
+    return False
 
 
 def last_share(spans: Spans, share: float) -> Spans:
     """Select the last windows of each recording."""
-    is_late = np.zeros(len(spans), dtype=bool)
-    for where in spans.by_recording().values():
-        is_late[where.stop - _n_held_out(where.stop - where.start, share) : where.stop] = True
-    return spans[is_late]
+    _, firsts, counts = spans.runs
+    n_late = _n_held_out(counts, share)
+    return spans[np.sort(np.repeat(firsts + counts - n_late, n_late) + _places(n_late))]
 
 
 def before(spans: Spans, later: Spans, recordings: Recordings, gap: float = 0.0) -> Spans:
     """Select the windows that end `gap` seconds, or a break, before the `later` ones."""
     limits = np.full(len(recordings), np.inf)
-    for index, where in later.by_recording().items():
-        cut = later.start[where.start]
-        breaks = [
-            start for start, _ in recordings[index].stretches if start <= cut + EPSILON_SECONDS
-        ]
-        limits[index] = max(cut - gap, *breaks)
+    indices, firsts, _ = later.runs
+    for index, cut in zip(indices.tolist(), later.start[firsts].tolist(), strict=True):
+        breaks = (
+            start for start, _ in recordings[index].segments if start <= cut + EPSILON_SECONDS
+        )
+        limits[index] = max(cut - gap, 0, *breaks)
     return spans[spans.stop <= limits[spans.recording] + EPSILON_SECONDS]
 
 
@@ -160,9 +148,14 @@ def random_share(
     return spans[~is_drawn], spans[is_drawn]
 
 
-def _n_held_out(n_windows: int, share: float) -> int:
-    at_least = int(share > 0 and n_windows >= FEWEST_WINDOWS_TO_SPARE_ONE)
-    return max(at_least, min(round(n_windows * share), n_windows - 1))
+def _n_held_out(n_windows: np.ndarray | int, share: float) -> np.ndarray:
+    at_least = share > 0 and n_windows >= FEWEST_WINDOWS_TO_SPARE_ONE
+    return np.maximum(at_least, np.minimum(np.rint(n_windows * share), n_windows - 1)).astype(int)
+
+
+def _places(counts: np.ndarray) -> np.ndarray:
+    """Count from 0 up to each of the `counts` in turn."""
+    return np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
 
 
 def by_person(recordings: Recordings, indices: Collection[int]) -> dict[str, list[int]]:

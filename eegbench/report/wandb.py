@@ -59,6 +59,8 @@ class Publisher:
 
     def __init__(self, folder: Path) -> None:
         os.environ["WANDB_ERROR_REPORTING"] = "false"
+        # The client stages each table as a file, which an offline run needs when it is synced.
+        os.environ.setdefault("WANDB_DATA_DIR", str(folder.absolute() / "wandb"))
         self.folder, self.project = folder, os.environ.get("WANDB_PROJECT") or "eegbench"
         self.entity: str | None = None
         self.why_offline, self.n_sent = _why_offline(), 0

@@ -13,7 +13,7 @@ from eegbench.errors import InputError, newer_format
 from eegbench.groups import grouped
 from eegbench.io.checksums import checked_json, read_arrays, with_checksum
 from eegbench.io.console import say
-from eegbench.io.files import atomic_write, locked, write_text
+from eegbench.io.files import atomic_write, locked, read_json, write_json, write_text
 from eegbench.results import migrations
 from eegbench.results.records import FORMAT, AnyRecord, CellRecord, Failure, Record, Summary, Trial
 
@@ -75,6 +75,13 @@ class Store:
     def forget_failures(self, evaluation_keys: Iterable[str]) -> None:
         for evaluation_key in evaluation_keys:
             self._failure_path(evaluation_key).unlink(missing_ok=True)
+
+    def progress(self) -> str:
+        """Return how far the last run of the papers' tables got, as a sentence; or nothing."""
+        return str(read_json(self.root / "progress.json").get("papers", ""))
+
+    def save_progress(self, sentence: str) -> None:
+        write_json(self.root / "progress.json", {"papers": sentence})
 
     def checkpoint_path(self, name: str) -> Path:
         return self.root / "checkpoints" / f"{name}.pt"

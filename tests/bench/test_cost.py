@@ -7,6 +7,7 @@ import pytest
 from sklearn.linear_model import RidgeClassifier
 from torch.optim.optimizer import register_optimizer_step_post_hook
 
+from eegbench.bench.cost import cache_growth
 from eegbench.bench.executors import estimates
 from eegbench.bench.plan import jobs as planning
 from eegbench.bench.request import Request
@@ -40,7 +41,7 @@ def signals_in(tmp_path):
 def test_a_dry_run_for_a_gpu_gives_its_cost_and_says_what_is_missing(cli):
     finished = cli(*PAPER, "--json")
     cost = json.loads(finished.out)
-    assert [stage["name"] for stage in cost["stages"]][:2] == ["headlines", "main tables"]
+    assert [stage["name"] for stage in cost["stages"]][:2] == ["headlines", "papers' main tables"]
     for name in ("jobs", "steps", "seconds"):
         assert cost[name] == sum(stage[name] for stage in cost["stages"]) > 0
     assert cost["peak_disk_bytes"] > cost["download_bytes"] > 0
@@ -85,7 +86,9 @@ def test_an_estimate_follows_the_work_and_then_this_machines_jobs(device):
     other = "cuda:0" if device == "cpu" else "cpu"
     elsewhere = seconds(long, other)
     assert seconds(long) == pytest.approx(2 * seconds(short), rel=0.03)
-    assert seconds(long, "cpu") == pytest.approx(estimates.GPU_SPEEDUP * seconds(long, "cuda:1"))
+    assert seconds(long, "cpu") == pytest.approx(
+        estimates.gpu_speedup("etst") * seconds(long, "cuda:1")
+    )
     estimates.remember_time(short, device, 20)
     assert seconds(long) == pytest.approx(40, rel=0.03)
     assert seconds(long, other) == elsewhere
@@ -136,3 +139,29 @@ def test_without_raw_scores_the_results_are_the_same(run, monkeypatch):
     assert [len(list(Path(out).glob("scores/*"))) for out in ("runs", "lean")] == [1, 0]
     tallies = [read_cells(Path(out))[0].summaries[0].tally for out in ("runs", "lean")]
     assert tallies[0] == tallies[1]
+
+
+def test_the_default_cache_holds_a_larger_signal_alone(tmp_path, monkeypatch):
+    a, b = (signal_for(small_corpus(2, seconds=4), Preprocessing(highpass=hz), []) for hz in (1, 2))
+    monkeypatch.delenv("EEGBENCH_CACHE_GB", raising=False)
+    monkeypatch.setattr(cache, "DEFAULT_GB", 1e-9)
+    assert cache_growth([a, b]) == a.n_bytes
+    a.load(), b.load()
+    assert set(signals_in(tmp_path)) == {b.path.name}
+
+
+def test_xgboost_takes_a_classical_method_to_the_gpu():
+    (plain,), (boosted,) = (
+        planned("band-power", **s).plan.jobs.values() for s in ({}, {"trees": 9000})
+    )
+    assert [estimates.uses_gpu(job) for job in (plain, boosted)] == [False, True]
+    assert (
+        estimates.seconds_for([boosted], "cuda:0", 99, 1)[0] > 9000 * 3 * estimates.GPU_TREE_SECONDS
+    )
+
+
+@pytest.mark.slow
+def test_the_paper_profile_fits_in_60_gb(cli, monkeypatch):
+    monkeypatch.delenv("EEGBENCH_CACHE_GB", raising=False)
+    cost = json.loads(cli("run", "--profile", "paper", "--dry-run", "--json").out)
+    assert cost["download_bytes"] < cost["peak_disk_bytes"] < 59e9

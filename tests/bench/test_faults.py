@@ -85,7 +85,7 @@ def test_a_damaged_record_is_computed_again(run, folder):
 def test_a_newer_format_is_refused_and_left_alone(run, cli):
     run()
     (path,) = Path("runs/evaluations").iterdir()
-    newer = path.read_text().replace('"format": 2', '"format": 99')
+    newer = path.read_text().replace('"format": 3', '"format": 99')
     path.write_text(newer)
     for finished in (run(), cli("results", "runs")):
         assert (finished.code, "Upgrade eegbench" in finished.err) == (2, True)

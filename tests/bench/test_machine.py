@@ -4,6 +4,7 @@ import os
 import pickle
 import signal
 import threading
+import time
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -259,3 +260,18 @@ def test_a_job_notes_its_memory_after_its_first_steps_and_at_its_end(monkeypatch
         peak[0] = 2 * GB
     needs += [estimates.gpu_bytes(estimates.gpu_memo(other)) for other in (twin, wider)]
     assert [need / GB for need in needs] == [8, 8, 1.1, 2.2, 8]
+
+
+def test_no_signal_is_made_while_the_cache_is_full_of_those_that_jobs_wait_for(
+    monkeypatch, tmp_path
+):
+    jobs = [job for hz in (20, 30) for job in copies_of_job("etst", 4, lowpass=hz)]
+    monkeypatch.setenv("EEGBENCH_CACHE_GB", str(1.5 * jobs[0].signal.n_bytes / GB))
+    install(monkeypatch, devices.Gpu("card", 10 * GB))
+    events = []
+    monkeypatch.setattr(local, "preprocess", lambda *_: events.append("signal"))
+    monkeypatch.setattr(
+        Worker, "call", lambda *_: (time.sleep(0.02), events.append("job"), JobStatus("done"))[2]
+    )
+    assert failures_of(LocalExecutor(Request(out=tmp_path, jobs=4)), jobs) == [False] * 8
+    assert events == ["signal", *["job"] * 4] * 2

@@ -41,6 +41,7 @@ def marks():
     return sorted(cell.mark for cell in read_cells(Path("runs")))
 
 
+@pytest.mark.slow
 def test_a_rerun_does_the_selected_jobs_with_their_trials(run):
     assert [n_run(run()), n_run(run(*TUNED, "lowpass=20,30"))] == [1, 3]
     assert n_run(run(*TUNED, "lowpass=20,30", "--rerun", "--dry-run")) == 3

@@ -19,6 +19,7 @@ from eegbench.datasets.registry import DATASETS
 from eegbench.errors import InputError
 from eegbench.methods.card import NetworkCard
 from eegbench.results.cells import read_cells
+from eegbench.results.store import Store
 from tests.helpers import Arrays
 
 FILE = """
@@ -186,9 +187,26 @@ def test_a_budget_yields_to_a_variant_and_to_the_user():
 def test_the_synthetic_default_prints_a_summary(cli, tmp_path, monkeypatch):
     path = tmp_path / "mine.yaml"
     path.write_text(FILE.replace("remote, arrays", "arrays").replace("arrays", "synthetic"))
-    monkeypatch.setattr("eegbench.bench.plan.selection.built_in", lambda: [str(path)])
+    monkeypatch.setattr("eegbench.bench.plan.selection.built_in", lambda: {str(path): path})
     finished = cli("run", "--people", 3)
     assert finished.code == 0 and not jobs_in(finished)
     assert re.search(r"^mine +smoke +3 ", finished.out, re.MULTILINE)
     assert "first" in finished.out and "second" not in finished.out
     assert "second" in cli("run", path, "--people", 3).out
+
+
+def test_a_papers_tables_come_first_and_the_run_says_when_they_have_a_seed(
+    cli, remote, tmp_path, monkeypatch
+):
+    ladder = FILE.replace("name: mine", "name: other").replace("main_tables: [main]", "")
+    (tmp_path / "other.yaml").write_text(
+        re.sub("headline.*", "methods: {band-power: {lowpass: 9}}", ladder)
+    )
+    (tmp_path / "mine.yaml").write_text(f"{FILE}paper: mine\n")
+    store, notes = Store(tmp_path / "runs"), []
+    before_each_job(monkeypatch, lambda: notes.append(store.progress()))
+    finished = cli("run", "other.yaml", *COMMAND[1:])
+    assert jobs_in(finished)[:5] == IN_ORDER[:5]
+    assert "have one seed after 5 more jobs: about " in finished.err
+    assert "after 1 more job: about" in notes[4] and notes[5].endswith("have one seed.")
+    assert finished.err.index("[5/") < finished.err.index("one seed.") < finished.err.index("[6/")

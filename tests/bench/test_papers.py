@@ -201,3 +201,23 @@ def test_the_paper_profile_plans_the_full_experiment():
     assert (len(record.place.people), len(record.evaluation_keys)) == (122, 10)
     assert (record.method_settings["batch_size"], record.method_settings["epochs"]) == (500, 100)
     assert len(plan.jobs) == 10 + 2
+
+
+def test_the_tables_with_published_numbers_are_the_main_ones():
+    main = {each.name: each.main_tables for each in Selection(Request(PAPERS)).benchmarks}
+    assert [key[:2] for key in all_published() if key[1] not in main[key[0]]] == []
+
+
+@pytest.mark.parametrize("dataset", ["eegmmidb", "uci-eeg"])
+def test_gct_eegnets_tables_2_to_4_and_their_strict_counterparts_share_ten_fits(dataset):
+    plan = planned(
+        ["gct-eegnet"],
+        PAPER,
+        methods=["gct-eegnet"],
+        datasets=[dataset],
+        people=20,
+        tables=["2", "3", "4"],
+    )
+    by_folds = [record.jobs for record in plan.records if len(record.jobs) > 1]
+    assert len(by_folds) == 5 and all(jobs == by_folds[0] for jobs in by_folds)
+    assert len(set(by_folds[0])) == 10

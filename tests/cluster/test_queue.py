@@ -35,6 +35,8 @@ class Cluster:
         if self.others + len(self.queue) + len(tasks) > self.limit:
             print(self.refusal, file=sys.stderr)
             raise submitit.core.utils.FailedJobError(self.refusal)
+        if "--partition=gpu" in script and "--gres" not in script:
+            raise submitit.core.utils.FailedJobError(f"sbatch: error: QOSMinGRES {VAGUE}")
         self.scripts.append(script)
         self.queue += tasks
         self.longest = max(self.longest, len(self.queue))
@@ -150,3 +152,13 @@ def test_a_tuned_fit_waits_for_its_trials(cluster, cli, monkeypatch):
     assert cli(*work, "--method", "band-power", "--tune", 3, *slurm_options).code == 0
     _, trials, fit = cluster.scripts
     assert ("--array=0-2" in trials, "afterany:100:101" in fit) == (True, True)
+
+
+@pytest.mark.parametrize("cpu_partition", [None, "short"])
+def test_a_partition_that_refuses_tasks_without_a_gpu(cluster, tmp_path, capsys, cpu_partition):
+    executor = executor_in(tmp_path, "cuda", partition="gpu", cpu_partition=cpu_partition)
+    jobs = copies_of_job("band-power", 1) + copies_of_job("etst", 1)
+    assert run(executor, [jobs]) == jobs
+    others = ("--partition=short" in s and "--gres" not in s for s in cluster.scripts)
+    assert sum(others) == (2 if cpu_partition else 0) and "--gres" in cluster.scripts[-1]
+    assert capsys.readouterr().err.count("slurm.cpu_partition") == (0 if cpu_partition else 1)

@@ -262,3 +262,10 @@ def test_nothing_is_sent_or_even_imported_unless_asked(tmp_path):
     prelude = "import sys; sys.modules['wandb'] = None"
     assert eegbench(tmp_path, *RUN, "--method", "band-power", prelude=prelude).returncode == 0
     assert not (tmp_path / "runs" / "wandb").exists()
+
+
+@pytest.mark.slow
+def test_the_tables_of_offline_runs_are_staged_in_the_store(tracked):
+    store, _ = tracked
+    staged = list(store.parent.glob("**/artifacts/staging/*"))
+    assert staged and all(path.is_relative_to(store) for path in staged)

@@ -41,6 +41,8 @@ class JobStatus(NamedTuple):
     text: str = ""
     """How long the job took, or why it failed."""
     traceback: str = ""
+    seconds: float | None = None
+    """Its time, if it was done whole."""
 
     @property
     def has_failed(self) -> bool:
@@ -108,7 +110,13 @@ class Executor(ABC):
         """Return the jobs that the store lacks; but no trial of a fit that it has."""
         if self.rerun:
             return list(jobs)
-        fits = {job.key: job for job in jobs if not job.trial_of and self.missing(job)}
+        stored = self.store.summary_keys()  # one listing spares a look for each job that is new
+        fits = {
+            job.key: job
+            for job in jobs
+            if not job.trial_of
+            and (not stored.keys() >= job.evaluations.keys() or self.missing(job))
+        }
         trials = {trial.key for job in fits.values() for trial in job.trials}
         return [job for job in jobs if job.key in fits or (job.key in trials and self.missing(job))]
 
@@ -126,14 +134,14 @@ class Executor(ABC):
                 # What a method prints is no result.
                 with redirect_stdout(sys.stderr), exits_as_errors(), measuring:
                     seconds = run_any_job(job, evaluations, self.store, device, self.artifacts)
-                if seconds is not None:
-                    estimates.remember_time(job, device, seconds)
-                return JobStatus("done", duration(time.monotonic() - started))
+                return JobStatus("done", duration(time.monotonic() - started), seconds=seconds)
             except Exception as error:
                 return status_of(error)
             finally:
-                if device != "cpu" and "torch" in sys.modules:
+                # An idle worker's map would hold the disk space of a signal that the cache drops.
+                if device != "cpu" or job.signal.is_slow_to_make:
                     gc.collect()
+                if device != "cpu" and "torch" in sys.modules:
                     with suppress(RuntimeError):  # a CUDA error is raised again by every call
                         sys.modules["torch"].cuda.empty_cache()  # for the GPU's other jobs
 

@@ -6,27 +6,37 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from itertools import count
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 from eegbench.io import environment
 from eegbench.io.files import digest, read_json, write_json
-from eegbench.methods.card import Card, Effort, NetworkCard
+from eegbench.methods.card import Effort, NetworkCard
+from eegbench.methods.custom.settings import UserCard
 from eegbench.scoring.job import Job
 
 RATES = Path(__file__).with_name("rates.json")
 SCORING_SHARE = 1 / 3  # of a training step, which also goes backwards
 SHORTEST_MEASURED_SECONDS = 5  # shorter jobs are mostly overhead
 TREE_SECONDS = 9e-9  # of XGBoost on one thread, for each tree and value of the gallery
-GPU_SPEEDUP = 200  # over one core; docs/performance.md says where it is from
+GPU_TREE_SPEEDUP, GPU_TREE_SECONDS = 100, 3e-3  # assumed: over that thread, and for each tree
+# A step on an H100: its milliseconds, its windows, and the values in each. See docs/performance.md.
+H100_STEPS = {
+    "gct-eegnet": (0.6, 500, 32 * 128),
+    "etst": (2.8, 256, 64 * 160),
+    "clt": (7.3, 218, 64 * 125),
+    "gc-vase": (30.9, 480, 30 * 256),
+    "swt": (14.8, 100, 3 * 1120),
+}
 UNMEASURED_BYTES = 8 * 10**9  # the largest built-in networks keep 6.5 GB of activations
 MEMORY_MARGIN = 1.1
 MEASURED_STEP = 3  # the optimiser's state exists only after the first
 CPU_METHODS = "band-power fuzzy-entropy-svm graph-mahalanobis own-estimator signet tangent-space"
 
 
-def uses_gpu(settings: Card) -> bool:
-    """Tell whether a method gets a GPU. A user's `Method` does, as it may have a use for one."""
-    return isinstance(settings, NetworkCard) or settings.name not in CPU_METHODS.split()
+def uses_gpu(job: Job) -> bool:
+    """Tell whether a job gets a GPU. A user's `Method` does, as it may have a use for one."""
+    return _fits_on_gpu(job) or _has_trees(job)
 
 
 def seconds_for(jobs: Sequence[Job], device: str, n_workers: int, n_gpus: int) -> tuple[float, int]:
@@ -35,23 +45,46 @@ def seconds_for(jobs: Sequence[Job], device: str, n_workers: int, n_gpus: int) -
     A GPU is taken to do one job at a time, and the cores to work beside it.
     """
     on_cores, on_gpus, n_unknown = [0.0], [0.0], 0
-    measured = cache(lambda memo: read_json(memo).get("factor"))
+    measured: dict[tuple[str, ...], float | None] = {}
     for job in jobs:
-        where = device if uses_gpu(job.settings) else "cpu"
-        guess = 1 if where == "cpu" else 1 / GPU_SPEEDUP
-        if factor := measured(_time_memo(job, where)) or (_seconds_a_window(job) and guess):
+        where = device if _fits_on_gpu(job) else "cpu"
+        if (kind := (job.settings.name, job.corpus.dataset.name)) not in measured or isinstance(
+            job.settings, UserCard
+        ):
+            measured[kind] = read_json(_time_memo(job, where)).get("factor")
+        guess = 1 if where == "cpu" else 1 / gpu_speedup(job.settings.name)
+        if factor := measured[kind] or (_seconds_a_window(job) and guess):
             (on_cores if where == "cpu" else on_gpus).append(factor * _work(job))
         else:
             n_unknown += 1
-        on_cores.append(_xgboost_seconds(job))
+        (on_cores if device == "cpu" else on_gpus).append(_xgboost_seconds(job, device))
     return max(sum(on_cores) / n_workers, sum(on_gpus) / n_gpus, *on_cores, *on_gpus), n_unknown
+
+
+@cache
+def gpu_speedup(method: str) -> float:
+    """Return how many reference cores an H100 is worth; unless measured, the median of those."""
+    if (name := method.removeprefix("mcl-")) not in H100_STEPS:
+        return median(map(gpu_speedup, H100_STEPS))
+    milliseconds, n_windows, n_values = H100_STEPS[name]
+    return (
+        1000 * n_windows * _interpolated(reference_rates()[name]["paper"], n_values) / milliseconds
+    )
 
 
 def remember_time(job: Job, device: str, seconds: float) -> None:
     """Note how long a whole job took. XGBoost's share is not known, so such a job is left out."""
-    if seconds >= SHORTEST_MEASURED_SECONDS and not _xgboost_seconds(job):
+    if seconds >= SHORTEST_MEASURED_SECONDS and not _has_trees(job):
         with suppress(OSError):
             write_json(_time_memo(job, device), {"factor": seconds / _work(job)})
+
+
+def _fits_on_gpu(job: Job) -> bool:
+    return isinstance(job.settings, NetworkCard) or job.settings.name not in CPU_METHODS.split()
+
+
+def _has_trees(job: Job) -> bool:
+    return any(evaluation.scoring.trees for evaluation in job.evaluations.values())
 
 
 def effort_of(job: Job) -> Effort:
@@ -77,24 +110,32 @@ def _work(job: Job) -> float:
 
 
 def _seconds_a_window(job: Job) -> float | None:
-    """Interpolate between the reference rates of a small and a large window."""
     rates = reference_rates().get(job.settings.name, {}).get(job.profile)
     if rates is None:
         return None
     sfreq = job.settings.sfreq or job.corpus.sfreq
-    n_values = len(job.corpus.channels) * job.protocol.window * sfreq
+    # The rates are those of SWT with one block, and of CLT with its five bands.
+    size = (vars(job.settings).get("blocks") or 1) / (5 if vars(job.settings).get("band") else 1)
+    return size * _interpolated(rates, len(job.corpus.channels) * job.protocol.window * sfreq)
+
+
+def _interpolated(rates: Sequence[Sequence[float]], n_values: float) -> float:
+    """Return the seconds for a window, from those for a small and a large one."""
     (few, quick), (many, slow) = rates
     return quick + max(0, slow - quick) * max(0, n_values - few) / (many - few)
 
 
-def _xgboost_seconds(job: Job) -> float:
-    seconds = 0.0
+def _xgboost_seconds(job: Job, device: str) -> float:
+    if not _has_trees(job):
+        return 0
+    seconds, width = 0.0, job.settings.embedding_size(round(job.protocol.window * job.signal.sfreq))
     for evaluation in job.evaluations.values():
-        if rounds := evaluation.scoring.trees:
-            gallery, n_times = evaluation.sizes.gallery, job.protocol.window * job.signal.sfreq
-            n_trees = rounds * (gallery.n_classes if gallery.n_classes > 2 else 1)
-            n_values = gallery.n_windows * job.settings.embedding_size(round(n_times))
-            seconds += TREE_SECONDS * n_trees * n_values
+        gallery = evaluation.sizes.gallery
+        each = TREE_SECONDS * gallery.n_windows * width
+        if device != "cpu":
+            each = GPU_TREE_SECONDS + each / GPU_TREE_SPEEDUP
+        n_trees = gallery.n_classes if gallery.n_classes > 2 else 1
+        seconds += (evaluation.scoring.trees or 0) * n_trees * each
     return seconds
 
 
@@ -106,7 +147,7 @@ def _time_memo(job: Job, device: str) -> Path:
 
 def gpu_memo(job: Job) -> Path:
     """Return the file that notes the GPU memory of a job, and of its other seeds and folds."""
-    shape = job.corpus.key, job.corpus.channels, job.protocol.window
+    shape = job.corpus.key, job.corpus.channels, job.protocol.window, _has_trees(job)
     return _memo("gpu-memory", job, job.settings.active_values(), *shape)
 
 
@@ -129,7 +170,10 @@ def measuring_gpu(job: Job, device: str) -> Iterator[None]:
     steps, memo = count(1), gpu_memo(job)
 
     def note_peak() -> None:
-        peak = max(1, torch.cuda.max_memory_reserved(device))
+        # torch does not see XGBoost's memory.
+        peak = max(
+            UNMEASURED_BYTES if _has_trees(job) else 1, torch.cuda.max_memory_reserved(device)
+        )
         if peak > read_json(memo).get("bytes", 0):
             with suppress(OSError):
                 write_json(memo, {"bytes": peak})

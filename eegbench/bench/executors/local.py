@@ -4,7 +4,7 @@ import pickle
 import sys
 import threading
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain
@@ -16,9 +16,10 @@ from eegbench.bench.executors.workers import Pool, Worker
 from eegbench.bench.exits import ExitError
 from eegbench.bench.request import Request
 from eegbench.errors import InputError
+from eegbench.io import cache
 from eegbench.io.console import count, say
 from eegbench.preprocessing.cache import Signal
-from eegbench.scoring.job import Job
+from eegbench.scoring.job import Job, signals_of
 
 MOST_JOBS_PER_GPU = 8
 CONTEXT_BYTES = 6 * 10**8  # what CUDA itself takes for each process, until that ends
@@ -92,15 +93,15 @@ class Scheduler:
         self.has_crashed = False
 
     def run(self, batches: Batches) -> None:
-        n_workers, signals = len(self.pool.workers), set()
+        n_workers, latest = len(self.pool.workers), ""
         ahead = LOOK_AHEAD if self.free_bytes and n_workers > 1 else 1
         with self.pool:
             for job in chain.from_iterable(batches):
                 if not self.may_start():
                     break
-                if (signal := job.signal).key not in signals:
-                    signals.add(signal.key)
-                    preprocess([signal], self.executor.jobs_at_once)
+                if (signal := job.signal).key != latest:
+                    latest = signal.key
+                    self._make(signal)
                 self._start(job, wait=False)
                 self._wait(lambda: len(self.running) < n_workers and len(self.waiting) < ahead)
             self._wait(self._is_idle)
@@ -110,9 +111,28 @@ class Scheduler:
                     self._start(job, wait=True)
                 self._wait(self._is_idle)
 
+    def _make(self, signal: Signal) -> None:
+        """Make a signal once the cache can hold it beside those of the unfinished jobs."""
+
+        def needed() -> list[Signal]:
+            tasks = [*self.waiting, *(task for task, _ in self.running.values())]
+            return signals_of(task.job for task in tasks)
+
+        def has_room() -> bool:
+            n_bytes = sum(other.n_bytes for other in needed() if other.key != signal.key)
+            return not n_bytes or n_bytes + signal.n_bytes <= cache.bound_bytes()
+
+        with self.changed:
+            self._wait(has_room)
+            others = needed()
+        with ExitStack() as pins:
+            for other in others:
+                pins.enter_context(cache.pinned(other.path))
+            preprocess([signal], self.executor.jobs_at_once)
+
     def _start(self, job: Job, *, wait: bool) -> None:
         """Run a single job at a time in this process, unless a CUDA error might spoil that."""
-        on_gpu = bool(self.free_bytes) and estimates.uses_gpu(job.settings)
+        on_gpu = bool(self.free_bytes) and estimates.uses_gpu(job)
         needs_worker = len(self.pool.workers) > 1 or on_gpu or self.has_crashed or wait
         if needs_worker and (task := self._task(job, on_gpu, wait)):
             self._add(task)
@@ -125,7 +145,7 @@ class Scheduler:
             if status.state == "crashed" and (task := self._task(job, on_gpu, wait)):
                 self._retry(task, status)
             else:
-                self._end(job, status)
+                self._end(job, status, device)
 
     def _task(self, job: Job, on_gpu: bool, wait: bool) -> _Task | None:
         """Return the job as a worker takes it; or None, if its model cannot be pickled."""
@@ -149,7 +169,10 @@ class Scheduler:
         say(f"{task.job.title}: {cause}. It will run again {how}.")
         self._add(task)
 
-    def _end(self, job: Job, status: JobStatus) -> None:
+    def _end(self, job: Job, status: JobStatus, device: str) -> None:
+        if status.seconds is not None:  # jobs that share a GPU slow each other down
+            n_sharing = 1 if device == "cpu" else 1 + len(self._tasks_on(device))
+            estimates.remember_time(job, device, status.seconds / n_sharing)
         if status.state == "running elsewhere":
             self.elsewhere.append(job)
             return
@@ -234,7 +257,7 @@ class Scheduler:
                 if (is_spoilt or isinstance(outcome, ExitError)) and not task.is_retry:
                     self._retry(task, status)
                 else:
-                    self._end(task.job, status)
+                    self._end(task.job, status, device)
                 self._start_waiting()
                 self.changed.notify_all()
         except BaseException as error:  # for the caller's thread to raise

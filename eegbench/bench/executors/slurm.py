@@ -44,6 +44,7 @@ class SlurmSettings(Settings):
     account: Word | None = None
     qos: Word | None = None
     constraint: Word | None = None
+    cpu_partition: Word | None = Field(None, description="for the tasks that need no GPU")
     gpus: int | None = Field(None, ge=0, description="1 with --device cuda or --profile paper")
     cpus: PositiveInt | None = Field(None, description="by default, one for each of --jobs")
     memory_gb: PositiveFloat | None = Field(None, description="by default, the cluster's")
@@ -112,6 +113,8 @@ class SlurmExecutor(Executor):
         asked = default if settings.gpus is None else settings.gpus
         self.gpus = 0 if request.device == "cpu" else asked
         self.devices = ["cuda" if self.gpus else "cpu"]
+        self.least_gpus = 0
+        """What a task asks for that needs no GPU. Some partitions refuse one that has none."""
         self.folder, self.jobs_at_once = request.out / "slurm", request.jobs or max(1, self.gpus)
 
     def count_workers(self, n_jobs: int) -> int:
@@ -137,6 +140,25 @@ class SlurmExecutor(Executor):
 
     def submit(self, tasks: list[_Call], gpus: int, after: Collection[str]) -> list[str]:
         """Submit one array, and return its tasks' numbers. submitit raises any refusal."""
+        from submitit.core.utils import FailedJobError
+
+        try:
+            return self._submit(tasks, gpus or self.least_gpus, after)
+        except FailedJobError as error:
+            could_add_one = self.gpus and not (
+                gpus or self.least_gpus or self.settings.cpu_partition
+            )
+            if not could_add_one or FULL.search(str(error)) or _is_vague(str(error)):
+                raise
+        numbers = self._submit(tasks, 1, after)
+        self.least_gpus = 1
+        say(
+            "Slurm refused tasks without a GPU, so they now ask for one, which stands idle. "
+            "--set slurm.cpu_partition=NAME sends them to another partition."
+        )
+        return numbers
+
+    def _submit(self, tasks: list[_Call], gpus: int, after: Collection[str]) -> list[str]:
         import submitit
 
         settings, logs = self.settings, self.folder / "logs"
@@ -153,6 +175,8 @@ class SlurmExecutor(Executor):
             "stderr_to_stdout": True,
             "additional_parameters": {"requeue": True},
         }
+        if settings.cpu_partition and not gpus:  # a QOS and a constraint belong to their partition
+            wanted |= {"partition": settings.cpu_partition, "qos": None, "constraint": None}
         submitter.update_parameters(**{n: v for n, v in wanted.items() if v is not None})
         before = set(logs.glob("*"))
         try:
@@ -256,8 +280,7 @@ class _Feeder:
                 self._submit_jobs(first, {_array_of(task) for task in awaited if task})
         except FailedJobError as error:
             refusal = " ".join(str(error).split())
-            is_vague = SOME_LIMIT in refusal and not NAMED_LIMIT.search(refusal)
-            if not (FULL.search(refusal) or (is_vague and (queue or n_tasks > 1))):
+            if not (FULL.search(refusal) or (_is_vague(refusal) and (queue or n_tasks > 1))):
                 raise InputError(
                     f"Slurm refused the jobs: {refusal} "
                     f"Change what they ask for with --set slurm.NAME=VALUE."
@@ -277,7 +300,7 @@ class _Feeder:
     def _submit_jobs(self, names: list[str], after: Collection[str]) -> None:
         """Submit the jobs of the first one's kind: an array either asks for GPUs or does not."""
         executor, held = self.executor, self.held
-        gpus = {name: executor.gpus if uses_gpu(held[name].settings) else 0 for name in names}
+        gpus = {name: executor.gpus if uses_gpu(held[name]) else 0 for name in names}
         n_gpus = gpus[names[0]]
         names = [name for name in names if gpus[name] == n_gpus]
         for name in names:
@@ -335,6 +358,10 @@ def tasks_of_jobs(folder: Path, queue: Collection[str] | None) -> dict[str, str]
 def _submitted(folder: Path) -> dict[str, list[str]]:
     paths = sorted(folder.glob("[0-9]*.json"), key=lambda path: (len(path.stem), path.stem))
     return {task: jobs for path in paths for task, jobs in read_json(path).get("tasks", {}).items()}
+
+
+def _is_vague(refusal: str) -> bool:
+    return SOME_LIMIT in refusal and not NAMED_LIMIT.search(refusal)
 
 
 def _array_of(task: str) -> str:

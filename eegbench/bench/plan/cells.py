@@ -50,12 +50,9 @@ from eegbench.scoring.job import context_in
 from eegbench.scoring.scores import Scoring
 from eegbench.settings import Settings
 
-STAGES = HEADLINES, MAIN_TABLES, OTHER_TABLES, OTHER_SEEDS = (
-    "headlines",
-    "main tables",
-    "other tables",
-    "other seeds",
-)
+HEADLINES, OTHER_SEEDS = "headlines", "other seeds"
+PAPER_STAGES = HEADLINES, "papers' main tables", "papers' other tables"
+STAGES = *PAPER_STAGES, "main tables", "other tables", OTHER_SEEDS
 USUAL_MATCHING = {"gallery": "means", "similarity": "cosine"}
 
 
@@ -119,7 +116,8 @@ def stage_of(cell: CellSpec, *, is_first_seed: bool = True) -> str:
     if benchmark.is_headline(table, entry.condition.name, entry.method, cell.dataset.name):
         return HEADLINES
     is_main = benchmark.main_tables is None or table in benchmark.main_tables
-    return MAIN_TABLES if is_main else OTHER_TABLES
+    stage = "main tables" if is_main else "other tables"
+    return f"papers' {stage}" if benchmark.paper else stage
 
 
 def sources_of(cell: CellSpec) -> dict[str, tuple[str, Path | None]]:

@@ -3,7 +3,7 @@
 import os
 import sys
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from functools import partial
+from functools import cache, partial
 
 from eegbench.bench.config.profiles import PAPER, Profile
 from eegbench.bench.plan.cells import CellSpec
@@ -59,6 +59,7 @@ class Corpora:
             require_matches(dataset.exclusion for dataset in self.datasets)
         self.causes: dict[str, str] = {}
         """By name, why a data set could not be fetched or read."""
+        self._forecast = cache(_full_stand_in)
         self._lost: set[Dataset] = set()
         self._opened: dict[tuple[object, ...], Corpus | None] = {}
 
@@ -149,13 +150,20 @@ class Corpora:
         elif type(dataset) is Synthetic and self.n_asked > len(dataset.outline.people):
             dataset = dataset.with_people(self.n_asked)
         elif is_simulated and dataset.outline:
-            dataset = stand_in(dataset, tiny=False)
+            dataset = self._forecast(dataset)
         return dataset if dataset.exclusion.patterns else excluding(dataset, self.request.exclude)
 
     def _is_replaced(self, dataset: Dataset) -> bool:
         """Tell whether `smoke` simulates it, as it does public data sets and no user's folder."""
         is_public = dataset.outline is not None and not dataset.is_synthetic
         return is_public and not self.profile.has_real_data
+
+
+def _full_stand_in(dataset: Dataset) -> Dataset:
+    substitute = stand_in(dataset, tiny=False)
+    # It is opened again for each choice of channels.
+    substitute.known_infos = cache(substitute.known_infos)  # type: ignore[method-assign]
+    return substitute
 
 
 def missing_files(datasets: Sequence[Dataset], n_people: int | None) -> Downloads:

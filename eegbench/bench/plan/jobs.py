@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from xxhash import xxh3_128
 
 from eegbench.bench.config.search_space import SearchSpec, as_text
 from eegbench.bench.config.validation import strict_of
@@ -40,7 +41,7 @@ from eegbench.scoring.artifacts import cell_flags
 from eegbench.scoring.job import Candidate, Evaluation, Job, Search, Sizes, context_in, context_of
 
 MOST_NOTES = 200
-MOST_SCORE_BYTES = 10 * 10**9  # of a data set in a run
+MOST_SCORE_BYTES = 4 * 10**9  # of a run; its data sets have equal shares
 NO_EMBEDDING = (
     "Your model {model} gives no embedding, which {protocol} needs to match people against a "
     "gallery. Give a network an `embed` method or call its last layer `final_layer`; give an "
@@ -91,7 +92,7 @@ def make_plan(
 ) -> Plan:
     """Plan the cells. The `simulated` data sets are planned by their shape, as if downloaded."""
     planner, opened, n_evaluations = _Planner(corpora, request, simulated), [], 0
-    with progress("Planning", 2 * len(cells), every_seconds=5) as done, _without_collecting():
+    with progress("Planning", 2 * len(cells), every_seconds=5) as done:
         for cell in cells:  # too large a run is refused before any job is made
             opened.append(planner.open(cell))
             n_evaluations += planner.count_evaluations(*opened[-1])
@@ -100,13 +101,14 @@ def make_plan(
         for cell, corpus, obstacle in opened:
             planner.add(cell, corpus, obstacle)
             done(1)
+    n_datasets = len({cell.dataset for cell in corpora.cells})
     for jobs in grouped(planner.plan.jobs.values(), lambda job: job.corpus.dataset.name).values():
-        _bound_scores(jobs)
+        _bound_scores(jobs, MOST_SCORE_BYTES // n_datasets)
     return planner.plan
 
 
 @contextmanager
-def _without_collecting() -> Iterator[None]:
+def without_collecting() -> Iterator[None]:
     """Keep Python from searching millions of events for cycles again and again."""
     was_enabled = gc.isenabled()
     gc.disable()
@@ -125,6 +127,10 @@ class _Planner:
         self.plan, self.profile = Plan(), corpora.profile
         self.as_built = cache(as_built)
         self.notes = cache(partial(_notes, corpora.n_people))
+        self.code = cache(current_code)
+        self.forecasts: set[Corpus] = set()
+        self.examples: dict[str, Examples] = {}
+        """By the digest of a part of a split."""
         self.known_folds: dict[tuple[str, Protocol, int | None], list[_Fold] | str] = {}
         """By corpus, protocol and seed: the folds, or why there are none."""
 
@@ -145,6 +151,8 @@ class _Planner:
             else:
                 state, reason = "no data", self.corpora.why_absent(cell.dataset)
         cell = cell._replace(protocol=cell.protocol.knowing(corpus)) if corpus else cell
+        if corpus and any(side in self.simulated for side in component_datasets(cell.dataset)):
+            self.forecasts.add(corpus)
         return cell, corpus, {"state": state, "reason": reason} if reason else {}
 
     def count_evaluations(self, cell: CellSpec, corpus: Corpus | None, obstacle: object) -> int:
@@ -177,12 +185,12 @@ class _Planner:
 
     def _add_seed(self, cell: CellSpec, corpus: Corpus, seed: int, first: int) -> dict[str, Any]:
         """Add the jobs of one seed, and return the fields of its record."""
-        is_forecast = any(side in self.simulated for side in component_datasets(cell.dataset))
+        is_forecast = corpus in self.forecasts
 
         def folds_of(protocol: Protocol) -> list[_Fold]:
             # In a forecast only sizes count, and the first seed's stand for the others'.
             folds = self._folds(corpus, protocol, first if is_forecast else seed)
-            is_drawn = (corpus.key, protocol, None) not in self.known_folds
+            is_drawn = (corpus.key, _of_split(protocol), None) not in self.known_folds
             if is_forecast and is_drawn and not cell.settings.is_random and seed != first:
                 return [fold._replace(fitted_on=digest(fold.fitted_on, seed)) for fold in folds]
             return folds
@@ -209,15 +217,15 @@ class _Planner:
 
     def _folds(self, corpus: Corpus, protocol: Protocol, seed: int) -> list[_Fold]:
         """Split once for each corpus, protocol and seed; or for all seeds, if nothing is drawn."""
-        known = self.known_folds
+        known, protocol = self.known_folds, _of_split(protocol)
         folds = known.get((corpus.key, protocol, None)) or known.get((corpus.key, protocol, seed))
         if folds is None:
             random = np.random.default_rng(seed)
             untouched = random.bit_generator.state
-            part_of = cache(partial(_part, corpus))  # folds often share their training data
+            digest_of = cache(partial(self._digest, corpus))  # folds often share their parts
             try:
                 splits = protocol.splits(corpus.recordings, random)[: self.profile.max_folds]
-                folds = [_fold(corpus, split, part_of) for split in splits]
+                folds = [self._fold(corpus, split, digest_of) for split in splits]
             except UnsupportedError as error:
                 folds = str(error)
             is_drawn = random.bit_generator.state != untouched
@@ -225,6 +233,33 @@ class _Planner:
         if isinstance(folds, str):
             raise UnsupportedError(folds)
         return folds
+
+    def _digest(self, corpus: Corpus, spans: Spans) -> str:
+        if corpus not in self.forecasts:
+            return spans.digest(corpus.fingerprints)
+        # Nothing is stored under a forecast's keys, so a far quicker hash serves.
+        hasher = xxh3_128(f"{corpus.key} {spans.seconds} {spans.is_aligned}".encode())
+        for column in (*spans.runs, spans.start, spans.codes):
+            hasher.update(np.ascontiguousarray(column).data)
+        return hasher.hexdigest()
+
+    def _fold(self, corpus: Corpus, split: Split, digest_of: Callable[[Spans], str]) -> _Fold:
+        for spans in (split.train, split.gallery):
+            if digest_of(spans) not in self.examples:
+                counts = len(spans), len(spans.labels), count_states(corpus.recordings, spans)
+                self.examples[digest_of(spans)] = Examples(*counts)
+        trained, enrolled = digest_of(split.train), digest_of(split.gallery)
+        n_test, has_gallery = len(split.test), split.enrol is not None
+        long_probes = [split.probe_windows] if split.probe_windows > 1 else []
+        fitted_on = digest(trained, digest_of(split.validation))
+        scored_on = digest(digest_of(split.test), enrolled if has_gallery else None, *long_probes)
+        n_embedded = n_test + (len(split.gallery) if has_gallery else 0)
+        if others := split.threshold:
+            scored_on = digest(scored_on, digest_of(others.gallery), digest_of(others.test))
+            n_embedded += len(others.gallery) + len(others.test)
+        parts = self.examples[trained], self.examples[enrolled]
+        sizes = Sizes(*parts, n_embedded, n_test // split.probe_windows)
+        return _Fold(fitted_on, scored_on, frozenset(split.recordings), sizes, has_gallery)
 
     def _add_fits(
         self, cell: CellSpec, corpus: Corpus, seed: int, folds: Sequence[_Fold]
@@ -235,7 +270,7 @@ class _Planner:
         resolved = settings.active_values() | {"sfreq": settings.sfreq or corpus.sfreq}
         resolved |= cell.contents
         fit_of = cache(partial(digest, settings.name, resolved, corpus.channels, fit_seed))
-        scored_by = scoring.active_values()
+        scored_by, code = scoring.active_values(), self.code(type(settings), corpus.dataset)
         for index, fold in enumerate(folds):
             fit = fit_of(fold.fitted_on)
             key = digest(fit, fold.scored_on, scored_by, *cell.views)
@@ -243,7 +278,6 @@ class _Planner:
                 title = f"{entry.method}, {corpus.dataset.name}, {entry.condition.name}"
                 title += f", fold {index + 1}" if len(folds) > 1 else ""
                 title += f", seed {seed}" if seed else ""
-                code = current_code(type(settings), corpus.dataset)
                 job = Job(name, title, corpus, settings, fit_seed, code, profile=self.profile.name)
                 self.plan.jobs[name] = job
             matches = fold.has_gallery or scoring.uses_embeddings
@@ -296,23 +330,11 @@ class _Planner:
         return fits
 
 
-def _part(corpus: Corpus, spans: Spans) -> tuple[str, Examples]:
-    examples = Examples(len(spans), len(spans.labels), count_states(corpus.recordings, spans))
-    return spans.digest(corpus.fingerprints), examples
-
-
-def _fold(corpus: Corpus, split: Split, part_of: Callable[[Spans], tuple[str, Examples]]) -> _Fold:
-    prints, n_test, has_gallery = corpus.fingerprints, len(split.test), split.enrol is not None
-    (trained, train), (enrolled, gallery) = part_of(split.train), part_of(split.gallery)
-    long_probes = [split.probe_windows] if split.probe_windows > 1 else []
-    fitted_on = digest(trained, split.validation.digest(prints))
-    scored_on = digest(split.test.digest(prints), enrolled if has_gallery else None, *long_probes)
-    n_embedded = n_test + (gallery.n_windows if has_gallery else 0)
-    if others := split.threshold:
-        scored_on = digest(scored_on, others.gallery.digest(prints), others.test.digest(prints))
-        n_embedded += len(others.gallery) + len(others.test)
-    sizes = Sizes(train, gallery, n_embedded, n_test // split.probe_windows)
-    return _Fold(fitted_on, scored_on, frozenset(split.recordings), sizes, has_gallery)
+def _of_split(protocol: Protocol) -> Protocol:
+    """Return the protocol without its number of channels, which changes no split."""
+    return (
+        protocol.model_copy(update={"channel_count": None}) if protocol.channel_count else protocol
+    )
 
 
 def _describe(cell: CellSpec, corpus: Corpus | None, profile: str) -> dict[str, Any]:
@@ -383,11 +405,10 @@ def _notes(n_people: int | None, corpus: Corpus, window: float) -> list[str]:
     return notes
 
 
-def _bound_scores(jobs: Sequence[Job]) -> None:
+def _bound_scores(jobs: Sequence[Job], room: int) -> None:
     """Keep raw scores up to a bound: those of the earlier stages first, and there the smaller."""
     pairs = [(job, evaluation) for job in jobs for evaluation in job.evaluations.values()]
     pairs.sort(key=lambda pair: (STAGES.index(pair[0].stage), pair[1].sizes.score_bytes))
-    room = MOST_SCORE_BYTES
     for job, evaluation in pairs:
         if evaluation.sizes.score_bytes <= room:
             room -= evaluation.sizes.score_bytes

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from eegbench.datasets.quality.dead_channels import uneven_channels, uneven_references
-from eegbench.groups import places_by_code
 from eegbench.protocols.split import EPSILON_SECONDS, SLACK_SECONDS, Split
 from eegbench.protocols.windowing import Recordings
 from eegbench.recording import RecordingInfo
@@ -89,7 +88,7 @@ def find_leaks(rows: Rows) -> dict[str, Hits]:
     # Validation data that is the test data has a flag of its own, and would set all the others.
     learned = np.hstack([train, enrol] if len(chosen.rows) else [train, validation, enrol])
     found = {
-        "shared-samples": _overlaps(rows, test, learned),
+        "shared-samples": _overlaps(rows, _sharing(rows.signal, test, learned), learned),
         "same-recording": _sharing(rows.recording, test, learned),
         "same-day": _sharing(rows.day, test, learned),
         "seen-people": _sharing(rows.person, test, np.hstack([train, validation])),
@@ -166,12 +165,17 @@ def _sharing(column: np.ndarray, rows: np.ndarray, others: np.ndarray) -> Hits:
     """Pair `rows` with the first of the `others` that has the same known value in a column."""
     firsts = np.full(column.max() + 2, len(column))  # the last is that of -1
     np.minimum.at(firsts, column[others], others)
-    rows = rows[(firsts[column[rows]] < len(column)) & (column[rows] >= 0)]
-    return Hits(rows, firsts[column[rows]])
+    firsts[-1] = len(column)
+    found = firsts[column[rows]]
+    return Hits(rows[found < len(column)], found[found < len(column)])
 
 
 def _duplicates(rows: Rows) -> Hits:
     """Find the rows whose signal is filed under another name too."""
+    names = np.empty(rows.signal.max() + 1, rows.name.dtype)
+    names[rows.signal] = rows.name
+    if (rows.name == names[rows.signal]).all():
+        return Hits(rows.part[:0], rows.part[:0])
     every = np.arange(len(rows.part))
     firsts = _sharing(rows.signal, every, every).others
     is_renamed = rows.name != rows.name[firsts]
@@ -181,32 +185,34 @@ def _duplicates(rows: Rows) -> Hits:
 
 def _same_stretch(rows: Rows, test: np.ndarray, others: np.ndarray) -> Hits:
     """Find the test rows that are among the `others` too, under the same name and times."""
-    both = np.hstack([_sharing(rows.name, test, others).rows, others])
-    times = [] if rows.times is None else np.rint(rows.times[both] / EPSILON_SECONDS).T.tolist()
+    candidates = _sharing(rows.name, test, others)
+    if rows.times is None or not len(candidates.rows):
+        return candidates
+    both = np.hstack([candidates.rows, others])
+    columns = np.vstack([np.rint(rows.times[both] / EPSILON_SECONDS).T, rows.name[both]])
+    order = np.lexsort(columns)
     stretch = np.full(len(rows.part), -1)
-    stretch[both] = numbered(zip(rows.name[both].tolist(), *times, strict=True))
-    return _sharing(stretch, test, others)
+    stretch[both[order]] = np.diff(columns[:, order], prepend=-1).any(axis=0).cumsum() - 1
+    return _sharing(stretch, candidates.rows, others)
 
 
-def _overlaps(rows: Rows, test: np.ndarray, learned: np.ndarray) -> Hits:
-    """Find the test rows that share samples with learned rows, and for how many seconds."""
-    candidates = _sharing(rows.signal, test, learned)
+def _overlaps(rows: Rows, candidates: Hits, learned: np.ndarray) -> Hits:
+    """Find which rows share samples with learned rows of their signal, and for how many seconds."""
     if rows.times is None or not len(test := candidates.rows):
         return candidates
-    others, seconds = np.empty(len(test), int), np.empty(len(test))
-    tested_of, learned_of = places_by_code(rows.signal[test]), places_by_code(rows.signal[learned])
-    for signal in np.unique(rows.signal[test]):
-        places, earlier = tested_of[signal], learned[learned_of[signal]]
-        earlier = earlier[np.argsort(rows.times[earlier, 0], kind="stable")]
-        (starts, stops), times = rows.times[earlier].T, rows.times[test[places]]
-        reach = np.maximum.accumulate(stops)
-        # What each row adds to those before it; then how much is covered up to any time.
-        begins = np.maximum(starts, np.append(starts[0], reach[:-1]))
-        added = reach - begins
-        covered = np.column_stack([added.cumsum() - added, added.cumsum()]).ravel()
-        edges = np.column_stack([begins, reach]).ravel()
-        seconds[places] = np.diff(np.interp(times, edges, covered))[:, 0]
-        nearest = np.searchsorted(reach, times[:, 0] + EPSILON_SECONDS / 2)
-        others[places] = earlier.take(nearest, mode="clip")
-    is_shared = seconds > SLACK_SECONDS
-    return Hits(test[is_shared], others[is_shared], seconds[is_shared])
+    # All signals are laid end to end on one clock.
+    offsets = rows.signal * (np.ptp(rows.times) + 1)
+    starts, stops = rows.times[:, 0] + offsets, rows.times[:, 1] + offsets
+    earlier = learned[np.argsort(starts[learned], kind="stable")]
+    reach = np.maximum.accumulate(stops[earlier])
+    # What each row adds to those before it; then how much is covered up to any time.
+    begins = np.maximum(starts[earlier], np.append(-np.inf, reach[:-1]))
+    covered = np.append(0, (reach - begins).cumsum())
+    first = np.searchsorted(reach, starts[test] + EPSILON_SECONDS / 2).clip(max=len(reach) - 1)
+    last = np.searchsorted(reach, stops[test]).clip(max=len(reach) - 1)
+    before, until = (
+        covered[at] + times.clip(begins[at], reach[at]) - begins[at]
+        for at, times in ((first, starts[test]), (last, stops[test]))
+    )
+    is_shared = until - before > SLACK_SECONDS
+    return Hits(test[is_shared], earlier[first[is_shared]], (until - before)[is_shared])

@@ -80,11 +80,12 @@ class SplitTable:
 def rows_of(split: Split, recordings: Recordings) -> Iterator[dict[str, Any]]:
     """Yield a row of a table for each window."""
     for part in PARTS:
-        spans = getattr(split, part)
-        for index, start in zip(spans.recording, spans.start, strict=True) if spans else ():
-            info, times = recordings[index], (start, start + spans.seconds)
-            values = info.name, info.person, *(round(float(t), 6) for t in times), part, info.day
-            yield dict(zip(WRITTEN, values, strict=True))
+        if spans := getattr(split, part):
+            starts, stops = spans.start.round(6).tolist(), spans.stop.round(6).tolist()
+            for index, start, stop in zip(spans.recording.tolist(), starts, stops, strict=True):
+                info = recordings[index]
+                values = info.name, info.person, start, stop, part, info.day
+                yield dict(zip(WRITTEN, values, strict=True))
 
 
 def read_split(source: Any) -> SplitTable:

@@ -19,7 +19,7 @@ from eegbench.protocols.audit import (
     on_original_clock,
 )
 from eegbench.protocols.split import PARTS
-from eegbench.protocols.split_table import MOST_SECONDS, Span, SplitTable, within
+from eegbench.protocols.split_table import Span, SplitTable, within
 from eegbench.recording import RecordingInfo
 
 LEAKS = ("shared-samples", "same-recording", "duplicate-signal", "chosen-on-test")
@@ -119,7 +119,7 @@ def audit_table(table: SplitTable, infos: Mapping[str, RecordingInfo]) -> Audit:
     kind = numbered(filed)
     days = _same_days(kinds, read, table.name)
     times = np.array([(span.start, span.stop) for span in spans])
-    placed = times.clip(max=MOST_SECONDS)
+    placed = times.clip(max=times[times < np.inf].max() + 1)
     for (file, _, _), places in zip(kinds, places_by_code(kind), strict=True):
         if file in read:
             placed[places] = on_original_clock(placed[places], read[file])

@@ -24,7 +24,7 @@ from eegbench.bench.plan.cells import (
     stage_of,
 )
 from eegbench.bench.plan.corpora import Corpora, confirm, fetch, list_downloads
-from eegbench.bench.plan.jobs import Plan, make_plan, try_user_models, without_collecting
+from eegbench.bench.plan.jobs import Plan, make_plan, try_user_models
 from eegbench.bench.plan.people_tables import require_column
 from eegbench.bench.plan.selection import Selection
 from eegbench.bench.plan.superseded_results import save_plan
@@ -64,7 +64,6 @@ class Execution:
     A data set that is yet to be fetched is in the plan only as a forecast, by its published shape.
     """
 
-    @without_collecting()
     def __init__(self, request: Request, dry_run: bool, listener: Listener) -> None:
         self.request, self.listener = request, listener
         hours = float("inf") if request.hours is None else request.hours

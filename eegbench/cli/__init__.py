@@ -1,5 +1,6 @@
 """The command line. A command imports what it needs when it runs, so that `--help` is quick."""
 
+import gc
 import io
 import sys
 from typing import Annotated
@@ -38,6 +39,7 @@ def _options(
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # at the default of 700, a store's lists are searched over and over
     if isinstance(sys.stdout, io.TextIOWrapper):  # on Windows, `> ours.csv` would lose names
         sys.stdout.reconfigure(encoding="utf-8", errors=sys.stdout.errors)
     try:

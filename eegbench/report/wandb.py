@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from io import BytesIO
 from pathlib import Path
 from queue import SimpleQueue
-from tempfile import TemporaryDirectory
 from threading import Thread
 from typing import Any
 
@@ -21,7 +21,7 @@ from eegbench.io import environment
 from eegbench.io.console import count, progress, say
 from eegbench.io.files import digest, locked, read_json, write_json
 from eegbench.report import rows, wording
-from eegbench.report.figures import draw, file_stem
+from eegbench.report.figures import Styles, drawn, file_stem, method_styles
 from eegbench.report.grouping import panels
 from eegbench.results.cells import Cell, pool
 from eegbench.results.records import CellRecord
@@ -213,21 +213,22 @@ def _log_job(run: wandb.Run, evaluations: Sequence[Cell]) -> None:
         steps[point["stage"]] = point["step"]  # each stage counts its steps from zero
         values = {name: value for name, value in point.items() if name != "step"}
         run.log(values | {STEP: sum(steps.values())})
-    figure = _image("curves" if summary.tally.is_identification else "confusion", [first])
+    kind = "curves" if summary.tally.is_identification else "confusion"
+    figure = _image(kind, [first], method_styles([first]))
     run.log({"evaluations": _table(evaluations), "figure": figure})
     run.summary.update(first.values | {"training_seconds": summary.fit["seconds"]})
 
 
 def _log_leaderboard(run: wandb.Run, cells: Sequence[Cell]) -> None:
-    scored = [cell for cell in cells if cell.values]
+    styles = method_styles(cells)
     # Confusion matrices and t-SNE name people, and so stay at home.
     figures = [
-        _image(kind, panel, f"{file_stem(panel)} {kind}")
-        for panel in panels(scored)
+        _image(kind, panel, styles, f"{file_stem(panel)} {kind}")
+        for panel in panels(cells)
         for kind in panel[0].record.layout.figures
         if kind not in ("confusion", "tsne", "latents")
     ]
-    run.log({"leaderboard": _table(scored)} | ({"figures": figures} if figures else {}))
+    run.log({"leaderboard": _table(cells)} | ({"figures": figures} if figures else {}))
 
 
 def _table(cells: Sequence[Cell]) -> wandb.Table:
@@ -235,11 +236,9 @@ def _table(cells: Sequence[Cell]) -> wandb.Table:
     return wandb.Table(columns=list(TABLE_COLUMNS), data=data, allow_mixed_types=True)
 
 
-def _image(kind: str, panel: Sequence[Cell], caption: str | None = None) -> wandb.Image:
-    with TemporaryDirectory() as folder:
-        draw(kind, panel, path := Path(folder) / "figure.png")
-        with Image.open(path) as image:
-            return wandb.Image(image.convert("RGB"), caption=caption)
+def _image(kind: str, panel: Sequence[Cell], styles: Styles, caption: str = "") -> wandb.Image:
+    image = Image.open(BytesIO(drawn(kind, panel, styles, ".png")))
+    return wandb.Image(image.convert("RGB"), caption=caption or None)
 
 
 def dashboard(entity: str, project: str) -> Any:

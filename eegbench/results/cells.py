@@ -169,9 +169,10 @@ class Cell:
     def by_person(self) -> dict[str, dict[str, float]]:
         found: dict[str, dict[str, float]] = {person: {} for person in self.people}
         for name, values in self.by_seed_and_person.items():
-            for person, by_seed in zip(self.people, values.T, strict=True):
-                if np.isfinite(by_seed).any():
-                    found[person][name] = float(np.nanmean(by_seed))
+            sums, counts = np.nansum(values, axis=0), np.isfinite(values).sum(axis=0)
+            for person, total, n in zip(self.people, sums.tolist(), counts.tolist(), strict=True):
+                if n:
+                    found[person][name] = total / n
         return found
 
     def pseudo_values(self, people: tuple[str, ...]) -> dict[str, np.ndarray]:

@@ -112,7 +112,8 @@ def _tally_fault(summary: Summary) -> str:
             or abs(np.array(found.cmc)[0] - found.metrics()["crr"]) > 1e-5
         ):
             return "its error counts, its CMC and its confusion matrix disagree"
-    found.metrics()
+    else:
+        found.metrics()
     return ""
 
 

@@ -1,9 +1,8 @@
 """Cells + data -> jobs and their keys. No signal is opened, and no built-in method is made."""
 
-import gc
 import sys
-from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import contextmanager, redirect_stdout, suppress
+from collections.abc import Callable, Collection, Sequence
+from contextlib import redirect_stdout, suppress
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from itertools import chain
@@ -105,18 +104,6 @@ def make_plan(
     for jobs in grouped(planner.plan.jobs.values(), lambda job: job.corpus.dataset.name).values():
         _bound_scores(jobs, MOST_SCORE_BYTES // n_datasets)
     return planner.plan
-
-
-@contextmanager
-def without_collecting() -> Iterator[None]:
-    """Keep Python from searching millions of events for cycles again and again."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 class _Planner:

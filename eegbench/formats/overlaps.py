@@ -7,6 +7,7 @@ import numpy as np
 from eegbench.groups import grouped
 
 FEWEST_SHARED = 8  # slopes
+SAMPLES_TRIED = 100_000  # before all are searched
 # Correlations of the shared part: as it was cut, and after each epoch was filtered or resampled.
 IDENTICAL, ALIKE = 0.9999, 0.3
 Link = tuple[int, int, int]
@@ -21,7 +22,8 @@ def epoch_starts(samples: np.ndarray, onsets: np.ndarray, sfreq: float) -> tuple
     n_epochs, _, n_times = samples.shape
     if n_epochs < 2 or n_times <= FEWEST_SHARED:
         return ()
-    links = _by_samples(samples) or _by_events(samples, onsets * sfreq)
+    is_found = bool(_by_samples(samples, every=1 + n_epochs * n_times // SAMPLES_TRIED))
+    links = _by_samples(samples) if is_found else _by_events(samples, onsets * sfreq)
     if not links:
         return ()
     starts, followers = np.arange(n_epochs) * n_epochs * n_times, grouped(links, lambda one: one[0])
@@ -46,17 +48,18 @@ def unfolded(signal: np.ndarray, starts: Sequence[float], sfreq: float) -> np.nd
     return slopes.cumsum(axis=1)
 
 
-def _by_samples(samples: np.ndarray) -> list[Link]:
-    """Look for the beginning of each epoch in all others."""
+def _by_samples(samples: np.ndarray, every: int = 1) -> list[Link]:
+    """Look for the beginning of each epoch in the others, or in every so many of them."""
     from scipy.spatial import KDTree
 
     liveliest = np.argmax([len(np.unique(row)) for row in samples[len(samples) // 2]])
     slopes = np.diff(samples[:, liveliest])
-    pieces = _unit_length(np.lib.stride_tricks.sliding_window_view(slopes, FEWEST_SHARED, axis=1))
-    epochs, lags = np.nonzero(pieces.any(axis=2))
-    tree = KDTree(pieces[epochs, lags], balanced_tree=False)
-    # The nearest two, since one of them is the beginning itself.
-    nearest = tree.query(pieces[:, 0], k=2, distance_upper_bound=1e-3)[1]
+    pieces = np.lib.stride_tricks.sliding_window_view(slopes, FEWEST_SHARED, axis=1)
+    epochs, lags = np.nonzero(pieces[::every].any(axis=2))
+    epochs *= every
+    tree = KDTree(_unit_length(pieces[epochs, lags]), balanced_tree=False)
+    # The nearest two, since one of them may be the beginning itself.
+    nearest = tree.query(_unit_length(pieces[:, 0]), k=2, distance_upper_bound=1e-3)[1]
     links = {
         later: (int(epochs[at]), later, int(lags[at]))
         for later, found in enumerate(nearest)
@@ -71,7 +74,7 @@ def _by_events(samples: np.ndarray, onsets: np.ndarray) -> list[Link]:
     order = np.argsort(onsets)
     lags = np.rint(np.diff(onsets[order])).astype(int)
     pairs = zip(order[:-1].tolist(), order[1:].tolist(), lags.tolist(), strict=True)
-    links = [link for link in pairs if 1 < link[2] < samples.shape[2] - FEWEST_SHARED]
+    links = [link for link in pairs if 1 < link[2] < samples.shape[2] - 3]
     is_true = links and np.median([_correlation(samples, link) for link in links]) > ALIKE
     return links if is_true else []
 

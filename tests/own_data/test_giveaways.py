@@ -62,6 +62,14 @@ def test_objects_follow_their_times_too_unless_the_date_was_blanked(year, days):
     assert [info.day for info in in_memory({"ann": raws}).recordings] == days
 
 
+def test_joined_epochs_keep_their_days_though_they_have_one_date():
+    with mne.use_log_level("error"):
+        days = [mne.make_fixed_length_epochs(timed(day, day * DAY), 1) for day in (1, 2)]
+        joined = mne.concatenate_epochs(days)
+        joined.metadata = pd.DataFrame({"person": "ann", "day": np.repeat([1, 2], 4)})
+    assert [info.day for info in in_memory(joined).recordings] == ["1", "2"]
+
+
 @pytest.mark.parametrize("minutes", [10, DAY])
 def test_the_audit_of_a_table_goes_by_the_files_times(tmp_path, minutes):
     for day in (1, 2):

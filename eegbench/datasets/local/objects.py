@@ -114,7 +114,10 @@ def _by_epoch(given: Any, people: Sequence[Any] | None) -> Iterator[tuple[str, s
         )
     days, runs = (list(columns.get(name, ["1"] * len(people))) for name in ("day", "run"))
     by_run = grouped(range(len(people)), lambda i: (str(people[i]), str(days[i]), str(runs[i])))
-    yield from ((person, day, given[rows]) for (person, day, _), rows in by_run.items())
+    for (person, day, _), rows in by_run.items():
+        epochs = given[rows]
+        epochs.info.set_meas_date(None)  # joined epochs all have the date of the first
+        yield person, day, epochs
 
 
 def _listed(given: Any) -> Sequence[Any]:

@@ -7,8 +7,6 @@ from functools import cache
 from itertools import product
 from pathlib import Path
 
-import numpy as np
-
 from eegbench.datasets.base import Outline, Run
 from eegbench.datasets.public.base import (
     DIFFERS_FROM_PUBLISHED,
@@ -17,9 +15,9 @@ from eegbench.datasets.public.base import (
     shipped_with_mne,
 )
 from eegbench.errors import InputError
-from eegbench.formats.edf import require_whole_edf
-from eegbench.io.files import file_hash
-from eegbench.recording import Event, Recording, Source
+from eegbench.formats import read_file
+from eegbench.io.cache import cached_file_hash
+from eegbench.recording import Recording, Source
 
 CHANNELS = tuple(
     """FC5 FC3 FC1 FCz FC2 FC4 FC6 C5 C3 C1 Cz C2 C4 C6 CP5 CP3 CP1 CPz CP2 CP4 CP6 Fp1 Fpz Fp2
@@ -83,26 +81,21 @@ class Eegmmidb(PublicDataset):
             yield PublishedFile(place, person, mean_bytes, f"sha256:{checksums()[place]}")
 
     def read(self, source: Source) -> Iterator[Recording]:
-        import edfio  # three times as fast as MNE, and these files have no quirks
-
         path, run = source.files[0], run_of(source.files[0].name)
-        require_whole_edf(path)
-        edf = edfio.read_edf(path, lazy_load_data=False)
-        labels = [label.strip(".").upper() for label in edf.labels]
-        marks = [Event(a.onset, a.onset + (a.duration or 0), a.text) for a in edf.annotations]
-        if labels != [name.upper() for name in CHANNELS] or not marks:
+        contents = read_file(path)
+        marks, sfreq = contents.events, contents.sfreq
+        if contents.channels != CHANNELS or not marks:
             raise InputError(
                 f"{path} lacks the 64 channels or the annotations of eegmmidb. "
                 f"Replace it with {self.url}/{source.name}."
             )
-        sfreq = float(edf.signals[0].sampling_frequency)
         # Runs end in zeros whose length differs between people, and so would name them.
         annotated = round(max(mark.stop for mark in marks) * sfreq)
-        signal = np.array([channel.data[:annotated] for channel in edf.signals])
+        signal = contents.signal[:, :annotated]
         notes = []
         if sfreq != SFREQ:
             notes.append(f"recorded at {sfreq:g} Hz, not {SFREQ:g} Hz; resampled")
-        if file_hash(path) != checksums()[source.name]:
+        if cached_file_hash(path) != checksums()[source.name]:
             notes.append(DIFFERS_FROM_PUBLISHED)
         cues = CUES_OF_RUN.get(run, {})
         events = tuple(cue._replace(label=cues[cue.label]) for cue in marks if cue.label in cues)

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+TINY = 1e-100
+
 
 class Counts(NamedTuple):
     """For each class, along the last axis, how often it was found, missed and wrongly named."""
@@ -43,12 +45,12 @@ def kappa(counts: Counts) -> np.ndarray:
 
 
 def _total(counts: Counts, values: np.ndarray) -> np.ndarray:
-    return (counts.copies * values).sum(axis=-1)
+    return counts.copies @ values if values.ndim == 1 else np.vecdot(counts.copies, values)
 
 
 def _mean_ratio(counts: Counts, part: np.ndarray, whole: np.ndarray) -> np.ndarray:
-    ratio = np.divide(part, whole, out=np.zeros_like(part), where=whole > 0)
-    return _total(counts, ratio) / counts.copies.sum(axis=-1)
+    ratio = part / np.maximum(whole, TINY)  # where the whole is 0, so is its part
+    return _total(counts, ratio) / _total(counts, np.ones(ratio.shape[-1]))
 
 
 def ranks(scores: np.ndarray, truth: np.ndarray) -> np.ndarray:

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -57,15 +59,19 @@ class ErrorCounts:
     def is_identification(self) -> bool:
         return self.cmc is not None
 
+    @cached_property
+    def _columns(self) -> np.ndarray:
+        return np.array(self.confusion).T
+
     def confusion_matrix(self) -> np.ndarray:
-        _, true, predicted, count = np.array(self.confusion).T
+        _, true, predicted, count = self._columns
         matrix = np.zeros((len(self.classes),) * 2, dtype=int)
         np.add.at(matrix, (true, predicted), count)
         return matrix
 
     def trials(self, rate: str) -> np.ndarray:
         """Count each person's probes, or for `fmr` the false claims that those make."""
-        person, _, _, count = np.array(self.confusion).T
+        person, _, _, count = self._columns
         claims = len(self.classes) - 1 if rate == "fmr" else 1
         return claims * np.bincount(person, count, len(self.people))
 
@@ -77,19 +83,12 @@ class ErrorCounts:
         With `shared_thresholds`, errors are counted at the thresholds of all people together.
         """
         weights = np.ones(len(self.people)) if weights is None else weights
-        person, true, predicted, count = np.array(self.confusion).T
-        hits, misses, false_alarms = np.zeros((3, len(self.people), len(self.classes)))
-        np.add.at(hits, (person, true), count * (true == predicted))
-        np.add.at(misses, (person, true), count * (true != predicted))
-        np.add.at(false_alarms, (person, predicted), count * (true != predicted))
-        # In identification a person drawn twice is two classes, each with that person's probes.
-        copies = weights @ (hits + misses > 0)
-        if not self.is_identification:
-            copies = (copies > 0).astype(float)
-        each = np.where(copies > 0, copies, 1)
-        counts = Counts(
-            weights @ hits / each, weights @ misses / each, weights @ false_alarms, copies
-        )
+        hits, misses, false_alarms = self._by_person
+        if self.is_identification:  # a person drawn twice is two classes, each with their probes
+            counts = Counts(hits, misses, (false_alarms @ weights.T)[:-1].T, weights)
+        else:
+            hits, misses = weights @ hits, weights @ misses
+            counts = Counts(hits, misses, weights @ false_alarms, 1.0 * (hits + misses > 0))
         with np.errstate(invalid="ignore", divide="ignore"):  # a resample may miss a whole fold
             values = {name: metric(counts) for name, metric in AGREEMENTS.items()}
             for name, counted in self.outcomes.items():
@@ -99,8 +98,35 @@ class ErrorCounts:
             errors = self._errors(weights, shared_thresholds)
         return {"crr": values["accuracy"]} | errors | values
 
+    @cached_property
+    def _by_person(self) -> tuple[np.ndarray, np.ndarray, Any]:
+        """Hits, misses and false alarms, each (people, classes).
+
+        Where the people are the classes, the first two are (people,), and the last is sparse and
+        has the people who were wrongly named as its rows.
+        """
+        from scipy.sparse import csr_array
+
+        person, true, predicted, count = self._columns
+        right, wrong = count * (true == predicted), count * (true != predicted)
+        n_people, n_classes = len(self.people), len(self.classes)
+        if self.is_identification:
+            row_of = np.full(n_classes, n_people)  # a last row takes those who were not tested
+            row_of[true] = person
+            named = csr_array((1.0 * wrong, (row_of[predicted], person)), (n_people + 1, n_people))
+            return np.bincount(person, right), np.bincount(person, wrong), named
+        hits, misses, false_alarms = np.zeros((3, n_people, n_classes))
+        np.add.at(hits, (person, true), right)
+        np.add.at(misses, (person, true), wrong)
+        np.add.at(false_alarms, (person, predicted), wrong)
+        return hits, misses, false_alarms
+
+    @cached_property
+    def _at_thresholds(self) -> np.ndarray:
+        return np.array([self.false_acceptances, self.false_rejections], float)
+
     def _errors(self, weights: np.ndarray, shared_thresholds: bool) -> dict[str, np.ndarray]:
-        acceptances, rejections = np.array(self.false_acceptances), np.array(self.false_rejections)
+        acceptances, rejections = self._at_thresholds
 
         def rates(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             accepted, rejected = weights @ acceptances, weights @ rejections
@@ -108,7 +134,7 @@ class ErrorCounts:
 
         their_far, their_frr = rates(weights)
         far, frr = rates(np.ones(len(self.people))) if shared_thresholds else (their_far, their_frr)
-        return {"eer": at_crossing(frr - far, (their_far + their_frr) / 2)} | {
+        return {"eer": at_crossing(frr - far, their_far + their_frr) / 2} | {
             name: at_crossing(rate - far, their_frr)
             for name, rate in ACCEPTANCE_RATES.items()
             if rate * acceptances[:, 0].sum() >= FEWEST_FALSE_ACCEPTANCES

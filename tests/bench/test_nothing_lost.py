@@ -1,14 +1,17 @@
 """Computing again on request, and keeping what a run has no right to replace or delete."""
 
+import pickle
 import shutil
+from itertools import count
 from pathlib import Path
 
+import cloudpickle
 import numpy as np
 import pytest
 from sklearn.dummy import DummyClassifier
 
 import eegbench
-from eegbench.bench.executors import base
+from eegbench.bench.executors import base, slurm
 from eegbench.io import cache
 from eegbench.io.files import digest
 from eegbench.results.cells import read_cells
@@ -72,6 +75,25 @@ def test_a_rerun_that_fails_keeps_the_result_and_is_taken_up_again(run, cli, mon
             eegbench.evaluate("band-power", "arrays", "other-run", rerun=True)
     assert is_resumed == [False, True, False] and csv_rows(cli) == before
     assert [n_run(run()), n_run(run())] == [1, 0]
+
+
+def test_a_rerun_on_slurm(run, monkeypatch):
+    def submit(executor, tasks, *resources):
+        for task in pickle.loads(cloudpickle.dumps(tasks)):
+            task()
+        return [f"{next(arrays)}_{number}" for number in range(len(tasks))]
+
+    arrays = count(1)
+    monkeypatch.setattr(slurm.SlurmExecutor, "submit", submit)
+    monkeypatch.setattr(slurm, "read_queue", dict)
+    monkeypatch.setattr(slurm.time, "sleep", lambda seconds: None)
+    monkeypatch.setattr("eegbench.bench.run.require_slurm", lambda: None)
+    run()
+    (path,) = Path("runs/evaluations").iterdir()
+    Path("before").hardlink_to(path)
+    assert n_run(run("--executor", "slurm")) == 0
+    assert "Submitted 1 job" in run("--executor", "slurm", "--rerun").err
+    assert not path.samefile("before") and n_run(run()) == 0
 
 
 def test_a_rerun_writes_kept_weights_again(run):

@@ -233,8 +233,7 @@ def test_without_an_account_or_a_network_the_runs_are_kept_offline(tmp_path, var
         finished = eegbench(
             tmp_path,
             *("publish", "runs"),
-            prelude="from eegbench.report.wandb import publisher as p; "
-            "p.SETTINGS['init_timeout'] = 2",
+            prelude="from eegbench.report.wandb import SETTINGS; SETTINGS['init_timeout'] = 2",
             EEGBENCH_OFFLINE="0",
             WANDB_BASE_URL=f"http://127.0.0.1:{refusing.getsockname()[1]}",
             **variables,

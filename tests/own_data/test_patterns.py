@@ -48,10 +48,11 @@ def test_a_pattern_reads_the_labels_from_the_paths(tmp_path, pattern, names, exp
 def test_a_pattern_notes_what_it_leaves_out_or_could_read_otherwise(tmp_path):
     save(make_raw(), tmp_path / "ann_eyes_open.vhdr")
     save_csv(tmp_path / "pilot.csv")
+    (tmp_path / "ann_notes.txt").write_text("slept badly")
     dataset = folder(tmp_path, "{person}_{state}.*")
     assert labels(dataset) == ["ann 1 1 eyes_open"]
     assert [note.rpartition(": ")[2] for note in dataset.remarks()] == [
-        *("ann_eyes_open.vhdr as ann | eyes_open", "pilot.csv")
+        *("ann_notes.txt, pilot.csv", "ann_eyes_open.vhdr as ann | eyes_open")
     ]
 
 

@@ -25,6 +25,7 @@ from eegbench.formats.sidecar_files import (
     find_ignoring_case,
     suffix_of,
 )
+from eegbench.groups import grouped
 from eegbench.recording import Recording, Source
 
 READER = "own-folder"
@@ -87,7 +88,7 @@ class Folder(Dataset):
                     raise InputError(f"{misnamed} would not be read. Save it as {TABLE}.")
             list_layout = _list_bids if _eeg_folders(self.root) else _list_tree
             listing = list_layout(self.root, self.exclusion)
-        listing.entries = [entry for entry in listing.entries if not self._is_excluded_twin(entry)]
+        listing.entries = self._without_twins(listing.entries)
         self.options.state(listing.entries)
         if not listing.entries:
             found = "".join(f" ({note})" for note in listing.notes + self.exclusion.notes())
@@ -96,15 +97,17 @@ class Folder(Dataset):
             require_file_within_limits(entry.files)
         return listing
 
-    def _is_excluded_twin(self, entry: Entry) -> bool:
-        """Tell whether an entry is an excluded file in another format, and note that if so."""
+    def _without_twins(self, entries: list[Entry]) -> list[Entry]:
+        """Leave out, and note, the entries that are an excluded file in another format."""
+        by_stem, twins = grouped(entries, lambda entry: stem_of(entry.name)), set()
         for pattern, names in self.exclusion.matched.items():
-            if not re.fullmatch(r"\*\.\w+", pattern):  # which chooses among the formats
-                alike = [name for name in names if stem_of(name) == stem_of(entry.name)]
-                if any(is_twin(entry.files, self.root / name) for name in alike):
-                    names.add(entry.name)
-                    return True
-        return False
+            chooses_format = re.fullmatch(r"\*\.\w+", pattern)
+            for name in [] if chooses_format else list(names):
+                alike = by_stem.get(stem_of(name), [])
+                found = {entry.name for entry in alike if is_twin(entry.files, self.root / name)}
+                names |= found
+                twins |= found
+        return [entry for entry in entries if entry.name not in twins]
 
     def sources(self) -> list[Source]:
         return [entry.source() for entry in self._listing.entries]

@@ -114,15 +114,12 @@ def list_pattern(root: Path, pattern: str, exclusion: Exclusion) -> Listing:
         if longest.findall(matches[path][0]) != shortest.findall(matches[path][0]):
             unclear.append(f"{entry.name} as {' | '.join(row[1:])}")
     listing = _listing(str(root), entries)
-    odd = {
-        "fits the pattern in several ways, and is read": unclear,
-        "ignored, as not fitting the pattern": [
-            name_in(root, path) for path in unfit if is_recording(path) and path not in found.known
-        ],
-    }
-    listing.notes += found.notes + [
-        f"{why}: {listed(some, 6)}" for why, some in odd.items() if some
-    ]
+    passed_over = [*matches, *filter(is_recording, unfit)]
+    if ignored := [name_in(root, path) for path in passed_over if path not in found.known]:
+        listing.notes.append(f"ignored, as no recordings that fit the pattern: {listed(ignored)}")
+    if unclear:
+        listing.notes.append(f"fits the pattern in several ways, and is read: {listed(unclear, 3)}")
+    listing.notes += found.notes
     return listing
 
 

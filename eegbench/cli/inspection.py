@@ -49,6 +49,7 @@ def file_facts(
         "seconds": info.seconds,
         "std_uv": [spreads[name] for name in info.channels],
         "left_out": contents.left_out,
+        "reference": info.reference,
         "segments": [list(stretch) for stretch in info.stretches],
         "event_counts": dict(Counter(event.label for event in info.events)),
         "events": [event._asdict() for event in info.events],
@@ -72,6 +73,7 @@ def file_text(facts: dict[str, Any]) -> str:
         f"{count(facts['n_samples'], 'sample')} ({facts['seconds']:,.1f} s)",
         columns([["channel", "in the file", "std (µV)"], *channels]),
         _wrapped(f"Left out: {left_out}") if left_out else "",
+        f"Reference: {facts['reference']}" if facts["reference"] else "",
         _first_rows(["event", "count"], counts) or "No events.",
     )
 

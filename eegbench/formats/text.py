@@ -117,9 +117,10 @@ def _read_table(path: Path) -> tuple[TextHeader, pd.DataFrame]:
             f"{path} has no header above line {n_above + 1} with a name for each column. "
             f"Add one, such as time,C3,Cz,C4. {SEMICOLONS}"
         )
-    text = text.split("\n", n_above)[-1]
-    width = max(n_columns, text.count(header.delimiter.strip(" ") or "\t", 0, text.find("\n")) + 1)
+    *above, first = text[: text_header.HEAD_CHARACTERS].split("\n")[: n_above + 1]
+    width = max(n_columns, first.count(header.delimiter.strip(" ") or "\t") + 1)
     body = io.BytesIO(text.encode())  # a StringIO would take four times the memory
+    body.seek(sum(len(line.encode()) + 1 for line in above))
     del text
     try:
         with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):

@@ -19,12 +19,12 @@ _SITE = re.compile(r"([a-z]+?)(z|(?:10|[1-9])h?)")
 _PREFIX = re.compile(r"^(eeg|raw|pol)[\s._:-]*(?=[a-z])", re.I)
 _REFERENCE = re.compile(r"v?ref\d?|le|re|ar|avg?|avr|car|cms|gnd|lm|([am][12][+/]?)+|[am]12", re.I)
 _CALLED_EEG = re.compile(r"eeg(?!\.[a-z])", re.I)  # Emotiv begins every column with `EEG.`
+_NET_ROW = "(?:z|[lr][a-elr]?)"
 _NUMBERED = re.compile(
     r"((eeg|exg|raw)[\s._:-]*)?(ch|chn|chan|channel|kanal|canal|el|elec|electrode)?[\s._#-]*"
-    r"\d+|e\d+",
+    rf"\d+|e\d+|\d+{_NET_ROW}",
     re.I,
 )
-_NET_ROW = "(?:z|[lr][a-elr]?)"
 # BioSemi's A1 to H32 and EGI's E1 to E256; or a net: ANT's 1Z or LA2, cEEGrid's R4a.
 _BANK = re.compile(rf"([a-i])\d+|{_NET_ROW}\d+[ab]?|\d+{_NET_ROW}", re.I)
 _SPARE = re.compile(r"(x|ext?|exg|bip|bp|in|spare)[\s_]?\d+|cm", re.I)
@@ -43,7 +43,7 @@ _OTHER_KINDS = {
     kind: re.compile(pattern, re.I)
     for kind, pattern in {
         "eye": r"eog|^(loc|roc|[hv]eo[lrgu]?|[lr]hec|pg[12]|eye|pupil|gaze|blink)(?![a-z])|"
-        r"^(loc|roc|e[12])[\s:-]?[am][12]$",
+        r"^(loc|roc|e[12])[\s:-]?[am][12]$|^[lis]o[12]$",
         "muscle": r"emg|^(chin|leg|jaw)",
         "heart": r"ecg|ekg|ppg|pleth|pulse|heart|^(hr|ibi|bvp)$",
         "trigger": r"trig|marker|event|annot|stim|^(status|sti|trg|mkr?|ttl|sync|label|class|"

@@ -20,7 +20,6 @@ FEWEST_LOST = 3.25  # samples; stamps that jitter do not show fewer
 MOST_HIDDEN_LOSS = 0.15
 LOSS_SPAN_SECONDS = 0.25
 LONGEST_DELAY_SECONDS = 0.2
-UNIX_TIMES = (1e9, 4e9)
 MILLISECONDS_SINCE_1973 = 1e11
 STATE_THE_RATE = (
     "State the rate: in a first line '# sfreq: 256', in a column sfreq of recordings.csv, "
@@ -66,10 +65,8 @@ def read_clock(path: Path, times: np.ndarray, unit: str | None, stated: float | 
     if is_guessed and unit != "s":
         notes.append(f"its times have no unit, and are taken as {unit}")
     is_under_usual = any(0 < 1 - nominal / rate < MOST_HIDDEN_LOSS for rate in USUAL_RATES)
-    hides_loss = (
-        doubt >= DOUBT_OF_JITTER and is_under_usual and nominal not in (*USUAL_RATES, stated)
-    )
-    if hides_loss:
+    is_odd = nominal not in (*USUAL_RATES, stated)
+    if hides_loss := is_odd and is_under_usual and doubt >= DOUBT_OF_JITTER:
         notes.append("its times are uneven, and may hide lost samples")
         doubt += MOST_HIDDEN_LOSS
     if not stated and (hides_loss or (notes and nominal < USUAL_RATES[0])):
@@ -79,10 +76,12 @@ def read_clock(path: Path, times: np.ndarray, unit: str | None, stated: float | 
             f"{path}: its rate is stated as {stated:g} Hz, but its times give {measured:.4g} Hz. "
             f"Correct the rate, or remove the column of times."
         )
-    started = (
-        float(seconds[ticks[0]]) if UNIX_TIMES[0] < seconds[ticks[0]] < UNIX_TIMES[1] else None
-    )
-    return Clock(stated or nominal, gaps, notes, started)
+    first = float(seconds[ticks[0]])
+    return Clock(stated or nominal, gaps, notes, first if _is_unix(first) else None)
+
+
+def _is_unix(seconds: float) -> bool:
+    return 1e9 < seconds < 4e9
 
 
 def timing_of(seconds: np.ndarray) -> Timing:
@@ -96,7 +95,7 @@ def timing_of(seconds: np.ndarray) -> Timing:
     is_long = elapsed > 1.6 * np.median(elapsed)
     # A stamp that is merely late makes steps of any length, and a loss only long ones.
     is_uneven = (np.abs(elapsed / np.median(elapsed) - 1) > 0.35) & ~is_long
-    is_uneven &= elapsed > -LONGEST_DELAY_SECONDS
+    is_uneven &= elapsed > (-LONGEST_DELAY_SECONDS if is_long.any() else 0)  # or rows come again
     is_steady = np.diff(ticks).max() == 1 and 10 * is_uneven.mean() <= is_long.mean() < 0.1
     is_gap = is_long | (elapsed < 0) if is_steady else _gaps_in_jitter(times, ticks)
     starts = np.flatnonzero(is_gap) + 1
@@ -143,7 +142,7 @@ def _gaps_in_jitter(times: np.ndarray, ticks: np.ndarray) -> np.ndarray:
     from scipy.ndimage import minimum_filter1d
 
     step, per_tick = _rough_step(times, ticks), np.diff(ticks).mean()
-    span = max(2, round(LOSS_SPAN_SECONDS / step / per_tick))
+    span = max(2, round(min(LOSS_SPAN_SECONDS / step / per_tick, len(ticks))))
 
     def floor_and_rise(n_ahead: int) -> tuple[np.ndarray, np.ndarray]:
         lag = times - step * ticks
@@ -184,7 +183,7 @@ def _unit_of(path: Path, times: np.ndarray, step: float, stated: float | None) -
             f"{path}: its times rise by 1, and may be milliseconds or sample numbers. Name the "
             f"column 'time (ms)'. Or: {STATE_THE_RATE}"
         )
-    if UNIX_TIMES[0] < times[0] < UNIX_TIMES[1] and step < 1:
+    if _is_unix(times[0]) and step < 1:
         return "s"
     usual = ("s", "ms", "us", "ns")
     return next((name for name in usual if 1 / (step * SECONDS_IN[name]) >= LOWEST_SFREQ), "s")

@@ -135,6 +135,11 @@ def test_dropped_samples_are_breaks(read):
     assert "missing in 2 places, first at line 102" in contents.notes[0]
 
 
+def test_rows_that_come_again_are_a_break(read):
+    contents = read(pd.concat([TABLE[:200], TABLE[190:]]))
+    assert (contents.sfreq, contents.breaks) == (SFREQ, [200])
+
+
 def test_rows_of_nan_without_times_are_a_break(read):
     table = TABLE.drop(columns="time")
     table.iloc[200:250] = np.nan

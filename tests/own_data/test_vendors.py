@@ -284,6 +284,7 @@ def test_a_file_passes_on_its_reference_bad_channels_and_start(tmp_path):
 
 
 def test_a_channel_with_a_position_on_the_head_is_eeg(tmp_path):
-    raw = make_raw(channels=["Cz", "temporal", "load"])
-    raw.info["chs"][1]["loc"][:3] = 0.07, 0, 0
+    raw = make_raw(channels=["Cz", "temporal", "LO1", "load"])
+    for channel in raw.info["chs"][1:3]:
+        channel["loc"][:3] = 0.07, 0, 0
     assert read_file(save(raw, tmp_path / "a.fif")).channels == ("Cz", "temporal")

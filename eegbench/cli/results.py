@@ -34,10 +34,11 @@ def status(folder: Folder) -> None:
     """Count the cells that are done, stale, failed or missing, and the tasks in Slurm's queue."""
     from eegbench.bench.executors.slurm import queue_status
     from eegbench.report.terminal import status_table
+    from eegbench.results.store import Store
 
     print(status_table(_cells(folder)))
-    if queued := queue_status(folder):
-        print(f"\n{queued}")
+    for remark in filter(None, [Store(folder).progress(), queue_status(folder)]):
+        print(f"\n{remark}")
 
 
 @commands.command()

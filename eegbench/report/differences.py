@@ -19,6 +19,7 @@ from eegbench.report.grouping import (
     panels,
     table_order,
 )
+from eegbench.report.published import with_repeats
 from eegbench.report.tables import Grid
 from eegbench.report.terminal import plain
 from eegbench.results.cells import Cell
@@ -80,6 +81,7 @@ def paired_tests(column: Column, first: str, second: str) -> Iterator[PairedTest
 
 def differences(cells: Sequence[Cell], first: str, second: str) -> list[dict[str, Any]]:
     """Return a row for each condition and headline metric, in the order of the page."""
+    cells = with_repeats(cells)
     scored = [cell for cell in cells if cell.values]
     known = {name for cell in scored for name in wording.method_names(cell)}
     require_known("method with results", [first, second], known)

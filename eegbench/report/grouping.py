@@ -175,8 +175,17 @@ def is_lower_better(cell: Cell, metric: str) -> bool:
 
 
 def badness(cell: Cell, metric: str) -> float:
-    """Return a metric's value with the sign that sorts the best first."""
-    return cell.values[metric] if is_lower_better(cell, metric) else -cell.values[metric]
+    """Return a metric's value as it is printed, with the sign that sorts the best first."""
+    printed = float(wording.value(cell, metric).replace(",", ""))
+    return printed if is_lower_better(cell, metric) else -printed
+
+
+def beats_chance(cell: Cell, metric: str) -> bool:
+    """Tell whether a result's whole interval lies on the good side of chance."""
+    chance, bounds = cell.chance(metric), cell.intervals.get(metric)
+    if chance is None or bounds is None:
+        return False
+    return bounds[1] < chance if is_lower_better(cell, metric) else bounds[0] > chance
 
 
 def headline_metrics(cells: Sequence[Cell]) -> list[str]:

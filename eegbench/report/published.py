@@ -1,7 +1,8 @@
 """The papers' numbers, and how ours stand to them. They are never a source for ours."""
 
 import csv
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, fields, replace
 from functools import cache
 from itertools import product
 from operator import itemgetter
@@ -9,12 +10,17 @@ from typing import NamedTuple
 
 from eegbench.bench.config.benchmarks import Benchmark, benchmarks_folder, built_in, read_benchmark
 from eegbench.bench.config.profiles import PAPER
+from eegbench.bench.config.validation import strict_of
+from eegbench.groups import grouped
+from eegbench.io.files import digest
 from eegbench.report import wording
 from eegbench.results.cells import Cell
 from eegbench.results.checking import FACTS
 from eegbench.results.records import CellRecord, Layout, Place
 
 KEY_COLUMNS = ("paper", "table", "method", "dataset", "condition", "metric")
+EXPERIMENT = {"protocol", "settings", "method_settings", "by_profile", "channels"}
+OF_THE_TABLE = {"table_title", "order", "metrics", "strict"}
 # GC-VASE's text and its code describe different networks, and either may have given its numbers.
 SAME_NUMBERS = ("gc-vase", "gc-vase/released-code")
 EITHER_NETWORK = "the paper describes a graph network, and its released code trains one without"
@@ -81,16 +87,55 @@ def papers() -> list[Benchmark]:
 
 
 @cache
-def published_cells() -> list[Cell]:
-    """Make an empty cell for each place where a paper printed a number that eegbench can rerun."""
-    return [cell for paper in papers() for cell in _cells_of(paper) if printed_metrics(cell)]
+def published_cells() -> dict[Cell, str]:
+    """Make an empty cell for each printed number that eegbench can rerun, with its experiment."""
+    cells = (found for paper in papers() for found in _cells_of(paper))
+    return {cell: experiment for cell, experiment in cells if printed_metrics(cell)}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Repeat(Cell):
+    """A result in another table of its paper, which has the very same experiment."""
+
+    original: Cell
+
+
+def with_repeats(cells: Sequence[Cell]) -> list[Cell]:
+    """Add each result wherever its paper prints it again, though that table was not run."""
+    in_papers = [cell for cell in cells if cell.values and cell.record.layout.paper]
+    printed = published_cells() if in_papers else {}
+    experiments = {_position(cell): experiment for cell, experiment in printed.items()}
+    alike, found = grouped(printed, printed.__getitem__), list(cells)
+    taken = {cell.record.place_key for cell in cells} if in_papers else set()
+    for cell in in_papers:
+        for there in alike.get(experiments.get(_position(cell), ""), []):
+            place = there.place.model_dump(include={"table", "condition"})
+            layout = there.record.layout.model_dump(include=OF_THE_TABLE)
+            changes = {
+                "place": cell.place.model_copy(update=place),
+                "layout": cell.record.layout.model_copy(update=layout),
+            }
+            if (record := cell.record.model_copy(update=changes)).place_key not in taken:
+                taken.add(record.place_key)
+                same = {field.name: getattr(cell, field.name) for field in fields(Cell)}
+                found.append(replace(Repeat(**same, original=cell), record=record))
+    return found
+
+
+def without_repeats(cells: Iterable[Cell]) -> list[Cell]:
+    return [cell for cell in cells if not isinstance(cell, Repeat)]
+
+
+def _position(cell: Cell) -> tuple[str, ...]:
+    place = cell.place
+    return place.benchmark, place.table, place.condition, place.method, place.dataset
 
 
 def not_run(record: CellRecord) -> Cell:
     return Cell(record, {}, 0, [], {}, {})
 
 
-def _cells_of(paper: Benchmark) -> Iterator[Cell]:
+def _cells_of(paper: Benchmark) -> Iterator[tuple[Cell, str]]:
     for number, table in enumerate(paper.tables):
         pairs = product(enumerate(table.columns), enumerate(table.methods or []))
         for (across, column), (down, method) in pairs:
@@ -104,7 +149,9 @@ def _cells_of(paper: Benchmark) -> Iterator[Cell]:
                 order=(number, across, down),
                 dataset_credit="",
                 metrics=dict(table.metrics),
+                strict=strict_of(paper, table, column),
             )
+            asked = column.model_dump(include=EXPERIMENT)
             for dataset in column.datasets or []:
                 place = Place(
                     benchmark=paper.name,
@@ -118,7 +165,8 @@ def _cells_of(paper: Benchmark) -> Iterator[Cell]:
                     people=[],
                     channels=[],
                 )
-                yield not_run(CellRecord(place=place, seed=0, layout=layout, state="not run"))
+                record = CellRecord(place=place, seed=0, layout=layout, state="not run")
+                yield not_run(record), digest(paper.name, method, dataset, asked)
 
 
 def departures(cell: Cell) -> list[str]:

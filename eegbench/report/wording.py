@@ -30,7 +30,7 @@ METRIC_TITLES = {
     "inference_ms": "ms for one example",
 }
 CONTROLS = {
-    "all": "All of the signal",
+    "all": "Usual signal",
     "shuffled-labels": "Shuffled labels",
     "mains": "Mains hum only",
     "muscle": "Muscle only (above 30 Hz)",
@@ -53,6 +53,12 @@ def joined(separator: str, *parts: str) -> str:
 def bracketed(text: str, remark: str) -> str:
     """Return `text (remark)`, or the text alone."""
     return f"{text} ({remark})" if remark else text
+
+
+def listed(words: Iterable[str]) -> str:
+    """Return `a, b and c`."""
+    *first, last = dict.fromkeys(words)
+    return f"{', '.join(first)} and {last}" if first else last
 
 
 def extent(numbers: Iterable[int], between: str = " to ") -> str:

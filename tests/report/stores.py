@@ -74,6 +74,13 @@ def as_gct_eegnet(cell):
     return moved(cell, layout=layout, method="gct-eegnet", dataset="eegmmidb", **place)
 
 
+def as_clt(cell):
+    """The cell, in CLT's Table 2. Its Table 3 has the same experiment."""
+    layout = {"paper": "clt", "benchmark_title": "CLT", "figures": [], "order": (1, 0, 5)}
+    place = {"benchmark": "clt", "table": "2", "condition": "EO+EC>PHY"}
+    return moved(cell, layout=layout, method="clt", dataset="eegmmidb", **place)
+
+
 @cache
 def committed():
     return read_cells(LEADERBOARD)

@@ -5,7 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from scipy.stats import rankdata
 
 from eegbench.bench.config.profiles import CPU
 from eegbench.bench.plan.cells import make_cells
@@ -16,13 +15,16 @@ from eegbench.report import wording
 from eegbench.report.differences import differences
 from eegbench.report.export import ExportOptions, latex
 from eegbench.report.grouping import Column
+from eegbench.report.leaderboard import markdown
 from eegbench.report.leaderboard.answers import QUESTIONS
-from eegbench.report.leaderboard.cell_view import command
+from eegbench.report.leaderboard.cell_view import command, commands
+from eegbench.report.leaderboard.controls import findings
 from eegbench.report.leaderboard.document import Document
 from eegbench.report.leaderboard.panel import gap
 from eegbench.report.published import all_published, printed_metrics, published_cells
 from eegbench.results.cells import Cell, read_cells
-from tests.report.stores import as_gct_eegnet, fill, moved
+from eegbench.results.store import Store
+from tests.report.stores import as_clt, as_gct_eegnet, fill, moved
 
 
 @pytest.fixture(scope="module")
@@ -60,7 +62,7 @@ def test_a_leak_bars_a_rank_in_every_card_ranking_comparison_and_export(ranked, 
     assert rf"\textbf{{{wording.value(better, 'eer')}}}" not in table
 
 
-def test_the_mean_place_is_over_the_methods_that_ran_on_every_data_set(ranked):
+def test_a_method_that_lacks_a_data_set_is_ordered_by_those_that_it_met(ranked):
     better, worse = ranked
     scores = {"x": [better, worse, worse], "y": [worse, better, worse], "z": [better, worse, worse]}
     cells = [
@@ -68,11 +70,68 @@ def test_the_mean_place_is_over_the_methods_that_ran_on_every_data_set(ranked):
         for dataset, column in scores.items()
         for method, cell in zip("abc", column, strict=True)
     ]
-    answer = another_day([moved(better, dataset="x", method="d"), *cells])
-    places = rankdata([[cell.values["eer"] for cell in c] for c in scores.values()], axis=1)
-    assert answer.mean_places("eer") == pytest.approx(dict(zip("abc", places.mean(0), strict=True)))
-    assert [row[0].text for row in answer.rankings["eer"].rows] == list("abcd")
-    assert [field.text for field in answer.rankings["eer"].rows[-1][-2:]] == ["not run"] * 2
+    cells += [moved(better, dataset="y", method="d"), moved(worse, dataset="z", method="e")]
+    rows = another_day(cells).rankings["eer"].rows
+    expected = {"a": "3 of 4", "d": "2 of 3", "b": "1 of 4", "c": "0 of 4", "e": "0 of 3"}
+    assert [(row[0].text, row[1].text) for row in rows] == list(expected.items())
+    assert [field.text for field in rows[1][2:]].count("not run") == 2
+
+
+def test_a_tie_is_no_win_for_our_method(ranked):
+    better, worse = ranked
+    tied = [moved(better, method=name) for name in ("signet", "theirs")]
+    assert another_day(tied).verdict() == "A tie, on 8 people."
+    assert names(another_day(tied).podium) == ["theirs", "signet"]
+    won = [moved(cell, dataset="a", method=n) for cell, n in [(better, "signet"), (worse, "b")]]
+    cautions = another_day([*won, *tied]).cautions()
+    assert "First on 1 of its 2 data sets, and tied for first on 1." in cautions
+    assert "The data of a is not public." in cautions
+
+
+def test_a_lead_names_its_test_and_people_and_the_page_counts_its_own_tests(tmp_path):
+    fill(tmp_path, protocols=["other-run"], methods=["tangent-space"])
+    fill(tmp_path, protocols=["other-run"], methods=["band-power"], settings={"highpass": 39})
+    cells = read_cells(tmp_path)
+    assert Document(cells).answers[0].verdict() == (
+        "Clearly ahead of the one other method, by a t-test paired over 8 people (5%, Holm)."
+    )
+    assert Document(cells).ties() == ""
+    twins = [moved(cells[0], method=name) for name in "ab"]
+    assert "6 tests among 4 methods" in Document([*cells, *twins]).ties()
+
+
+def test_a_result_stands_in_every_table_of_its_paper_that_has_the_experiment(ranked):
+    stored = as_clt(ranked[0])
+    document = Document([stored])
+    tables = [panel.first.place.table for panel in document.panels if panel.scored]
+    assert tables == ["2", "3"]
+    (repeat,) = (cell for cell in document.cells if cell is not stored)
+    assert (repeat.values, commands(repeat)) == (stored.values, commands(stored))
+    assert "The page has 1 result." in document.status()
+    assert len(Document([stored, moved(stored, table="3")]).cells) == 2
+    ablation = moved(as_clt(ranked[1]), table="3", method="clt/no-contrast-joint")
+    assert differences([stored, ablation], "clt", ablation.place.method)
+
+
+def test_the_controls_are_answered_in_a_sentence(cli):
+    fill("runs", "controls", methods=["band-power"], conditions=["all", "shuffled-labels"])
+    usual, shuffled = read_cells(Path("runs"))
+
+    def answer(scores, control):
+        record = scores.record.model_copy(update={"protocol_settings": {"control": control}})
+        (text,) = findings([usual, replace(scores, record=record)])
+        return text
+
+    assert "Not shown" in answer(usual, "mains")
+    assert f"{usual.values['crr']:.1f} on its usual signal (1 to 40 Hz" in answer(usual, "mains")
+    assert "Nothing speaks against it" in answer(shuffled, "eyes")
+    assert "Suspect a leak" in answer(usual, "shuffled-labels")
+    assert "Not known" in answer(shuffled, "shuffled-labels")
+    Store(Path("runs")).save_progress("12 more jobs <b>")
+    assert "12 more jobs <b>" in cli("status", "runs").out
+    document = Document([usual, shuffled], Path("runs"))
+    for words in ("Is it the brain", "| Usual signal |", "- Shuffled labels: ", "jobs &lt;b&gt;"):
+        assert words in markdown(document)
 
 
 def test_fresh_results_answer_before_stale_ones_which_say_so(ranked, monkeypatch):
@@ -81,7 +140,7 @@ def test_fresh_results_answer_before_stale_ones_which_say_so(ranked, monkeypatch
     assert another_day([*old, *ranked]).podium == list(ranked)
     assert "3 are stale" in Document([*old, *ranked]).status()
     assert another_day(old).number(old[0]).notes == ["stale"]
-    assert another_day(old).verdict().startswith("No clear winner: all 3 methods")
+    assert another_day(old).verdict().startswith("A tie")
 
 
 def test_every_published_number_is_shown_whether_or_not_it_was_run(ranked):

@@ -7,6 +7,7 @@ import shlex
 import shutil
 import subprocess
 from pathlib import Path
+from urllib.parse import urlencode
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -16,7 +17,7 @@ from eegbench.report.differences import differences
 from eegbench.report.leaderboard import write_report
 from eegbench.report.leaderboard.cell_view import command
 from eegbench.results.cells import read_cells
-from tests.report.stores import ODD, ODD_NAMES, as_gct_eegnet, fill, fill_odd
+from tests.report.stores import ODD, ODD_NAMES, as_clt, as_gct_eegnet, fill, fill_odd, moved
 
 pytestmark = pytest.mark.slow
 CHROMIUM = shutil.which("chromium")
@@ -42,7 +43,13 @@ def store(tmp_path_factory):
 @pytest.fixture(scope="module")
 def cells(store):
     found = read_cells(store)
-    return [*found, as_gct_eegnet(next(cell for cell in found if cell.values))]
+    scored = next(cell for cell in found if cell.values)
+    better, worse = other_day(found)
+    # Two tables with the same results, and a data set on which the order turns round.
+    repeated = [moved(c, benchmark="twice", protocol="other-state") for c in (better, worse)]
+    pairs = [(better, worse), (worse, better)]
+    turned = [moved(a, dataset="turned", method=b.place.method, profile="own") for a, b in pairs]
+    return [*found, *repeated, *turned, as_gct_eegnet(scored), as_clt(scored)]
 
 
 @pytest.fixture(scope="module")
@@ -87,7 +94,8 @@ def table_of(panel):
 
 def other_day(cells):
     """From the best EER to the worst."""
-    column = [c for c in cells if (c.place.table, c.place.condition) == ("ladder", "other-day")]
+    column = [c for c in cells if (c.place.benchmark, c.place.condition) == ("ladder", "other-day")]
+    column = [cell for cell in column if cell.place.dataset == "synthetic"]
     return sorted(column, key=lambda cell: cell.values["eer"])
 
 
@@ -194,7 +202,7 @@ def test_a_cell_is_few_keys_away_has_an_address_and_back_closes_it(visit):
     for close in (page.go_back, lambda: page.keyboard.press("Escape")):
         close()
         expect(opened).to_have_count(0)
-        expect(page).to_have_url(re.compile(r"\?method=raw-cnn$"))
+        expect(page).to_have_url(re.compile(r"\?method=raw-cnn#ladder-"))
         expect(table.locator(f"a[href='{anchor}']")).to_be_focused()
         page.go_forward()
         expect(opened).to_be_visible()
@@ -203,13 +211,19 @@ def test_a_cell_is_few_keys_away_has_an_address_and_back_closes_it(visit):
 
 
 @in_a_browser
-@pytest.mark.parametrize("protocol", ["", "other-day"])
-def test_two_methods_differ_as_compare_says(visit, cells, protocol):
-    page = visit(f"?protocol={protocol}")
+@pytest.mark.parametrize(
+    "chosen",
+    [{}, {"protocol": "other-day"}, {"protocol": "other-state"}, {"profile": "smoke"}],
+    ids=str,
+)
+def test_two_methods_differ_as_compare_says(visit, cells, chosen):
+    page = visit(f"?{urlencode(chosen)}")
     page.locator("select[name=a]").select_option("tangent-space")
     page.locator("select[name=b]").select_option("band-power")
-    chosen = [cell for cell in cells if protocol in ("", cell.place.protocol)]
-    expected = differences(chosen, "tangent-space", "band-power")
+    options = "".join(f" --{name} {value}" for name, value in chosen.items())
+    expect(page.locator("#compare pre")).to_have_text(re.compile(f"band-power{options}$"))
+    passing = [cell for cell in cells if chosen.items() <= dict(cell.place).items()]
+    expected = differences(passing, "tangent-space", "band-power")
     rows = list(csv.DictReader(io.StringIO(saved(page, page.locator("#compare"), "CSV"))))
     assert len(rows) == len(expected) > 1
     for row, test in zip(rows, expected, strict=True):
@@ -236,6 +250,11 @@ def test_what_failed_is_missing_or_was_not_run_says_so(visit):
         "missing",
         *["not run"] * 3,
     ]
+    look = "a => [getComputedStyle(a).color, getComputedStyle(a, '::before').content].join()"
+    states = ("failed", "missing", "not run")
+    assert len({table.get_by_role("link", name=s).first.evaluate(look) for s in states}) == 3
+    for state in (*states, "unsupported"):
+        expect(page.locator("#terms > .terms dt", has_text=state)).to_be_visible()
     table.get_by_role("link", name="failed").click()
     expect(page.get_by_role("dialog")).to_contain_text("KeyError: '<i>broken</i>'")
     page.keyboard.press("Escape")
@@ -267,16 +286,98 @@ def test_odd_names_stay_text_on_the_page_and_in_saved_tables(visit, cells, tmp_p
     cell = next(cell for cell in cells if cell.place.condition == "=1+1")
     assert float(first["'=1+1"]) == pytest.approx(cell.values["eer"], abs=0.005)
     assert "synthetic EEG" in first["table"]
-    if not shutil.which("pdflatex"):
-        return
-    parts = (panel, page.locator("#papers"))
-    tables, entries = ([saved(page, part, kind) for part in parts] for kind in ("LaTeX", "BibTeX"))
-    for table, bibtex in zip(tables, entries, strict=True):
+
+
+@in_a_browser
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex, with booktabs")
+def test_saved_latex_fits_its_pages_unscaled_and_notes_only_its_own_methods(visit, tmp_path):
+    page = visit("?a=band-power&b=tangent-space")
+    page.evaluate(UNFOLD)
+    parts = [*map(page.locator, ("#benchmark-2", "#papers", "#compare")), ladder_of(page)]
+    parts.append(ladder_of(page).locator(".all"))
+    tables = [saved(page, part, "LaTeX") for part in parts]
+    assert "resizebox" not in "".join(tables)
+    for table, bibtex in zip(tables, (saved(page, p, "BibTeX") for p in parts[:2]), strict=False):
         cited = re.search(r"\\cite{(.*?)}", table)[1].split(",")
         assert cited == re.findall(r"^@\w+{(.*),", bibtex, re.MULTILINE)
-    start = r"\documentclass{article}\usepackage{booktabs,graphicx}\begin{document}"
-    Path("t.tex").write_text("\n".join([start, *tables, r"\end{document}"]), encoding="utf-8")
-    subprocess.run(["pdflatex", "-halt-on-error", "t"], check=True, capture_output=True, input=b"")
+    assert "A is band-power, and B is tangent-space" in tables[2]
+    assert "Numbers are EER. Equal error rate" in tables[3]
+    assert "changed-settings of raw-cnn" in tables[3]
+    assert "Part 2 of" in tables[4]
+    page = visit("?method=band-power")
+    assert "raw-cnn" not in saved(page, ladder_of(page), "LaTeX")
+    start = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
+    (tmp_path / "t.tex").write_text("\n".join([start, *tables, r"\end{document}"]), "utf-8")
+    log = subprocess.check_output(["pdflatex", "-halt-on-error", "t"], cwd=tmp_path, input=b"")
+    assert b"too large" not in log
+    assert all(float(points) < 5 for points in re.findall(rb"([\d.]+)pt too wide", log))
+
+
+@in_a_browser
+def test_a_filtered_ranking_is_in_the_order_of_the_numbers_left(visit):
+    page = visit("#ranking-another-day")
+    table, firsts = table_of(page.locator("#ranking-another-day")), []
+    expect(table.get_by_role("columnheader", name="Ahead of")).to_be_visible()
+    for dataset in ("synthetic", "turned"):
+        page.locator("select[name=dataset]").select_option(dataset)
+        expect(table.get_by_role("columnheader")).to_have_count(2)
+        numbers = table.locator("tbody td:visible a").all_inner_texts()
+        assert numbers == sorted(numbers, key=float)
+        firsts.append(table.locator("tbody th").first.inner_text())
+    assert firsts[0] != firsts[1]
+
+
+@in_a_browser
+@pytest.mark.parametrize("width", [1280, 390])
+def test_the_reader_keeps_their_place(visit, width):
+    page = visit("#benchmark-1", width)
+    number = table_of(ladder_of(page)).locator("td a").nth(3)
+    number.evaluate("link => link.scrollIntoView({block: 'center'})")
+    expect(page).to_have_url(re.compile("#ladder-synthetic"))
+    top = pytest.approx(number.bounding_box()["y"], abs=2)
+    closers = [page.go_back, lambda: page.keyboard.press("Escape")]
+    for close in [*closers, page.get_by_role("link", name="Close").click]:
+        number.click()
+        close()
+        expect(page.get_by_role("dialog")).to_have_count(0)
+        expect(number).to_be_focused()
+        assert number.bounding_box()["y"] == top
+    if width > 390:  # a phone's filters do not follow the reader
+        page.locator("select[name=profile]").focus()
+        assert number.bounding_box()["y"] == top
+        page.keyboard.press("c")
+        expect(page).to_have_url(re.compile("profile=cpu"))
+        assert number.bounding_box()["y"] == top
+    expect(
+        table_of(ladder_of(visit(page.url.partition("index.html")[2], width)))
+    ).to_be_in_viewport()
+
+
+@in_a_browser
+def test_a_paper_links_to_its_tables_and_those_with_results_come_first(visit):
+    page = visit()
+    page.locator("#papers tr", has_text="CLT").get_by_role("link", name="Table 3").click()
+    chapter = page.locator("#tables > details[open]")
+    expect(chapter.locator("h4").first).to_contain_text("Table 2")
+    third = table_of(chapter.locator("section", has_text="Table 3"))
+    expect(third).to_be_in_viewport()
+    expect(third.locator("tr", has_text=re.compile("^clt(?!/)"))).to_contain_text(
+        re.compile(r"\d to ")
+    )
+
+
+@in_a_browser
+def test_the_commands_copied_from_a_cell_run_it_again(visit, cli, store, cells):
+    page = visit(permissions=["clipboard-read", "clipboard-write"])
+    page.locator("#answer-another-day .best a").click()
+    outputs = []
+    for button in page.get_by_role("dialog").get_by_role("button", name="Cop").all():
+        button.click()
+        words = shlex.split(page.evaluate("navigator.clipboard.readText()"))[1:]
+        outputs.append(cli(*(store if word == "STORE" else word for word in words)).out)
+    assert "every number is identical" in outputs[0]
+    for folder in ("reproduced", "runs"):
+        assert [cell.values for cell in read_cells(Path(folder))] == [other_day(cells)[0].values]
 
 
 def test_each_cells_command_gives_that_cell(cli, store):

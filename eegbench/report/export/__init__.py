@@ -15,6 +15,7 @@ from eegbench.report.bibliography import references
 from eegbench.report.export import latex
 from eegbench.report.export.latex import ExportOptions
 from eegbench.report.figures import charts
+from eegbench.report.published import with_repeats, without_repeats
 from eegbench.results.cells import Cell
 
 MAIN = "tables.tex"
@@ -30,7 +31,7 @@ def write_export(cells: Sequence[Cell], store: Path, folder: Path, options: Expo
             f"{folder} is in use, and the export could replace what it holds. Name a new folder."
         )
     styles = figures.method_styles(cells)
-    cells = chosen(cells, options)
+    cells = chosen(with_repeats(cells), options)
     panels = [panel for panel in grouping.panels(cells) if any(cell.values for cell in panel)]
     panels.sort(key=grouping.table_order)
     if options.benchmarks:
@@ -41,6 +42,7 @@ def write_export(cells: Sequence[Cell], store: Path, folder: Path, options: Expo
     files[MAIN] = (f"{latex.MARK}\n" + document.replace("INPUTS", "\n".join(inputs))).encode()
     entries = references([cell for cell in cells if cell.values]).values()
     files["references.bib"] = ("\n\n".join([latex.MARK, *entries]) + "\n").encode()
+    cells = without_repeats(cells)
     for name, columns, found in [
         ("cells", rows.COLUMNS, rows.rows(cells)),
         ("seeds", rows.SEED_COLUMNS, rows.rows_by_seed(cells)),

@@ -1,7 +1,7 @@
 """A paper's tables and figures in LaTeX, with their captions and notes."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from statistics import stdev
 from string import ascii_lowercase
@@ -217,7 +217,9 @@ class TablePart:
         sizes = grouping.facts(self.conditions, SIZES).items()
         same = [SIZES[title].format(texts[0]) for title, texts in sizes if len(set(texts)) == 1]
         if self.is_turned and same:
-            sentences.append(f"Every row has {_listed(same)}.".replace(" 1 channels", " 1 channel"))
+            sentences.append(
+                f"Every row has {wording.listed(same)}.".replace(" 1 channels", " 1 channel")
+            )
         has_intervals = spread == "interval" and any(c.intervals.keys() & metrics for c in cells)
         if has_intervals or any(field.deviation for field in grid.all_fields):
             sentences.append(SPREADS[spread])
@@ -228,7 +230,7 @@ class TablePart:
         if reasons:
             sentences.append(f"Ours are not comparable with the published numbers: {reasons}.")
         sentences += [f"Of published numbers: {found.note}." for _, found in printed if found.note]
-        subject = _listed(wording.title_with_unit(cells[0], name) for name in metrics)
+        subject = wording.listed(wording.title_with_unit(cells[0], name) for name in metrics)
         if all(wording.is_percent(cells[0], name) for name in metrics):
             subject = subject.replace(" (%)", "") + ", in percent,"
         study = _study(latex_text(subject), cells, self.options)
@@ -294,7 +296,7 @@ def curves_figure(
     kind: str, cells: Sequence[Cell], condition: str, path: str, options: ExportOptions
 ) -> str:
     """Include the `det` or `cmc` figure at a path, which lacks its suffix, with a caption."""
-    methods = _listed(
+    methods = wording.listed(
         latex_text(wording.method_label(cell) + "".join(f" ({m})" for m in caveats.marks([cell])))
         + latex_citation(method_citations(cell))
         for cell in cells
@@ -321,10 +323,10 @@ def _study(subject: str, cells: Sequence[Cell], options: ExportOptions) -> str:
     """Say in LaTeX what is shown, on which data, from how many seeds and with what budget."""
     first, layout = cells[0], cells[0].record.layout
     alike = grouped(cells, lambda cell: (wording.dataset(cell), *cell.place.people)).values()
-    data = _listed(_data(cell, options) for cell, *_ in alike)
+    data = wording.listed(_data(cell, options) for cell, *_ in alike)
     text = f"{subject[:1].upper()}{subject[1:]} on {data}."
     if first.is_by_others:  # their seeds, budget and tuning are not known
-        tested = latex_text(_listed(cell.record.layout.protocol_summary for cell in cells))
+        tested = latex_text(wording.listed(cell.record.layout.protocol_summary for cell in cells))
         return f"{text} The outputs were computed by others. The test data is {tested}."
     if any("synthetic" in cell.flags for cell in cells):
         text += " The EEG is SYNTHETIC, and says nothing about real people."
@@ -356,7 +358,7 @@ def _data(cell: Cell, options: ExportOptions) -> str:
         return f"{like}{latex_text(options.name(name + mark))}{sources} ({size})"
 
     if trained:
-        return f"{described(tested)}, after training on {_listed(map(described, trained))}"
+        return f"{described(tested)}, after training on {wording.listed(map(described, trained))}"
     return described(tested)
 
 
@@ -371,8 +373,3 @@ def _tuning(cells: Sequence[Cell]) -> str:
         within += " The others had none."
         return f"A tuned condition names each method's trials, which stayed {within}"
     return f"Each condition names its trials, which stayed {within}"
-
-
-def _listed(words: Iterable[str]) -> str:
-    *first, last = dict.fromkeys(words)
-    return f"{', '.join(first)} and {last}" if first else last

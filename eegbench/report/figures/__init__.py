@@ -86,8 +86,3 @@ def drawn(kind: str, panel: Sequence[Cell], styles: Styles, suffix: str) -> byte
         note = f"The figure {kind} cannot be drawn ({type(error).__name__}: {error!s:.200})."
         console.say(f"Note: {wording.title(panel[0])}, {panel[0].place.dataset}: {note}")
         return charts.rendered(partial(charts.note, note), suffix, title)
-
-
-def draw(kind: str, panel: Sequence[Cell], path: Path) -> None:
-    """Write one figure by itself, in the format that its suffix names."""
-    path.write_bytes(drawn(kind, panel, method_styles(panel), path.suffix))

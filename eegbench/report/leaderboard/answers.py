@@ -3,12 +3,8 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import permutations
 from math import inf
-from pathlib import Path
-from statistics import fmean
-
-import yaml
-from scipy.stats import rankdata
 
 from eegbench.bench.config.benchmarks import Benchmark
 from eegbench.bench.config.profiles import PAPER
@@ -17,13 +13,12 @@ from eegbench.report import grouping, published, wording
 from eegbench.report.bibliography import address, data_address
 from eegbench.report.caveats import mark_notes, marks
 from eegbench.report.grouping import Column
-from eegbench.report.leaderboard.panel import corner, entry, gap, method_field
+from eegbench.report.leaderboard.panel import TEXTS, Panel, corner, entry, gap, method_field
 from eegbench.report.tables import Field, Grid, Row
+from eegbench.reproduce import note_on_private_data
 from eegbench.results.cells import Cell
 from eegbench.results.comparing import ranking_metric
 
-TEXTS = yaml.safe_load(Path(__file__).with_name("texts.yaml").read_bytes())
-FEW_METHODS = 3
 SCALES = {"eer": 50, "crr": 100, "accuracy": 100, "balanced_accuracy": 100}
 """Where the bar of a metric ends. Each starts at 0."""
 NEWER_DATA = {"identification": ("another-day", "headset"), "imagery": ("imagery",)}
@@ -92,25 +87,32 @@ class Answer:
         """The best and the runner-up."""
         return list(_best_first(self.columns[0], self.metric).values())[:2]
 
+    @property
+    def is_tie(self) -> bool:
+        return len(self.podium) > len({wording.value(cell, self.metric) for cell in self.podium})
+
     def number(self, cell: Cell) -> Field:
         return _with_bar(entry(cell, self.metric, marks=marks([cell])), self.metric)
 
     def verdict(self) -> str:
-        """Say how sure the first place is."""
-        best, n_methods = self.podium[0], len(self.columns[0].fair)
-        ranks = [standing.rank for standing in self.columns[0].standings(self.metric).values()]
-        if n_methods == 1:
+        """Say how sure the first place is, and by which test."""
+        best, column = self.podium[0], self.columns[0]
+        standings, n_others = column.standings(self.metric), len(column.fair) - 1
+        n_close = n_others - sum(best in standing.behind for standing in standings.values())
+        others = f"the {n_others} other methods" if n_others > 1 else "the one other method"
+        test = f"a t-test paired over {wording.n_people(len(best.people))} (5%, Holm)"
+        if not n_others:
             text = "It is the only method that can be ranked so far."
-        elif not ranks:
+        elif self.is_tie:
+            text = f"A tie, on {wording.n_people(len(best.people))}."
+        elif not standings:
             text = "There are too few people to test the difference."
-        elif (n_first := ranks.count(1)) > 1:
-            share = "all" if n_first == n_methods else f"{n_first} of"
-            text = f"No clear winner: {share} {n_methods} methods share rank 1."
+        elif n_close:
+            some = others if n_close == n_others else f"{n_close} of {others}"
+            text = f"No clear winner: {test} cannot tell it from {some}."
         else:
-            only = "only " if n_methods <= FEW_METHODS else ""
-            text = f"Alone in rank 1, of {only}{n_methods} methods."
-        low, high = best.intervals.get(self.metric, (1, 0))
-        if (chance := best.chance(self.metric)) and low <= chance <= high:
+            text = f"Clearly ahead of {others}, by {test}."
+        if self.metric in best.intervals and not grouping.beats_chance(best, self.metric):
             text += " It may be no better than chance."
         return text
 
@@ -135,19 +137,27 @@ class Answer:
         elif "same-day" in flags:
             found.append("Enrolled and tested in one sitting.")
         name = wording.method_label(self.podium[0])
-        orders = [list(_best_first(c, self.metric)) for c in self.columns if len(c.fair) > 1]
-        if len(places := [order.index(name) for order in orders if name in order]) > 1:
-            found.append(f"First on {places.count(0)} of its {len(places)} data sets.")
-        return found
+        scores = [_badness(column, self.metric) for column in self.columns if len(column.fair) > 1]
+        leads = [
+            min((v for n, v in s.items() if n != name), default=inf) - s[name]
+            for s in scores
+            if name in s
+        ]
+        if len(leads) > 1:
+            n_first, n_tied = sum(lead > 0 for lead in leads), leads.count(0)
+            tied = f", and tied for first on {n_tied}" if n_tied else ""
+            found.append(f"First on {n_first} of its {len(leads)} data sets{tied}.")
+        return [*found, *filter(None, [note_on_private_data(self.podium[0])])]
 
-    def mean_places(self, metric: str) -> dict[str, float]:
-        """Average the places of the methods that have a fair result on every data set."""
-        columns = [_best_first(column, metric) for column in self.columns]
-        common = [name for name in columns[0] if all(name in column for column in columns)]
-        if len(common) < 2 or len(columns) < 2:
-            return {}
-        values = [[grouping.badness(column[name], metric) for name in common] for column in columns]
-        return dict(zip(common, map(fmean, rankdata(values, axis=1).T), strict=True))
+    def duels(self, metric: str) -> dict[str, list[bool]]:
+        """Tell for each method and each that it met whether it is ahead on more data sets."""
+        balances: dict[tuple[str, str], int] = {}
+        for scores in (_badness(column, metric) for column in self.columns):
+            for one, other in permutations(scores, 2):
+                point = (scores[one] < scores[other]) - (scores[one] > scores[other])
+                balances[one, other] = balances.get((one, other), 0) + point
+        by_method = grouped(balances, lambda pair: pair[0])
+        return {name: [balances[pair] > 0 for pair in pairs] for name, pairs in by_method.items()}
 
     @cached_property
     def rankings(self) -> dict[str, Grid]:
@@ -159,21 +169,23 @@ class Answer:
         return mark_notes(cell for column in self.columns for cell in column.cells)
 
     def _ranking(self, metric: str) -> Grid:
-        means = self.mean_places(metric)
+        duels = self.duels(metric) if len(self.columns) > 1 else {}
+        lost = {name: won.count(False) / len(won) for name, won in duels.items()}
         methods = grouping.by_method(cell for column in self.columns for cell in column.cells)
         ranked = [name for column in self.columns for name in _best_first(column, metric)]
         header = [corner(self.podium[0], metric), *map(_data_head, self.columns)]
         rows = []
-        for name in sorted(dict.fromkeys([*ranked, *methods]), key=lambda n: means.get(n, inf)):
+        for name in sorted(dict.fromkeys([*ranked, *methods]), key=lambda n: lost.get(n, inf)):
             rows.append(row := [method_field(methods[name])])
-            if means:
-                mean = means.get(name)
-                row.append(Field(f"{mean:.1f}" if mean else "-", sort=mean))
+            if won := duels.get(name):
+                row.append(Field(f"{sum(won)} of {len(won)}", sort=lost[name]))
+            elif duels:
+                row.append(Field("-"))
             row += [_ranked(methods[name], column, metric) for column in self.columns]
         firsts = [Column(column.name, column.fair[:1]) for column in self.columns]
         facts = grouping.facts(firsts, ("Chance", "Gallery", "Shortcuts left"), metric)
-        if means:
-            header.insert(1, Field("Mean place"))
+        if duels:
+            header.insert(1, Field("Ahead of", facets={"summary": "all columns"}))
             facts = {title: ["", *texts] for title, texts in facts.items()}
         return Grid(header, rows, [[title, *texts] for title, texts in facts.items()])
 
@@ -207,8 +219,12 @@ def _is_strict_headline(cell: Cell) -> bool:
 
 def _best_first(column: Column, metric: str) -> dict[str, Cell]:
     cells = [cell for cell in column.fair if metric in cell.values]
-    cells.sort(key=lambda cell: grouping.badness(cell, metric))
+    cells.sort(key=lambda cell: (grouping.badness(cell, metric), wording.is_ours(cell)))
     return {wording.method_label(cell): cell for cell in cells}
+
+
+def _badness(column: Column, metric: str) -> dict[str, float]:
+    return {name: grouping.badness(c, metric) for name, c in _best_first(column, metric).items()}
 
 
 def _data_head(column: Column) -> Field:
@@ -234,18 +250,25 @@ def _with_bar(field: Field, metric: str) -> Field:
 
 
 def paper_row(
-    paper: Benchmark, cells: list[Cell], counterparts: published.Counterparts, answers: list[Answer]
+    paper: Benchmark,
+    panels: list[Panel],
+    counterparts: published.Counterparts,
+    answers: list[Answer],
 ) -> Row:
     """Set a paper's headline number beside our rerun, a strict split, and other data."""
     claim = next(cell for cell in published.published_cells() if _is_headline(cell, paper))
     place, metric = claim.place, published.printed_metrics(claim)[0]
     where = f"{wording.table_name(claim)}, {place.condition}"
-    yield Field(paper.title, [where], address=address(place.method))
+    panels = [panel for panel in panels if panel.first.place.benchmark == paper.name]
+    shown = (panel for panel in panels if panel.scored or panel.first.place.table == place.table)
+    by_table = grouped(shown, lambda panel: wording.table_name(panel.first))
+    links = {name: alike[0].name for name, alike in by_table.items()}
+    yield Field(paper.title, [where], address=address(place.method), links=links)
     printed = published.published(claim, metric)
     assert printed is not None
     data = f"{place.dataset}, {wording.n_people(wording.all_people(claim))}"
     yield Field(f"{wording.metric_title(claim, metric)} {printed.value}", [data, printed.note])
-    reruns = [cell for cell in cells if _is_headline(cell, paper) and cell.state != "no data"]
+    reruns = [cell for panel in panels for cell in panel.cells if _is_headline(cell, paper)]
     rerun = max(reruns, key=_closeness, default=claim)
     yield _result(rerun, metric, published.comparison(rerun, metric))
     strict = counterparts.strict(rerun) if rerun.values else None

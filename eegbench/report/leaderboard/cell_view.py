@@ -4,6 +4,7 @@ import shlex
 from typing import Literal
 
 from eegbench.bench.config.benchmarks import built_in
+from eegbench.bench.config.profiles import PAPER
 from eegbench.io.console import duration
 from eegbench.protocols.audit import FLAGS
 from eegbench.protocols.user_split import UserSplit
@@ -32,6 +33,7 @@ def command(cell: Cell) -> str:
         return shlex.join(["eegbench", "score", "FILE.npz", *whiten, *named])
     is_built_in = place.benchmark in built_in()
     is_from_python = record.own_card and ".py:" not in place.method
+    is_default_seed = list(cell.seeds) == [0] and place.profile != PAPER.name
     options = [
         ("profile", place.profile),
         ("table", "" if is_built_in and place.table == place.benchmark else place.table),
@@ -40,7 +42,7 @@ def command(cell: Cell) -> str:
         ("protocol", place.condition if place.protocol == UserSplit.name else place.protocol),
         *record.options.items(),
         *(("exclude", pattern) for pattern in record.excluded),
-        *(("seed", str(seed)) for seed in cell.seeds if list(cell.seeds) != [0]),
+        *(("seed", str(seed)) for seed in cell.seeds if not is_default_seed),
         *(("set", wording.settings({n: v})) for n, v in place.overrides.items() if n != "tune"),
         ("tune", str(cell.n_trials or "")),
         *(("space", f"{name}={text}") for name, text in record.given_space.items()),
@@ -54,6 +56,7 @@ def commands(cell: Cell) -> list[tuple[str, str]]:
         return []
     if not cell.values:
         return [(f"{note_on_private_data(cell)} This command runs it:".lstrip(), command(cell))]
+    cell = cell.original if isinstance(cell, published.Repeat) else cell
     advice = how_to_reproduce(cell)
     if advice.is_exact:
         again = "This runs it again and compares the results. STORE is the folder of this page."
@@ -108,13 +111,14 @@ def metrics(cell: Cell) -> Grid:
     return grid
 
 
-def people(cell: Cell) -> Grid:
-    names = distinct_metrics(cell, cell.by_seed_and_person)
-    rows = []
+def people(cell: Cell) -> list[list[str]]:
+    """Return a header, and a row for each person. A `Grid` of so many fields would be slow."""
+    meanings = {n: cell.meaning(n) for n in distinct_metrics(cell, cell.by_seed_and_person)}
+    rows = [["Person", *(wording.metric_title(cell, name) for name in meanings)]]
     for person, values in cell.by_person.items():
-        texts = [wording.number(values[n], cell.meaning(n)) if n in values else "" for n in names]
+        texts = (wording.number(values[n], meanings[n]) if n in values else "" for n in meanings)
         rows.append([person, *texts])
-    return Grid(["Person", *(wording.metric_title(cell, name) for name in names)], rows)
+    return rows
 
 
 def tuning(cell: Cell) -> tuple[str, Grid]:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from math import comb
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,13 +15,14 @@ from eegbench.methods.registry import all_cards
 from eegbench.protocols.audit import BARS_A_RANK, FLAGS
 from eegbench.report import grouping, published, wording
 from eegbench.report.bibliography import address, data_address
-from eegbench.report.leaderboard.answers import QUESTIONS, TEXTS, Answer, paper_row
-from eegbench.report.leaderboard.panel import Panel
+from eegbench.report.leaderboard.answers import QUESTIONS, Answer, paper_row
+from eegbench.report.leaderboard.panel import TEXTS, Panel
 from eegbench.report.tables import Field, Grid
 from eegbench.results.cells import Cell
 from eegbench.results.records import NOT_ON_DISK
+from eegbench.results.store import Store
 
-TERMS = TEXTS["metrics"] | TEXTS["words"] | TEXTS["states"] | FLAGS
+TERMS = TEXTS["metrics"] | TEXTS["words"] | TEXTS["outcomes"] | TEXTS["states"] | FLAGS
 TERMS |= {flag: f"{FLAGS[flag]} Such a result has no rank." for flag in BARS_A_RANK}
 
 
@@ -39,12 +41,13 @@ class Document:
     def __init__(self, cells: Sequence[Cell], folder: Path | None = None) -> None:
         """`folder` is the store whose figures the page takes in."""
         self.folder = folder
-        self.cells = sorted(cells, key=grouping.benchmark_order)
-        self.scored = [cell for cell in self.cells if cell.values]
+        self.progress = Store(folder).progress() if folder else ""
+        self.cells = sorted(published.with_repeats(cells), key=grouping.benchmark_order)
+        self.scored = [cell for cell in published.without_repeats(self.cells) if cell.values]
         self.counterparts = published.Counterparts(self.cells)
         # A store of somebody's own study has no use for the papers' tables.
         has_papers = {c.place.benchmark for c in cells} & {p.name for p in published.papers()}
-        self.in_papers = published.published_cells() if has_papers else []
+        self.in_papers = published.published_cells() if has_papers else {}
         self.title, self.warning = "eegbench leaderboard", ""
         if n_synthetic := sum("synthetic" in cell.flags for cell in self.scored):
             which = "Each table marked SYNTHETIC"
@@ -85,6 +88,12 @@ class Document:
         answers = [Answer(question, self.columns) for question in QUESTIONS]
         return answers if any(answer.columns for answer in answers) else []
 
+    def ties(self) -> str:
+        """Say why ranks ask for more than a comparison does, with this page's largest column."""
+        n_methods = max((len(column.fair) for column in self.columns), default=0)
+        tests = count(comb(n_methods, 2), "test")
+        return TEXTS["ties"].format(tests=tests, methods=n_methods) if n_methods > 2 else ""
+
     def summary(self) -> Grid:
         header = ["Question", "Best (95% interval)", "Runner-up", "How sure", "Data"]
         return Grid(header, map(Answer.summary, self.answers))
@@ -92,17 +101,18 @@ class Document:
     @cached_property
     def papers(self) -> Grid:
         papers = published.papers() if self.in_papers else []
-        rows = [paper_row(paper, self.cells, self.counterparts, self.answers) for paper in papers]
+        rows = [paper_row(paper, self.panels, self.counterparts, self.answers) for paper in papers]
         return Grid(["Paper", "Published", "Our rerun", "On a strict split", "On other data"], rows)
 
     @cached_property
     def chapters(self) -> list[tuple[str, list[Section]]]:
-        """Each benchmark's title and tables, with the papers' tables that were not run."""
+        """Each benchmark's title and tables, then the papers' tables that were not run."""
         cells = sorted([*self.cells, *self.in_papers], key=grouping.benchmark_order)
         chapters = []
         for name, benchmark in grouped(cells, lambda cell: cell.place.benchmark).items():
             tables = grouped(benchmark, lambda cell: cell.place.table).values()
             sections = list(map(self._section, sorted(tables, key=grouping.table_order)))
+            sections.sort(key=lambda section: not any(panel.scored for panel in section.panels))
             chapters.append((benchmark[0].record.layout.benchmark_title or name, sections))
         return chapters
 
@@ -118,7 +128,9 @@ class Document:
     def _section(self, cells: list[Cell]) -> Section:
         place, layout = cells[0].place, cells[0].record.layout
         stored = [cell for cell in cells if cell not in self.in_papers]
-        in_paper = grouped((c for c in cells if c not in stored), lambda cell: cell.place.dataset)
+        in_paper = grouped(
+            (c for c in cells if c in self.in_papers), lambda cell: cell.place.dataset
+        )
         panels = [
             Panel(panel, in_paper.get(panel[0].place.dataset, []), self.counterparts)
             for panel in grouping.panels(stored)
@@ -126,6 +138,7 @@ class Document:
         for dataset, expected in in_paper.items():
             if all(panel.first.place.dataset != dataset for panel in panels):
                 panels.append(Panel([], expected, self.counterparts))
+        panels.sort(key=lambda panel: not panel.scored)
         title = wording.joined(": ", wording.table_name(cells[0]), layout.table_title)
         header = ["Source", "Data", "Condition", "Metric", "Value"]
         return Section(

@@ -3,6 +3,9 @@
 from collections.abc import Sequence
 from functools import cached_property
 from math import inf
+from pathlib import Path
+
+import yaml
 
 from eegbench.groups import grouped
 from eegbench.io.console import duration
@@ -12,12 +15,13 @@ from eegbench.report import grouping, published, wording
 from eegbench.report.caveats import data_notes, marks, method_notes
 from eegbench.report.figures import figure_paths
 from eegbench.report.grouping import Column
+from eegbench.report.leaderboard.controls import findings
 from eegbench.report.tables import Field, Grid, Row
 from eegbench.results.cells import Cell
-from eegbench.results.comparing import bars_to_rank, ranking_metric
+from eegbench.results.comparing import ranking_metric
 from eegbench.results.records import CellRecord
 
-PERSONAL = ("accuracy", "balanced_accuracy", "kappa")
+TEXTS = yaml.load(Path(__file__).with_name("texts.yaml").read_bytes(), yaml.CSafeLoader)
 DETAILED = ("balanced_accuracy", "kappa", *ACCEPTANCE_RATES, "parameters")
 DOUBTFUL_FLAGS = (
     *(*BARS_A_RANK, "adapts-to-test", "batch-dependent", "unrepeatable", "dead-channel"),
@@ -36,9 +40,13 @@ class Panel:
         self.name = grouping.file_stem([self.first])
         self.title = wording.heading(cells) if cells else f"{self.first.place.dataset}: not run"
         self.scored = [cell for cell in cells if cell.values]
-        self.figures = figure_paths(self.scored) if self.scored else {}
+        drawn = published.without_repeats(self.scored)
+        self.figures = figure_paths(drawn) if drawn else {}
         self.metrics = grouping.headline_metrics(self.scored) if self.scored else []
         self.columns = grouping.columns_of(cells)
+        has_controls = self.first.place.benchmark == "controls"
+        self.findings = list(findings(cells)) if has_controls else []
+        self._labels = wording.CONTROLS if has_controls else {}
 
     @cached_property
     def overviews(self) -> dict[str, Grid]:
@@ -58,7 +66,8 @@ class Panel:
         """Lay out one metric. Each column's head is a cell that stands for its condition."""
         header = [corner(self.first, metric)]
         for column, head in heads.items():
-            header.append(Field(column.name or "Ours", facets={"protocol": head.place.protocol}))
+            name = self._labels.get(column.name, column.name or "Ours")
+            header.append(Field(name, facets={"protocol": head.place.protocol}))
         rows = []
         shown = [cell for column in self.columns for cell in column.cells]
         for method in grouping.by_method([*shown, *self.in_paper]).values():
@@ -100,21 +109,11 @@ class Panel:
         ]
         return Grid(header, rows)
 
-    def by_person(self) -> Grid:
-        """Tabulate imagery by person. Where people are the classes, one person has no kappa."""
-        cells = [c for c in self.scored if set(PERSONAL) <= set(c.values) and "crr" not in c.values]
-        people = sorted({person for cell in cells for person in cell.people})
-        rows = []
-        for cell, condition in grouping.column_names(cells).items():
-            rows.append(row := [condition, wording.method_label(cell)])
-            for values in (cell.by_person.get(person, {}) for person in people):
-                texts = [wording.number(values[name], name) for name in PERSONAL if name in values]
-                row.append(" / ".join(texts))
-        return Grid(["Condition", "Method", *people], rows)
-
     def notes(self) -> list[str]:
         """Remark on the data, the published numbers, the methods, and the cells not complete."""
-        lines = data_notes(self.cells) if self.cells else []
+        names = dict.fromkeys(cell.place.condition for cell in self.scored)
+        lines = [f"{self._labels[n]}: {TEXTS['controls'][n]}" for n in names if n in self._labels]
+        lines += data_notes(self.cells) if self.cells else []
         remarks: dict[tuple[str, str], list[str]] = {}
         for cell in self.scored:
             for metric in cell.values:
@@ -136,7 +135,7 @@ def _best_first(rows: list[list[Field]], metric: str) -> list[list[Field]]:
     """Sort by the strictest of the columns with most results. What has no rank comes last."""
 
     def badness(field: Field) -> float:
-        if field.sort is None or not field.cell or bars_to_rank(field.cell):
+        if field.sort is None or not field.cell or field.is_unranked:
             return inf
         return grouping.badness(field.cell, metric)
 
@@ -188,7 +187,7 @@ def entry(
         return Field("does not apply")
     if not cell.values:
         why = cell.reason if cell.state == "missing" else ""
-        return Field(cell.state, [why, *notes], cell=cell, is_doubtful=cell.state == "failed")
+        return Field(cell.state, [why, *notes], cell=cell)
     doubts = [flag for flag in cell.flags if flag in DOUBTFUL_FLAGS]
     if cell.n_missing:
         doubts.append(f"a seed is {cell.state}")
@@ -201,6 +200,7 @@ def entry(
         cell=cell,
         sort=cell.values.get(metric),
         is_doubtful=bool(doubts),
+        is_unranked=bool(column and cell not in column.fair),
     )
 
 

@@ -8,13 +8,16 @@ papers: >-
   same method on a strict split of those recordings, and on a harder test elsewhere.
 rankings: >-
   Each question has a column for each data set. Methods share a rank if a test paired by person
-  cannot tell them apart. The mean place averages a method's position (1st, 2nd, ...) over the data
-  sets, among the methods that ran on all of them. It is a summary, and not a test.
+  cannot tell them apart. Two methods are set against each other only on the data sets that both
+  ran on, and the one that is ahead of most others stands first.
 quoted: The paper quotes these from others. Their protocols differ, and they are not rerun.
-ties: &ties >-
+differences: >-
+  The difference is A minus B on the people whom both were tested on, with its 95% interval. p is
+  from a t-test, paired by person, and corrected (Holm) for all rows shown.
+ties: >-
   Two methods can share a rank although a comparison of those two alone finds a difference. The
-  ranks correct for every pair in the column, which is 136 tests among 17 methods, so they ask for
-  stronger evidence.
+  ranks correct for every pair in the column, here up to {tests} among {methods} methods, so they ask
+  for stronger evidence.
 explanations:
   - >-
     A range beside a number is its 95% interval, from resampling people. Compare numbers only within
@@ -24,7 +27,6 @@ explanations:
     Holm's correction. A method gets a new rank only if one of the rank above clearly beats it. A
     result has no rank, and is never named the best, if its protocol was changed or if it is flagged
     as a leak, as by duplicate-signal or shared-samples. The list of flags below marks those.
-  - *ties
   - >-
     A difference is ours minus the published number. It is given only where data and budget are the
     paper's.
@@ -100,11 +102,33 @@ words:
   not comparable: >-
     Our data, budget or settings are not the paper's, so the gap to the published number does not
     test the paper's claim.
+  rank: >-
+    Methods share a rank if a t-test, paired by person, cannot tell them apart (5%, Holm's
+    correction).
+  Ahead of: >-
+    Of the methods that share a data set with this one, those whose score it beats on more data sets
+    than it loses on. It is a summary, and not a test.
   ours: We, the authors of eegbench, made this method.
   cpu: The profile cpu trains on a reduced budget, far below the papers' own.
   changed-settings: The benchmark or the reduced budget changed some of the method's own settings.
   test-prompted: >-
     Some settings were chosen after test scores had been seen, which may flatter the method.
+outcomes:
+  not run: Nobody has run this yet. As a link, it opens to the command that would.
+  failed: It was run, and ended in an error.
+  missing: A run has planned it, but has not finished it.
+  unsupported: The method or the data cannot do this test, so no run can give a result.
+  does not apply: The benchmark does not ask this of the method.
+controls:
+  all: >-
+    what the method gets on the ladder, after its own filter and without mains hum. That is not the
+    whole recording, so a part that the filter removes can score higher.
+  shuffled-labels: the usual signal, with the names shuffled in training. It should give chance.
+  mains: only 50 and 60 Hz. Hum tells of the electrodes' contact on that day, and not of the brain.
+  muscle: only what lies above 30 Hz, which on the scalp is mostly muscle.
+  eyes: only the channels beside the eyes. They carry blinks and gaze, but some brain activity too.
+  aperiodic: random noise with the slope and the offset of each channel's spectrum.
+  periodic: the signal without that slope, which leaves the rhythms and the coupling of channels.
 states:
   EO: Rest with eyes open.
   EC: Rest with eyes closed.

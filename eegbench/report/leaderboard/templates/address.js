@@ -2,23 +2,58 @@
 // The view lives in the address: filters, metric, order and folds after "?", the open cell after "#".
 
 const MOST_UNFOLDED = 6;
+const BENEATH_FILTERS = 64; // pixels
 const currentView = () => new URLSearchParams(location.search);
 const words = (view, name) => view.get(name)?.split(" ") ?? [];
 const folds = all("details[id]");
 const openAsWritten = new Set(folds.filter((fold) => fold.open));
 const selects = all("#filters select, #pair select");
+const isShown = (part) => !part.closest("[hidden], dialog:not([open]), details:not([open]) > :not(summary)");
+/** Where the reader was when they opened a cell. */
+let beforeCell;
 
-/** Change the view. The part that the reader is using stays where it is on the screen. */
-function change(values, inUse) {
+/** The table that fills most of the screen, or else the first heading on it. */
+function beingRead() {
+  const heightOnScreen = (part) => {
+    const box = part.getBoundingClientRect();
+    return Math.min(box.bottom, innerHeight) - Math.max(box.top, BENEATH_FILTERS);
+  };
+  const onScreen = (selector) => all(selector).filter((part) => isShown(part) && heightOnScreen(part) > 0);
+  const [largest] = onScreen("main .table, main figure").sort((a, b) => heightOnScreen(b) - heightOnScreen(a));
+  return largest ?? onScreen("main summary, main h2, main section > *")[0];
+}
+
+/** Write the view into the address, so that a link leads to the part in use. */
+function remember(values, inUse) {
   const view = currentView();
   for (const [name, value] of Object.entries(values)) value ? view.set(name, value) : view.delete(name);
   const query = String(view) && `?${view}`;
-  // A link to this view should lead to that part too.
-  const part = inUse?.closest("dialog, details[id][open], section[id], #explore");
+  const part = inUse?.closest("dialog, details[id], section[id], #explore");
   history.replaceState(history.state, "", location.pathname + query + (part ? `#${part.id}` : location.hash));
+}
+
+/** Change the view. The part that the reader is using stays where it is on the screen. */
+function change(values, inUse) {
   const top = inUse?.getBoundingClientRect().top;
+  remember(values, inUse);
   show();
-  if (inUse) scrollBy(0, inUse.getBoundingClientRect().top - top);
+  if (inUse && isShown(inUse)) scrollBy(0, inUse.getBoundingClientRect().top - top);
+}
+
+/** A filter folds the page anew, but leaves the table that is being read open and in place. */
+function changeFilters(values) {
+  const filters = byId("filters");
+  const hasScrolledPast = byId("explore").getBoundingClientRect().top < filters.getBoundingClientRect().top - 1;
+  const inUse = (hasScrolledPast && beingRead()) || filters;
+  const top = inUse.getBoundingClientRect().top;
+  const around = folds.filter((fold) => fold.open && fold.contains(inUse));
+  change({ ...values, folds: "" }, inUse);
+  for (const fold of around) fold.open = true;
+  keepFolds();
+  if (isShown(inUse)) return scrollBy(0, inUse.getBoundingClientRect().top - top);
+  const left = all("#explore .panel").filter(isShown);
+  const next = left.find((panel) => inUse.compareDocumentPosition(panel) & Node.DOCUMENT_POSITION_FOLLOWING);
+  (next ?? left.at(-1) ?? byId("explore")).scrollIntoView();
 }
 
 function chooseOrder(table, heading) {
@@ -46,7 +81,6 @@ function keepFolds(event) {
 }
 
 function prepareShown(view) {
-  const isShown = (part) => !part.closest("details:not([open]), dialog:not([open])");
   for (const table of all("main table, dialog[open] table").filter(isShown)) {
     prepare(table);
     const prefix = `${nameOf(table)}.`;
@@ -78,11 +112,18 @@ function follow() {
   for (const cell of all("dialog[open]")) if (cell !== target) cell.close();
   show();
   if (target?.matches("dialog")) return openCell(target);
+  if (beforeCell?.address === location.href) return setTimeout(returnFromCell);
   if (!target?.closest("details:not([open]), [hidden]")) return;
   if (target.closest("[hidden]")) change(noFilters());
   for (const fold of folds) if (fold.contains(target)) fold.open = true;
   keepFolds();
   target.scrollIntoView();
+}
+
+/** This waits for the browser, which after a step back moves the focus to the part in the address. */
+function returnFromCell() {
+  beforeCell.link.focus({ preventScroll: true });
+  scrollTo(0, beforeCell.top);
 }
 
 function openCell(cell) {
@@ -113,6 +154,7 @@ document.addEventListener("click", (event) => {
   event.preventDefault();
   if (link.matches(".close")) return link.closest("dialog").close();
   const target = byId(link.hash.slice(1));
+  beforeCell = target.matches("dialog") ? { address: location.href, link, top: scrollY } : undefined;
   history.pushState({ view: link.search }, "", link.href);
   follow();
   if (target.matches("dialog")) return;
@@ -133,12 +175,17 @@ document.addEventListener("close", (event) => {
 document.addEventListener("toggle", keepFolds, true);
 window.addEventListener("popstate", follow);
 for (const select of selects) {
-  const unfolded = FILTERS.includes(select.name) ? { folds: "" } : {};
-  select.addEventListener("change", () => change({ [select.name]: select.value, ...unfolded }, select));
+  const apply = FILTERS.includes(select.name) ? changeFilters : change;
+  select.addEventListener("change", () => apply({ [select.name]: select.value }, select));
 }
 byId("filters").addEventListener("reset", (event) => {
   event.preventDefault();
-  change(noFilters(), event.target);
+  changeFilters(noFilters());
+});
+let scrolling;
+window.addEventListener("scroll", () => {
+  clearTimeout(scrolling);
+  scrolling = setTimeout(() => document.querySelector("dialog[open]") || remember({}, beingRead()), 150);
 });
 
 // The manual lies beside the leaderboard in a copy of the source. A page that was sent alone only names it.
@@ -149,4 +196,4 @@ if (location.protocol === "file:" && location.pathname.endsWith("/leaderboard/in
 }
 
 follow();
-if (location.search && !document.querySelector("dialog[open]")) byId(location.hash.slice(1))?.scrollIntoView();
+if (!document.querySelector("dialog[open]")) byId(location.hash.slice(1))?.scrollIntoView();

@@ -37,7 +37,7 @@ function differenceRow({ cells, metric, mean, low, high, people, better }, p, na
     return element("td", {}, link, ...notes.map((note) => small(note)));
   });
   const [rank, otherRank] = cells.map((cell) => cell.values[metric][2]);
-  const tie = rank && rank === otherRank ? [small(`but both have rank ${rank}: see below`)] : [];
+  const tie = rank && rank === otherRank ? [small(`but both have rank ${rank}`)] : [];
   const verdict = !better ? ["no fair test"] : p < 0.05 ? [element("b", {}, better), ...tie] : ["cannot tell"];
   return element(
     "tr",
@@ -77,7 +77,8 @@ function showDifferences(view) {
     element("thead", {}, element("tr", {}, ...titles.map((title) => element("th", { scope: "col" }, title)))),
     element("tbody", {}, ...tests.map((test, at) => differenceRow(test, corrected[at], names))),
   );
-  table.setAttribute("aria-label", names.join(" against "));
+  table.setAttribute("aria-label", `A is ${names[0]}, and B is ${names[1]}`);
+  table.dataset.keys = 2;
   const options = narrowing.flatMap((name) => [`--${name}`, view.get(name)]);
   box.replaceChildren(
     element("div", { className: "table" }, table),

@@ -25,9 +25,10 @@ const shownRows = (part) =>
 function captionOf(table) {
   const around = table.closest("[data-title], dialog");
   const title = around?.dataset.title ?? all("h2, .where", around ?? table).map((part) => part.textContent).join(". ");
+  const label = table.getAttribute("aria-label");
   const warning = document.querySelector(".warning b")?.textContent;
-  const parts = [title, table.getAttribute("aria-label"), warning].filter(Boolean);
-  return parts.map((part) => part.replace(/\.?$/, ".")).join(" ");
+  const parts = [title, table.dataset.name === "main" ? `Numbers are ${label}. ${data.terms[label] ?? ""}` : label, warning];
+  return `${parts.filter(Boolean).join(". ")}.`.replace(/([.?])\s*\./g, "$1");
 }
 
 /** The keys of the papers and data sets behind the cells that a table shows. */
@@ -67,35 +68,100 @@ function escaped(text) {
   return [...text.replace(/\s+/g, " ")].map((sign) => data.escapes[sign] ?? code(sign)).join("").replaceAll("--", "-{}-");
 }
 
+// What fits a page at LaTeX's \scriptsize, which is 7 pt or more: letters in a line, and lines.
+const PAGE_LETTERS = 92;
+const PAGE_LINES = 66;
+const LETTERS = { gap: 2, firstColumn: 17, interval: 12 };
+const sum = (numbers) => numbers.reduce((a, b) => a + b, 0);
+const longest = (texts) => Math.max(0, ...texts.map((text) => text.length));
+const linesOf = ({ text, interval, notes }) => [text, interval && `(${interval})`, ...notes].filter(Boolean);
+const piecesOf = (line) => line.split(/(?<=[/>+=_])(?=\S)/);
+
+/** Divide items into runs that each fit. */
+function packed(items, fits) {
+  const runs = [];
+  for (const item of items) {
+    if (runs.length && fits([...runs.at(-1), item])) runs.at(-1).push(item);
+    else runs.push([item]);
+  }
+  return runs;
+}
+
+/** A pattern for any of some names, as whole words. */
+function anyOf(names) {
+  const literal = (name) => name.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&");
+  const longestFirst = [...names].sort((a, b) => b.length - a.length);
+  return `(?<![\\w/-])(?:${longestFirst.map(literal).join("|") || "$^"})(?![\\w/-])`;
+}
+
+/** In LaTeX, the meanings of the terms in some rows, and the notes on their methods. */
+function notesOn(table, rows) {
+  const around = table.closest("[data-title], dialog") ?? table;
+  const lines = rows.flat().flatMap(linesOf);
+  const explained = all(".words .terms div", around).map((term) => [...term.children].map((part) => part.textContent));
+  const terms = Object.entries({ ...data.terms, ...Object.fromEntries(explained) })
+    .filter(([term]) => new RegExp(anyOf([term])).test(lines.join("\n")))
+    .map(([term, meaning]) => `\\emph{${escaped(term)}}: ${escaped(meaning)}`);
+  const method = anyOf(new Set(all("tr[data-method] > th", around).map((head) => partsOf(head).text)));
+  const notes = all(":scope > .notes li, :scope > .published, :scope > .finding", around).map(({ textContent: note }) => {
+    const [list] = note.match(`${method}(?:, ${method})*`) ?? [];
+    const shown = list?.match(new RegExp(method, "g")).filter((name) => lines.includes(name));
+    return !list ? note : shown.length ? note.replace(list, () => shown.join(", ")) : "";
+  });
+  return [...terms, ...notes.filter(Boolean).map(escaped)].join(" ");
+}
+
+/** Divide a table into parts that each fit a page. The columns that name a row stand in all. */
+function pagesOf(table) {
+  const [head, body, foot] = [table.tHead, table.tBodies[0], table.tFoot].map(shownRows);
+  const columns = head[0].map((_, at) => {
+    const fields = [...head, ...body, ...foot].map((row) => row[at]);
+    const lines = fields.flatMap(linesOf);
+    const words = lines.flatMap(piecesOf).flatMap((piece) => piece.split(/ |(?<=[a-z]-)(?=[a-z])/));
+    const least = !at ? LETTERS.firstColumn : fields.some((field) => field.interval) ? LETTERS.interval : 0;
+    return { at, least: LETTERS.gap + Math.max(least, 0.5 + longest(words)), whole: LETTERS.gap + 1 + longest(lines) };
+  });
+  const keys = columns.splice(0, Number(table.dataset.keys ?? 1));
+  const spareLetters = (some) => PAGE_LETTERS - sum([...keys, ...some].map(({ least }) => least));
+  return packed(columns, (some) => spareLetters(some) >= 0).flatMap((some) => {
+    const shown = [...keys, ...some];
+    const wishes = shown.map(({ least, whole }) => Math.max(0, whole - least));
+    const granted = Math.min(1, spareLetters(some) / (sum(wishes) || 1));
+    const widths = shown.map(({ least }, at) => least + granted * wishes[at]);
+    const cut = (rows) => [head, rows, foot].map((part) => part.map((row) => shown.map(({ at }) => row[at])));
+    const wrapped = (field, at) => sum(linesOf(field).map((line) => Math.ceil(line.length / (widths[at] - LETTERS.gap))));
+    const fits = (rows) => {
+      const prose = 2 * captionOf(table).length + notesOn(table, rows).length;
+      return sum(rows.map((row) => 0.4 + Math.max(...row.map(wrapped)))) + prose / PAGE_LETTERS <= PAGE_LINES;
+    };
+    return packed(body, (rows) => fits(cut(rows).flat())).map((rows) => ({ widths, sections: cut(rows) }));
+  });
+}
+
+/** Nothing is scaled: fields wrap, and what does not fit a page goes on in further tables. */
 function asLatex(table) {
-  const broken = (text) => text.match(/\S.{0,35}(?=\s|$)|\S+/g) ?? [];
-  const field = ({ text, interval, notes }) => {
-    const small = (line) => `{\\scriptsize ${escaped(line)}}`;
-    const lines = broken(text).map(escaped);
-    if (interval) lines.push(`${lines.pop()} ${small(`(${interval})`)}`);
-    lines.push(...notes.flatMap(broken).map(small));
-    return lines.length < 2 ? lines.join("") : `\\begin{tabular}[t]{@{}l@{}}${lines.join("\\\\")}\\end{tabular}`;
-  };
-  const parts = [table.tHead, table.tBodies[0], table.tFoot].map(shownRows).filter((rows) => rows.length);
-  const body = parts.map((rows) => rows.map((row) => `${row.map(field).join(" & ")} \\\\`).join("\n"));
+  const breakable = (line) => piecesOf(line).map(escaped).join("\\allowbreak{}");
+  const field = (parts) => `\\raggedright ${linesOf(parts).map(breakable).join("\\par ")}`;
+  const section = (rows) => rows.map((row) => `${row.map(field).join(" & ")} \\tabularnewline`).join("\n\\addlinespace[2pt]\n");
+  const column = (letters) => `p{\\dimexpr${(letters / PAGE_LETTERS).toFixed(3)}\\linewidth-2.1\\tabcolsep}`;
   const keys = citedBy(table);
   const ranges = table.querySelector(".interval") ? " Brackets hold 95% intervals over people." : "";
-  const around = table.closest("[data-title], dialog");
-  const notes = around ? all(":scope > .notes li, :scope > .published", around) : [];
-  return `% Needs \\usepackage{booktabs,graphicx}${keys.length ? ", and this table's BibTeX" : ""}.
-\\begin{table}[htbp]
-\\centering\\footnotesize
-\\caption{${escaped(captionOf(table) + ranges)}${keys.length ? ` Sources:~\\cite{${keys}}.` : ""}}
-\\resizebox*{!}{\\ifdim\\totalheight>0.7\\textheight 0.7\\textheight\\else\\totalheight\\fi}{%
-\\resizebox{\\ifdim\\width>\\linewidth\\linewidth\\else\\width\\fi}{!}{%
-\\begin{tabular}{${"l".repeat(parts[0][0].length)}}
+  const floats = pagesOf(table).map(({ widths, sections }, at, pages) => {
+    const part = pages.length > 1 ? ` Part ${at + 1} of ${pages.length}.` : "";
+    return `\\begin{table*}[tp]
+\\centering\\scriptsize\\setlength{\\tabcolsep}{3pt}
+\\caption{${escaped(captionOf(table) + ranges + part)}${keys.length ? ` Sources:~\\cite{${keys}}.` : ""}}
+\\smallskip
+\\begin{tabular}{${widths.map(column).join("")}}
 \\toprule
-${body.join("\n\\midrule\n")}
+${sections.map(section).filter(Boolean).join("\n\\midrule\n")}
 \\bottomrule
-\\end{tabular}}}
-\\par\\smallskip{\\scriptsize\\raggedright ${notes.map((note) => escaped(note.textContent)).join(" ")}\\par}
-\\end{table}
+\\end{tabular}
+\\par\\smallskip{\\raggedright ${notesOn(table, sections.flat())}\\par}
+\\end{table*}
 `;
+  });
+  return `% Needs \\usepackage{booktabs}${keys.length ? ", and this table's BibTeX" : ""}.\n${floats.join("\n")}`;
 }
 
 function addCopyButton(command) {

@@ -21,7 +21,7 @@ function partsOf(field) {
   return {
     text: main.textContent.trim(),
     interval: field.querySelector(".interval")?.textContent ?? "",
-    notes: all("small:not(.interval)", field).map((note) => note.textContent),
+    notes: all("small:not(.interval, .links)", field).map((note) => note.textContent),
   };
 }
 
@@ -56,8 +56,15 @@ function sortKey(field) {
   return Number.isFinite(Number(text)) ? Number(text) : text;
 }
 
+/** The written order may rest on columns that a filter hides. The first that is left then gives it. */
+function defaultOrder(table) {
+  const first = table.querySelector("thead [data-protocol]:not([hidden])");
+  return table.dataset.name === "main" && first && table.querySelector("thead [hidden]") ? String(first.cellIndex) : "";
+}
+
 /** The order is a column's number, with "r" if reversed. At first the best value is on top. */
 function sortTable(table, order = "") {
+  if (table.tHead.rows[0].cells[parseInt(order)]?.hidden ?? true) order = defaultOrder(table);
   if (order === (table.order ?? "")) return;
   table.order = order;
   const headings = [...table.tHead.rows[0].cells];
@@ -68,13 +75,14 @@ function sortTable(table, order = "") {
     const falls = "falls" in table.dataset && "protocol" in headings[column].dataset;
     const sign = order.endsWith("r") === falls ? 1 : -1;
     headings[column].setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
-    // In both directions numbers come first, then text such as "not run", then nothing.
-    const kind = (key) => ["number", "string", "object"].indexOf(typeof key);
+    // In both directions numbers come first, then those without a rank, then text, then nothing.
+    const kind = (key, row) =>
+      2 * ["number", "string", "object"].indexOf(typeof key) + ("unranked" in row.cells[column].dataset);
     const compare = (a, b) =>
       typeof a === "string" ? a.localeCompare(b, "en", { numeric: true }) : a - b;
     rows = rows
       .map((row) => [sortKey(row.cells[column]), row])
-      .sort(([a], [b]) => kind(a) - kind(b) || sign * compare(a, b))
+      .sort((a, b) => kind(...a) - kind(...b) || sign * compare(a[0], b[0]))
       .map(([, row]) => row);
   }
   table.tBodies[0].append(...rows);
@@ -91,8 +99,9 @@ function filterTable(table, view) {
   const headings = [...table.tHead.rows[0].cells];
   const rows = [...table.tBodies[0].rows];
   for (const row of rows) row.hidden = !passes(row.dataset, view);
+  const lacksColumn = headings.some((heading) => !passes(heading.dataset, view));
   for (const heading of headings) {
-    const isHidden = !passes(heading.dataset, view);
+    const isHidden = "summary" in heading.dataset ? lacksColumn : !passes(heading.dataset, view);
     if (isHidden === heading.hidden) continue;
     for (const row of table.rows) row.cells[heading.cellIndex].hidden = isHidden;
   }

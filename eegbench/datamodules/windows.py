@@ -22,7 +22,7 @@ from eegbench.protocols.windowing import states_of
 from eegbench.recording import Recording
 
 RANK_TOLERANCE = 1e-10
-SAMPLES_PER_CHUNK = 2**22
+SAMPLES_PER_CHUNK = 2**19  # so that the work on a chunk stays in the processor's cache
 
 
 def corrected(samples: np.ndarray, spans: Spans, signal: Signal) -> np.ndarray:

@@ -5,7 +5,6 @@ The background is a straight line through each channel's log power over log freq
 
 import numpy as np
 from scipy.fft import dct, idct
-from scipy.signal import welch
 
 from eegbench.io.files import digest
 
@@ -45,6 +44,8 @@ def without_background(stretches: list[np.ndarray], sfreq: float) -> list[np.nda
 
 def fit_background(stretches: list[np.ndarray], sfreq: float) -> np.ndarray:
     """Return (channels, 2): the slope, and the natural logarithm of the µV²/Hz at 1 Hz."""
+    from scipy.signal import welch  # slow to import, and only two controls need it
+
     n_fft = round(SEGMENT_SECONDS * sfreq)
     hertz, lengths = np.fft.rfftfreq(n_fft, 1 / sfreq), [stretch.shape[1] for stretch in stretches]
     spectra = [

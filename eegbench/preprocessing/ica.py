@@ -2,13 +2,15 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-import mne
 import numpy as np
-from scipy.signal import welch
 
 from eegbench.datasets.electrodes import standard_montage
+from eegbench.preprocessing.filtering import band_pass
+
+if TYPE_CHECKING:  # the functions import it, so that a run without ICA need not wait for it
+    import mne
 
 MAX_COMPONENTS = 20
 EYE_CHANNELS = ("Fp1", "Fp2", "Fpz", "AF7", "AF8")
@@ -34,6 +36,8 @@ class Cleaning(NamedTuple):
 
 def fit_cleaning(signal: np.ndarray, sfreq: float, channels: Sequence[str]) -> Cleaning:
     """Fit ICA to a signal high-passed at 1 Hz."""
+    import mne
+
     matrix = np.eye(len(channels))
     live = np.flatnonzero(np.ptp(signal, axis=1) > 0)
     spread = np.linalg.eigvalsh(np.atleast_2d(np.cov(signal)))
@@ -56,18 +60,20 @@ def fit_cleaning(signal: np.ndarray, sfreq: float, channels: Sequence[str]) -> C
     return Cleaning(matrix, len(eyes), len(muscles), float(1 - kept))
 
 
-def _eye_components(ica: mne.preprocessing.ICA, raw: mne.io.RawArray) -> list[int]:
+def _eye_components(ica: "mne.preprocessing.ICA", raw: "mne.io.RawArray") -> list[int]:
     frontal = [name for name in EYE_CHANNELS if name in raw.ch_names]
     if not frontal:
         return []
     both = np.vstack([ica.get_sources(raw).get_data(), raw.get_data(frontal)])
-    slow = mne.filter.filter_data(both, raw.info["sfreq"], *EYE_BAND_HZ)
+    slow = band_pass(both, raw.info["sfreq"], *EYE_BAND_HZ)
     correlation = np.corrcoef(slow)[: ica.n_components_, ica.n_components_ :]
     return np.flatnonzero(np.abs(correlation).max(axis=1) > EYE_CORRELATION).tolist()
 
 
-def _muscle_components(ica: mne.preprocessing.ICA, raw: mne.io.RawArray) -> list[int]:
+def _muscle_components(ica: "mne.preprocessing.ICA", raw: "mne.io.RawArray") -> list[int]:
     """Return those whose power rises steeply with frequency, at one electrode on the cap's rim."""
+    from scipy.signal import welch
+
     sfreq, places = raw.info["sfreq"], standard_montage().get_positions()["ch_pos"]
     hertz, power = welch(ica.get_sources(raw).get_data(), sfreq, nperseg=int(sfreq))
     is_kept = (hertz >= MUSCLE_BAND_HZ[0]) & (hertz <= MUSCLE_BAND_HZ[1])

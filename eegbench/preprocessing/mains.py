@@ -4,8 +4,6 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from scipy.signal import fftconvolve, firwin, hilbert
-from scipy.signal.windows import tukey
 
 from eegbench.errors import InputError
 from eegbench.preprocessing.settings import MAINS_HZ
@@ -31,16 +29,15 @@ def without_mains(
         return signal
     waves, fit = _waves_and_fit(n_piece, sfreq, mains)
     taper = np.hanning(n_piece + 2)[1:-1]
-    signal = signal.astype(np.float64)
-    hum, weight = np.zeros_like(signal), np.zeros(n_samples)
+    tapered, steps = (waves * taper).astype(np.float32), np.diff(signal).astype(np.float32)
+    hum, weight = np.zeros(signal.shape, np.float32), np.zeros(n_samples, np.float32)
     last = n_samples - n_piece
     for first in [*range(0, last, n_piece // 2), last]:
         piece = slice(first, first + n_piece)
-        hum[:, piece] += np.diff(signal[:, piece]) @ fit @ waves * taper
+        hum[:, piece] += steps[:, first : first + n_piece - 1] @ fit @ tapered
         weight[piece] += taper
     hum /= weight
-    signal -= hum
-    return signal
+    return signal - hum
 
 
 def mains_only(signal: np.ndarray, sfreq: float, mains: tuple[float, ...]) -> np.ndarray:
@@ -48,6 +45,8 @@ def mains_only(signal: np.ndarray, sfreq: float, mains: tuple[float, ...]) -> np
 
     The ends fade, as a sudden end would spread the slow rhythms into that band.
     """
+    from scipy.signal import fftconvolve, firwin, windows
+
     edges = [
         hum + side for hum in mains if hum + KEPT_HZ < sfreq / 2 for side in (-KEPT_HZ, KEPT_HZ)
     ]
@@ -58,13 +57,15 @@ def mains_only(signal: np.ndarray, sfreq: float, mains: tuple[float, ...]) -> np
         )
     n_taps = round(FILTER_SECONDS * sfreq) | 1
     taps = firwin(n_taps, edges, pass_zero=False, window="blackman", fs=sfreq)
-    fade = tukey(signal.shape[1], 2 * FADE_SECONDS * sfreq / signal.shape[1])
+    fade = windows.tukey(signal.shape[1], 2 * FADE_SECONDS * sfreq / signal.shape[1])
     centred = signal - signal.mean(axis=1, keepdims=True, dtype=np.float64)
     return fftconvolve(centred * fade, taps[None], "same", axes=1)
 
 
 def moved_down(signal: np.ndarray, sfreq: float, hertz: float) -> np.ndarray:
     """Lower every frequency by `hertz`. Sizes, and the phases between channels, stay."""
+    from scipy.signal import hilbert
+
     time = np.arange(signal.shape[1]) / sfreq
     return (hilbert(signal) * np.exp(-2j * np.pi * hertz * time)).real
 
@@ -84,4 +85,4 @@ def _waves_and_fit(
     envelopes = np.polynomial.legendre.legvander(np.linspace(-1, 1, n_samples), degree).T
     carriers = np.vstack([np.cos(phases), np.sin(phases)])
     waves = (carriers[:, None] * envelopes).reshape(-1, n_samples)
-    return waves, np.linalg.pinv(np.diff(waves), rcond=1e-6)
+    return waves, np.linalg.pinv(np.diff(waves), rcond=1e-6).astype(np.float32)

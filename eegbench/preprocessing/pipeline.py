@@ -3,9 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.signal.windows import hann
 
 from eegbench.formats.channels import EYE_CHANNELS
 from eegbench.io import environment
@@ -48,6 +46,8 @@ def z_scored(signal: np.ndarray) -> np.ndarray:
 
 def running_standardised(signal: np.ndarray) -> np.ndarray:
     """Standardise by the exponential mean and variance so far (Schirrmeister et al. 2017)."""
+    import pandas as pd
+
     frame = pd.DataFrame(signal.T)
     centred = frame - frame.ewm(alpha=RUNNING_FACTOR).mean()
     spread = np.sqrt((centred**2).ewm(alpha=RUNNING_FACTOR).mean().to_numpy())
@@ -63,7 +63,7 @@ def spectrogram(signal: np.ndarray, n_frames: int) -> np.ndarray:
     for first in range(0, max(signal.shape[1], 1), n_piece):
         padded = np.pad(signal[:, first : first + n_piece], [(0,), (SEGMENT // 2,)], "reflect")
         frames = sliding_window_view(padded, SEGMENT, axis=1)[:, ::SPECTROGRAM_HOP]
-        power = np.abs(np.fft.rfft(frames * hann(SEGMENT, sym=False))) ** 2
+        power = np.abs(np.fft.rfft(frames * np.hanning(SEGMENT + 1)[:-1])) ** 2
         decibels = 10 * np.log10(np.maximum(power, 1e-10))
         floored = np.maximum(decibels, decibels.max(axis=(1, 2), keepdims=True) - RANGE_DB)
         pieces.append(floored[:, :PIECE_FRAMES, 1 : SPECTROGRAM_BINS + 1].mT)

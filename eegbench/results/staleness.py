@@ -32,7 +32,7 @@ from eegbench.version import __version__
 LIBRARIES = (
     *("torch", "lightning", "braindecode", "captum"),
     *("numpy", "scipy", "pandas", "scikit-learn", "pyriemann", "PyWavelets"),
-    *("xgboost", "xgboost-cpu", "mne", "pymatreader", "moabb"),
+    *("xgboost", "xgboost-cpu", "xgboost-cu13", "mne", "pymatreader", "moabb"),
 )
 BRAINDECODE = "eegbench.methods.braindecode_models.models"
 ANY_JOB = "eegbench.scoring.tuning.run_any_job"

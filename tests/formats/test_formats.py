@@ -86,6 +86,7 @@ def test_the_weights(kept, expected):
 
 def test_the_embeddings_have_the_names_types_and_values_of_todays(kept, cli):
     options = ["--profile", "cpu", "--people", 2, "--method", "band-power", "--keep-embeddings"]
+    options += ["--set", "remove_mains=false"]  # as the release had it under a benchmark file
     assert cli("run", kept / "benchmark.yaml", *options).code == 0
     (old_path,), (new_path,) = (kept / "embeddings").iterdir(), Path("runs/embeddings").iterdir()
     with np.load(old_path) as old, np.load(new_path) as new:

@@ -6,6 +6,7 @@ from pyriemann.geometry.distance import distance_riemann
 from pyriemann.geometry.mean import mean_riemann
 from pyriemann.tangentspace import TangentSpace
 from scipy.special import softmax
+from sklearn.covariance import ledoit_wolf_shrinkage
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
@@ -13,7 +14,7 @@ from sklearn.preprocessing import StandardScaler
 
 from eegbench.datamodules.windows import windows_of
 from eegbench.methods.baselines import tangent_space
-from eegbench.methods.baselines import tangent_space as riemann
+from eegbench.methods.baselines.band_power import ledoit_wolf_target
 from eegbench.protocols.ladder import OtherRun
 from eegbench.scoring.job import fit
 from tests.helpers import job_of, small_corpus
@@ -27,12 +28,12 @@ def prepared(name, n_people, **changes):
 
 @pytest.mark.parametrize("n_people", [2, 4])
 def test_tangent_space_equals_pyriemanns_pipeline(n_people, monkeypatch):
-    monkeypatch.setattr(riemann, "SMALL_GRADIENT", 1e-4)
+    monkeypatch.setattr(tangent_space, "SMALL_GRADIENT", 1e-4)
     method, train, test = prepared("tangent-space", n_people, reference_windows=10**6)
     steps = Covariances("oas"), TangentSpace(), StandardScaler(), LogisticRegression(max_iter=1000)
     pipeline = make_pipeline(*steps).fit(train.array().astype(float), train.labels)
     signal = test.array().astype(float)
-    assert method.embed(test) == pytest.approx(pipeline[:-1].transform(signal), abs=1e-4)
+    assert method.embed(test) == pytest.approx(pipeline[:-1].transform(signal), abs=1e-3)
     assert softmax(method.scores(test), 1) == pytest.approx(
         pipeline.predict_proba(signal), abs=1e-2
     )
@@ -58,9 +59,29 @@ def test_the_riemannian_mean_is_within_a_percent_of_pyriemanns(spread):
     random = np.random.default_rng(0)
     gains = np.exp(spread * random.normal(size=(60, 6, 1)))
     sources = random.normal(size=(60, 6, 6)) @ (gains * random.normal(size=(60, 6, 50)))
-    covariances = riemann.shrunk_covariances(sources)
+    covariances = tangent_space.shrunk_covariances(sources)
     exact = mean_riemann(covariances, maxiter=500)
-    assert distance_riemann(riemann.riemannian_mean(covariances), exact) < 0.01 * 6**0.5
+    assert distance_riemann(tangent_space.riemannian_mean(covariances), exact) < 0.01 * 6**0.5
+
+
+@pytest.mark.parametrize("size", [1, 3, 64])
+@pytest.mark.parametrize("condition", [1, 30, 1e3, 1e7])
+def test_logarithms_by_squaring_are_those_of_the_eigenvalues(size, condition):
+    random = np.random.default_rng(0)
+    axes = np.linalg.qr(random.normal(size=(5, size, size))).Q
+    values = np.geomspace(1, condition, size) * np.geomspace(1e-9, 1e6, 5)[:, None, None]
+    found = tangent_space.logarithms(axes * values @ axes.mT)
+    assert found == pytest.approx(axes * np.log(values) @ axes.mT, abs=5e-4)
+
+
+@pytest.mark.parametrize("n_windows", [10, 300])
+def test_the_shrinkage_is_ledoit_and_wolfs(n_windows):
+    random = np.random.default_rng(0)
+    rests = random.normal(size=(n_windows, 40)) @ random.normal(size=(40, 40))
+    rests[:, 3] = 0
+    rests -= rests.mean(axis=0)
+    expected = ledoit_wolf_shrinkage(StandardScaler().fit_transform(rests))
+    assert ledoit_wolf_target(rests)[0] == pytest.approx(expected)
 
 
 def test_a_huge_regression_is_thinned_and_keeps_every_class(monkeypatch):

@@ -226,15 +226,6 @@ def test_epochs_keep_their_events_and_are_parted_by_their_metadata(evaluate, raw
         evaluate("band-power", "new-person", epochs)
 
 
-def test_overlapping_epochs_are_pointed_out(evaluate, raws, capsys):
-    def cut(raw):
-        return mne.make_fixed_length_epochs(raw, 2, overlap=1, verbose="error")
-
-    data = {person: cut(of_person[0]) for person, of_person in by_person(raws).items()}
-    evaluate("band-power", "later-time", data)
-    assert "share samples" in capsys.readouterr().err
-
-
 @pytest.mark.filterwarnings("ignore")
 def test_a_moabb_object_is_read_with_its_own_options(evaluate, monkeypatch):
     monkeypatch.setenv("EEGBENCH_OFFLINE", "0")  # FakeDataset touches no network

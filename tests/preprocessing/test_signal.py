@@ -4,7 +4,7 @@ import pytest
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.signal import periodogram
+from scipy.signal import periodogram, resample_poly
 
 import eegbench
 from eegbench.datamodules.datamodule import Batches, EegDataModule
@@ -29,6 +29,25 @@ def test_the_filter_is_mnes():
     raw = mne.io.RawArray(signal.copy(), mne.create_info(2, 160.0, "eeg"), verbose="error")
     expected = raw.filter(1, 40, verbose="error").get_data()
     assert band_pass(signal, 160.0, 1, 40) == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("n_samples", [2, 100, 3001])
+@pytest.mark.parametrize("sfreq", [100, 173.61, 1000])
+@pytest.mark.parametrize("band", [(0.1, 45), (8, 30), (1, None), (None, 40), (30, 49)])
+def test_the_filter_is_mnes_at_any_rate_and_length(band, sfreq, n_samples):
+    signal = np.random.default_rng(0).normal(0, 20, (2, n_samples))
+    centred = signal - np.median(signal, axis=1, keepdims=True)
+    expected = mne.filter.filter_data(centred, sfreq, *band, verbose="error")
+    assert band_pass(centred, sfreq, *band) == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("n_samples", [3, 100, 3001])
+@pytest.mark.parametrize(("up", "down"), [(4, 5), (25, 16), (2, 1), (1, 8), (1280, 2557)])
+def test_resampling_is_scipys(up, down, n_samples):
+    signal = np.random.default_rng(0).normal(0, 20, (2, n_samples))
+    centred = signal - signal.mean(axis=1, keepdims=True)
+    expected = resample_poly(centred, up, down, axis=1, padtype="edge")
+    assert resample(centred, down, up) == pytest.approx(expected[:, : round(n_samples * up / down)])
 
 
 def test_an_electrodes_offset_is_gone():

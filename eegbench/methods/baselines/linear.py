@@ -4,7 +4,6 @@ from abc import abstractmethod
 from typing import Any
 
 import numpy as np
-from sklearn.linear_model import LogisticRegression
 
 from eegbench.datamodules.shuffling import all_outputs
 from eegbench.datamodules.windows import Windows
@@ -24,27 +23,26 @@ class Standardised(Method):
     def fit_scaler(self, train: Windows) -> np.ndarray:
         """Learn the statistics, and return the training windows' embeddings."""
         features = self.features(train)
-        spread = features.std(axis=0, dtype=np.float64)
-        self.fitted["mean"] = features.mean(axis=0, dtype=np.float64)
+        self.fitted["mean"] = mean = features.mean(axis=0, dtype=np.float64)
+        centred = np.subtract(features, mean, dtype=np.float32)
+        spread = np.sqrt(np.einsum("wf,wf->f", centred, centred, dtype=np.float64) / len(centred))
         # A flat channel's features are constant but for rounding, which must not be blown up.
         self.fitted["scale"] = np.where(spread > 1e-6, spread, np.inf)
-        return self._standardise(features)
+        return np.divide(centred, self.fitted["scale"], out=centred, dtype=np.float32)
 
     def embed(self, windows: Windows) -> np.ndarray:
-        return self._standardise(self.features(windows))
-
-    def _standardise(self, features: np.ndarray) -> np.ndarray:
-        standardised = np.subtract(features, self.fitted["mean"], dtype=np.float32)
-        return np.divide(standardised, self.fitted["scale"], out=standardised)
+        centred = np.subtract(self.features(windows), self.fitted["mean"], dtype=np.float32)
+        return np.divide(centred, self.fitted["scale"], out=centred, dtype=np.float32)
 
 
 class Linear(Standardised):
-    @abstractmethod
-    def make_classifier(self) -> Any:
-        """Return a scikit-learn classifier with `coef_` and `intercept_`."""
+    """By default a logistic regression, with the setting `inverse_penalty`."""
 
     def fit(self, train: Windows, validation: Windows) -> None:
-        classifier = self.make_classifier().fit(self.fit_scaler(train), train.labels)
+        from sklearn.linear_model import LogisticRegression  # band-power does without it
+
+        classifier = LogisticRegression(C=self.settings.inverse_penalty, max_iter=MOST_ITERATIONS)
+        classifier.fit(self.fit_scaler(train), train.labels)
         weights, bias = classifier.coef_, classifier.intercept_
         if len(weights) == 1:  # for two classes, scikit-learn keeps only the difference
             weights, bias = np.vstack([-weights, weights]) / 2, np.append(-bias, bias) / 2
@@ -81,9 +79,6 @@ class LinearProbe(Linear):
 
     def features(self, windows: Windows) -> np.ndarray:
         return all_outputs(self.encoder.embed, windows, "embed")
-
-    def make_classifier(self) -> LogisticRegression:
-        return LogisticRegression(C=self.settings.inverse_penalty, max_iter=MOST_ITERATIONS)
 
     def facts(self) -> dict[str, Any]:
         facts = self.encoder.facts()

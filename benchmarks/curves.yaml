@@ -9,7 +9,7 @@ network_budgets:
   paper: {steps: 10000, epochs: 500, patience: 20, classifier_epochs: 1, classifier_least_steps: 10000}
 
 methods:
-  signet/pretrained: {pretrained: alone, held_out: false}
+  signet/pretrained: {pretrained: alone}
 
 tables:
   - &curve

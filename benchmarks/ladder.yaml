@@ -18,7 +18,7 @@ methods:
   cnn: *steady
   gc-vase/untrained: {epochs: 0}
   cslp-ae/untrained: {epochs: 0}
-  signet/pretrained: {pretrained: alone, held_out: false}
+  signet/pretrained: {pretrained: alone}
 
 tables:
   - name: ladder

@@ -13,7 +13,7 @@ network_budgets:
   paper: {steps: 10000, epochs: 500, patience: 20, classifier_epochs: 1, classifier_least_steps: 10000}
 
 methods:
-  signet/pretrained: {pretrained: alone, held_out: false}
+  signet/pretrained: {pretrained: alone}
   signet/from-scratch: &scratch {pretrained: unused}
   signet/no-network: {<<: *scratch, steps: 0}
   signet/no-virtual-people: {<<: *scratch, virtual_people: 0}
@@ -42,7 +42,6 @@ tables:
   - name: pretrained
     title: The pretrained encoder, built without the data set
     methods: [signet, signet/from-scratch, signet/pretrained]
-    method_settings: {held_out: true}
     datasets: [eegmat, guinea-bissau, muse-cueing, muse-sequence]
     conditions:
       - protocol: unseen-people

@@ -13,9 +13,9 @@ COLUMNS: dict[str, tuple[str, dict[str, Any]]] = {
     "`tangent-space`": ("tangent-space", {}),
     "`signet/pretrained`, `centre=false`": (
         "signet/pretrained",
-        {"held_out": True, "centre": False},
+        {"centre": False},
     ),
-    "`signet/pretrained`": ("signet/pretrained", {"held_out": True}),
+    "`signet/pretrained`": ("signet/pretrained", {}),
     "`signet/from-scratch`": ("signet", {"pretrained": "unused"}),
     "`signet`": ("signet", {}),
 }

@@ -12,7 +12,7 @@ from eegbench.datamodules.shuffling import all_outputs
 from eegbench.datamodules.windows import windows_of
 from eegbench.datasets.base import Dataset
 from eegbench.datasets.corpus import Corpus
-from eegbench.datasets.cross_dataset import component_datasets
+from eegbench.datasets.quality.known import datasets_seen
 from eegbench.io.checksums import is_intact_zip, report_damage
 from eegbench.io.console import say
 from eegbench.io.files import atomic_write
@@ -36,7 +36,7 @@ def cell_flags(
         "synthetic": dataset.is_synthetic,
         "partial-data": corpus and corpus.is_partial,
         "not-test-data": protocol.score_on,
-        "in-pretraining": settings.was_pretrained_on(component_datasets(dataset)[-1].name),
+        "in-pretraining": datasets_seen(settings.was_pretrained_on, dataset, corpus),
     }
     return [flag for flag, is_set in flags.items() if is_set]
 

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Mapping, Sequence
 from contextlib import redirect_stdout
+from dataclasses import replace
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any, NamedTuple, get_args
@@ -32,6 +33,7 @@ from eegbench.bench.request import (
 from eegbench.datasets.base import Dataset
 from eegbench.datasets.corpus import Corpus
 from eegbench.datasets.cross_dataset import component_datasets
+from eegbench.datasets.quality.known import datasets_seen
 from eegbench.errors import InputError, UnsupportedError, unknown_name
 from eegbench.io.files import digest
 from eegbench.methods.base import Method
@@ -268,6 +270,19 @@ def _spelt(given: Mapping[str, Any], spellings: Mapping[str, str]) -> dict[str, 
 
 def _values(groups: Sequence[Settings]) -> dict[str, Any]:
     return {name: v for group in groups for name, v in group.model_dump(mode="json").items()}
+
+
+def with_copies_known(cell: CellSpec, corpus: Corpus | None) -> CellSpec:
+    """Give a copy of a data set the settings that its original gets, such as a held-out encoder."""
+    for name in datasets_seen(cell.settings.was_pretrained_on, cell.dataset, corpus):
+        settings = cell.settings.for_dataset(name)
+        changed = {key: value for key, value in settings if value != getattr(cell.settings, key)}
+        given, search = cell.given_settings | changed, cell.search
+        if search:
+            inner = search.for_matching and replace(search.for_matching, settings=settings)
+            search = replace(search, settings=settings, for_matching=inner)
+        cell = cell._replace(settings=settings, given_settings=given, search=search)
+    return cell
 
 
 def with_matching_settled(cell: CellSpec, corpus: Corpus | None) -> CellSpec:

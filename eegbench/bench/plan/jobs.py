@@ -15,7 +15,14 @@ from xxhash import xxh3_128
 from eegbench.bench.config.search_space import SearchSpec, as_text
 from eegbench.bench.config.validation import strict_of
 from eegbench.bench.exits import ExitError, exits_as_errors
-from eegbench.bench.plan.cells import STAGES, CellSpec, sources_of, stage_of, with_matching_settled
+from eegbench.bench.plan.cells import (
+    STAGES,
+    CellSpec,
+    sources_of,
+    stage_of,
+    with_copies_known,
+    with_matching_settled,
+)
 from eegbench.bench.plan.corpora import Corpora, missing_notes
 from eegbench.bench.request import Request, require_few_evaluations
 from eegbench.datasets.base import Dataset
@@ -151,7 +158,7 @@ class _Planner:
         return 0
 
     def add(self, cell: CellSpec, corpus: Corpus | None, obstacle: dict[str, Any]) -> None:
-        cell = with_matching_settled(cell, None if obstacle else corpus)
+        cell = with_matching_settled(with_copies_known(cell, corpus), None if obstacle else corpus)
         if corpus and not obstacle and isinstance(cell.settings, UserCard):
             with suppress(UnsupportedError):
                 split = cell.protocol.splits(corpus.recordings, 0)[0]

@@ -9,19 +9,16 @@ import numpy as np
 
 from eegbench.methods.signet.encoder import Arrays
 from eegbench.methods.signet.settings import FORMAT, KIND, LEARNED_FROM, encoder_path
-from pretraining.calibration import Cap, caps_of, strangers_table
+from pretraining.landmarks import write_index
 from pretraining.learning import STEPS, learn_gates, learn_variation
 from pretraining.recordings import Group, groups_of, read_people
 
 
-def build(groups: Mapping[str, Sequence[Group]], caps: Sequence[Cap], steps: int = STEPS) -> Arrays:
-    """Return an encoder from these data sets' groups. Only their caps calibrate it."""
+def build(groups: Mapping[str, Sequence[Group]], steps: int = STEPS) -> Arrays:
+    """Return an encoder from these data sets' groups."""
     every_group = [group for of_dataset in groups.values() for group in of_dataset]
     arrays = learn_variation(every_group)
-    arrays |= learn_gates(every_group, arrays, steps)
-    means = {name: learn_variation(of_dataset)["mean"] for name, of_dataset in groups.items()}
-    own_caps = [cap for cap in caps if cap.dataset in groups]
-    return arrays | {"strangers": strangers_table(own_caps, arrays, means)}
+    return arrays | learn_gates(every_group, arrays, steps)
 
 
 def write(arrays: Arrays, about: str, path: Path) -> None:
@@ -34,17 +31,17 @@ def write(arrays: Arrays, about: str, path: Path) -> None:
 
 
 def main() -> None:
-    groups, caps, n_people = {}, [], {}
+    groups, n_people = {}, {}
     for name in LEARNED_FROM:
         people = read_people(name)
         groups[name], n_people[name] = groups_of(people), len(people.windows)
-        caps += caps_of(people)
         print(f"{name}: {n_people[name]} people", flush=True)
     for left_out in (None, *LEARNED_FROM):
         kept = {name: of_dataset for name, of_dataset in groups.items() if name != left_out}
         about = json.dumps({"people": {name: n_people[name] for name in kept}})
-        write(build(kept, caps), about, path := encoder_path(left_out))
+        write(build(kept), about, path := encoder_path(left_out))
         print(f"Wrote {path.name}: {path.stat().st_size // 1000} kB", flush=True)
+    write_index()
 
 
 if __name__ == "__main__":

@@ -11,7 +11,6 @@ from eegbench.datasets.registry import find_dataset
 from eegbench.io import environment
 from eegbench.methods.signet.encoder import (
     GROUP_SIZE,
-    electrode_groups,
     front_to_back,
     group_features,
 )
@@ -42,10 +41,6 @@ class People(NamedTuple):
         """Return (people, 2, windows, features) of one group, in this order."""
         signal = self.windows[:, :, ::step, [self.channels.index(name) for name in channels]]
         return np.array([[group_features(side) for side in person] for person in signal])
-
-    def cap_features(self, channels: Sequence[str], step: int) -> list[np.ndarray]:
-        groups = electrode_groups(channels)
-        return [self.features([channels[index] for index in group], step) for group in groups]
 
 
 class Group(NamedTuple):

@@ -10,6 +10,7 @@ from typer import Argument, Exit, Option, Typer
 import eegbench
 from eegbench.cli import run
 from eegbench.cli.data import Rate, Unit
+from eegbench.formats.contents import listed
 from eegbench.io.console import count, say
 
 if TYPE_CHECKING:
@@ -19,10 +20,15 @@ NO_MATCH = "nobody"
 commands = Typer()
 GalleryPath = Annotated[Path, Argument(metavar="GALLERY", help="Its file.")]
 Person = Annotated[str, Argument(metavar="PERSON")]
+AnyPerson = Annotated[str | None, Argument(metavar="PERSON", help="Optional with --cohort.")]
 Probe = Annotated[Path, Argument(metavar="FILE", help="Any recording that `inspect` reads.")]
 AsJson = Annotated[bool, Option("--json")]
 Percent = Annotated[
     float, Option("--false-acceptance", metavar="PERCENT", help="Of strangers who may pass.")
+]
+Cohort = Annotated[
+    Path | None,
+    Option(metavar="FOLDER", help="Other people from the same device: a file or subfolder each."),
 ]
 UserModel = Annotated[
     str | None, Option(metavar="FILE.py:NAME", help="The code, if the model is your own.")
@@ -32,8 +38,9 @@ UserModel = Annotated[
 @commands.command()
 def enrol(
     gallery: GalleryPath,
-    person: Person,
-    files: Annotated[list[Path], Argument(metavar="FILE...")],
+    person: AnyPerson = None,
+    files: Annotated[list[Path] | None, Argument(metavar="FILE...")] = None,
+    cohort: Cohort = None,
     model: Annotated[
         Path | None, Option(metavar="WEIGHTS", help="From --keep-weights. Default: none is needed.")
     ] = None,
@@ -42,11 +49,14 @@ def enrol(
     sfreq: Rate = None,
     unit: Unit = None,
 ) -> None:
-    """Add a person's recordings to a gallery, which is made if need be."""
+    """Add a person's recordings, or a cohort, to a gallery, which is made if need be."""
     opened = eegbench.Gallery(gallery, method=method)
     chosen = None if channels is None else run.parse_channels(channels)
-    opened.enrol(person, *files, model=model, channels=chosen, sfreq=sfreq, unit=unit)
-    say(f"Enrolled {person}. {gallery} has {count(len(opened.people()), 'person', 'people')}.")
+    opened.enrol(
+        person, *files or (), cohort=cohort, model=model, channels=chosen, sfreq=sfreq, unit=unit
+    )
+    if person is not None:
+        say(f"Enrolled {person}. {gallery} has {count(len(opened.people()), 'person', 'people')}.")
 
 
 @commands.command()
@@ -93,10 +103,15 @@ def people(gallery: GalleryPath, as_json: AsJson = False, method: UserModel = No
 
 
 @commands.command()
-def remove(gallery: GalleryPath, person: Person, method: UserModel = None) -> None:
+def remove(
+    gallery: GalleryPath,
+    person: AnyPerson = None,
+    cohort: Annotated[bool, Option("--cohort", help="Delete the whole cohort.")] = False,
+    method: UserModel = None,
+) -> None:
     """Delete a person's data from a gallery."""
-    eegbench.Gallery(gallery, method=method).remove(person)
-    say(f"Removed {person} from {gallery}.")
+    eegbench.Gallery(gallery, method=method).remove(person, cohort=cohort)
+    say(f"Removed {person or 'the cohort'} from {gallery}.")
 
 
 def _answer(person: str | None) -> str:
@@ -108,9 +123,11 @@ def _answer(person: str | None) -> str:
 
 def _tell(found: "Decision", answer: str, compared: str, as_json: bool) -> None:
     print(json.dumps(asdict(found), indent=2) if as_json else answer, flush=True)
-    say(
-        f"Over {found.seconds:g} s, the distance to {compared} is {found.distance:.3g}; "
-        f"the threshold is {found.threshold:.3g}."
-    )
+    if found.is_decided:
+        told = f"to {compared} is {found.distance:.3g}; the threshold is {found.threshold:.3g}"
+    else:
+        distances = [f"{far:.3g} to {person}" for person, far in found.distances.items()]
+        told = f"is {listed(distances)}"
+    say(f"Over {found.seconds:g} s, the distance {told}.")
     for warning in found.warnings:
         say(warning)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +13,9 @@ from eegbench.datasets.quality.copies import Signature
 from eegbench.errors import InputError
 from eegbench.gallery import matching
 from eegbench.gallery.checks import Wiring
-from eegbench.gallery.matching import Enrolled, Fitted
+from eegbench.gallery.matching import Fitted
 from eegbench.groups import grouped
 from eegbench.io.checksums import read_archive, write_archive
-from eegbench.io.console import say
 from eegbench.methods.base import Context
 from eegbench.methods.registry import make_method
 from eegbench.methods.signet.encoder import SFREQ, PretrainedEncoder
@@ -27,19 +26,20 @@ from eegbench.results.models import Model, pack_model, unpack_model
 from eegbench.results.staleness import method_code
 
 WINDOW_SECONDS = 1.0
-WINDOWS_FOR_A_GLANCE = 60
-FORMAT = 2
+# How far a person lies from the encoder's centre: its own data sets give 0.3 to 0.6.
+FARTHEST_USUAL = 0.6
+FORMAT = 3
 KIND = "gallery"
 FACTS = ("person", "name", "seconds", "microvolts")
-ARRAYS = ("vectors", "other_days", "correlations", "landmarks")
+ARRAYS = ("vectors", "correlations", "landmarks")
 
 
 @dataclass(frozen=True)
 class GalleryEncoder:
-    """From a recording to a vector for each window, and from those to distances.
+    """From a recording to a vector for each window, and from those to embeddings.
 
-    It is the pretrained encoder, or a model that `is_trained` by a run. With one channel or an
-    unfamiliar signal, or in format 1, it is signet's features, whitened by the enrolled people.
+    It is the pretrained encoder, or a model that `is_trained` by a run. Some galleries of formats
+    1 and 2 hold signet's plain features instead.
     """
 
     model: Model
@@ -47,29 +47,13 @@ class GalleryEncoder:
 
     @classmethod
     def untrained(
-        cls, channels: tuple[str, ...], first: Recording, built_without: str | None = None
+        cls, channels: tuple[str, ...], built_without: str | None = None
     ) -> "GalleryEncoder":
-        """Return the pretrained encoder if it knows the `first` recording's kind, else features."""
-        if len(channels) > 1:
-            encoder = cls._of_signet(channels, pretrained="alone", built_without=built_without)
-            arrays, method = encoder_arrays(built_without), encoder._signet
-            method.keep(pretrained := PretrainedEncoder.of(channels, arrays))
-            strangers = matching.strangers_for(arrays["strangers"], len(channels))
-            method.fitted["strangers"] = strangers
-            vectors = encoder.vectors(encoder.windows(first).at_most(WINDOWS_FOR_A_GLANCE))
-            if matching.remoteness(vectors, pretrained) < matching.UNFAMILIAR:
-                return encoder
-            say(
-                f"{first.info.name} is unlike the EEG that the pretrained encoder knows, perhaps "
-                f"as it is narrowly filtered. The gallery will learn from its own people instead."
-            )
-        return cls._of_signet(channels, pretrained="unused")
-
-    @classmethod
-    def _of_signet(cls, channels: tuple[str, ...], **settings: Any) -> "GalleryEncoder":
+        settings = SignetCard(steps=0, pretrained="alone", built_without=built_without)
         context = Context(channels, SFREQ, round(SFREQ * WINDOW_SECONDS), 0)
-        method = make_method(SignetCard(steps=0, **settings), context)
-        return cls(Model(method, [], WINDOW_SECONDS, SFREQ), False)
+        encoder = cls(Model(make_method(settings, context), [], WINDOW_SECONDS, SFREQ), False)
+        encoder._signet.keep(PretrainedEncoder.of(channels, encoder_arrays(built_without)))
+        return encoder
 
     @classmethod
     def trained(cls, model: Model) -> "GalleryEncoder":
@@ -97,11 +81,6 @@ class GalleryEncoder:
     def pretrained(self) -> PretrainedEncoder | None:
         return None if self.is_trained else self._signet.encoder
 
-    @property
-    def may_guess(self) -> bool:
-        """Whether one person may get a guessed threshold, which a narrow filter makes useless."""
-        return self.is_trained or self._signet.settings.pretrained != "unused"
-
     def windows(self, recording: Recording) -> Windows:
         return self.model._windows(recording)
 
@@ -110,31 +89,26 @@ class GalleryEncoder:
             return unit(self.model._outputs("embed", windows)).astype(np.float32)
         return windows.map(self.pretrained.vectors if self.pretrained else self._signet.features)
 
-    def on_other_days(self, windows: Windows) -> np.ndarray:
-        """Return the features of simulated other days, if the gallery fits a whitening."""
-        if self.is_trained or self.pretrained:
-            return np.empty((0, 0), np.float32)
-        days = self._signet.other_days(windows, np.random.default_rng(0))
-        return np.concatenate([features for features, _ in days])
-
-    def fit(self, people: Sequence[Enrolled]) -> Fitted:
+    def fit(self, people: Sequence[np.ndarray]) -> Fitted:
+        """Return the device's centre, and all that `matching` fits to these people's vectors."""
+        means = np.array([vectors.mean(axis=0) for vectors in people])
+        device = {"centre": means.mean(axis=0)}
         if self.pretrained:
-            return matching.fit_gallery([person.vectors for person in people], self.pretrained)
-        shrinkage = None if self.is_trained else self._signet.settings.shrinkage
-        return matching.fit_rms_gallery(people, shrinkage)
+            # The mean of earlier devices counts as a person, or one person would be their own
+            # centre. Its pull is limited, as from far away everybody lies in the same direction.
+            offset = self.pretrained.fitted["centre"] - device["centre"]
+            pull = min(1, FARTHEST_USUAL / np.sqrt(np.mean(offset**2))) / (len(people) + 1)
+            device["centre"] += pull * offset
+        elif not self.is_trained:
+            device["scale"] = np.mean([vectors.std(axis=0) for vectors in people], axis=0) + 1e-4
+        return device | matching.fit_templates(people, partial(self.embedded, fitted=device))
 
-    def distances(self, vectors: np.ndarray, fitted: Fitted) -> np.ndarray:
+    def embedded(self, vectors: np.ndarray, fitted: Fitted) -> np.ndarray:
         if self.pretrained:
-            return matching.distances(vectors, fitted, self.pretrained)
-        return matching.rms_distances(vectors, fitted)
-
-    def threshold(self, fitted: Fitted, n_windows: int, rate: float, *, is_search: bool) -> float:
-        if self.pretrained:
-            strangers = self._signet.fitted["strangers"]
-            return matching.threshold(fitted, strangers, n_windows, rate, is_search=is_search)
-        if "only_threshold" in fitted and not self.may_guess:
-            return 0.0
-        return matching.rms_threshold(fitted, n_windows, rate, is_search=is_search)
+            return self.pretrained.embedded(vectors, fitted["centre"])
+        if self.is_trained:
+            return vectors
+        return np.tanh((vectors - fitted["centre"]) / (2 * fitted["scale"]))
 
     @property
     def _signet(self) -> Any:
@@ -145,12 +119,12 @@ class GalleryEncoder:
 class Enrolment:
     """One enrolled recording."""
 
-    person: str
+    person: str | int
+    """A name, or the number of somebody in the cohort."""
     name: str
     seconds: float
     microvolts: float
     vectors: np.ndarray
-    other_days: np.ndarray
     correlations: np.ndarray
     landmarks: np.ndarray
     """Its `checks.hashed_rises`."""
@@ -170,14 +144,25 @@ class GalleryContents:
     """The templates and thresholds' data, which follow from the entries alone."""
 
     @property
-    def by_person(self) -> dict[str, list[Enrolment]]:
-        return dict(sorted(grouped(self.entries, lambda entry: entry.person).items()))
+    def by_person(self) -> dict[str | int, list[Enrolment]]:
+        """The entries of each template: first the `names`, and then the cohort."""
+        found = grouped(self.entries, lambda entry: entry.person)
+        people: list[str | int] = [*self.names, *self.cohort]
+        return {person: found[person] for person in people}
+
+    @property
+    def names(self) -> list[str]:
+        return sorted({entry.person for entry in self.entries if isinstance(entry.person, str)})
+
+    @property
+    def cohort(self) -> list[int]:
+        return sorted({entry.person for entry in self.entries if isinstance(entry.person, int)})
+
+    def drop(self, *people: str | int) -> None:
+        self.entries = [entry for entry in self.entries if entry.person not in people]
 
     def refit(self) -> None:
-        people = [
-            Enrolled(np.vstack([e.vectors for e in some]), np.vstack([e.other_days for e in some]))
-            for some in self.by_person.values()
-        ]
+        people = [np.vstack([entry.vectors for entry in some]) for some in self.by_person.values()]
         self.fitted = self.encoder.fit(people) if people else {}
 
 
@@ -191,6 +176,7 @@ def write_contents(contents: GalleryContents, path: Path) -> None:
     about = {
         "encoder": encoder,
         "entries": [{name: getattr(entry, name) for name in FACTS} for entry in contents.entries],
+        "cohort": len(contents.cohort),
         "signatures": [entry.signature for entry in contents.entries],
     }
     write_archive(path, KIND, FORMAT, about, arrays, is_private=True)
@@ -207,8 +193,12 @@ def read_contents(path: Path, user_model: Any) -> GalleryContents:
         entries = []
         for index, facts in enumerate(about["entries"]):
             signature = signatures[index] and Signature(*signatures[index])
-            entries.append(Enrolment(**facts, **groups[str(index)], signature=signature))
+            kept = {name: groups[str(index)][name] for name in ARRAYS}
+            entries.append(Enrolment(**facts, **kept, signature=signature))
         encoder = GalleryEncoder.unpacked(about["encoder"], groups["encoder"], path, user_model)
     except (LookupError, TypeError):
         raise InputError(f"{path} is damaged. Restore it, or enrol into a new gallery.") from None
-    return GalleryContents(encoder, entries, groups["fitted"])
+    contents = GalleryContents(encoder, entries, groups["fitted"])
+    if "cohort" not in about:  # formats 1 and 2, whose thresholds did not keep their rate
+        contents.refit()
+    return contents

@@ -1,20 +1,24 @@
 """A gallery, as scripts and the commands use it."""
 
+import os
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from eegbench.datamodules.windows import chosen_channels, read_recording
+from eegbench.datasets.local.discovery import find_recordings
+from eegbench.datasets.local.listing import walk
 from eegbench.datasets.quality.copies import Signature, original_among, signature_of
 from eegbench.errors import InputError, unknown_name
 from eegbench.formats.channels import EYE_CHANNELS, standard_name
-from eegbench.gallery import checks
+from eegbench.gallery import checks, matching
 from eegbench.gallery.contents import (
     Enrolment,
     GalleryContents,
@@ -22,13 +26,14 @@ from eegbench.gallery.contents import (
     read_contents,
     write_contents,
 )
-from eegbench.gallery.matching import FEWEST_TO_PROBE, people_needed
+from eegbench.groups import grouped
 from eegbench.io.console import count, say
 from eegbench.io.files import locked
 from eegbench.recording import Recording
 from eegbench.results.models import Model, load_model
 
-FEWEST_TO_ENROL = 10
+FEWEST_TO_ENROL, FEWEST_TO_PROBE = 10, 3  # windows
+COHORT_DEPTH = 4  # of BIDS: person, day, eeg, file
 MOST_WINDOWS_A_RECORDING = 300
 FILE_IN_A_FOLDER = "gallery.npz"
 DIRECTION_OVERRIDES = re.compile("[\u202d\u202e]")  # they would show one name as another
@@ -47,7 +52,7 @@ class Decision:
     distance : float
         From the probe to the nearest person, or to the claimed one. It has no unit.
     threshold : float
-        The distance below which a probe is accepted.
+        The distance below which this probe is accepted as that person. It is 0 if undecided.
     distances : dict of str to float
         To each enrolled person, the nearest first.
     seconds : float
@@ -55,11 +60,14 @@ class Decision:
     false_acceptance : float
         The rate that was asked for, in percent.
     is_rate_promised : bool
-        Whether enough people are enrolled to measure that rate. If not, it is an estimate.
+        The same as `is_decided`.
     was_enrolled : bool
         Whether the probe, or a part of it, is in the gallery. Then the answer proves nothing.
     warnings : list of str
-        Reasons to doubt the answer.
+        Reasons to doubt the answer, or what to add so that there is one.
+    is_decided : bool
+        False where no threshold can keep the rate, as when the gallery and its cohort have too few
+        people. Then nobody is accepted, but the distances are given.
 
     Examples
     --------
@@ -77,6 +85,7 @@ class Decision:
     is_rate_promised: bool
     was_enrolled: bool
     warnings: list[str]
+    is_decided: bool
 
 
 class Gallery:
@@ -110,7 +119,7 @@ class Gallery:
         self._user_model = method
 
     def people(self) -> dict[str, float]:
-        """List who is enrolled.
+        """List who is enrolled. The cohort is left out.
 
         Returns
         -------
@@ -122,13 +131,15 @@ class Gallery:
         >>> gallery.people()
         {'ann': 20.0}
         """
-        by_person = self._read().by_person.items()
-        return {person: sum(entry.seconds for entry in entries) for person, entries in by_person}
+        contents = self._read()
+        entries = contents.by_person
+        return {name: sum(entry.seconds for entry in entries[name]) for name in contents.names}
 
     def enrol(
         self,
-        person: str,
+        person: str | None = None,
         *recordings: Any,
+        cohort: str | Path | Iterable[Any] | None = None,
         model: Model | str | Path | None = None,
         channels: Sequence[str] | None = None,
         sfreq: float | None = None,
@@ -138,11 +149,16 @@ class Gallery:
 
         Parameters
         ----------
-        person : str
-            The person's name.
+        person : str, optional
+            The person's name. Leave it out to add only a `cohort` to a gallery.
         *recordings : str, Path, mne.io.Raw or mne.Epochs
             Files that `eegbench inspect` reads, or MNE's objects. A person needs 10 windows in
             all; without `model`, a window is 1 s.
+        cohort : str, Path or list, optional
+            Other people, recorded with the same device, reference and filters. They set the
+            threshold, and are never named. It is a folder with a file or a subfolder for each
+            person, or a list with a recording, or a list of them, for each. They join any
+            earlier cohort.
         model : Model, str or Path, optional
             A trained model or its weights, whose embeddings are then used. By default the gallery
             uses signet's pretrained encoder, which needs no training.
@@ -165,30 +181,38 @@ class Gallery:
         >>> gallery.enrol("cy", record(1, 1, 3), record(1, 1, 3))
         >>> gallery.people()["cy"]
         40.0
+        >>> gallery.enrol(cohort=[record(*random.uniform(1, 2, 3)) for _ in range(16)])
         """
-        person = _checked_name(person)
         if not recordings:
-            raise InputError(f"No recording of {person} is given. Name at least one.")
-        read = [read_recording(given, sfreq, unit) for given in recordings]
+            if cohort is None:
+                raise InputError(
+                    f"No recording of {person or 'anybody'} is given. Name at least one."
+                )
+            self._read()  # or a wrong path would leave a lock behind
+        others = [] if cohort is None else _people_of(cohort)
         with self._locked():
-            contents = self._open(read[0], model, channels)
-            for other in contents.by_person:
-                if other != person and other.casefold() == person.casefold():
-                    raise InputError(f"{self.path} has '{other}'. Spell one person in one way.")
-            for recording in read:
-                _add_entry(contents, person, recording)
-            entries = contents.by_person[person]
-            if (n_windows := sum(len(entry.vectors) for entry in entries)) < FEWEST_TO_ENROL:
-                raise _too_short(read[0], contents, n_windows, FEWEST_TO_ENROL)
+            contents = self._read() if self.path.exists() else None
+            known = channels or (contents.encoder.model.channels if contents else ())
+            read = partial(read_recording, sfreq=sfreq, unit=unit, channels=known)
+            theirs = list(map(read, recordings))
+            contents = self._settled(contents, theirs, model, channels)
+            if recordings:
+                _add_person(contents, self._new_name(person, contents), theirs)
+            elif person is not None:
+                self._enrolled_name(person, contents)
+            if others:
+                _add_cohort(contents, others, read)
             self._write(contents)
 
-    def remove(self, person: str) -> None:
+    def remove(self, person: str | None = None, *, cohort: bool = False) -> None:
         """Delete a person's data, and fit everything again without it.
 
         Parameters
         ----------
-        person : str
+        person : str, optional
             The name of somebody who is enrolled.
+        cohort : bool
+            Delete the whole cohort.
 
         Examples
         --------
@@ -199,8 +223,10 @@ class Gallery:
         self._read()  # or a wrong path would leave a lock behind
         with self._locked():
             contents = self._read()
-            person = self._enrolled_name(person, contents)
-            contents.entries = [entry for entry in contents.entries if entry.person != person]
+            if person is not None or not cohort:
+                contents.drop(self._enrolled_name(person, contents))
+            if cohort:
+                contents.drop(*contents.cohort)
             self._write(contents)
 
     def identify(
@@ -233,7 +259,7 @@ class Gallery:
         >>> gallery.identify(record(3, 1, 1)).person
         'ann'
         """
-        return self._decide(None, read_recording(recording, sfreq, unit), false_acceptance)
+        return self._decide(None, recording, false_acceptance, sfreq, unit)
 
     def verify(
         self,
@@ -268,76 +294,79 @@ class Gallery:
         >>> gallery.verify("bo", record(3, 1, 1)).accepted
         False
         """
-        person = _checked_name(person)
-        return self._decide(person, read_recording(recording, sfreq, unit), false_acceptance)
+        return self._decide(_checked_name(person), recording, false_acceptance, sfreq, unit)
 
-    def _decide(self, claim: str | None, probe: Recording, percent: float) -> Decision:
+    def _decide(
+        self, claim: str | None, given: Any, percent: float, sfreq: float | None, unit: str | None
+    ) -> Decision:
         if not 0 < percent <= 50:
             raise InputError(
                 f"The false acceptance rate cannot be {percent}. Give 0 to 50 percent."
             )
-        contents, is_search = self._read(), claim is None
-        people, encoder = list(contents.by_person), contents.encoder
-        if not people:
+        contents = self._read()
+        names, encoder, fitted = contents.names, contents.encoder, contents.fitted
+        if not names:
             raise InputError(f"Nobody is enrolled in {self.path}. Enrol somebody first.")
         claim = None if claim is None else self._enrolled_name(claim, contents)
+        probe = read_recording(given, sfreq, unit, encoder.model.channels)
         windows = encoder.windows(probe)
         if len(windows) < FEWEST_TO_PROBE:
             raise _too_short(probe, contents, len(windows), FEWEST_TO_PROBE)
         *_, source = _check_signal(probe, contents)
-        found = encoder.distances(encoder.vectors(windows), contents.fitted).tolist()
-        distances = dict(sorted(zip(people, found, strict=True), key=lambda pair: pair[1]))
-        limit = encoder.threshold(contents.fitted, len(windows), percent / 100, is_search=is_search)
-        person = claim or next(iter(distances))
-        needed, warnings = people_needed(percent / 100, is_search=is_search), []
-        if len(people) == 1 and not encoder.pretrained:
-            outcome = "the threshold is a guess" if encoder.may_guess else "nobody can be accepted"
-            warnings.append(f"With one person enrolled, {outcome}. Enrol others.")
-        if len(people) < needed:
-            warnings.append(
-                f"There is too little data to promise a false acceptance rate of {percent:g}%: "
-                f"that takes {needed} people, and the gallery has {len(people)}."
-            )
+        found = matching.distances(encoder.embedded(encoder.vectors(windows), fitted), fitted)
+        distances = {names[at]: float(found[at]) for at in found[: len(names)].argsort()}
+        person, n_compared = (claim, 1) if claim else (next(iter(distances)), len(names))
+        limit = matching.thresholds(found, fitted, percent / 100, n_compared)[names.index(person)]
+        is_decided, is_accepted, warnings = not np.isnan(limit), bool(distances[person] < limit), []
+        if not is_decided:
+            warnings.append(_why_undecided(person, len(found), percent, n_compared))
         if source is not None:
-            warnings.append(
-                f"This recording was itself enrolled, as {source.name} of {source.person}, "
-                f"so the answer proves nothing."
-            )
+            warnings.append(f"This recording is {_place_of(source)}, so the answer proves nothing.")
         return Decision(
-            person=person if distances[person] < limit else None,
-            accepted=distances[person] < limit,
+            person=person if is_accepted else None,
+            accepted=is_accepted,
             distance=distances[person],
-            threshold=limit,
+            threshold=float(limit) if is_decided else 0.0,
             distances=distances,
             seconds=len(windows) * encoder.model.window,
             false_acceptance=percent,
-            is_rate_promised=len(people) >= needed,
+            is_rate_promised=is_decided,
             was_enrolled=source is not None,
             warnings=warnings,
+            is_decided=is_decided,
         )
 
-    def _open(
-        self, first: Recording, model: Any, channels: Sequence[str] | None
+    def _settled(
+        self,
+        contents: GalleryContents | None,
+        recordings: Sequence[Recording],
+        model: Any,
+        channels: Sequence[str] | None,
     ) -> GalleryContents:
-        """Read the gallery, or begin a new one."""
+        """Begin a gallery with this model and these channels, or check that it has them."""
         if model is not None and not isinstance(model, Model):
             model = load_model(model, self._user_model)
         named = tuple(dict.fromkeys(standard_name(name) or name for name in channels or ()))
-        eeg = tuple(name for name in first.info.channels if name not in EYE_CHANNELS)
         trained = None if model is None else GalleryEncoder.trained(model)
-        if self.path.exists():
-            contents = self._read()
-        else:
-            contents = GalleryContents(trained or GalleryEncoder.untrained(named or eeg, first))
+        if contents is None:
+            eeg = tuple(name for name in recordings[0].info.channels if name not in EYE_CHANNELS)
+            contents = GalleryContents(trained or GalleryEncoder.untrained(named or eeg))
         if trained and not contents.encoder.is_same(trained):
             raise InputError(f"{self.path} was begun without this model. Begin a new gallery.")
         if named and set(named) != set(contents.encoder.model.channels):
             raise InputError(f"The channels of {self.path} are fixed already. Name none.")
         return contents
 
-    def _enrolled_name(self, person: str, contents: GalleryContents) -> str:
-        if (person := _checked_name(person)) not in contents.by_person:
-            raise unknown_name(f"person of {self.path}", person, contents.by_person)
+    def _new_name(self, person: str | None, contents: GalleryContents) -> str:
+        person = _checked_name(person)
+        for other in contents.names:
+            if other != person and other.casefold() == person.casefold():
+                raise InputError(f"{self.path} has '{other}'. Spell one person in one way.")
+        return person
+
+    def _enrolled_name(self, person: str | None, contents: GalleryContents) -> str:
+        if (person := _checked_name(person)) not in contents.names:
+            raise unknown_name(f"person of {self.path}", person, contents.names)
         return person
 
     def _read(self) -> GalleryContents:
@@ -355,7 +384,7 @@ class Gallery:
 def _checked_name(person: object) -> str:
     """Return a name in its plain form. Any script is welcome, with the joiners that some need."""
     if person is None:
-        raise InputError("None is no name: it stands for no match. Name a person.")
+        raise InputError("No person is named, and None stands for no match. Give a name.")
     name = re.sub(r"[^\S\x00-\x1f\x85]", " ", unicodedata.normalize("NFC", str(person))).strip()
     kinds = {unicodedata.category(character) for character in name}
     if kinds <= {"Cf", "Zs"} or kinds & {"Cc", "Cs"} or DIRECTION_OVERRIDES.search(name):
@@ -369,35 +398,109 @@ def _check_signal(
     """Return a recording's wiring, hashes and signature, and the entry that it overlaps."""
     channels, entries, info = contents.encoder.model.channels, contents.entries, recording.info
     wiring = checks.wiring_of(recording, channels)
-    checks.require_like(wiring, [entry.wiring for entry in entries], info.name)
+    checks.require_like(wiring, [some[0].wiring for some in contents.by_person.values()], info.name)
     signal = chosen_channels(recording, channels)
     rises, signature = checks.hashed_rises(signal[0]), signature_of(signal, channels, info.sfreq)
+    signed = [(entry, entry.signature) for entry in entries if entry.signature]
+    if original := original_among([known for _, known in signed], signature):
+        return wiring, rises, signature, signed[original.position][0]
     for entry in entries:
-        if entry.signature and min(entry.seconds, info.seconds) >= checks.SIGNATURE_SECONDS:
-            is_source = original_among([entry.signature], signature) is not None
-        else:
-            is_source = checks.share_rises(rises, entry.landmarks)
-        if is_source:
+        is_short = min(entry.seconds, info.seconds) < checks.SIGNATURE_SECONDS
+        if (is_short or not entry.signature) and checks.share_rises(rises, entry.landmarks):
             return wiring, rises, signature, entry
     return wiring, rises, signature, None
 
 
-def _add_entry(contents: GalleryContents, person: str, recording: Recording) -> None:
-    encoder, name = contents.encoder, recording.info.name
-    windows = encoder.windows(recording)
-    wiring, rises, signature, source = _check_signal(recording, contents)
-    if source is None:
-        kept = windows.at_most(MOST_WINDOWS_A_RECORDING)
-        facts = person, Path(name).name, len(windows) * encoder.model.window, wiring.microvolts
-        arrays = encoder.vectors(kept), encoder.on_other_days(kept), wiring.correlations
-        contents.entries.append(Enrolment(*facts, *arrays, rises, signature))
-    elif source.person == person:
-        say(f"{name} is left out: it is enrolled already, as {source.name}.")
-    else:
-        raise InputError(
-            f"{name} is enrolled already, as {source.name} of {source.person}. "
-            f"Check whose it is, or remove that person first."
+def _add_person(
+    contents: GalleryContents, person: str | int, recordings: Sequence[Recording]
+) -> None:
+    """Add a person's new recordings. A copy shows who in the cohort is the same person."""
+    encoder, is_named = contents.encoder, isinstance(person, str)
+    for recording in recordings:
+        name, windows = recording.info.name, encoder.windows(recording)
+        wiring, rises, signature, source = _check_signal(recording, contents)
+        if source and source.person in contents.cohort and is_named:
+            say(f"{name} is in the cohort. That person leaves it, as they are now {person}.")
+            contents.drop(source.person)
+            source = None
+        if source is None:
+            vectors = encoder.vectors(windows.at_most(MOST_WINDOWS_A_RECORDING))
+            file = Path(name).name if is_named else ""
+            facts = person, file, len(windows) * encoder.model.window, wiring.microvolts
+            contents.entries.append(
+                Enrolment(*facts, vectors, wiring.correlations, rises, signature)
+            )
+        elif source.person in contents.cohort:
+            contents.entries = [
+                replace(entry, person=source.person) if entry.person == person else entry
+                for entry in contents.entries
+            ]
+            person = source.person
+        elif source.person == person:
+            say(f"{name} is left out: it is {_place_of(source)}.")
+        else:
+            remedy = "Check whose it is, or remove that person first." if is_named else ""
+            raise InputError(f"{name} is {_place_of(source)}. {remedy}")
+    n_windows = sum(len(entry.vectors) for entry in contents.by_person[person])
+    if n_windows < FEWEST_TO_ENROL:
+        raise _too_short(recordings[0], contents, n_windows, FEWEST_TO_ENROL)
+
+
+def _people_of(cohort: str | Path | Iterable[Any]) -> list[Sequence[Any]]:
+    """Return the recordings of each person in a cohort, not yet read."""
+    if isinstance(cohort, str | os.PathLike):
+        root = Path(cohort).expanduser()
+        paths = list(walk(root, COHORT_DEPTH)) if root.is_dir() else []
+        files = sorted(find_recordings(root, paths).recordings)
+        cohort = grouped(files, lambda path: path.relative_to(root).parts[0]).values()
+        if not files:
+            raise InputError(
+                f"{root} is no folder of recordings. A cohort is a folder with a file or a "
+                f"subfolder for each person."
+            )
+    return [person if isinstance(person, list | tuple) else [person] for person in cohort]
+
+
+def _add_cohort(
+    contents: GalleryContents, people: Sequence[Sequence[Any]], read: Callable[[Any], Recording]
+) -> None:
+    """Add the people who can be used. One bad file among many need not stop the others."""
+    errors = []
+    for recordings in people:
+        before = list(contents.entries)
+        try:
+            _add_person(contents, max(contents.cohort, default=0) + 1, list(map(read, recordings)))
+        except InputError as error:
+            contents.entries = before
+            errors.append(error)
+    if len(errors) == len(people):
+        raise InputError(f"Nobody of the cohort can be used. {errors[0]}")
+    for reason in errors:
+        say(f"Left out of the cohort: {reason}")
+    say(f"The cohort has {count(len(contents.cohort), 'person', 'people')}.")
+
+
+def _place_of(entry: Enrolment) -> str:
+    is_named = isinstance(entry.person, str)
+    return f"enrolled already, as {entry.name} of {entry.person}" if is_named else "in the cohort"
+
+
+def _why_undecided(person: str, n_people: int, percent: float, n_compared: int) -> str:
+    needed = matching.people_needed(percent / 100, n_compared)
+    if n_people < needed:
+        cause = (
+            f"that takes {needed} people from this device, and there are {n_people}. "
+            f"Add recordings of {needed - n_people} or more other people"
         )
+    else:
+        cause = (
+            f"{person}'s recordings are unlike everybody else's. Check their electrodes, or add "
+            f"other people who were recorded with the same device, reference and filters,"
+        )
+    return (
+        f"Nobody is accepted, as no threshold can keep false acceptances at {percent:g}%: "
+        f"{cause} with `eegbench enrol GALLERY --cohort FOLDER`."
+    )
 
 
 def _too_short(

@@ -124,10 +124,24 @@ def test_the_checkpoint(kept, capsys):
 
 
 @pytest.mark.parametrize("version", ["1", "3"])
-def test_the_gallery(kept, expected):
+def test_an_old_gallery_decides_once_it_has_a_cohort(kept, expected, version):
     gallery = eegbench.Gallery(kept / "gallery.npz")
-    found = gallery.identify(Path(__file__).with_name("1") / "probe_raw.fif")
-    assert found.distances == pytest.approx(expected["distances"], rel=1e-2)
-    assert found.threshold == pytest.approx(expected["threshold"])
-    gallery.enrol("new", next(raws_of(small_corpus()))[1])
+    probe = Path(__file__).with_name("1") / "probe_raw.fif"
+    found = gallery.identify(probe)
+    assert list(found.distances) == list(expected["distances"])
+    if version == "3":  # the other has plain features, whose distance was not a cosine
+        assert found.distances == pytest.approx(expected["distances"], rel=1e-2)
+    assert not (found.is_decided or found.accepted)
+    raws = [raw for facts, raw in raws_of(small_corpus(12, 12.0)) if facts.state == "EO"]
+    gallery.enrol("new", raws[8], cohort=raws[10::2])
+    claims = [gallery.verify("new", given, false_acceptance=5) for given in (raws[9], probe)]
+    assert [(claim.is_decided, claim.accepted) for claim in claims] == [(True, True), (True, False)]
     assert len(gallery.people()) == 4
+
+
+@pytest.mark.parametrize("version", ["4"])
+def test_the_gallery_with_a_cohort(kept, expected):
+    probe = Path(__file__).with_name("1") / "probe_raw.fif"
+    found = eegbench.Gallery(kept / "gallery.npz").verify("P1", probe)
+    assert found.distances == pytest.approx(expected["distances"], rel=1e-2)
+    assert found.threshold == pytest.approx(expected["threshold"], rel=1e-2)

@@ -13,11 +13,8 @@ import eegbench
 from eegbench import Gallery, InputError
 from eegbench.datasets.corpus import open_corpus
 from eegbench.datasets.synthetic import Synthetic
-from eegbench.gallery import matching
 from eegbench.gallery.contents import FORMAT, KIND
 from eegbench.io.checksums import read_archive, write_archive
-from eegbench.methods.signet.encoder import PretrainedEncoder
-from eegbench.methods.signet.settings import encoder_arrays
 from tests.helpers import raws_of
 
 ENROLLED, STRANGERS = ["P01", "P02", "P03", "P04", "P05"], ["P06", "P07", "P08"]
@@ -50,77 +47,57 @@ def changed(raw, change):
     return mne.io.RawArray(change(raw.get_data()), raw.info, verbose="error")
 
 
-def test_it_names_the_enrolled_and_nobody_for_strangers(gallery, eeg):
-    found = {person: gallery.identify(raws[1]) for person, raws in eeg.items()}
-    assert [decision.person for decision in found.values()] == [*ENROLLED, None, None, None]
-    assert not any(
-        decision.is_rate_promised or decision.was_enrolled for decision in found.values()
-    )
-    assert "that takes 300 people" in found["P01"].warnings[0]
-    assert gallery.verify("P01", eeg["P01"][1], false_acceptance=40).is_rate_promised
-    assert not gallery.verify("P02", eeg["P01"][1]).accepted
+def test_five_people_decide_only_at_a_rate_that_they_can_keep(gallery, eeg):
+    found = [gallery.identify(raws[1], false_acceptance=20) for raws in eeg.values()]
+    assert [decision.person for decision in found] == [*ENROLLED, None, None, None]
+    assert all(decision.is_decided and not decision.was_enrolled for decision in found)
+    undecided = gallery.identify(eeg["P01"][1])
+    assert not (undecided.is_decided or undecided.accepted or undecided.is_rate_promised)
+    assert (undecided.person, undecided.distances) == (None, found[0].distances)
+    assert "takes 23 people from this device, and there are 5. Add" in undecided.warnings[0]
 
 
 def test_the_commands(cli, eeg):
-    for person in ("P01", "P02"):
-        for run, raw in enumerate(eeg[person]):
-            raw.save(f"{person}-{run}.fif", verbose="error")
-        assert cli("enrol", "lab", person, f"{person}-0.fif").code == 0
-    assert json.loads(cli("identify", "lab", "P02-1.fif", "--json").out)["person"] == "P02"
-    assert [cli("verify", "lab", p, "P01-1.fif").code for p in ("P01", "P02", "P09")] == [0, 1, 2]
+    for person, raws in eeg.items():
+        folder = Path("." if person in ("P01", "P02") else "others")
+        folder.mkdir(exist_ok=True)
+        raws[0].save(folder / f"{person}-0.fif", verbose="error")
+        raws[1].save(f"{person}-1.fif", verbose="error")
+    assert [cli("enrol", "lab", p, f"{p}-0.fif").code for p in ("P01", "P02")] == [0, 0]
+    rate = "--false-acceptance", 4
+    undecided = cli("verify", "lab", "P01", "P01-1.fif", *rate)
+    assert (undecided.code, undecided.out) == (1, "refused\n")
+    assert " to P02" in undecided.err and "--cohort FOLDER" in undecided.err
+    assert "The cohort has 6 people" in cli("enrol", "lab", "--cohort", "others").err
+    assert json.loads(cli("identify", "lab", "P02-1.fif", "--json", *rate).out)["person"] == "P02"
+    codes = [cli("verify", "lab", p, "P01-1.fif", *rate).code for p in ("P01", "P02", "P09")]
+    assert codes == [0, 1, 2]
     assert cli("remove", "lab", "P02").code == 0
     assert cli("people", "lab").out == "P01\t40 s\n"
-    assert [cli("identify", "lab", f"{p}-1.fif").out for p in ("P01", "P02")] == [
-        "P01\n",
-        "nobody\n",
-    ]
+    answers = [cli("identify", "lab", f"{p}-1.fif", *rate).out for p in ("P01", "P02", "P03")]
+    assert answers == ["P01\n", "nobody\n", "nobody\n"]
+    assert cli("remove", "lab", "--cohort").code == 0
+    assert cli("identify", "lab", "P01-1.fif", *rate).out == "nobody\n"
 
 
-def test_any_name_is_taken_and_one_called_nobody_is_told_from_no_match(cli, eeg):
-    for person in ("P01", "P02"):
+def test_any_name_is_taken_and_one_called_nobody_is_told_from_no_match(cli, eeg, gallery):
+    for person in ("P06", "P07"):
         for run, raw in enumerate(eeg[person]):
             raw.save(f"{person}-{run}.fif", verbose="error")
-    assert cli("enrol", "lab", "nobody", "P01-0.fif").code == 0
-    probes = ("P01-1.fif", "P02-1.fif")
-    assert [cli("identify", "lab", probe).out for probe in probes] == ['"nobody"\n', "nobody\n"]
-    found = [json.loads(cli("identify", "lab", probe, "--json").out) for probe in probes]
+    assert cli("enrol", gallery.path, "nobody", "P06-0.fif").code == 0
+    searches = [
+        ("identify", gallery.path, f"{p}-1.fif", "--false-acceptance", 20) for p in ("P06", "P07")
+    ]
+    assert [cli(*search).out for search in searches] == ['"nobody"\n', "nobody\n"]
+    found = [json.loads(cli(*search, "--json").out) for search in searches]
     assert [decision["person"] for decision in found] == ["nobody", None]
     name = "-علی\u200cنقی 山田\u3000太郎/[b]"
-    assert cli("enrol", "lab", "--", name, "P02-0.fif").code == 0
-    assert Gallery("lab").verify(name, "P02-1.fif").person == name.replace("\u3000", " ")
+    assert cli("enrol", gallery.path, "--", name, "P07-0.fif").code == 0
+    decision = gallery.verify(name, "P07-1.fif", false_acceptance=4)
+    assert decision.person == name.replace("\u3000", " ")
     for unfit in (None, "", "\u200b", "a\nb", "a\x1b[2J", "\u202enna"):
         with pytest.raises(InputError, match="name"):
-            Gallery("lab").verify(unfit, "P02-1.fif")
-
-
-def test_a_distance_is_unbiased_and_surer_with_more_windows():
-    random = np.random.default_rng(0)
-    fitted = matching.fit_rms_gallery(
-        [matching.Enrolled(random.normal(size=(20, 500)), None)], None
-    )
-    found = {
-        n: [matching.rms_distances(random.normal(0.5, 1, (n, 500)), fitted)[0] for _ in range(50)]
-        for n in (3, 30)
-    }
-    assert [np.mean(distances) for distances in found.values()] == pytest.approx(
-        [0.5, 0.5], abs=0.03
-    )
-    assert np.std(found[30]) < np.std(found[3]) / 2
-
-
-@pytest.mark.parametrize("is_search", [False, True])
-def test_with_enough_people_strangers_pass_at_about_the_chosen_rate(is_search):
-    random = np.random.default_rng(0)
-
-    def person():
-        return random.normal(size=30) + random.normal(size=(12, 30))
-
-    fitted = matching.fit_rms_gallery(
-        [matching.Enrolled(person(), np.empty((0, 30))) for _ in range(90)], 0.3
-    )
-    found = np.array([matching.rms_distances(person(), fitted) for _ in range(1000)])
-    passes = found < matching.rms_threshold(fitted, 12, 0.1, is_search=is_search)
-    assert 0.03 < (passes.any(axis=1) if is_search else passes).mean() < 0.14
+            gallery.verify(unfit, "P07-1.fif")
 
 
 @pytest.mark.parametrize(
@@ -148,6 +125,41 @@ def test_a_bad_recording_is_refused_and_changes_nothing(gallery, eeg, spoil, wor
 def test_noise_on_the_reference_is_no_wrong_wiring(gallery, eeg):
     common = np.random.default_rng(0).normal(0, 1e-4, eeg["P03"][1].n_times)
     assert gallery.identify(changed(eeg["P03"][1], lambda x: x + common)).seconds == 40
+
+
+def test_a_jolt_that_dwarfs_the_eeg_makes_no_channel_flat(gallery, eeg):
+    jolt = np.zeros((8, eeg["P03"][1].n_times))
+    jolt[:5, 1000:1010] = 1.0
+    assert gallery.identify(changed(eeg["P03"][1], lambda x: x + jolt)).seconds == 40
+
+
+@pytest.mark.parametrize("n_people", [1, 3, 5])
+def test_a_strong_rhythm_of_ones_own_is_no_wrong_wiring(gallery, eeg, n_people):
+    for person in ENROLLED[n_people:]:
+        gallery.remove(person)
+    random, probe = np.random.default_rng(0), eeg["P06"][1]
+    for _ in range(3):
+        rhythm = np.outer(random.normal(size=8), random.normal(0, 1e-4, probe.n_times))
+        assert gallery.identify(changed(probe, rhythm.__add__)).seconds == 40
+
+
+@pytest.mark.parametrize(("hertz", "sfreq"), [(60, 256), (50, 250), (50, 128), (16.7, 200)])
+@pytest.mark.parametrize("harmonic", [0, 0.3])
+def test_hum_makes_no_copy(tmp_path, hertz, sfreq, harmonic):
+    random, info = np.random.default_rng(0), mne.create_info(["TP9", "AF7"], sfreq, "eeg")
+
+    def record(seconds):
+        phase = 2 * np.pi * (hertz * np.arange(seconds * sfreq) / sfreq + random.random())
+        hum = 5e-4 * (np.sin(phase) + harmonic * np.sin(3 * phase))
+        noise = random.normal(0, 5e-6, (2, len(hum)))
+        return mne.io.RawArray(noise + [[1], [0]] * hum, info, verbose="error")
+
+    gallery, first = Gallery(tmp_path), record(60)
+    gallery.enrol("ann", first)
+    gallery.enrol("bo", record(8), record(8))
+    assert gallery.people() == {"ann": 60, "bo": 16}
+    assert not any(gallery.identify(record(seconds)).was_enrolled for seconds in (4, 9, 30))
+    assert gallery.identify(first).was_enrolled
 
 
 def test_the_order_of_channels_and_the_rate_do_not_matter(gallery, eeg):
@@ -226,48 +238,6 @@ def test_a_model_that_a_benchmark_trained(tmp_path, eeg, gallery):
     with pytest.raises(InputError, match="begun without this model"):
         gallery.enrol("P08", eeg["P08"][0], model=weights)
     Path(weights).unlink()
-    assert [trained.identify(eeg[p][1]).person for p in ("P05", "P08")] == ["P05", None]
-
-
-def test_a_gallery_of_one_has_a_measured_threshold(tmp_path, eeg):
-    gallery = Gallery(tmp_path)
-    gallery.enrol("P01", eeg["P01"][0])
-    found = {person: gallery.verify("P01", raws[1]) for person, raws in eeg.items()}
-    assert [person for person, decision in found.items() if decision.accepted] == ["P01"]
-    assert "guess" not in " ".join(found["P01"].warnings)
-    assert (
-        gallery.verify("P01", eeg["P01"][1], false_acceptance=10).threshold > found["P01"].threshold
-    )
-
-
-@pytest.mark.parametrize("falls_back", [True, False])
-def test_a_narrow_filter_does_not_let_every_stranger_in(
-    tmp_path, eeg, monkeypatch, capsys, falls_back
-):
-    if not falls_back:
-        monkeypatch.setattr(matching, "UNFAMILIAR", np.inf)
-    narrow = {p: raws[1].copy().filter(6, 25, verbose="error") for p, raws in eeg.items()}
-    gallery = Gallery(tmp_path)
-    gallery.enrol("P01", narrow["P01"])
-    assert ("unlike the EEG" in capsys.readouterr().err) == falls_back
-    assert not any(gallery.verify("P01", narrow[person]).accepted for person in STRANGERS)
-    assert ("nobody can be accepted" in gallery.identify(narrow["P02"]).warnings[0]) == falls_back
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("is_search", [False, True])
-def test_with_enough_people_the_pretrained_gallery_calibrates_itself(is_search):
-    random, arrays = np.random.default_rng(0), encoder_arrays(None)
-    model = PretrainedEncoder.of(["C3", "C4"], arrays)
-    traits = random.normal(size=(8, len(model.fitted["centre"]))) / 6
-
-    def person():
-        return random.normal(size=8) @ traits + random.normal(size=(12, traits.shape[1])) / 2
-
-    useless, shares = np.zeros_like(arrays["strangers"][0]), []
-    for _ in range(8):
-        fitted = matching.fit_gallery([person() for _ in range(45)], model)
-        limit = matching.threshold(fitted, useless, 12, 0.1, is_search=is_search)
-        passes = np.array([matching.distances(person(), fitted, model) for _ in range(100)]) < limit
-        shares.append((passes.any(axis=1) if is_search else passes).mean())
-    assert 0.05 < np.mean(shares) < 0.15
+    trained.enrol(cohort=[eeg[person][0] for person in ("P01", "P02", "P03")])
+    found = [trained.identify(eeg[p][1], false_acceptance=10).person for p in ("P05", "P08")]
+    assert found == ["P05", None]

@@ -1,23 +1,30 @@
 import subprocess
 import sys
+from base64 import b64decode
 
+import mne
 import numpy as np
 import pytest
 import torch
 
 import eegbench
-from eegbench.datamodules.windows import Windows
-from eegbench.gallery import matching
+from eegbench.datamodules.windows import Windows, read_recording
+from eegbench.datasets.corpus import open_corpus
+from eegbench.datasets.quality import known
+from eegbench.datasets.quality.copies import signature_of
+from eegbench.datasets.synthetic import Synthetic
 from eegbench.methods.base import Context
 from eegbench.methods.signet import encoder
 from eegbench.methods.signet import settings as shipped
 from eegbench.methods.signet.encoder import electrode_groups
 from eegbench.methods.signet.method import FrozenSignet
 from eegbench.methods.signet.settings import SignetCard
+from eegbench.metrics.matching import cosine
 from eegbench.results.cells import read_cells
 from pretraining.__main__ import build, write
-from pretraining.calibration import caps_of
+from pretraining.landmarks import short_signature
 from pretraining.recordings import People, groups_of
+from tests.helpers import raws_of
 
 MUSE = ("TP9", "AF7", "AF8", "TP10")
 
@@ -105,16 +112,50 @@ def test_which_encoder_a_data_set_gets(settings, dataset, built_without, is_flag
     assert (card.built_without, card.was_pretrained_on(dataset)) == (built_without, is_flagged)
 
 
-def test_a_run_of_the_shipped_encoder_on_its_own_data_is_flagged(tmp_path):
+def test_the_shipped_encoder_meets_its_own_data_only_on_request_and_with_a_flag(tmp_path):
     options = {"profile": "smoke", "out": tmp_path, "people": 4}
     flags = [
-        eegbench.evaluate(
-            "signet/pretrained", "eegmat", "unseen-people", **options, held_out=is_held_out
-        )
-        for is_held_out in (False, True)
+        eegbench.evaluate("signet/pretrained", "eegmat", "unseen-people", **options, **settings)
+        for settings in ({"held_out": False}, {})
     ]
     assert ["in-pretraining" in table["flags"].iloc[0] for table in flags] == [True, False]
     assert [cell.state for cell in read_cells(tmp_path)] == ["done", "done"]
+
+
+@pytest.mark.parametrize(
+    ("change", "settings", "built_without"),
+    [
+        (lambda raw: raw, {"held_out": False}, None),
+        (lambda raw: raw.filter(1, 40).resample(200), {}, "eegmat"),
+        (lambda raw: raw.pick(["Fp1", "Fp2", "F3"]), {"tune": 2}, "eegmat"),
+    ],
+)
+def test_a_copy_in_a_folder_is_known(tmp_path, monkeypatch, change, settings, built_without):
+    """Synthetic people stand in for eegmat's, in an index that is made as the shipped one is."""
+    signatures = []
+    for facts, raw in raws_of(open_corpus(Synthetic(), 3)):
+        if (facts.day, facts.state) == ("1", "EO"):
+            signatures.append(short_signature(read_recording(raw)))
+            (folder := tmp_path / "mine" / facts.person).mkdir(parents=True, exist_ok=True)
+            with mne.use_log_level("error"):
+                change(raw).save(folder / f"{facts.run}_raw.fif")
+    monkeypatch.setattr(known, "_index", lambda: (["eegmat"] * len(signatures), signatures))
+    table = eegbench.evaluate(
+        "signet/pretrained", tmp_path / "mine", "other-run", out=tmp_path / "out", **settings
+    )
+    (cell,) = read_cells(tmp_path / "out")
+    assert (cell.state, cell.record.method_settings.get("built_without")) == ("done", built_without)
+    assert ("in-pretraining" in table["flags"].iloc[0]) == (built_without is None)
+
+
+def test_the_index_holds_the_encoders_data_in_todays_codes():
+    assert set(known._index()[0]) == set(known.KNOWN) == set(shipped.LEARNED_FROM)
+    codes = np.frombuffer(b64decode(signature_of(noise(1, 2560), ["Cz"], 128).landmarks), "<u4")
+    assert codes[:6:2].tolist() == [
+        122021676,
+        143577239,
+        221156383,
+    ]  # if these change, build the index again
 
 
 @pytest.mark.slow
@@ -125,13 +166,13 @@ def test_a_gallery_does_without_torch(tmp_path):
         "record = lambda: mne.io.RawArray(random.normal(0, 1e-5, (2, 3000)), info)\n"
         "gallery = eegbench.Gallery(sys.argv[1])\n"
         "gallery.enrol('ann', record())\n"
-        "sys.exit(not gallery.identify(record()).accepted or 'torch' in sys.modules)"
+        "sys.exit(not gallery.identify(record()).distances or 'torch' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script, tmp_path / "lab"], check=True)
 
 
 @pytest.mark.slow
-def test_an_encoder_built_from_planted_people_lets_strangers_pass_at_its_rate(tmp_path):
+def test_an_encoder_built_from_planted_people_tells_new_ones_apart(tmp_path):
     def people(name, seed, channels):
         random = np.random.default_rng(seed)
         gains = np.exp(0.3 * random.normal(size=(16, 1, 1, len(channels), 65)))
@@ -143,19 +184,9 @@ def test_an_encoder_built_from_planted_people_lets_strangers_pass_at_its_rate(tm
     cap = tuple("F7 F8 T7 T8 Fz Cz Pz C3 C4 O1 O2 P3 P4 Fp1".split())
     sets = [people("eegmat", 0, cap), people("muse-cueing", 1, MUSE)]
     groups = {dataset.name: groups_of(dataset)[:2] for dataset in sets}
-    write(
-        build(groups, [c for dataset in sets for c in caps_of(dataset)], 5),
-        "{}",
-        tmp_path / "new.npz",
-    )
+    write(build(groups, 5), "{}", tmp_path / "new.npz")
     arrays = shipped.read_archive(tmp_path / "new.npz", shipped.KIND, shipped.FORMAT)[1]
-    arrays = {name: array.astype(np.float32) for name, array in arrays.items()}
-    model, strangers = encoder.PretrainedEncoder.of(MUSE, arrays), arrays["strangers"][1]
-    new = [[model.vectors(side) for side in two] for two in people("new", 2, MUSE).windows]
-    passes = []
-    for first, _ in new:
-        fitted = matching.fit_gallery([first], model)
-        limit = matching.threshold(fitted, strangers, 10, 0.1, is_search=False)
-        passes.append([matching.distances(p[:10], fitted, model)[0] < limit for _, p in new])
-    assert np.diag(passes).all()
-    assert 0.02 < np.array(passes)[~np.eye(16, dtype=bool)].mean() < 0.25
+    model = encoder.PretrainedEncoder.of(MUSE, {n: a.astype("f4") for n, a in arrays.items()})
+    new = people("new", 2, MUSE).windows
+    means = np.array([[model.embed(side).mean(axis=0) for side in two] for two in new])
+    assert cosine(means[:, 1], means[:, 0]).argmax(axis=1).tolist() == list(range(16))

@@ -32,9 +32,8 @@ def encoder_path(built_without: str | None) -> Path:
 
 @cache
 def encoder_digest(built_without: str | None) -> str:
-    """Return a digest of all that can change a score, which the galleries' calibration cannot."""
     arrays = encoder_arrays(built_without)
-    return digest(*(arrays[name].tobytes() for name in sorted(arrays) if name != "strangers"))
+    return digest(*(arrays[name].tobytes() for name in sorted(arrays)))
 
 
 @cache
@@ -48,7 +47,6 @@ class SignetCard(Card):
     title = "Cross-spectra whitened within a person, fused with an angular-margin embedding"
     reference = "eegbench's own"
     target = "eegbench.methods.signet.method:make_signet"
-    is_random = True
     budgets = {"smoke": {"steps": 3, "virtual_people": 4}}
     search_space = TRAINED_SPACE | FROZEN_SPACE
 
@@ -87,6 +85,10 @@ class SignetCard(Card):
         if self.pretrained == "alone" and self.sfreq != 128:
             raise ValueError("the pretrained encoder needs sfreq=128, to which any rate is brought")
         return self
+
+    @property
+    def is_random(self) -> bool:  # type: ignore[override]
+        return self.pretrained != "alone"
 
     def for_dataset(self, dataset: str) -> Self:
         if self.held_out and self.was_pretrained_on(dataset) and self.built_without is None:

@@ -25,7 +25,7 @@ class Dropout(nn.Dropout):
     """Draws four mask values from each random number. The rate is rounded to 1 / 65,536."""
 
     def forward(self, input: Tensor) -> Tensor:
-        if not self.training or self.p == 0 or input.device.type != "cpu":
+        if not (self.training and self.p and input.is_cpu) or torch.compiler.is_compiling():
             return super().forward(input)
         bits = torch.empty(input.numel() // 4 + 1, dtype=torch.int64).random_(-(2**63), None)
         uniform = bits.view(torch.int16)[: input.numel()].view(input.shape)

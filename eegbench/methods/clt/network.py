@@ -32,7 +32,7 @@ class ElectrodeAttention(nn.Module):
     def attention(self, nodes: Tensor) -> Tensor:
         """Return the softmax over j of score . LeakyReLU(receiver c_i + sender c_j)."""
         receiving, sending = (_project(nodes, weight) for weight in (self.receiver, self.sender))
-        score = self.score.expand(len(nodes), -1, -1)
+        score = self.score.expand(nodes.shape[0], -1, -1)
         # LeakyReLU(s) = 0.6 s + 0.4 |s|, and what depends on i alone cancels in the softmax.
         linear = (sending * score[:, :, None]).sum(dim=-1)[:, :, None]
         with torch.autocast(nodes.device.type, enabled=False):
@@ -79,6 +79,9 @@ class _WeightedAbsoluteSums(torch.autograd.Function):
 
 
 def _pair_sums(receiving: Tensor, sending: Tensor) -> Iterator[tuple[slice, Tensor]]:
+    if torch.compiler.is_compiling():  # the compiler sums the pairs without storing them
+        yield slice(None), receiving[:, :, None] + sending[:, None]
+        return
     n_graphs, n_nodes, width = receiving.shape
     room = 2**18 if receiving.device.type == "cpu" else 2**27  # on a CPU, what its cache holds
     step = max(1, room // (n_nodes**2 * width))
@@ -164,5 +167,5 @@ class CltNetwork(Network):
     def embed(self, spectra: Tensor) -> Tensor:
         attended = self.electrode_attention(spectra).permute(0, 2, 3, 1).contiguous()
         tokens = self.project(self.patches(self.spectral_attention(attended)))
-        tokens = torch.cat([self.class_token.expand(len(tokens), -1, -1), tokens], dim=1)
+        tokens = torch.cat([self.class_token.expand(tokens.shape[0], -1, -1), tokens], dim=1)
         return self.transformer(tokens + self.positions)[:, 0]

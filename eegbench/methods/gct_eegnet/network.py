@@ -3,11 +3,15 @@
 The paper convolves each channel over time, applies a batch norm, and then mixes the channels.
 Both convolutions are linear, and the second batch norm cancels the first. So here the channels
 are mixed first, which leaves far less to convolve, and the first batch norm is left out.
+The wavelet split is linear too, so a short window stays in its bands' coefficients until then.
 """
+
+from typing import Any
 
 import numpy as np
 import pywt
 import torch
+from scipy.linalg import orth
 from torch import Tensor, nn
 from torch.nn import functional
 
@@ -18,6 +22,7 @@ BANDS = ("delta", "theta", "alpha", "beta", "gamma")
 TIME_KERNEL = 64
 SEPARABLE_KERNEL = 16
 POOLS = (4, 8)
+SHORT_WINDOW = 256  # samples; the work on coefficients grows with the square of the length
 ACTIVATIONS = {"elu": nn.ELU, "relu": nn.ReLU, "silu": nn.SiLU, "gelu": nn.GELU}
 POOLINGS = {"average": nn.AvgPool1d, "max": nn.MaxPool1d}
 
@@ -25,7 +30,12 @@ POOLINGS = {"average": nn.AvgPool1d, "max": nn.MaxPool1d}
 class WaveletBands(nn.Module):
     """Four levels of db4, each reconstructed alone, so that the five bands sum to the window."""
 
-    matrix: Tensor
+    analysis: Tensor
+    """(time, coefficients): gives a window's coefficient for each of the `waves`."""
+    waves: Tensor
+    """(coefficients, time): an orthonormal basis of each band, one band after the other."""
+    is_in_band: Tensor
+    """(bands, coefficients)."""
 
     def __init__(self, n_times: int, kept: tuple[str, ...] = BANDS) -> None:
         super().__init__()
@@ -33,12 +43,21 @@ class WaveletBands(nn.Module):
         levels = pywt.wavedec(np.eye(n_times), "db4", level=len(BANDS) - 1)
         by_band = dict(zip(BANDS, levels, strict=True))
         alone = [[x if band == name else 0 * x for band, x in by_band.items()] for name in kept]
-        matrix = np.hstack([pywt.waverec(only, "db4")[:, :n_times] for only in alone])
-        self.register_buffer("matrix", torch.from_numpy(matrix).float(), persistent=False)
+        matrices = [pywt.waverec(only, "db4")[:, :n_times] for only in alone]
+        bases = [orth(matrix.T) for matrix in matrices]
+        self.sizes = [basis.shape[1] for basis in bases]
+        for name, array in [
+            ("analysis", np.hstack(list(map(np.matmul, matrices, bases)))),
+            ("waves", np.hstack(bases).T),
+            ("is_in_band", np.eye(len(kept)).repeat(self.sizes, axis=1)),
+        ]:
+            self.register_buffer(name, torch.tensor(array).float().contiguous(), persistent=False)
 
     def forward(self, signal: Tensor) -> Tensor:
         """(batch, channels, time) -> (batch, channels, bands, time)."""
-        return (signal @ self.matrix).unflatten(-1, (-1, signal.shape[-1]))
+        coefficients = (signal @ self.analysis).split(self.sizes, dim=-1)
+        pairs = zip(coefficients, self.waves.split(self.sizes), strict=True)
+        return torch.stack([part @ waves for part, waves in pairs], dim=-2)
 
 
 class BandGate(nn.Module):
@@ -53,7 +72,10 @@ class BandGate(nn.Module):
 
     def forward(self, bands: Tensor) -> Tensor:
         """(batch, channels, bands, time) -> a weight for each (batch, bands)."""
-        strength = self.eta * (bands.square().sum(dim=(1, 3)) + self.eps).sqrt()
+        return self.of_energy(bands.square().sum(dim=(1, 3)))
+
+    def of_energy(self, energy: Tensor) -> Tensor:
+        strength = self.eta * (energy + self.eps).sqrt()
         total = (strength.square().sum(dim=1, keepdim=True) + self.eps).sqrt()
         return 1 + torch.tanh(self.slope * len(self.eta) ** 0.5 * strength / total + self.shift)
 
@@ -80,8 +102,8 @@ class GctEegnetNetwork(Network):
         bands, kernels, features = settings.wavelet_bands or (), settings.kernels, settings.features
         activation, pooling = ACTIVATIONS[settings.activation], POOLINGS[settings.pooling]
         n_bands = len(bands) or 1
-        self.split = WaveletBands(n_times, bands) if bands else nn.Unflatten(-1, (1, n_times))
-        self.gate = GATES[settings.gate](n_bands) if settings.gate else None
+        self.split: Any = WaveletBands(n_times, bands) if bands else nn.Unflatten(-1, (1, n_times))
+        self.gate: Any = GATES[settings.gate](n_bands) if settings.gate else None
         # The convolutions only hold and initialise the weights.
         self.over_time = nn.Conv1d(n_bands, kernels, TIME_KERNEL, bias=False)
         self.over_channels = nn.Conv1d(n_chans, kernels, 1, bias=False)
@@ -114,7 +136,21 @@ class GctEegnetNetwork(Network):
         return self.body(filtered.transpose(0, 1).contiguous())
 
     def embed(self, signal: Tensor) -> Tensor:
-        return self.embed_bands(self.split(signal))
+        split, gate = self.split, self.gate
+        is_short = isinstance(split, WaveletBands) and signal.shape[-1] <= SHORT_WINDOW
+        if not is_short or isinstance(gate, SqueezeExcite):
+            return self.embed_bands(split(signal))
+        # A window has a quarter as many coefficients as its bands have samples.
+        coefficients = signal.transpose(0, 1) @ split.analysis
+        if gate is not None:
+            energy = coefficients.square().sum(dim=0) @ split.is_in_band.T
+            coefficients = coefficients * (gate.of_energy(energy) @ split.is_in_band)
+        mixed = torch.tensordot(self.over_channels.weight[..., 0], coefficients, dims=1)
+        # Each kernel convolves the waves, in place of the windows that are sums of them.
+        shifted = functional.pad(split.waves, _same_padding(TIME_KERNEL)).unfold(-1, TIME_KERNEL, 1)
+        taps = torch.einsum("kbt,bw->wkt", self.over_time.weight, split.is_in_band)
+        filtered = mixed @ (taps @ shifted.mT).transpose(0, 1)
+        return self.body(filtered.transpose(0, 1).contiguous())
 
 
 def convolve(signal: Tensor, weight: Tensor, block: int = 128) -> Tensor:
@@ -137,28 +173,12 @@ def convolve(signal: Tensor, weight: Tensor, block: int = 128) -> Tensor:
 def _toeplitz_product(signal: Tensor, weight: Tensor, n_out: int, shift: int) -> Tensor:
     """Return, as output o, the sum over bands and times i of the signal times tap i - o + shift."""
     n_in, taps = signal.shape[-1], weight.shape[-1]
-    padded = functional.pad(weight, (n_out - 1 - shift, n_in + shift - taps))
-    # With its columns reversed the matrix is a sliding window, which is quick to build.
-    reversed_matrix = _SlidingWindow.apply(padded.to(signal.dtype), n_out).flatten(1, 2)
+    padded = functional.pad(weight.to(signal.dtype), (n_out - 1 - shift, n_in + shift - taps))
+    # With its columns reversed the matrix is a sliding window. `unfold` has a slow gradient, so
+    # copies of the taps are read in rows that are one longer, and each row begins one later.
+    copies = padded.repeat(1, 1, n_in + 1)[..., : n_in * (n_in + n_out)]
+    reversed_matrix = copies.unflatten(-1, (n_in, -1))[..., :n_out].flatten(1, 2)
     return (signal.flatten(2) @ reversed_matrix).flip(-1)
-
-
-class _SlidingWindow(torch.autograd.Function):
-    """`unfold` with a step of 1, whose own gradient costs more than the products that follow."""
-
-    @staticmethod
-    def forward(ctx: torch.autograd.function.FunctionCtx, values: Tensor, width: int) -> Tensor:
-        return values.unfold(-1, width, 1).contiguous()
-
-    @staticmethod
-    def backward(ctx: torch.autograd.function.FunctionCtx, *grads: Tensor) -> tuple[Tensor, None]:
-        (grad,) = grads
-        rows, width = grad.shape[-2:]
-        exact = torch.promote_types(grad.dtype, torch.float32)
-        total = grad.new_zeros(*grad.shape[:-2], rows + width - 1, dtype=exact)
-        for row in range(rows):
-            total[..., row : row + width] += grad[..., row, :]
-        return total.to(grad.dtype), None
 
 
 def _same_padding(taps: int) -> tuple[int, int]:

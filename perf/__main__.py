@@ -6,7 +6,7 @@ from importlib import import_module
 
 from eegbench.bench.executors.devices import THREAD_VARIABLES, count_cores
 
-USUAL = ("training", "gathering", "jobs", "against_moabb", "scale")
+USUAL = ("training", "stock_loop", "jobs", "against_moabb", "scale")
 ON_REQUEST = ("real_sizes", "memory", "strangers", "pretrained", "rates", "steps", "audit", "score")
 
 parser = argparse.ArgumentParser(description=__doc__)

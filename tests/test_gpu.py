@@ -16,7 +16,10 @@ from eegbench.methods.card import NetworkCard
 from eegbench.methods.registry import all_cards, make_method
 from eegbench.protocols.ladder import OtherRun
 from eegbench.scoring.job import context_of, fit
+from eegbench.training import gpu_steps
 from tests.helpers import csv_rows, job_of, small_corpus
+from tests.methods.test_lightning import data_for, small, trainer
+from tests.training.two_devices import PAPERS
 
 pytestmark = pytest.mark.gpu
 NETWORKS = [name for name, card in all_cards().items() if issubclass(card, NetworkCard)]
@@ -29,6 +32,11 @@ def _has_gpu(monkeypatch):
         monkeypatch.setattr(torch.cuda, "set_sync_debug_mode", lambda mode: None)
     else:
         assert torch.cuda.is_available(), "PyTorch finds no CUDA GPU"
+
+
+def require_used(method, *ways):
+    if GPU != "cpu":
+        assert method.facts()["sped_up_by"] == list(ways)
 
 
 def prepared(name, **changes):
@@ -50,30 +58,64 @@ def test_it_trains_in_mixed_precision_and_scores_as_the_cpu_does(name):
 @pytest.mark.parametrize("name", NETWORKS)
 def test_a_step_never_waits_for_the_gpu(name, is_resident, monkeypatch):
     monkeypatch.setattr(batches, "room_on", lambda device: 1e9 * is_resident)
-    monkeypatch.setattr(batches, "_resident", {})
     job, split = prepared(name)
     train = windows_of(job.signal, split.train, split.train.labels)
     module = make_method(job.settings, context_of(job, split, GPU)).module
     module.prepare(train)
     module.stage = module.to(GPU).stages(train)[0]
     chosen = next(iter(module.stage.sampler or [np.arange(4)]))
+    dataset = batches.WindowDataset(train, GPU)
     try:
         for mode in ("default", "error"):  # the first step uploads the signal
             torch.cuda.set_sync_debug_mode(mode)
-            batch = batches.WindowDataset(train, GPU)[chosen]
+            batch = dataset[chosen]
             module.loss(batch).backward()
     finally:
         torch.cuda.set_sync_debug_mode("default")
     assert np.array_equal(batch.signal.cpu(), train[chosen].array())
 
 
-def test_compiling_changes_little():
-    outputs = []
-    for changes in ({}, {"compile": True}):
-        job, split = prepared("etst", dropout=0, **changes)
-        probes = windows_of(job.signal, split.test)
-        outputs.append(fit(job, split, GPU).scores(probes))
-    assert outputs[1] == pytest.approx(outputs[0], abs=0.02)
+@pytest.mark.parametrize("name", NETWORKS)
+def test_a_graph_gives_the_plain_training(name):
+    plain, replayed = (
+        fit(*prepared(name, mixed_precision=True, steps=8, cuda_graphs=asked), GPU)
+        for asked in (False, None)
+    )
+    require_used(replayed, "a CUDA graph")
+    for key, weights in plain.fitted.items():
+        assert replayed.fitted[key] == pytest.approx(weights, rel=1e-2, abs=1e-3), key
+
+
+def test_a_users_trainer_replays_and_keeps_its_windows_on_the_gpu():
+    data = data_for("etst")
+    users_trainer = trainer(accelerator=GPU.partition(":")[0], devices=1, max_steps=8)
+    users_trainer.fit(small("etst", data), datamodule=data)
+    assert str(users_trainer.train_dataloader.dataset.device) == GPU
+    (steps,) = (c for c in users_trainer.callbacks if isinstance(c, gpu_steps.GpuSteps))
+    assert steps.used == (set() if GPU == "cpu" else {"a CUDA graph"})
+
+
+@pytest.mark.skipif(GPU == "cpu", reason="only a GPU captures")
+def test_training_goes_on_after_a_spoilt_capture(monkeypatch):
+    capture, changes = gpu_steps.capture, {"steps": 8, "dropout": 0.5}
+    plain = fit(*prepared("gct-eegnet", cuda_graphs=False, **changes), GPU)
+    with monkeypatch.context() as patch, pytest.warns(UserWarning, match="without a CUDA graph"):
+        patch.setattr(gpu_steps, "capture", lambda step: capture(lambda: step()[0].item()))
+        spoilt = fit(*prepared("gct-eegnet", **changes), GPU)
+    later = fit(*prepared("gct-eegnet", **changes), GPU)
+    for key, weights in plain.fitted.items():
+        assert spoilt.fitted[key] == pytest.approx(weights, abs=1e-4)
+        assert later.fitted[key] == pytest.approx(weights, abs=1e-4)
+
+
+@pytest.mark.parametrize("name", PAPERS)
+def test_compiling_changes_little(name, monkeypatch):
+    monkeypatch.setattr(torch, "randn_like", torch.zeros_like)  # the compiler draws other numbers
+    changes = {"steps": 8} if name == "gc-vase" else {"steps": 8, "dropout": 0}
+    plain, compiled = (fit(*prepared(name, compile=on, **changes), GPU) for on in (False, True))
+    require_used(compiled, "a CUDA graph", "torch.compile")
+    losses = [method.history[0]["train_loss"] for method in (plain, compiled)]
+    assert losses[1] == pytest.approx(losses[0], rel=0.01)
 
 
 def test_jobs_share_the_gpus(cli, monkeypatch, tmp_path):

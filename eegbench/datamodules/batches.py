@@ -1,24 +1,20 @@
-"""Gathering batches: on the GPU if the signal fits there, and else on the host."""
+"""Gathering batches: on the GPU if the windows fit there, and else on the host."""
 
-import warnings
-import weakref
-from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import torch
+from numpy.lib.stride_tricks import sliding_window_view
 from torch import Tensor
 from torch.utils.data import DataLoader, Dataset
 
-from eegbench.datamodules.samplers import SeededSampler
 from eegbench.datamodules.windows import Windows
 
 RESIDENT_SHARE = 0.25  # of the GPU's free memory; the rest is for training, and for other jobs
-BYTES_AT_ONCE = 2**28
-BATCHES_AHEAD = 2
-_resident: dict[tuple[int, torch.device], Tensor | None] = {}
+BYTES_AT_ONCE = 2**26
 
 
 class Batch(NamedTuple):
@@ -57,115 +53,52 @@ class WindowDataset(Dataset[Batch]):
     def __init__(self, windows: Windows, device: str | torch.device = "cpu") -> None:
         self.windows, self.device = windows, torch.device(device)
 
+    @cached_property
+    def _held(self) -> tuple[Tensor | None, Tensor]:
+        return _uploaded(self.windows, self.device)
+
     def __getitem__(self, which: np.ndarray | slice) -> Batch:
-        chosen = self.windows[which]
-        return self.batch(chosen, self.signal(chosen))
-
-    def batch(self, windows: Windows, signal: Tensor) -> Batch:
-        return Batch(signal, self._send(windows.labels), self._send(windows.states))
-
-    def signal(self, windows: Windows) -> Tensor:
-        if is_streamed(windows.signal, self.device):
-            return self.send_buffer(_filled(self.empty_buffer(windows), windows))
-        resident = _on_device(windows.signal, self.device)
-        if resident is None:
-            return self._send(windows.array())
-        return resident.unfold(0, windows.n_times, 1)[self._send(windows.rows)].contiguous()
-
-    def empty_buffer(self, windows: Windows) -> Tensor:
-        """Allocate (windows, time, channels), as the signal lies. Pinned memory is recycled."""
-        shape = len(windows), windows.n_times, windows.signal.shape[1]
-        dtype = torch.from_numpy(np.empty(0, windows.signal.dtype)).dtype
-        return torch.empty(shape, dtype=dtype, pin_memory=self.device.type == "cuda")
-
-    def send_buffer(self, buffer: Tensor) -> Tensor:
-        """Send a buffer, and swap its axes on the device, which the host would do slowly."""
-        return buffer.to(self.device, non_blocking=True).mT.contiguous()
-
-    def _send(self, array: np.ndarray) -> Tensor:
-        tensor = torch.from_numpy(array).contiguous()
-        if self.device.type == "cuda":
-            tensor = tensor.pin_memory()  # a copy from other memory would wait for the GPU
-        return tensor.to(self.device, non_blocking=True)
-
-
-class _ReadAheadLoader(DataLoader[Batch]):
-    """Another thread fills the next batches' buffers. It touches neither CUDA nor a generator."""
-
-    dataset: WindowDataset
-
-    def __iter__(self) -> Any:
-        # Each pass of a DataLoader takes a seed from the global generator, and so must this one.
-        places: Any = np.arange(len(self.dataset.windows))
-        plain = DataLoader(places, batch_size=None, sampler=self.sampler, collate_fn=np.asarray)
-        return self._batches(iter(plain))
-
-    def _batches(self, indices: Iterator[np.ndarray]) -> Iterator[Batch]:
-        dataset, thread = self.dataset, ThreadPoolExecutor(1, "gather")
-        waiting: deque[tuple[Windows, Future[Tensor]]] = deque()
-
-        def oldest() -> Batch:
-            windows, buffer = waiting.popleft()
-            return dataset.batch(windows, dataset.send_buffer(buffer.result()))
-
-        try:
-            for which in indices:
-                chosen = dataset.windows[which]
-                buffer = thread.submit(_filled, dataset.empty_buffer(chosen), chosen)
-                waiting.append((chosen, buffer))
-                if len(waiting) > BATCHES_AHEAD:
-                    yield oldest()
-            while waiting:
-                yield oldest()
-        finally:
-            thread.shutdown(wait=False, cancel_futures=True)
+        signal, table = self._held
+        places = np.arange(len(self.windows))[which] if isinstance(which, slice) else which
+        rows, *facts = table[:, _sent(np.array(places), self.device)]
+        if signal is None:
+            return Batch(gathered(self.windows[which], self.device), *facts)
+        return Batch(signal.unfold(0, self.windows.n_times, 1)[rows].contiguous().float(), *facts)
 
 
 def make_loader(windows: Windows, sampler: Iterable[np.ndarray], device: str) -> DataLoader[Batch]:
-    """Make a loader. It never reads ahead in a user's sampler, which may follow the training."""
-    dataset = WindowDataset(windows, device)
-    is_fixed = isinstance(sampler, SeededSampler | list)
-    reads_ahead = is_fixed and is_streamed(windows.signal, dataset.device)
-    loader = _ReadAheadLoader if reads_ahead else DataLoader
-    return loader(dataset, batch_size=None, sampler=sampler)
+    return DataLoader(WindowDataset(windows, device), batch_size=None, sampler=sampler)
 
 
-def is_streamed(signal: np.ndarray, device: torch.device) -> bool:
-    """Tell whether each batch has to travel from the host to a GPU."""
-    return device.type != "cpu" and _on_device(signal, device) is None
-
-
-def _filled(buffer: Tensor, windows: Windows) -> Tensor:
-    """Fill the buffer in one call, during which NumPy lets the training thread run."""
-    signal, rows = windows.signal, windows.rows[:, None] + np.arange(windows.n_times)
-    is_inside = np.all((windows.rows >= 0) & (rows[:, -1] < len(signal)))
-    if signal.flags.c_contiguous and is_inside:
-        np.take(signal, rows, axis=0, out=buffer.numpy(), mode="clip")  # "raise" copies twice
-    else:
-        buffer.numpy()[:] = windows.array().mT
-    return buffer
+def gathered(windows: Windows, device: torch.device) -> Tensor:
+    """Gather the samples on the host, in the signal's layout and type. The device converts them."""
+    samples = sliding_window_view(windows.signal, windows.n_times, axis=0)[windows.rows]
+    return _sent(samples, device).contiguous().float()
 
 
 def room_on(device: torch.device) -> float:
-    """Return the bytes that a signal may take. A CPU reads the mapped file itself."""
+    """Return the bytes that windows may take. A CPU reads the mapped file itself."""
     return RESIDENT_SHARE * torch.cuda.mem_get_info(device)[0] if device.type == "cuda" else 0
 
 
-def _on_device(signal: np.ndarray, device: torch.device) -> Tensor | None:
-    """Return the device's copy, which lasts as long as the array; or None if it does not fit."""
-    key = id(signal), device
-    if key not in _resident:
-        _resident[key] = _uploaded(signal, device) if signal.nbytes <= room_on(device) else None
-        weakref.finalize(signal, _resident.pop, key, None)
-    return _resident[key]
+def _sent(array: np.ndarray, device: torch.device) -> Tensor:
+    tensor = torch.from_numpy(array)
+    if device.type == "cuda":
+        tensor = tensor.pin_memory()  # a copy from other memory would wait for the GPU
+    return tensor.to(device, non_blocking=True)
 
 
-def _uploaded(signal: np.ndarray, device: torch.device) -> Tensor:
-    with warnings.catch_warnings(action="ignore"):  # that the map is read-only
-        mapped = torch.from_numpy(signal)
-    with torch.inference_mode(False):
-        copy = torch.empty_like(mapped, device=device)
-        step = max(1, BYTES_AT_ONCE // signal[0].nbytes)
-        for part, source in zip(copy.split(step), mapped.split(step), strict=True):
-            part.copy_(source)
-    return copy
+@torch.inference_mode(False)
+def _uploaded(windows: Windows, device: torch.device) -> tuple[Tensor | None, Tensor]:
+    """Send the samples that the windows cover, if they fit; and a table of the rest of a batch."""
+    signal, rows, source = None, windows.rows, windows.signal
+    if room := room_on(device):
+        places = replace(windows, signal=np.arange(len(source))).compacted()
+        if (n_bytes := len(places.signal) * source[0].nbytes) <= room:
+            rows, kind = places.rows, torch.tensor(source[:0]).dtype
+            signal = torch.empty(len(places.signal), source.shape[1], dtype=kind, device=device)
+            n_parts = n_bytes // BYTES_AT_ONCE + 1
+            parts = signal.tensor_split(n_parts), np.array_split(places.signal, n_parts)
+            for part, covered in zip(*parts, strict=True):
+                part.copy_(torch.from_numpy(source[covered]))
+    return signal, torch.tensor(np.stack([rows, windows.labels, windows.states]), device=device)

@@ -45,7 +45,8 @@ class EegDataModule(LightningDataModule):
     sampler : iterable of arrays, optional
         Yields the indices of each training batch, in place of a shuffle.
     device : str
-        Where batches are gathered. On "cuda", a signal that fits stays in the GPU's memory.
+        Where batches are gathered, unless a Trainer is running on a GPU. There, windows that fit
+        stay in the GPU's memory.
 
     Attributes
     ----------
@@ -195,7 +196,7 @@ class EegDataModule(LightningDataModule):
 
     def train_dataloader(self) -> DataLoader[Batch]:
         """Return the training windows, as the sampler draws them."""
-        return make_loader(self.train, self.sampler, self.device)
+        return make_loader(self.train, self.sampler, self._device)
 
     def val_dataloader(self) -> DataLoader[Batch]:
         """Return the held-out training windows, in the mixed order of `validation`."""
@@ -213,9 +214,16 @@ class EegDataModule(LightningDataModule):
         """Return the gallery's windows, mixed. For known people, they are the training's."""
         return self._loader(self.enrol)
 
+    @property
+    def _device(self) -> str:
+        if self.trainer and self.trainer.state.status == "running":
+            device = self.trainer.strategy.root_device
+            return str(device) if device.type == "cuda" else self.device
+        return self.device
+
     def _loader(self, windows: Windows | None, multiple: int = 1) -> DataLoader[Batch]:
         if windows is None:
             raise ValueError("This data module was made for fitting, and holds no test data.")
         size, rows = max(1, self.batch_size // multiple) * multiple, np.arange(len(windows))
         batches = [rows[first : first + size] for first in range(0, len(rows), size)]
-        return make_loader(windows, batches, self.device)
+        return make_loader(windows, batches, self._device)

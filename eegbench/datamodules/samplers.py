@@ -40,3 +40,22 @@ class Batches(SeededSampler):
         order = self.generator().permutation(self.n_windows)
         for batch in range(len(self)):
             yield order[batch * self.batch_size : (batch + 1) * self.batch_size]
+
+
+class Groups:
+    """The places of each label in an array, from which pairs are drawn. Groups count from 0."""
+
+    def __init__(self, labels: np.ndarray) -> None:
+        self.order = np.argsort(labels, kind="stable")
+        self.labels, self.sizes = np.unique(labels, return_counts=True)
+        self.starts = np.cumsum(self.sizes) - self.sizes
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    def pairs(self, groups: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        """Return (2, groups): two places of each, which differ unless it has only one."""
+        sizes = self.sizes[groups]
+        first = random.integers(sizes)
+        second = (first + 1 + random.integers(np.maximum(1, sizes - 1))) % sizes
+        return self.order[self.starts[groups] + [first, second]]

@@ -1,10 +1,10 @@
 """The LightningModule that the papers' networks share: cross-entropy on z-scored windows."""
 
+import inspect
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
-from functools import cache
 from typing import Any, ClassVar
 
 import torch
@@ -21,7 +21,9 @@ from eegbench.methods.base import Context, Method
 from eegbench.methods.card import Card, NetworkCard
 from eegbench.methods.hyperparameters import configured_by, from_arguments, hyperparameters_of
 from eegbench.methods.network_method import NetworkMethod
+from eegbench.training import STEPS_THAT_REPAY_COMPILING
 from eegbench.training.evaluation_steps import EvaluationSteps
+from eegbench.training.gpu_steps import GpuSteps, Snapshot
 from eegbench.training.kernels import CpuKernels
 from eegbench.training.stages import Stage, StageSwitcher
 
@@ -65,6 +67,8 @@ class Classifier(EvaluationSteps):
     uses_cpu_kernels : bool
         Whether training on a CPU may use eegbench's quicker attention and convolutions, which
         change only the rounding.
+    uses_all_parameters : bool
+        False if the loss leaves some out, which training on several devices must know.
     facts : dict
         JSON values to keep with each result.
 
@@ -84,6 +88,7 @@ class Classifier(EvaluationSteps):
     card_class: ClassVar[type[Card]] = NetworkCard
     stage_steps: int | None = None
     uses_cpu_kernels = False
+    uses_all_parameters = True
     facts: Mapping[str, Any] = {}
 
     def __init__(
@@ -135,28 +140,49 @@ class Classifier(EvaluationSteps):
 
     def training_step(self, batch: Sequence[Tensor]) -> Tensor:
         """Give the loss of a `Batch`, or of a pair of signal and label."""
-        batch = as_batch(batch)
-        if self.settings.compile:
-            loss = _compiled(type(self).loss)(self, batch)
-        else:
-            is_plain_cpu = batch.signal.is_cpu and not torch.is_autocast_enabled("cpu")
-            with CpuKernels() if self.uses_cpu_kernels and is_plain_cpu else nullcontext():
-                loss = self.loss(batch)
-        self.log("train_loss", loss, on_step=False, on_epoch=True, batch_size=1, prog_bar=True)
+        batch, steps = as_batch(batch), self._callback(GpuSteps)
+        loss = steps.loss(self, batch) if steps else self.plain_loss(batch)
+        if not self.is_in_benchmark:  # whose `History` logs it
+            self.log("train_loss", loss, on_step=False, on_epoch=True, batch_size=1, prog_bar=True)
         return loss
 
+    def plain_loss(self, batch: Batch) -> Tensor:
+        """Return the loss of a `batch`, neither compiled nor replayed."""
+        is_plain_cpu = batch.signal.is_cpu and not torch.is_autocast_enabled("cpu")
+        with CpuKernels() if self.uses_cpu_kernels and is_plain_cpu else nullcontext():
+            return self.loss(batch)
+
+    def backward(self, loss: Tensor, *args: Any, **kwargs: Any) -> None:
+        steps = self._callback(GpuSteps)
+        if not (steps and steps.gradients):
+            return super().backward(loss, *args, **kwargs)
+        for parameter, gradient in steps.gradients.items():
+            parameter.grad = gradient
+
     @property
-    def logs_train_loss(self) -> bool:
-        """False for a subclass with a `training_step` of its own, which may log nothing."""
-        return type(self).training_step is Classifier.training_step
+    def has_standard_step(self) -> bool:
+        """Whether nothing comes between the loss and its gradients, not even `torch.compile`."""
+        names = ("training_step", "backward")
+        return all(inspect.getattr_static(self, name) is vars(Classifier)[name] for name in names)
+
+    @property
+    def is_built_in(self) -> bool:
+        """Whether a step runs no code of a user's: no subclass, part or hook."""
+        name = f"{type(self).__module__}:{type(self).__name__}"
+        is_ours = name.startswith("eegbench.") and name == self.settings.target
+        return is_ours and self.has_standard_step and Snapshot(self).has_only_known_code()
+
+    def repays_compiling(self) -> bool:
+        """Tell whether the running stage is long enough to be compiled by default on a GPU."""
+        n_steps = self.stage_steps or self.trainer.estimated_stepping_batches
+        return not 0 <= n_steps < STEPS_THAT_REPAY_COMPILING
 
     def configure_callbacks(self) -> list[Callback]:
-        callbacks = self.trainer.callbacks  # type: ignore[attr-defined]
-        return (
-            []
-            if any(isinstance(callback, StageSwitcher) for callback in callbacks)
-            else [StageSwitcher()]
-        )
+        return [kind() for kind in (StageSwitcher, GpuSteps) if not self._callback(kind)]
+
+    def _callback(self, kind: type) -> Any:
+        callbacks = getattr(self._trainer, "callbacks", ())
+        return next((callback for callback in callbacks if isinstance(callback, kind)), None)
 
     def plan_stages(self, data: Any) -> list[Stage]:
         """Prepare for a fit on `data`, and give its stages; or none, for plain DataLoaders."""
@@ -220,8 +246,3 @@ class Classifier(EvaluationSteps):
                 f"the data has {found}. Open it with method= and the method's name, and make "
                 f"the module with **data.dims."
             )
-
-
-@cache
-def _compiled(loss: Callable[..., Tensor]) -> Callable[..., Tensor]:
-    return torch.compile(loss)

@@ -8,11 +8,12 @@ import numpy as np
 import torch
 from lightning import LightningModule, Trainer
 
-from eegbench.datamodules.batches import WindowDataset
+from eegbench.datamodules.batches import gathered
 from eegbench.datamodules.datamodule import EegDataModule
 from eegbench.datamodules.windows import Windows
 from eegbench.methods.base import Context, Method
 from eegbench.training.checkpoints import ExactCheckpoint
+from eegbench.training.gpu_steps import GpuSteps
 from eegbench.training.stages import StageSwitcher, StopAtBest
 from eegbench.training.trainer import (
     History,
@@ -38,6 +39,7 @@ class NetworkMethod(Method):
         self.module: Any = module_class(settings, context)
         self.modes = modes_for_training(self.module.network)
         self.history: list[dict[str, Any]] = []
+        self.module.is_in_benchmark, self.steps = True, GpuSteps()
         super().__init__(settings, context)
 
     @property
@@ -73,11 +75,10 @@ class NetworkMethod(Method):
         )
         early_stopping = callback_class(StopAtBest, package)()
         stages = callback_class(StageSwitcher, package)(self.module, data, early_stopping)
-        logs_loss = not getattr(self.trained, "logs_train_loss", False)
-        history = callback_class(History, package)(stages, self.history, self.epochs, logs_loss)
+        history = callback_class(History, package)(stages, self.history, self.epochs)
         callbacks = [history, early_stopping, stages]
         if self.trained is self.module:  # another's scheduler may follow the validation loss
-            callbacks.append(RareValidation(stages))
+            callbacks += [RareValidation(stages), self.steps]
         if self.checkpoint is not None:
             checkpoints = callback_class(ExactCheckpoint, package)
             callbacks.append(checkpoints(self.checkpoint, history, early_stopping))
@@ -119,6 +120,7 @@ class NetworkMethod(Method):
         return {
             "parameters": sum(parameter.numel() for parameter in self.module.parameters()),
             "precision": self.precision,
+            **({"sped_up_by": sorted(self.steps.used)} if self.steps.used else {}),
             "history": self.history[::-stride][::-1],
             **self.module.facts,
         }
@@ -132,11 +134,10 @@ class NetworkMethod(Method):
         """
         if self.module.training or self.module.device.type != self.context.device.split(":")[0]:
             self.module.to(self.context.device).eval()  # slow enough to show in inference_ms
-        dataset = WindowDataset(windows, self.context.device)
         # By default a GPU convolves float32 with only ten bits of precision.
         with torch.no_grad(), torch.backends.cudnn.flags(enabled=True, allow_tf32=False):
             outputs = [
-                function(dataset.signal(chunk))
+                function(gathered(chunk, self.module.device))
                 for chunk in windows.chunks(self.settings.batch_size)
             ]
         return torch.cat(outputs).cpu().numpy()

@@ -10,7 +10,7 @@ from torch import Tensor
 from torch.nn import functional
 from torch.utils.data import DistributedSampler
 
-from eegbench.datamodules.batches import Batch, as_batch
+from eegbench.datamodules.batches import Batch, as_batch, gathered
 from eegbench.datamodules.datamodule import EegDataModule
 from eegbench.datamodules.shuffling import shuffled
 from eegbench.datamodules.windows import Windows
@@ -45,8 +45,7 @@ class EvaluationSteps(LightningModule):
     settings: Any
     stage = Stage("train", 0)
     has_class_scores = True
-    validates_briefly = False
-    """Whether to log only the loss and the accuracy: an EER can take longer than a GPU's epoch."""
+    is_in_benchmark = False
 
     def __init__(self) -> None:
         super().__init__()
@@ -59,7 +58,8 @@ class EvaluationSteps(LightningModule):
 
     def embed_windows(self, windows: Windows) -> Tensor:
         """Embed some `windows` as one batch, on the module's device."""
-        return self.embed(torch.tensor(windows.array()).to(next(self.parameters())))
+        like = next(self.parameters())
+        return self.embed(gathered(windows, like.device).to(like))
 
     def logits(self, batch: Batch) -> Tensor:
         """Return (batch, classes) for a training or validation batch of the running stage."""
@@ -154,7 +154,8 @@ class EvaluationSteps(LightningModule):
             return
         outputs, labels, are_logits = zip(*batches, strict=True)
         scores, truth, data = torch.cat(outputs), torch.cat(labels), self._data
-        if part == "validation" and self.validates_briefly:
+        if part == "validation" and self.is_in_benchmark:
+            # Its curves need no more, and an EER can take longer than a GPU's epoch.
             self.log("validation_accuracy", (scores.argmax(dim=1) == truth).float().mean())
             return
         shares = [(_as_array(scores), truth.cpu().numpy())]

@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from lightning import Callback, LightningModule, Trainer
 from lightning.pytorch.callbacks import EarlyStopping
+from lightning.pytorch.strategies import DDPStrategy
 from torch import Tensor
 
 from eegbench.datamodules.datamodule import EegDataModule
@@ -134,6 +135,9 @@ class StageSwitcher(Callback):
         self.module: Any = self.given[0] or pl_module
         self.data: EegDataModule = self.given[1] or trainer.datamodule
         self.stages = self.module.plan_stages(self.data)
+        is_varied = len(self.stages) > 1 or not self.module.uses_all_parameters
+        if is_varied and isinstance(trainer.strategy, DDPStrategy):
+            trainer.strategy._ddp_kwargs.setdefault("find_unused_parameters", True)
         if self.stages:
             self.whole = self.data.train, self.data.validation, self.data.sampler
             self.has_limit = (trainer.max_steps, trainer.max_epochs) != (-1, -1)

@@ -52,8 +52,8 @@ class History(Callback):
     points: list[dict[str, Any]]
     epochs: list[Epoch] | None
     """If it is a list, it gets the weights after each epoch of the last stage."""
-    logs_loss: bool
-    """For a module with a training step of its own, which may log none."""
+    losses: list[torch.Tensor] = field(default_factory=list)
+    """Of the epoch's steps. Logging each would take longer than a small network's whole step."""
     bar: ExitStack = field(default_factory=ExitStack)
     advance: Callable[[float], None] | None = None
 
@@ -76,13 +76,15 @@ class History(Callback):
         loss = outputs.get("loss") if outputs else None
         if loss is None:
             return
-        if self.logs_loss:
-            pl_module.log("train_loss", loss, on_step=False, on_epoch=True, batch_size=1)
+        self.losses.append(loss.detach().reshape(()))
         # Looking at a value makes the host wait for a GPU, so there it is done once an epoch.
         if loss.is_cpu or trainer.global_step == 1:
             _require_finite(float(loss), trainer)
 
     def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        if self.losses:
+            pl_module.log("train_loss", torch.stack(self.losses).float().mean())
+            self.losses.clear()
         values = {name: float(value) for name, value in trainer.callback_metrics.items()}
         if "val_loss" in values:  # as modules from elsewhere call it
             values.setdefault("validation_loss", values.pop("val_loss"))
@@ -143,13 +145,12 @@ def callback_class(ours: type[Callback], package: ModuleType) -> Any:
 
 
 class RareValidation(Callback):
-    """Validates after every epoch only where early stopping needs it, and only for the curves."""
+    """Validates after every epoch only where early stopping needs it."""
 
     def __init__(self, stages: StageSwitcher) -> None:
         self.stages = stages
 
     def on_train_epoch_start(self, trainer: Any, pl_module: LightningModule) -> None:
-        self.stages.module.validates_briefly = True
         stage = self.stages.module.stage
         every = 1 if stage.patience else math.ceil(self.stages.n_epochs / MOST_VALIDATIONS)
         is_due = stage.validates and (self.stages.epoch(trainer) + 1) % every == 0

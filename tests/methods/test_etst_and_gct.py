@@ -77,6 +77,19 @@ def test_the_fast_gct_eegnet_equals_the_plain_one_in_outputs_and_gradients():
         torch.testing.assert_close(ours.grad.flatten(), theirs.grad.flatten())
 
 
+@pytest.mark.parametrize("n_times", [33, 128])
+@pytest.mark.parametrize("gate", ["gct", "squeeze-excite", None])
+@pytest.mark.parametrize("bands", [("delta", "theta", "alpha", "beta", "gamma"), ("beta",), None])
+def test_a_short_window_in_coefficients_gives_what_its_bands_give(bands, gate, n_times):
+    settings = GctEegnetCard(wavelet_bands=bands, gate=gate, kernels=3, features=4, dropout=0)
+    network = GctEegnetNetwork(2, n_times, 2, settings).double()
+    leaves = [nn.init.normal_(p) for name, p in network.named_parameters() if "final" not in name]
+    signal = torch.randn(4, 2, n_times, dtype=torch.double) + 1
+    outputs = network.embed(signal), network.embed_bands(network.split(signal))
+    slopes = [torch.autograd.grad(output.sin().sum(), leaves) for output in outputs]
+    torch.testing.assert_close(*zip(outputs, slopes, strict=True), rtol=1e-5, atol=1e-5)
+
+
 def test_gct_eegnet_has_the_papers_parameters_less_the_cancelled_norm():
     assert n_parameters(GctAsWritten(32, 236)) == 62_715
     assert n_parameters(GctEegnetNetwork(32, 128, 236, GctEegnetCard())) == 62_715 - 2 * 64

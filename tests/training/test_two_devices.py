@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from tests.training.two_devices import scores
+from tests.training.two_devices import PAPERS, scores
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore")]
 
@@ -26,3 +26,8 @@ def by_device(tmp_path_factory):
 def test_each_window_counts_once(by_device):
     for shared, alone in zip(by_device["scores"], scores(1), strict=True):
         assert shared == pytest.approx(alone, abs=1e-6)
+
+
+@pytest.mark.parametrize("name", [*PAPERS, "clt ablation", "gc-vase ablation"])
+def test_each_paper_trains_and_the_devices_agree(name, by_device):
+    assert by_device[name] == [4, 0]

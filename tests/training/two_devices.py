@@ -9,6 +9,8 @@ from torch.utils.data import DataLoader, TensorDataset
 
 from tests.methods.test_lightning import data_for, small, trainer
 
+PAPERS = ("etst", "gct-eegnet", "clt", "gc-vase", "mcl-swt")
+
 
 def scores(devices):
     """Score an untrained network, on batches and windows that two devices cannot share evenly."""
@@ -24,7 +26,18 @@ def scores(devices):
     ]
 
 
+def trained(name, **changes):
+    """Return the steps of a fit, and how far the devices' weights differ after it."""
+    data = data_for(name)
+    model = small(name, data, **changes)
+    users_trainer = trainer(devices=2, max_epochs=2, limit_train_batches=2, limit_val_batches=1)
+    users_trainer.fit(model, datamodule=data)
+    first, second = model.all_gather(torch.nn.utils.parameters_to_vector(model.parameters()))
+    return users_trainer.global_step, (first - second).abs().max().item()
+
+
 if __name__ == "__main__":
-    found = {"scores": scores(2)}
+    found = {"scores": scores(2)} | {name: trained(name) for name in PAPERS}
+    found |= {f"{name} ablation": trained(name, contrast=False) for name in ("clt", "gc-vase")}
     if torch.distributed.get_rank() == 0:
         Path(sys.argv[1], "found.json").write_text(json.dumps(found))

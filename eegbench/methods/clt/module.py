@@ -10,7 +10,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from eegbench.datamodules.batches import Batch
+from eegbench.datamodules.batches import Batch, gathered
 from eegbench.datamodules.samplers import Batches
 from eegbench.datamodules.shuffling import shuffled
 from eegbench.datamodules.windows import Windows
@@ -24,6 +24,7 @@ BANDS = ("delta", "theta", "alpha", "beta", "gamma")
 POWER_FLOOR = 1e-8
 LEAST_SPREAD = 0.1  # of a log power; bins that sit on the floor have none
 WINDOWS_FOR_STATISTICS = 4096
+MOST_SPECTRA_BYTES = 2**31
 RIDGE = 0.01  # of the embeddings' mean variance
 
 
@@ -73,6 +74,7 @@ class Clt(Classifier):
     """
 
     uses_cpu_kernels = True
+    uses_all_parameters = False
     tunes_only_linear_layer = False
     mean: Tensor
     spread: Tensor
@@ -121,6 +123,8 @@ class Clt(Classifier):
         return (power + POWER_FLOOR).log()
 
     def inputs(self, signal: Tensor) -> Tensor:
+        if signal.shape[-1] == 1:  # from `_as_spectra`
+            return signal[..., 0].unflatten(1, self.spectra_shape)
         return (self.log_spectra(signal) - self.mean) / self.spread
 
     def forward(self, signal: Tensor) -> Tensor:
@@ -146,15 +150,22 @@ class Clt(Classifier):
             return [self._linear_stage(train)]
         if not settings.contrast:
             (stage,) = super().stages(train)
-            return [stage._replace(convert=self._learned_from)]
-        pairs = settings.make_sampler(train, settings.batch_size, self.context.seed)
+            return [stage._replace(convert=partial(self._as_spectra, train))]
         contrast = Stage(
-            "contrast", settings.epochs, settings.steps, validates=False, sampler=pairs
+            "contrast",
+            settings.epochs,
+            settings.steps,
+            validates=False,
+            sampler=settings.make_sampler(train, settings.batch_size, self.context.seed),
+            convert=partial(self._as_spectra, train),
         )
         return [contrast, self._linear_stage(train)]
 
     def rate_factor(self, step: int) -> float:
         return 1.0 if self.stage.name == "classifier" else super().rate_factor(step)
+
+    def repays_compiling(self) -> bool:
+        return self.stage.name != "classifier" and super().repays_compiling()
 
     def logits(self, batch: Batch) -> Tensor:
         if self.stage.name == "classifier":
@@ -188,6 +199,21 @@ class Clt(Classifier):
     def _learned_from(self, windows: Windows) -> Windows:
         return windows[windows.states == 0] if self.settings.one_state else windows
 
+    def _as_spectra(self, train: Windows, windows: Windows) -> Windows:
+        """Compute each window's fixed input once, as one sample, if that saves work and fits.
+
+        Only the benchmark does so: a user's own loss or callback may want the signal.
+        """
+        windows, size = self._learned_from(windows), self.settings.batch_size
+        is_repeated = self.stage.most_steps(n_batches := len(train) // size) > n_batches
+        fits = len(train) * self.mean.nbytes <= MOST_SPECTRA_BYTES
+        if not (self.is_in_benchmark and self.is_built_in and is_repeated and fits):
+            return windows
+        spectra = torch.empty(len(windows), *self.spectra_shape)
+        for part, chunk in zip(spectra.split(size), windows.chunks(size), strict=True):
+            part.copy_(self.inputs(gathered(chunk, self.mean.device)))
+        return _one_sample_each(windows, spectra.flatten(1))
+
     def _embedded(self, train: Windows, windows: Windows) -> Windows:
         """Embed each window once, as the encoder is frozen. It becomes one sample long."""
         with torch.no_grad():
@@ -198,12 +224,15 @@ class Clt(Classifier):
             spreads = (variances + RIDGE * variances.mean() + 1e-12).sqrt()
             self.whitener.copy_(axes / spreads @ axes.T)
             self.centre.copy_(embeddings.mean(dim=0))
-        signal = self._whitened(embeddings).float().cpu().numpy()
-        return replace(windows, signal=signal, rows=np.arange(len(windows)), n_times=1)
+        return _one_sample_each(windows, self._whitened(embeddings).float().cpu())
 
     def _whitened(self, embeddings: Tensor) -> Tensor:
         """Apply a linear map, without which the linear layer needs far more steps."""
         return (embeddings - self.centre) @ self.whitener
+
+
+def _one_sample_each(windows: Windows, values: Tensor) -> Windows:
+    return replace(windows, signal=values.numpy(), rows=np.arange(len(windows)), n_times=1)
 
 
 def attention(method: NetworkMethod, seen: Seen) -> dict[str, Any]:

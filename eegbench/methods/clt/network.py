@@ -72,8 +72,10 @@ class _WeightedAbsoluteSums(torch.autograd.Function):
         receiving, sending, weight = ctx.saved_tensors
         by_receiving, by_sending = torch.empty_like(receiving), torch.empty_like(sending)
         for part, pairs in _pair_sums(receiving, sending):
-            slopes = pairs.sign_().mul_(grads[0][part, :, :, None])
-            by_receiving[part], by_sending[part] = slopes.sum(dim=2), slopes.sum(dim=1)
+            # Each sum has its own product, since the compiler would store a shared one.
+            signs, grad = pairs.sign_(), grads[0][part, :, :, None]
+            by_sending[part] = (signs.transpose(1, 2) * grad.transpose(1, 2)).sum(dim=2)
+            by_receiving[part] = signs.mul_(grad).sum(dim=2)
         by_weight = (by_receiving * receiving + by_sending * sending).sum(dim=1)
         return by_receiving * weight[:, None], by_sending * weight[:, None], by_weight
 

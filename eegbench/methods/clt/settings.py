@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 
-from eegbench.datamodules.samplers import SeededSampler
+from eegbench.datamodules.samplers import Groups, SeededSampler
 from eegbench.datamodules.windows import Windows
 from eegbench.methods.card import BandEdges, Effort, Examples, TransformerCard
 
@@ -16,10 +16,10 @@ class Pairs(SeededSampler):
     """A pair for each person, or for `most_pairs` of them. An epoch draws `len(windows)`."""
 
     def __init__(self, windows: Windows, most_pairs: int, across_states: bool, seed: int) -> None:
-        people = [np.flatnonzero(windows.labels == label) for label in np.unique(windows.labels)]
-        states = windows.states
-        self.by_person = [[p[states[p] == state] for state in np.unique(states[p])] for p in people]
-        self.n_pairs = min(most_pairs, len(self.by_person))
+        n_states = windows.states.max() + 1
+        self.cells = Groups(windows.labels * n_states + windows.states)  # of a person in a state
+        self.people = Groups(self.cells.labels // n_states)
+        self.n_pairs = min(most_pairs, len(self.people))
         self.n_batches = max(1, len(windows) // (2 * self.n_pairs))
         self.across_states, self.seed = across_states, seed
 
@@ -29,14 +29,12 @@ class Pairs(SeededSampler):
     def __iter__(self) -> Iterator[np.ndarray]:
         random = self.generator()
         for _ in range(self.n_batches):
-            people = random.permutation(len(self.by_person))[: self.n_pairs]
-            yield np.array([self._pair(self.by_person[p], random) for p in people]).T.ravel()
-
-    def _pair(self, states: list[np.ndarray], random: np.random.Generator) -> list[int]:
-        chosen = [states[index] for index in random.permutation(len(states))[:2]]
-        if self.across_states and len(chosen) == 2:
-            return [indices[random.integers(len(indices))] for indices in chosen]
-        return list(random.choice(chosen[0], 2, replace=len(chosen[0]) < 2))
+            people = random.permutation(len(self.people))[: self.n_pairs]
+            cells, other_cells = self.people.pairs(people, random)
+            first, second = self.cells.pairs(cells, random)
+            is_across = self.across_states & (cells != other_cells)
+            second = np.where(is_across, self.cells.pairs(other_cells, random)[0], second)
+            yield np.concatenate([first, second])
 
 
 class CltCard(TransformerCard):

@@ -108,6 +108,7 @@ class SplitAutoencoder(EpochClassifier):
 
     def make_other_parts(self) -> None:
         super().make_other_parts()
+        self.uses_all_parameters = self.settings.contrast
         self.log_scales = nn.Parameter(torch.full((2,), math.log(FIRST_LOGIT_SCALE)))
 
     def make_network(self) -> nn.Module:
@@ -162,7 +163,7 @@ class SplitAutoencoder(EpochClassifier):
         settings, signal = self.settings, self.inputs(batch.signal)
         latents = self.network.encode(signal)
         spaces, halves = self._spaces(latents.mean.float()), latents.sample().chunk(2, dim=1)
-        terms, first = [], 0
+        terms, first, decodings = [], 0, []
         # The first set shares a person, and the second a state.
         for space, pairs in enumerate(self.batches.sets):
             rows = slice(first, first := first + pairs.size)
@@ -173,10 +174,16 @@ class SplitAutoencoder(EpochClassifier):
             if settings.swap:
                 swapped = [half[rows] for half in halves]
                 swapped[space] = swapped[space].roll(pairs.size // 2, 0)
-                terms.append(functional.mse_loss(self.network.decode(*swapped), signal[rows]))
+                decodings.append((*swapped, signal[rows]))
         if not settings.swap:
-            rebuilt = self.network.decode(*(half[first:] for half in halves))
-            terms.append(functional.mse_loss(rebuilt, signal[first:]))
+            decodings.append((*(half[first:] for half in halves), signal[first:]))
+        subjects, residuals, targets = zip(*decodings, strict=True)
+        if settings.norm == "batch":  # each set has statistics of its own
+            rebuilt = list(map(self.network.decode, subjects, residuals))
+        else:  # one pass for all has half the kernels
+            joined = self.network.decode(torch.cat(subjects), torch.cat(residuals))
+            rebuilt = joined.split([len(target) for target in targets])
+        terms += map(functional.mse_loss, rebuilt, targets)
         if latents.log_variance is not None:
             terms.append(settings.kl_weight * kl_divergence(*(part.float() for part in latents)))
         return torch.stack(terms).sum()

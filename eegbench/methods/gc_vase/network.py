@@ -204,13 +204,16 @@ class GraphLayers(nn.Module):
     ) -> Tensor:
         """Propagate `features + offset`. `first_product(W)` is A features W, by a shorter way."""
         constant = self.nodes + offset
-        features = features + constant[:, None]
+        spread_constant = self.propagation @ constant
+        # Under autocast, one float32 term would have every layer cast these large tensors.
+        kind = spread_constant.dtype
+        features = features.to(kind) + constant[:, None].to(kind)
         for depth, layer in enumerate(self.layers):
             if depth:
                 change = layer(self.spread(features).flatten(0, 1)).relu_().view(features.shape)
             else:
                 weight = cast(nn.Linear, layer).weight.T
-                change = first_product(weight) + layer(self.propagation @ constant)[:, None]
+                change = first_product(weight) + layer(spread_constant)[:, None]
                 change = change.relu_()
             features = features + change
         return features
@@ -230,7 +233,7 @@ class GraphEncoder(nn.Module):
             self.patch.bias,
             lambda weight: self.graph.spread(patches) @ (embedding @ weight),
         )
-        return (features.sum(dim=0) / len(features)).unflatten(0, (len(signal), -1)).mT
+        return (features.sum(dim=0) / len(features)).unflatten(0, (signal.shape[0], -1)).mT
 
 
 class GraphDecoder(nn.Module):
@@ -242,5 +245,10 @@ class GraphDecoder(nn.Module):
         """(batch, width, tokens) -> (batch, channels, 16 x tokens)."""
         shared = tokens.mT.flatten(0, 1)  # by all nodes
         degrees = self.graph.propagation.sum(dim=1)[:, None, None]
-        patches = self.patch(self.graph(shared, 0, lambda weight: degrees * (shared @ weight)))
-        return patches.view(len(patches), len(tokens), -1).transpose(0, 1)
+
+        def first_product(weight: Tensor) -> Tensor:
+            product = shared @ weight
+            return degrees.to(product) * product
+
+        patches = self.patch(self.graph(shared, 0, first_product))
+        return patches.view(len(patches), tokens.shape[0], -1).transpose(0, 1)

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
-from eegbench.datamodules.samplers import SeededSampler
+from eegbench.datamodules.samplers import Groups, SeededSampler
 from eegbench.datamodules.windows import Windows
 from eegbench.methods.card import Effort, Examples, NetworkCard
 
@@ -23,14 +23,14 @@ def pair_layout(n_classes: int, size: int) -> tuple[int, int]:
 class PairSet(NamedTuple):
     """Pairs that lie in a batch as (2, groups, classes): all first halves, then all second."""
 
-    members: list[np.ndarray]
+    members: Groups
     """The examples of each class."""
     n_groups: int
     n_classes: int
 
     @classmethod
     def of(cls, labels: np.ndarray, size: int) -> "PairSet":
-        members = [np.flatnonzero(labels == label) for label in np.unique(labels)]
+        members = Groups(labels)
         return cls(members, *pair_layout(len(members), size))
 
     @property
@@ -38,12 +38,9 @@ class PairSet(NamedTuple):
         return 2 * self.n_groups * self.n_classes
 
     def draw(self, random: np.random.Generator) -> np.ndarray:
-        pairs = [
-            random.choice(self.members[index], 2, replace=len(self.members[index]) < 2)
-            for _ in range(self.n_groups)
-            for index in random.permutation(len(self.members))[: self.n_classes]
-        ]
-        return np.array(pairs).T.ravel()
+        every = np.tile(np.arange(len(self.members)), (self.n_groups, 1))
+        classes = random.permuted(every, axis=1)[:, : self.n_classes]
+        return self.members.pairs(classes.ravel(), random).ravel()
 
 
 class PairSets(SeededSampler):

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 import pywt
 import torch
-from scipy.linalg import orth
 from torch import Tensor, nn
 from torch.nn import functional
 
@@ -38,18 +37,23 @@ class WaveletBands(nn.Module):
     """(bands, coefficients)."""
 
     def __init__(self, n_times: int, kept: tuple[str, ...] = BANDS) -> None:
+        """With no band `kept`, the one band is the window itself."""
         super().__init__()
-        # The split is linear, so what it does to each unit impulse is its matrix.
+        # The split is linear, so what it does to unit impulses gives its matrices.
         levels = pywt.wavedec(np.eye(n_times), "db4", level=len(BANDS) - 1)
-        by_band = dict(zip(BANDS, levels, strict=True))
-        alone = [[x if band == name else 0 * x for band, x in by_band.items()] for name in kept]
-        matrices = [pywt.waverec(only, "db4")[:, :n_times] for only in alone]
-        bases = [orth(matrix.T) for matrix in matrices]
+        analyses, bases = ([], []) if kept else ([np.eye(n_times)], [np.eye(n_times)])
+        for band in map(BANDS.index, kept):
+            size = levels[band].shape[1]
+            units = [np.zeros((size, level.shape[1])) for level in levels]
+            units[band] = np.eye(size)
+            basis, weights = np.linalg.qr(pywt.waverec(units, "db4")[:, :n_times].T)
+            analyses.append(levels[band] @ weights.T)
+            bases.append(basis)
         self.sizes = [basis.shape[1] for basis in bases]
         for name, array in [
-            ("analysis", np.hstack(list(map(np.matmul, matrices, bases)))),
+            ("analysis", np.hstack(analyses)),
             ("waves", np.hstack(bases).T),
-            ("is_in_band", np.eye(len(kept)).repeat(self.sizes, axis=1)),
+            ("is_in_band", np.eye(len(bases)).repeat(self.sizes, axis=1)),
         ]:
             self.register_buffer(name, torch.tensor(array).float().contiguous(), persistent=False)
 
@@ -58,6 +62,10 @@ class WaveletBands(nn.Module):
         coefficients = (signal @ self.analysis).split(self.sizes, dim=-1)
         pairs = zip(coefficients, self.waves.split(self.sizes), strict=True)
         return torch.stack([part @ waves for part, waves in pairs], dim=-2)
+
+    def band_sums(self, values: Tensor) -> Tensor:
+        """(channels, batch, coefficients) -> (batch, bands), in float32 also under autocast."""
+        return (values.sum(dim=0)[:, None] * self.is_in_band).sum(dim=-1)
 
 
 class BandGate(nn.Module):
@@ -102,7 +110,12 @@ class GctEegnetNetwork(Network):
         bands, kernels, features = settings.wavelet_bands or (), settings.kernels, settings.features
         activation, pooling = ACTIVATIONS[settings.activation], POOLINGS[settings.pooling]
         n_bands = len(bands) or 1
-        self.split: Any = WaveletBands(n_times, bands) if bands else nn.Unflatten(-1, (1, n_times))
+        self.is_short = n_times <= SHORT_WINDOW
+        self.split: Any = (
+            WaveletBands(n_times, bands)
+            if bands or self.is_short
+            else nn.Unflatten(-1, (1, n_times))
+        )
         self.gate: Any = GATES[settings.gate](n_bands) if settings.gate else None
         # The convolutions only hold and initialise the weights.
         self.over_time = nn.Conv1d(n_bands, kernels, TIME_KERNEL, bias=False)
@@ -137,15 +150,18 @@ class GctEegnetNetwork(Network):
 
     def embed(self, signal: Tensor) -> Tensor:
         split, gate = self.split, self.gate
-        is_short = isinstance(split, WaveletBands) and signal.shape[-1] <= SHORT_WINDOW
-        if not is_short or isinstance(gate, SqueezeExcite):
+        if not self.is_short:
             return self.embed_bands(split(signal))
         # A window has a quarter as many coefficients as its bands have samples.
         coefficients = signal.transpose(0, 1) @ split.analysis
         if gate is not None:
-            energy = coefficients.square().sum(dim=0) @ split.is_in_band.T
-            coefficients = coefficients * (gate.of_energy(energy) @ split.is_in_band)
-        mixed = torch.tensordot(self.over_channels.weight[..., 0], coefficients, dims=1)
+            if isinstance(gate, BandGate):
+                weights = gate.of_energy(split.band_sums(coefficients.square()))
+            else:
+                means = split.band_sums(coefficients * split.waves.mean(dim=1)) / signal.shape[1]
+                weights = gate.excite(means)
+            coefficients = coefficients * (weights @ split.is_in_band)
+        mixed = torch.einsum("kc,cnw->knw", self.over_channels.weight[..., 0], coefficients)
         # Each kernel convolves the waves, in place of the windows that are sums of them.
         shifted = functional.pad(split.waves, _same_padding(TIME_KERNEL)).unfold(-1, TIME_KERNEL, 1)
         taps = torch.einsum("kbt,bw->wkt", self.over_time.weight, split.is_in_band)
@@ -153,32 +169,18 @@ class GctEegnetNetwork(Network):
         return self.body(filtered.transpose(0, 1).contiguous())
 
 
-def convolve(signal: Tensor, weight: Tensor, block: int = 128) -> Tensor:
-    """Return a grouped convolution with same padding, as products with Toeplitz matrices.
+def convolve(signal: Tensor, weight: Tensor, block: int = 64) -> Tensor:
+    """Return a grouped convolution with same padding, as products with a Toeplitz matrix.
 
-    (kernels, batch, bands, time) and (kernels, bands, taps) -> (kernels, batch, time). A window
-    longer than `block` is done in pieces, so that the matrices do not grow with its square.
+    (kernels, batch, bands, time) and (kernels, bands, taps) -> (kernels, batch, time). It is done
+    in pieces of `block` samples, so that the matrix does not grow with the window's square.
     """
-    n_kernels, n_windows, _, n_times = signal.shape
-    taps = weight.shape[-1]
+    n_times, taps = signal.shape[-1], weight.shape[-1]
     left, right = _same_padding(taps)
-    if n_times <= block:
-        return _toeplitz_product(signal, weight, n_times, left)
     padded = functional.pad(signal, (left, right + -n_times % block))
-    pieces = padded.unfold(-1, block + taps - 1, block).transpose(2, 3).flatten(1, 2)
-    filtered = _toeplitz_product(pieces, weight, block, 0)
-    return filtered.view(n_kernels, n_windows, -1)[..., :n_times]
-
-
-def _toeplitz_product(signal: Tensor, weight: Tensor, n_out: int, shift: int) -> Tensor:
-    """Return, as output o, the sum over bands and times i of the signal times tap i - o + shift."""
-    n_in, taps = signal.shape[-1], weight.shape[-1]
-    padded = functional.pad(weight.to(signal.dtype), (n_out - 1 - shift, n_in + shift - taps))
-    # With its columns reversed the matrix is a sliding window. `unfold` has a slow gradient, so
-    # copies of the taps are read in rows that are one longer, and each row begins one later.
-    copies = padded.repeat(1, 1, n_in + 1)[..., : n_in * (n_in + n_out)]
-    reversed_matrix = copies.unflatten(-1, (n_in, -1))[..., :n_out].flatten(1, 2)
-    return (signal.flatten(2) @ reversed_matrix).flip(-1)
+    pieces = padded.unfold(-1, block + taps - 1, block).transpose(2, 3).flatten(3).flatten(1, 2)
+    matrix = functional.pad(weight, (block - 1, block - 1)).unfold(-1, block, 1).flip(-1)
+    return (pieces @ matrix.flatten(1, 2)).view(*signal.shape[:2], -1)[..., :n_times]
 
 
 def _same_padding(taps: int) -> tuple[int, int]:

@@ -29,6 +29,9 @@ class BraindecodeModel(MirrorClassifier):
         layers = [layer for layer in self.network.modules() if hasattr(layer, "kernel_size")]
         return {"kernels": [layer.kernel_size for layer in layers]}
 
+    def repays_compiling(self) -> bool:
+        return False  # the hooks that find the features would split the graph
+
     def features_and_logits(self, signal: Tensor) -> tuple[Tensor, Tensor]:
         return features_and_logits(self.network, self.inputs(signal))
 

@@ -56,7 +56,7 @@ class MirrorClassifier(Classifier):
         if not self.settings.mirror:
             return self.features_and_logits(signal)[1]
         _, logits = self.features_and_logits(self.with_mirrors(signal))
-        original, mirrored = logits.float().log_softmax(dim=1).chunk(2)
+        original, mirrored = logits.float().log_softmax(dim=1).unflatten(0, (2, -1))
         return torch.logaddexp(original, mirrored.flip(1))
 
     def loss(self, batch: Batch) -> Tensor:

@@ -28,23 +28,7 @@ class WindowAttention(SelfAttention):
 
     def forward(self, tokens: Tensor) -> Tensor:
         windows = tokens.roll(-self.shift, 1).unflatten(1, (-1, WINDOW))
-        attend = self.elementwise if tokens.is_cpu else self.fused
-        return attend(windows).reshape(tokens.shape).roll(self.shift, 1)
-
-    def fused(self, windows: Tensor) -> Tensor:
-        """Attend within (batch, windows, 8, width), by PyTorch's kernel."""
-        n_batch, n_windows, _, width = windows.shape
-        # The GPU's kernel takes heads whose width is a multiple of 8. Zeros change nothing.
-        head = width // self.heads
-        query, key, value = (
-            functional.pad(part, (0, -head % 8)) for part in self.split_heads(windows.flatten(0, 1))
-        )
-        bias = self._bias(n_windows).repeat(n_batch, 1, 1, 1).to(query.dtype)
-        mixed = functional.scaled_dot_product_attention(query, key, value, bias, scale=width**-0.5)
-        return self.join_heads(mixed[..., :head]).view(windows.shape)
-
-    def elementwise(self, windows: Tensor) -> Tensor:
-        """Attend with the windows last, as products of 8 x 5 matrices are slow on a CPU."""
+        # The windows go last, since every device is slow at products of 8 x 5 matrices.
         n_batch, n_windows, _, width = windows.shape
         columns = windows.movedim(2, 0).reshape(-1, width).T
         joined = torch.addmm(
@@ -54,10 +38,12 @@ class WindowAttention(SelfAttention):
         query, key, value = joined.to(bias.dtype).view(
             3, self.heads, -1, WINDOW, n_batch * n_windows
         )
-        with torch.autocast("cpu", enabled=False):
-            mixed = _AttentionInColumns.apply(query * width**-0.5, key, value, bias)
-        output = self.output(mixed.view(width, -1).T)
-        return output.view(WINDOW, n_batch, n_windows, width).movedim(0, 2)
+        is_in_place = tokens.is_cpu and not torch.compiler.is_compiling()
+        attend = _AttentionInPlace.apply if is_in_place else attention_in_columns
+        with torch.autocast(tokens.device.type, enabled=False):
+            mixed = attend(query * width**-0.5, key, value, bias)
+        output = self.output(mixed.reshape(width, -1).T).view(WINDOW, n_batch, n_windows, width)
+        return output.movedim(0, 2).reshape(tokens.shape).roll(self.shift, 1)
 
     def _bias(self, n_windows: int) -> Tensor:
         """Return (windows, heads, 8, 8). The last window keeps the trial's two ends apart."""
@@ -67,8 +53,15 @@ class WindowAttention(SelfAttention):
         return bias
 
 
-class _AttentionInColumns(torch.autograd.Function):
-    """Attention on (heads, width, 8, batch x windows), with a bias of (heads, 8, 8, windows)."""
+def attention_in_columns(query: Tensor, key: Tensor, value: Tensor, bias: Tensor) -> Tensor:
+    """Attend on (heads, width, 8, batch x windows), with a bias of (heads, 8, 8, windows)."""
+    logits = (query[:, :, :, None] * key[:, :, None]).sum(dim=1)
+    biased = logits.unflatten(-1, (-1, bias.shape[-1])) + bias[..., None, :]
+    return (biased.flatten(-2).softmax(dim=2)[:, None] * value[:, :, None]).sum(dim=3)
+
+
+class _AttentionInPlace(torch.autograd.Function):
+    """`attention_in_columns` without its large products, which take a CPU 2 to 9 times as long."""
 
     @staticmethod
     def forward(ctx: Any, query: Tensor, key: Tensor, value: Tensor, bias: Tensor) -> Tensor:

@@ -1,11 +1,11 @@
 """Placement without a GPU. A meta tensor has no values, so a step that asks for one fails, and
 so does one that mixes it with a tensor on the CPU."""
 
-import gc
-
 import numpy as np
 import pytest
 import torch
+from hypothesis import given
+from hypothesis import strategies as st
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
@@ -14,10 +14,9 @@ from eegbench.datamodules.batches import WindowDataset
 from eegbench.datamodules.windows import Windows, windows_of
 from eegbench.methods.base import Context
 from eegbench.methods.card import NetworkCard
-from eegbench.methods.mcl_swt.network import WindowAttention
+from eegbench.methods.mcl_swt.network import _AttentionInPlace, attention_in_columns
 from eegbench.methods.registry import all_cards, make_method
 from eegbench.protocols.ladder import OtherRun
-from eegbench.scoring.job import fit
 from tests.helpers import job_of, small_corpus
 from tests.methods.planted import sweep
 
@@ -57,45 +56,32 @@ def test_a_step_stays_on_the_device_and_asks_for_no_value(name):
     assert not mixing.found
 
 
-def some_windows():
-    signal = np.random.default_rng(0).normal(size=(50, 3)).astype(np.float32)
-    return Windows(signal, np.array([7, 0, 40, 7]), 10, np.arange(4), np.zeros(4, int))
-
-
-def test_a_resident_signal_gives_the_same_batches_and_goes_with_its_array(monkeypatch):
-    streamed = WindowDataset(some_windows())[np.array([2, 0])]
-    monkeypatch.setattr(batches, "room_on", lambda device: 600)
-    monkeypatch.setattr(batches, "BYTES_AT_ONCE", 100)
-    monkeypatch.setattr(batches, "_resident", {})
-    monkeypatch.setattr(Windows, "array", None)
-    dataset = WindowDataset(some_windows())
-    torch.testing.assert_close(dataset[np.array([2, 0])], streamed, rtol=0, atol=0)
-    assert len(batches._resident) == 1
-    del dataset
-    gc.collect()
-    assert not batches._resident
+@given(
+    st.lists(st.integers(0, 40), min_size=1, max_size=8),
+    st.sampled_from([np.float32, np.float16]),
+    st.booleans(),
+)
+def test_a_device_holds_only_its_windows_and_gives_the_hosts_batches(rows, dtype, fits):
+    signal = np.random.default_rng(0).normal(size=(50, 3)).astype(dtype)
+    places = np.arange(len(rows))
+    windows = Windows(signal, np.array(rows), 10, places, places % 2)
+    n_covered = len({row + time for row in rows for time in range(10)})
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(batches, "room_on", lambda _: n_covered * signal[0].nbytes - (not fits))
+        patch.setattr(batches, "BYTES_AT_ONCE", 100)
+        dataset = WindowDataset(windows)
+        batch, chosen = dataset[places[::-2]], windows[::-2]
+    held, _ = dataset._held
+    assert len(held) == n_covered if fits else held is None
+    assert batch.signal.dtype == torch.float32 and all(part.is_contiguous() for part in batch)
+    np.testing.assert_equal(
+        [part.numpy() for part in batch], [chosen.array(), chosen.labels, chosen.states]
+    )
 
 
 def test_the_gpus_window_attention_is_the_cpus():
-    layer, windows = WindowAttention(40, 8, 4).double(), torch.randn(2, 3, 8, 40).double()
-    outputs = layer.fused(windows), layer.elementwise(windows)
+    shapes = [(2, 5, 8, 2 * 3)] * 3 + [(2, 8, 8, 3)]
+    parts = [torch.randn(shape, dtype=torch.double, requires_grad=True) for shape in shapes]
+    outputs = attention_in_columns(*parts), _AttentionInPlace.apply(*parts)
     torch.testing.assert_close(*outputs)
-    slopes = [torch.autograd.grad(y.sin().sum(), list(layer.parameters())) for y in outputs]
-    torch.testing.assert_close(*slopes)
-
-
-@pytest.mark.slow
-def test_a_compiled_training_gives_the_same_network():
-    fitted, graphs = [], []
-
-    def backend(graph, inputs):
-        graphs.append(graph)
-        return graph
-
-    for changes in ({}, {"compile": True}):
-        job, split = job_of(small_corpus(), "cnn", OtherRun(), depth=0, **changes)
-        with torch.compiler.set_stance(force_backend=backend):
-            fitted.append(fit(job, split, "cpu").fitted)
-    assert graphs
-    for name, plain in fitted[0].items():
-        np.testing.assert_allclose(fitted[1][name], plain, atol=1e-5)
+    torch.testing.assert_close(*(torch.autograd.grad(y.sin().sum(), parts) for y in outputs))

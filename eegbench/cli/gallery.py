@@ -10,7 +10,6 @@ from typer import Argument, Exit, Option, Typer
 import eegbench
 from eegbench.cli import run
 from eegbench.cli.data import Rate, Unit
-from eegbench.formats.contents import listed
 from eegbench.io.console import count, say
 
 if TYPE_CHECKING:
@@ -126,8 +125,7 @@ def _tell(found: "Decision", answer: str, compared: str, as_json: bool) -> None:
     if found.is_decided:
         told = f"to {compared} is {found.distance:.3g}; the threshold is {found.threshold:.3g}"
     else:
-        distances = [f"{far:.3g} to {person}" for person, far in found.distances.items()]
-        told = f"is {listed(distances)}"
+        told = "is " + ", ".join(f"{far:.3g} to {name}" for name, far in found.distances.items())
     say(f"Over {found.seconds:g} s, the distance {told}.")
     for warning in found.warnings:
         say(warning)

@@ -9,6 +9,7 @@ from eegbench.metrics.error_counts import ACCEPTANCE_RATES, AGREEMENTS, ErrorCou
 from eegbench.metrics.verification import RATES, bound_without_errors
 
 RESAMPLES = 2000
+MOST_LEFT_OUT = 500
 LEVEL = 0.95
 Seeds = Sequence[Sequence[ErrorCounts]]
 """For each seed, its folds."""
@@ -39,13 +40,15 @@ def pseudo_values(seeds: Seeds, among: Sequence[str]) -> dict[str, np.ndarray]:
     """Return the jackknife's (seeds, people), which average to a metric and spread as it would.
 
     Unlike a person's own error rates, they allow for the threshold that moves with the people.
+    Beyond MOST_LEFT_OUT people, each value is that of a few of them, or time would be quadratic.
     """
-    everybody = np.isin(people_of(seeds), among)
-    weights = np.vstack([everybody, everybody - np.eye(len(everybody))[everybody]])
+    everybody, n_values = np.isin(people_of(seeds), among), min(len(among), MOST_LEFT_OUT)
+    weights = np.tile(1.0 * everybody, (1 + n_values, 1))
+    weights[1 + np.arange(len(among)) % n_values, np.flatnonzero(everybody)] = 0
     found = {}
     for name, values in _by_seed(seeds, weights).items():
         whole, without = values[:, :1], values[:, 1:]
-        found[name] = whole - (len(among) - 1) * (without - without.mean(axis=1, keepdims=True))
+        found[name] = whole - (n_values - 1) * (without - without.mean(axis=1, keepdims=True))
     return found
 
 
@@ -104,16 +107,18 @@ def _by_seed(
     """Return (seeds, ...): each metric's mean over the folds, which count by their `weights`."""
     people, by_seed = people_of(seeds), []
     for folds in seeds:
-        sizes, values, means = [], [], {}
+        sizes, values = [], []
         for fold in folds:
             in_fold = weights[..., np.searchsorted(people, fold.people)]
-            sizes.append(in_fold.sum(axis=-1))
+            sizes.append(in_fold @ np.ones(len(fold.people)))
             values.append(fold.metrics(in_fold, shared_thresholds=shared_thresholds))
-        for name, stacked in _stacked(values).items():
-            counted = np.array(sizes) * np.isfinite(stacked)
-            with np.errstate(invalid="ignore"):
-                means[name] = (np.nan_to_num(stacked) * counted).sum(axis=0) / counted.sum(axis=0)
-        by_seed.append(means)
+        by_metric = _stacked(values)
+        stacked = np.array(list(by_metric.values()))  # (metrics, folds, ...)
+        is_defined = np.isfinite(stacked)
+        counted = np.array(sizes) * is_defined
+        with np.errstate(invalid="ignore"):
+            means = (np.where(is_defined, stacked, 0) * counted).sum(axis=1) / counted.sum(axis=1)
+        by_seed.append(dict(zip(by_metric, means, strict=True)))
     return _stacked(by_seed)
 
 

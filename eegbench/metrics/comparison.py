@@ -25,7 +25,12 @@ class Difference(NamedTuple):
 
 
 def paired_difference(
-    first: np.ndarray, second: np.ndarray, metric: str, chance: float, unit: float = 1
+    first: np.ndarray,
+    second: np.ndarray,
+    metric: str,
+    chance: float,
+    unit: float = 1,
+    people_in_each: float = 1,
 ) -> Difference | None:
     """Test the difference of two (seeds, people) arrays. Fewer than two people give none.
 
@@ -33,22 +38,23 @@ def paired_difference(
     people together, so each side's seeds add theirs, with Satterthwaite's degrees of freedom. And
     a study may hold none of the few people on whom a method fails, so each end of the interval
     allows for about one more, who is at `chance` with one method. `unit` is 100 for percent.
+    In a large study, each of the arrays' columns stands for `people_in_each`.
     """
     from scipy.special import stdtr, stdtrit
 
     is_in_both = np.isfinite(first.sum(axis=0) + second.sum(axis=0))
-    if (n_people := int(is_in_both.sum())) < 2:
+    if (n_values := int(is_in_both.sum())) < 2:
         return None
-    first, second = first[:, is_in_both], second[:, is_in_both]
+    first, second, n_people = first[:, is_in_both], second[:, is_in_both], n_values * people_in_each
     differences = first.sum(axis=0) / len(first) - second.sum(axis=0) / len(second)
-    by_seed = first.sum(axis=1) / n_people, second.sum(axis=1) / n_people
+    by_seed = first.sum(axis=1) / n_values, second.sum(axis=1) / n_values
     one, other = map(fmean, by_seed)
     of_seeds = [(_variance_of_mean(seeds), len(seeds) - 1) for seeds in by_seed if len(seeds) > 1]
     of_people = _variance_of_mean(differences)
     n_added = np.interp(n_people, [*ADDED_PEOPLE], [*ADDED_PEOPLE.values()])
 
     def error_and_freedom(swing: float) -> tuple[float, float]:
-        parts = [(of_people + n_added * (swing / n_people) ** 2, n_people - 1), *of_seeds]
+        parts = [(of_people + n_added * (swing / n_people) ** 2, n_values - 1), *of_seeds]
         variance = sum(part for part, _ in parts)
         return variance**0.5, variance**2 / sum(part**2 / freedom for part, freedom in parts)
 
@@ -59,7 +65,7 @@ def paired_difference(
     mean = one - other
     error, freedom = down if mean > 0 else up
     p = 2 * stdtr(freedom, -abs(mean) / error)
-    return Difference(mean, float(mean - below), float(mean + above), float(p), n_people)
+    return Difference(mean, float(mean - below), float(mean + above), float(p), round(n_people))
 
 
 def _variance_of_mean(sample: np.ndarray) -> float:

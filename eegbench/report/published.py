@@ -8,12 +8,13 @@ from itertools import product
 from operator import itemgetter
 from typing import NamedTuple
 
-from eegbench.bench.config.benchmarks import Benchmark, benchmarks_folder, built_in, read_benchmark
+from eegbench.bench.config.benchmarks import Benchmark, benchmarks_folder
 from eegbench.bench.config.profiles import PAPER
 from eegbench.bench.config.validation import strict_of
 from eegbench.groups import grouped
 from eegbench.io.files import digest
 from eegbench.report import wording
+from eegbench.reproduce import benchmarks
 from eegbench.results.cells import Cell
 from eegbench.results.checking import FACTS
 from eegbench.results.records import CellRecord, Layout, Place
@@ -75,11 +76,6 @@ def quoted(paper: str | None, table: str) -> list[list[str]]:
         for key, found in all_published().items()
         if key[:2] == (paper, table) and found.note.startswith("quoted")
     ]
-
-
-@cache
-def benchmarks() -> dict[str, Benchmark]:
-    return {name: read_benchmark(path) for name, path in built_in().items()}
 
 
 def papers() -> list[Benchmark]:

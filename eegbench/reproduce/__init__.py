@@ -9,9 +9,9 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from eegbench.bench.config.benchmarks import Benchmark, built_in
+from eegbench.bench.config.benchmarks import Benchmark, built_in, read_benchmark
 from eegbench.bench.config.profiles import CPU, PAPER
-from eegbench.bench.config.validation import protocol_of, read_and_check
+from eegbench.bench.config.validation import protocol_of
 from eegbench.datasets.corpus import open_corpus
 from eegbench.datasets.cross_dataset import pair_name, sides_of
 from eegbench.datasets.moabb import PREFIX as MOABB
@@ -87,7 +87,7 @@ def _users_ingredient(cell: Cell) -> str:
     record, place = cell.record, cell.place
     if record.own_card or record.card_name not in all_cards() or names_a_file(place.method):
         return f"the code of the model {place.method}"
-    if place.benchmark not in built_in():
+    if place.benchmark not in benchmarks():
         return f"the benchmark file of {place.benchmark}"
     if place.protocol not in {protocol.name for protocol in all_protocols()}:
         return f"the split {place.condition}"
@@ -99,10 +99,10 @@ def _users_ingredient(cell: Cell) -> str:
 def nearest_public_run(cell: Cell) -> str:
     """Give the cell's method and protocol the free data set with the most similar electrodes."""
     place = cell.place
-    benchmark, method = _benchmark(place.benchmark), place.method
+    benchmark, method = benchmarks().get(place.benchmark), place.method
     if benchmark is None or not benchmark.open:
-        benchmark = _benchmark("ladder" if cell.summaries[0].tally.is_identification else "imagery")
-        assert benchmark is not None
+        is_identification = cell.summaries[0].tally.is_identification
+        benchmark = benchmarks()["ladder" if is_identification else "imagery"]
     if method not in benchmark.methods:
         method = cell.record.card_name if cell.record.card_name in all_cards() else "FILE.py:NAME"
     table = next((t for t in benchmark.tables if t.name == place.table), benchmark.tables[0])
@@ -127,8 +127,8 @@ def nearest_public_run(cell: Cell) -> str:
 
 
 @cache
-def _benchmark(name: str) -> Benchmark | None:
-    return read_and_check([built_in()[name]])[0] if name in built_in() else None
+def benchmarks() -> dict[str, Benchmark]:
+    return {name: read_benchmark(path) for name, path in built_in().items()}
 
 
 def _most_alike(channels: Sequence[str], protocol: type[Protocol], taken: Collection[str]) -> str:

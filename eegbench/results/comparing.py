@@ -74,8 +74,8 @@ def difference(first: Cell, second: Cell, metric: str) -> Difference | None:
         return None
     meaning, chance = first.meaning(metric), first.chance(metric)
     # Only rates of errors have no chance level. At worst, all of a person's trials fail.
-    unit = unit_of(meaning)
-    return paired_difference(one, other, meaning, unit if chance is None else chance, unit)
+    unit, in_each = unit_of(meaning), len(people) / one.shape[1]
+    return paired_difference(one, other, meaning, unit if chance is None else chance, unit, in_each)
 
 
 def ranking_metric(cell: Cell) -> str | None:

@@ -123,3 +123,13 @@ def test_the_level_holds_when_a_seed_moves_everybody():
     sides = random.normal(size=(2000, 2, 3, 20)) + random.normal(size=(2000, 2, 3, 1))
     assert np.mean([paired_difference(*pair, "crr", 0).p < 0.05 for pair in sides]) < 0.06
     assert np.mean([ttest_rel(*pair.mean(axis=1)).pvalue < 0.05 for pair in sides[:200]]) > 0.3
+
+
+def test_beyond_500_people_groups_of_them_give_nearly_the_same_interval():
+    random = np.random.default_rng(0)
+    sides = [simulated(random, np.full(700, skill), 2) for skill in (3, 2.8)]
+    grouped = [pseudo_values([[counts]], counts.people)["crr"] for counts in sides]
+    own = [np.diag(counts.confusion_matrix())[None] / 2 for counts in sides]
+    found = paired_difference(*grouped, "crr", 0, people_in_each=700 / grouped[0].shape[1])
+    assert found[:3] == pytest.approx(paired_difference(*own, "crr", 0)[:3], abs=0.003)
+    assert found.n_people == 700

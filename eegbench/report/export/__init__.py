@@ -22,6 +22,7 @@ MAIN = "tables.tex"
 RECEIPT = "eegbench-export.json"
 """Says from which store an export was made, and what each of its files held."""
 JOURNAL_FONT_SIZE = 8
+_row_name = partial(wording.stored_label, without="tune")  # which names the column
 
 
 def write_export(cells: Sequence[Cell], store: Path, folder: Path, options: ExportOptions) -> None:
@@ -189,16 +190,12 @@ def chosen(cells: Sequence[Cell], options: ExportOptions) -> list[Cell]:
     found = [shown.get(cell, cell) for cell in found]
     for panel in grouping.panels(found) if options.names else ():
         for name, row in grouped(panel, wording.method_label).items():
-            if len(labels := sorted(set(map(_row_name, row)))) > 1:
+            if len(labels := sorted({_row_name(cell) for cell in row})) > 1:
                 raise InputError(
                     f"{' and '.join(labels)} would both be called {name} in one table. "
                     f"Give each its own name."
                 )
     return found
-
-
-def _row_name(cell: Cell) -> str:
-    return wording.stored_label(cell, without="tune")
 
 
 def _shown(cell: Cell, panel: Sequence[Cell], options: ExportOptions) -> Cell:

@@ -3,7 +3,6 @@
 import shlex
 from typing import Literal
 
-from eegbench.bench.config.benchmarks import built_in
 from eegbench.bench.config.profiles import PAPER
 from eegbench.io.console import duration
 from eegbench.protocols.audit import FLAGS
@@ -12,7 +11,13 @@ from eegbench.report import curves, published, wording
 from eegbench.report.caveats import caveats, search
 from eegbench.report.grouping import distinct_metrics
 from eegbench.report.tables import Field, Grid
-from eegbench.reproduce import how_to_reproduce, id_of, note_on_private_data, run_command
+from eegbench.reproduce import (
+    benchmarks,
+    how_to_reproduce,
+    id_of,
+    note_on_private_data,
+    run_command,
+)
 from eegbench.results.cells import Cell
 from eegbench.results.rates import rates
 
@@ -31,7 +36,7 @@ def command(cell: Cell) -> str:
         whiten = ["--whiten"] if "whiten" in record.protocol_settings else []
         named = ["--name", place.method, "--dataset", place.dataset]
         return shlex.join(["eegbench", "score", "FILE.npz", *whiten, *named])
-    is_built_in = place.benchmark in built_in()
+    is_built_in = place.benchmark in benchmarks()
     is_from_python = record.own_card and ".py:" not in place.method
     is_default_seed = list(cell.seeds) == [0] and place.profile != PAPER.name
     options = [

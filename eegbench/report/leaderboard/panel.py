@@ -17,6 +17,7 @@ from eegbench.report.figures import figure_paths
 from eegbench.report.grouping import Column
 from eegbench.report.leaderboard.controls import findings
 from eegbench.report.tables import Field, Grid, Row
+from eegbench.reproduce import benchmarks
 from eegbench.results.cells import Cell
 from eegbench.results.comparing import ranking_metric
 from eegbench.results.records import CellRecord
@@ -237,7 +238,7 @@ def gap(row: Cell, column: Cell, data: Cell) -> Cell | None:
 
 def _takes_method(cell: Cell, method: str) -> bool:
     """Tell whether the cell's condition is open to a method. A benchmark file may limit it."""
-    place, benchmark = cell.place, published.benchmarks().get(cell.place.benchmark)
+    place, benchmark = cell.place, benchmarks().get(cell.place.benchmark)
     tables = [table for table in benchmark.tables if table.name == place.table] if benchmark else []
     limits = [c.methods for table in tables for c in table.columns if c.name == place.condition]
     return not limits or any(methods is None or method in methods for methods in limits)

@@ -2,10 +2,12 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import cache
 from typing import Any
 
 from eegbench.groups import grouped
 from eegbench.io.console import count
+from eegbench.methods.card import Card
 from eegbench.methods.registry import all_cards
 from eegbench.protocols.controls import forced_settings
 from eegbench.report import wording
@@ -71,8 +73,13 @@ def _changes(cell: Cell) -> dict[str, Any]:
     asked.add(cell.place.method.partition("/")[2])
     # These hold for all methods of a column alike.
     asked |= {"remove_mains", *forced}
-    defaults = card.model_construct().model_dump(mode="json", warnings=False)
+    defaults = _defaults(card)
     return {name: v for name, v in used.items() if name not in asked and v != defaults.get(name)}
+
+
+@cache
+def _defaults(card: type[Card]) -> dict[str, Any]:
+    return card.model_construct().model_dump(mode="json", warnings=False)
 
 
 def mark_notes(cells: Iterable[Cell]) -> list[str]:

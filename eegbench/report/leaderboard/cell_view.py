@@ -1,6 +1,7 @@
 """What a cell of the page opens to. `templates/cell.html` lays these parts out."""
 
 import shlex
+from functools import lru_cache
 from typing import Literal
 
 from eegbench.bench.config.profiles import PAPER
@@ -24,6 +25,7 @@ from eegbench.results.rates import rates
 DET_POINTS = 32
 
 
+@lru_cache(maxsize=4096)
 def anchor(cell: Cell) -> str:
     # A gap may have the place of a result that was measured on another split.
     return f"{'gap' if cell.state == 'not run' else 'cell'}-{id_of(cell)}"

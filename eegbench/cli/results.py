@@ -53,10 +53,7 @@ def results(
     data_dir: DataDir = None,
 ) -> None:
     """Print the stored results."""
-    from eegbench.bench.plan.people_tables import require_column, tables_of_store
-    from eegbench.datasets.people import read_columns
-    from eegbench.report import by_group, rows, terminal
-    from eegbench.results.store import Store
+    from eegbench.report import rows, terminal
 
     cells = _cells(folder)
     if by is None:
@@ -67,6 +64,12 @@ def results(
         else:
             print(terminal.results_table(cells))
         return
+
+    from eegbench.bench.plan.people_tables import require_column, tables_of_store
+    from eegbench.datasets.people import read_columns
+    from eegbench.report import by_group
+    from eegbench.results.store import Store
+
     if participants:
         tables = dict.fromkeys(cells, read_columns(participants))
     else:

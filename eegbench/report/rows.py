@@ -29,40 +29,45 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def rows(cells: Iterable[Cell]) -> Iterator[dict[str, Any]]:
-    for cell in cells:
-        place, record = cell.place, cell.record
-        behind = rates(cell)
+    for cell in (cell for cell in cells if cell.values):
+        behind, of_cell = rates(cell), _described(cell)
         values = cell.values | {name: None for name in behind if name not in cell.values}
         if missing := missing_points(cell):
             behind["eer"] = Rate(note="; ".join(f"no {n}: {why}" for n, why in missing.items()))
         for metric, value in values.items():
             low, high = cell.intervals.get(metric, (None, None))
             printed = published(cell, metric)
-            yield place.model_dump(exclude={"people"}) | {
+            yield of_cell | {
                 "metric": metric,
                 "value": value,
                 "ci_low": low,
                 "ci_high": high,
                 "chance": cell.chance(metric),
                 "published": float(printed.value) if printed else None,
-                "n_people": len(cell.people),
-                "n_seeds": len(cell.seeds),
-                "channels": ";".join(place.channels),
-                "settings": _json(record.method_settings | record.protocol_settings),
-                "flags": ";".join(cell.flags),
-                "n_left_out": len(place.people) - len(cell.people),
-                "n_classes": cell.n_classes,
-                "n_train": cell.n_train,
-                "overrides": _json(place.overrides),
                 "published_note": printed.note if printed else "",
-                "training_seconds": cell.training_seconds,
-                "recordings": wording.recordings_mark(cell),
-                "split": wording.split_mark(cell),
-                "sources": ";".join(f"{k} {v[:MARK_LENGTH]}" for k, v in record.sources.items()),
-                "tune": cell.n_trials,
-                "chosen": json.dumps([fold.settings[fold.best] for fold in cell.tunings.values()]),
                 **behind.get(metric, Rate())._asdict(),
             }
+
+
+def _described(cell: Cell) -> dict[str, Any]:
+    place, record = cell.place, cell.record
+    return place.model_dump(exclude={"people"}) | {
+        "n_people": len(cell.people),
+        "n_seeds": len(cell.seeds),
+        "channels": ";".join(place.channels),
+        "settings": json.dumps(record.method_settings | record.protocol_settings, sort_keys=True),
+        "flags": ";".join(cell.flags),
+        "n_left_out": len(place.people) - len(cell.people),
+        "n_classes": cell.n_classes,
+        "n_train": cell.n_train,
+        "overrides": json.dumps(place.overrides, sort_keys=True),
+        "training_seconds": cell.training_seconds,
+        "recordings": wording.recordings_mark(cell),
+        "split": wording.split_mark(cell),
+        "sources": ";".join(f"{kind} {v[:MARK_LENGTH]}" for kind, v in record.sources.items()),
+        "tune": cell.n_trials,
+        "chosen": json.dumps([fold.settings[fold.best] for fold in cell.tunings.values()]),
+    }
 
 
 def rows_by_seed(cells: Iterable[Cell]) -> Iterator[dict[str, Any]]:
@@ -85,10 +90,6 @@ def write_csv(found: Iterable[dict[str, Any]], columns: Sequence[str], file: Tex
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(columns)
     writer.writerows([_field(row[name]) for name in columns] for row in found)
-
-
-def _json(values: dict[str, Any]) -> str:
-    return json.dumps(values, sort_keys=True)
 
 
 def _field(value: object) -> object:

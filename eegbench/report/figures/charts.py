@@ -100,7 +100,8 @@ def ladder(panel: Sequence[Cell], styles: Styles) -> Figure:
         leaks = {flag for cell in cells for flag in bars_to_rank(cell)} - {"shared-samples"}
         label = wording.bracketed(wording.method_label(cells[0]), ", ".join(sorted(leaks)))
         x = np.arange(len(rungs)) + 0.5 * ((index + 0.5) / len(shown) - 0.5)
-        style = _line_style(cells[0], styles, markersize=5, linestyle="-", linewidth=1.2)
+        dashes = "-" if styles[wording.stored_label(cells[0])] < len(COLOURS) else "--"
+        style = _line_style(cells[0], styles, markersize=5, linestyle=dashes, linewidth=1.2)
         axes.errorbar(x, values, errors, label=label, elinewidth=0.8, **style)
     axes.set_xticks(range(len(rungs)), [_rung_label(rung[0], panel) for rung in rungs], fontsize=8)
     axes.set_xlim(-0.5, len(rungs) - 0.5)

@@ -86,6 +86,11 @@ class Signal:
         return self.path.is_file() and self.path.stat().st_size == self.n_bytes
 
     @property
+    def is_mapped(self) -> bool:
+        """Whether anything in this process still holds its samples, and so its disk space."""
+        return self.path in _maps
+
+    @property
     def is_slow_to_make(self) -> bool:
         """Whether more processes would earn their start."""
         return _has_real_ica(self.corpus, self.settings) or self.n_bytes > QUICKLY_MADE_BYTES

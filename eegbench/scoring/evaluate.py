@@ -27,6 +27,7 @@ from eegbench.scoring.artifacts import Artifacts, kept_flags
 from eegbench.scoring.job import Evaluation, Job, fit, handed_to
 from eegbench.scoring.scores import (
     Scoring,
+    boosted_scores,
     class_scores,
     embedding_of,
     fixed_thresholds,
@@ -70,7 +71,8 @@ def _fit_and_evaluate(
         facts["resumed"] = True
     with running_user_model(job.settings):
         artifacts.save_weights(job, method, split)
-    for evaluation in evaluations:
+    # Those of one latent follow each other, to share their embeddings.
+    for evaluation in sorted(evaluations, key=lambda each: each.scoring.latent or ""):
         with running_user_model(job.settings):
             summary, arrays = _evaluate(job, evaluation, method, facts, artifacts)
         store.save_summary(summary, arrays if evaluation.keeps_scores else None)
@@ -148,6 +150,8 @@ def scores_of(method: Method, signal: Signal, split: Split, scoring: Scoring) ->
     def score() -> np.ndarray:
         if method.has_scores and scoring.takes_class_scores(split):
             return class_scores(method, probes)
+        if scoring.trees:
+            return boosted_scores(method, signal, split, scoring)
         return matched_scores(method, windows_of(signal, gallery), gallery.codes, probes, scoring)
 
     if scoring.epoch_rule is None or not method.epochs:

@@ -1,7 +1,9 @@
 """From a fitted method to a score for each test window and class."""
 
 from collections.abc import Iterable, Iterator
+from functools import cache
 from typing import Literal
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -9,15 +11,18 @@ from pydantic import Field, model_validator
 from eegbench.datamodules.shuffling import Output, all_outputs, outputs_of
 from eegbench.datamodules.windows import Windows, windows_of
 from eegbench.groups import places_by_code
+from eegbench.io.console import say
+from eegbench.io.files import digest
 from eegbench.methods.base import Method
 from eegbench.metrics.classification import log_odds
 from eegbench.metrics.matching import SIMILARITIES, by_owner, mean_embeddings, probe_scores
 from eegbench.metrics.verification import Threshold, match_threshold, search_threshold
 from eegbench.preprocessing.cache import Signal
-from eegbench.protocols.split import Split
+from eegbench.protocols.split import Spans, Split
 from eegbench.settings import Settings
 
 GALLERY_BYTES = 2**30
+_embeddings: WeakKeyDictionary[Method, dict[str, np.ndarray]] = WeakKeyDictionary()
 
 
 class Scoring(Settings):
@@ -105,8 +110,6 @@ def matched_scores(
 ) -> np.ndarray:
     """Return (probes, people) similarities. `owners` numbers each gallery window's person."""
     embed = embedding_of(method, scoring)
-    if scoring.trees:
-        return _boosted_scores(embed, gallery, owners, probes, scoring.trees)
     similarity = SIMILARITIES[scoring.similarity or "cosine"]
     scores = np.full((len(probes), owners.max() + 1), -np.inf)
     parts = ((part, owners[places]) for places, part in outputs_of(embed, gallery, "embed"))
@@ -149,23 +152,60 @@ def embedding_of(method: Method, scoring: Scoring) -> Output:
     return method.embed if scoring.latent is None else method.residual
 
 
-def _boosted_scores(
-    embed: Output, gallery: Windows, owners: np.ndarray, probes: Windows, trees: int
-) -> np.ndarray:
+def boosted_scores(method: Method, signal: Signal, split: Split, scoring: Scoring) -> np.ndarray:
     """Score with XGBoost, fitted on as many windows of each class as the rarest has."""
     from xgboost import XGBClassifier
 
-    random, counts = np.random.default_rng(0), np.bincount(owners)
-    drawn = [random.permutation(rows)[: counts.min()] for rows in places_by_code(owners)]
+    owners, random = split.gallery.codes, np.random.default_rng(0)
+    n_each = np.bincount(owners).min()
+    drawn = [random.permutation(rows)[:n_each] for rows in places_by_code(owners)]
     kept = np.sort(np.concatenate(drawn))
+    embeddings, rows = _embedded_together(method, signal, split, scoring)
     forest = XGBClassifier(
-        n_estimators=trees, learning_rate=0.3, max_depth=6, tree_method="hist", max_bin=100
-    ).fit(all_outputs(embed, gallery[kept], "embed"), owners[kept])
-    margins = np.empty((len(probes), len(counts)) if len(counts) > 2 else len(probes))
-    for places, part in outputs_of(embed, probes, "embed"):
-        margins[places] = forest.predict(part, output_margin=True)
+        n_estimators=scoring.trees,
+        learning_rate=0.3,
+        max_depth=6,
+        tree_method="hist",
+        max_bin=100,
+        device=_device_for_trees(method.context.device),
+    ).fit(embeddings[rows[kept]], owners[kept])
+    forest.set_params(device="cpu")  # where the probes are
+    margins = forest.predict(embeddings[rows[len(owners) :]], output_margin=True)
     # For two classes it gives only their difference.
     return log_odds(np.column_stack([-margins, margins]) / 2 if margins.ndim == 1 else margins)
+
+
+@cache
+def _device_for_trees(device: str) -> str:
+    from xgboost import build_info
+
+    if device == "cpu" or build_info()["USE_CUDA"]:
+        return device
+    say("Note: XGBoost is built without CUDA, so its trees are fitted on the CPU, which is slow.")
+    return "cpu"
+
+
+def _embedded_together(
+    method: Method, signal: Signal, split: Split, scoring: Scoring
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return embeddings, and the row of each window of the gallery and then of the probes.
+
+    Folds divide the same windows in other ways. So all are embedded in one order, and kept.
+    """
+    embed, sides = embedding_of(method, scoring), (split.gallery, split.test)
+    if split.test.is_aligned or split.gallery.is_aligned or scoring.epoch_rule:
+        parts = [all_outputs(embed, windows_of(signal, side), "embed") for side in sides]
+        return np.concatenate(parts), np.arange(sum(map(len, sides)))
+    names = ["recording", "start", *([] if split.test.baseline is None else ["baseline"])]
+    columns = [np.concatenate([getattr(side, name) for side in sides]) for name in names]
+    table, rows = np.unique(np.column_stack(columns), axis=0, return_inverse=True)
+    key = digest(signal.key, split.test.seconds, scoring.latent, table.tobytes())
+    if key not in _embeddings.get(method, {}):
+        _embeddings.clear()
+        (recording, start, *baseline), labels = table.T, np.full(len(table), "")
+        spans = Spans(recording.astype(int), start, split.test.seconds, labels, None, *baseline)
+        _embeddings[method] = {key: all_outputs(embed, windows_of(signal, spans), "embed")}
+    return _embeddings[method][key], rows.ravel()
 
 
 def fixed_thresholds(

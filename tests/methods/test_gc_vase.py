@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
@@ -9,13 +11,15 @@ from xgboost import XGBClassifier
 from eegbench.datamodules.datamodule import Batch
 from eegbench.datamodules.windows import windows_of
 from eegbench.methods.base import Context
+from eegbench.methods.baselines.band_power import BandPower
 from eegbench.methods.gc_vase.module import group_contrast, kl_divergence
 from eegbench.methods.gc_vase.network import GraphLayers, bin_graph, electrode_graph
 from eegbench.methods.gc_vase.settings import PairSets
 from eegbench.methods.registry import find_card, make_method
 from eegbench.protocols.ladder import OtherRun, UnseenPeople
+from eegbench.protocols.probed_people import ProbedPeople
 from eegbench.scoring.job import fit
-from eegbench.scoring.scores import Scoring, matched_scores
+from eegbench.scoring.scores import Scoring, _device_for_trees, boosted_scores
 from tests.helpers import job_of, small_corpus
 
 
@@ -121,6 +125,43 @@ def test_the_trees_are_xgboosts(n_people):
     method = fit(job, split, "cpu")
     enrol, probes = (windows_of(job.signal, part) for part in (split.enrol, split.test))
     forest = XGBClassifier(n_estimators=5, max_bin=100).fit(method.embed(enrol), split.enrol.codes)
-    scores = matched_scores(method, enrol, split.enrol.codes, probes, Scoring(trees=5))
+    scores = boosted_scores(method, job.signal, split, Scoring(trees=5))
     expected = forest.predict_proba(method.embed(probes))
     assert 1 / (1 + np.exp(-scores)) == pytest.approx(expected, abs=1e-5)
+
+
+def test_folds_share_their_embeddings_and_score_as_they_would_alone(monkeypatch):
+    protocol = ProbedPeople(folds=2)
+    job, _ = job_of(small_corpus(4), "band-power", protocol)
+    splits = [
+        replace(s, **{n: with_baselines(getattr(s, n)) for n in ("enrol", "test")})
+        for s in protocol.splits(job.corpus.recordings, 0)[:5]
+    ]
+    method, counts, embed = fit(job, splits[0], "cpu"), [], BandPower.embed
+    monkeypatch.setattr(BandPower, "embed", lambda m, w: counts.append(len(w)) or embed(m, w))
+    *_, last = (boosted_scores(method, job.signal, s, Scoring(trees=2)) for s in splits)
+    split = splits[-1]
+    assert sum(counts) == len(split.enrol) + len(split.test)
+    enrol, probes = (method.embed(windows_of(job.signal, s)) for s in (split.enrol, split.test))
+    forest = XGBClassifier(n_estimators=2, max_bin=100).fit(enrol, split.enrol.codes)
+    assert 1 / (1 + np.exp(-last)) == pytest.approx(forest.predict_proba(probes), abs=1e-5)
+
+
+def with_baselines(spans):
+    return replace(spans, baseline=0.2 * (spans.start % 2))
+
+
+@pytest.mark.parametrize(("has_cuda", "expected"), [(True, "cuda:1"), (False, "cpu")])
+def test_the_trees_get_the_jobs_gpu_if_xgboost_can_use_it(monkeypatch, has_cuda, expected):
+    job, split = job_of(small_corpus(4), "band-power", UnseenPeople(folds=2))
+    asked, plain_fit = [], XGBClassifier.fit
+
+    def on_the_cpu(forest, *data):
+        asked.append(forest.device)
+        return plain_fit(forest.set_params(device="cpu"), *data)
+
+    monkeypatch.setattr("xgboost.build_info", lambda: {"USE_CUDA": has_cuda})
+    monkeypatch.setattr(XGBClassifier, "fit", on_the_cpu)
+    _device_for_trees.cache_clear()
+    boosted_scores(fit(job, split, "cuda:1"), job.signal, split, Scoring(trees=1))
+    assert asked == [expected]

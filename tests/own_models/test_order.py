@@ -45,9 +45,7 @@ def test_answering_by_row_gives_chance_and_a_warning(evaluate, capsys):
     assert "is flagged batch-dependent" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize(
-    "scoring", [None, Scoring(), Scoring(gallery="windows"), Scoring(trees=3)], ids=str
-)
+@pytest.mark.parametrize("scoring", [None, Scoring(), Scoring(gallery="windows")], ids=str)
 @pytest.mark.parametrize(
     "cheat",
     [

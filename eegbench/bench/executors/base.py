@@ -139,7 +139,7 @@ class Executor(ABC):
                 return status_of(error)
             finally:
                 # An idle worker's map would hold the disk space of a signal that the cache drops.
-                if device != "cpu" or job.signal.is_slow_to_make:
+                if device != "cpu" or (job.signal.is_slow_to_make and job.signal.is_mapped):
                     gc.collect()
                 if device != "cpu" and "torch" in sys.modules:
                     with suppress(RuntimeError):  # a CUDA error is raised again by every call

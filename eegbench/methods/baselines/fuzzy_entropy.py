@@ -1,7 +1,9 @@
 """The fuzzy entropy of each channel, and an SVM (Mu et al. 2016, as in Wang et al. 2019)."""
 
+import math
+
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+import torch
 from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.svm import SVC
 
@@ -9,8 +11,8 @@ from eegbench.datamodules.windows import Windows
 from eegbench.methods.baselines.linear import Standardised
 from eegbench.methods.feature_cache import cached_features
 
-SERIES_AT_ONCE = 256  # so that the work stays in the processor's cache
-LARGEST_EXPONENT = 80  # beyond it exp gives denormal numbers, which are slow
+SERIES_AT_ONCE = 1024  # so that the work stays in the processor's cache
+LARGEST_EXPONENT = 115  # of 2; smaller powers come near the denormal numbers, which are slow
 
 
 def fuzzy_entropy(signal: np.ndarray, length: int, tolerance: float) -> np.ndarray:
@@ -28,17 +30,18 @@ def fuzzy_entropy(signal: np.ndarray, length: int, tolerance: float) -> np.ndarr
 
 def _likeness(series: np.ndarray, length: int, n_segments: int) -> np.ndarray:
     """Return the sum over pairs of centred segments of exp(-d^2), d their Chebyshev distance."""
-    segments = sliding_window_view(series, length, axis=1)[:, :n_segments]
-    centred = np.ascontiguousarray((segments - segments.mean(axis=-1, keepdims=True)).T)
-    if length == 2:  # the two values of a centred pair differ only in sign
-        centred = centred[:1]
-    total = np.zeros(len(series))
+    # PyTorch's powers of 2 take less than half the time of NumPy's exponentials.
+    segments = torch.from_numpy(series * math.log2(math.e) ** 0.5).unfold(1, length, 1)
+    centred = (segments - segments.mean(-1, keepdim=True)).permute(2, 1, 0)[:, :n_segments]
+    # The two values of a centred pair differ only in sign.
+    centred = centred[: 1 if length == 2 else length].contiguous()
+    total = torch.zeros_like(centred[0])
     for lag in range(1, n_segments):
-        gaps = centred[:, lag:] - centred[:, :-lag]
-        squared = np.square(gaps, out=gaps).max(axis=0)
-        np.negative(np.minimum(squared, LARGEST_EXPONENT, out=squared), out=squared)
-        total += np.exp(squared, out=squared).sum(axis=0)
-    return total
+        largest, *others = (centred[:, lag:] - centred[:, :-lag]).square_()
+        for squares in others:
+            largest.clamp_(min=squares)
+        total[lag:] += largest.clamp_(max=LARGEST_EXPONENT).neg_().exp2_()
+    return total.sum(dim=0, dtype=torch.float64).numpy()
 
 
 class FuzzyEntropySvm(Standardised):

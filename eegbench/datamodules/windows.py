@@ -107,7 +107,8 @@ class Windows:
 
     def array(self) -> np.ndarray:
         """Gather the samples: (windows, channels, time), float32."""
-        return sliding_window_view(self.signal, self.n_times, axis=0)[self.rows]
+        samples = sliding_window_view(self.signal, self.n_times, axis=0)[self.rows]
+        return samples.astype(np.float32, copy=False)
 
     def chunks(self, size: int | None = None) -> Iterator["Windows"]:
         """Yield consecutive parts of `size` windows, by default few enough for the memory."""
@@ -162,7 +163,7 @@ def loose_windows(
     recording: Recording, channels: Sequence[str], recipe: Recipe, seconds: float
 ) -> Windows:
     """Preprocess one recording, and cut windows that neither overlap nor cross a break."""
-    from eegbench.preprocessing.pipeline import preprocess  # imports MNE
+    from eegbench.preprocessing.pipeline import preprocess  # imports SciPy
 
     signal = chosen_channels(recording, channels)
     info = live_part(with_faults(recording), channels)
@@ -174,5 +175,5 @@ def loose_windows(
     n_times = int((seconds + EPSILON_SECONDS) * recipe.row_rate(info.sfreq))
     edges = np.cumsum([0, *(stretch.shape[1] for stretch in stretches)]).tolist()
     rows = np.concatenate([np.arange(a, b - n_times + 1, n_times) for a, b in pairwise(edges)])
-    samples = np.ascontiguousarray(np.hstack(stretches).T, np.float32)
+    samples = recipe.as_stored(np.hstack(stretches))
     return Windows(samples, rows, n_times, *np.full((2, len(rows)), -1))

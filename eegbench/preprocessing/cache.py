@@ -23,7 +23,6 @@ from eegbench.keys.source import code_digest, name_of
 from eegbench.preprocessing.settings import Preprocessing, Recipe
 from eegbench.protocols.split import EPSILON_SECONDS, Spans
 
-SAMPLE_TYPE = np.dtype("<f4")
 QUICKLY_MADE_BYTES = 10**8
 MOST_PARTS = 200
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[tuple[Any, Any]]]
@@ -79,7 +78,7 @@ class Signal:
     @property
     def n_bytes(self) -> int:
         n_columns = len(self.corpus.channels) * self.settings.rows_per_channel
-        return self.n_rows * n_columns * SAMPLE_TYPE.itemsize
+        return self.n_rows * n_columns * self.settings.sample_type.itemsize
 
     @property
     def is_cached(self) -> bool:
@@ -117,7 +116,7 @@ class Signal:
                 with locked(self.path.with_suffix(".lock")):
                     if not self.is_cached:
                         self._write(mapper)
-            mapped = np.memmap(self.path, SAMPLE_TYPE, "r").reshape(self.n_rows, -1)
+            mapped = np.memmap(self.path, self.settings.sample_type, "r").reshape(self.n_rows, -1)
         return _maps.setdefault(self.path, mapped)
 
     def removed_by_ica(self, recordings: Collection[int]) -> dict[str, float]:
@@ -197,7 +196,7 @@ class Signal:
 
     def _write_part(self, draft: Path, recordings: list[int]) -> dict[str, Any]:
         """Write some recordings, and return what ICA removed from each."""
-        from eegbench.preprocessing.pipeline import preprocess  # imports MNE
+        from eegbench.preprocessing.pipeline import preprocess  # imports SciPy
 
         corpus, row_bytes = self.corpus, self.n_bytes // self.n_rows
         removed: dict[str, Any] = {}
@@ -212,7 +211,7 @@ class Signal:
                 file.seek(begin)
                 info, on_ica = corpus.recordings[index], partial(note, index)
                 for stretch in preprocess(raw, info, corpus.channels, self.settings, on_ica):
-                    file.write(np.ascontiguousarray(stretch.T, SAMPLE_TYPE).data)
+                    file.write(self.settings.as_stored(stretch).data)
                 assert file.tell() == end, "the reader gave another length than it said"
         return removed
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from eegbench.settings import Settings
@@ -104,6 +105,17 @@ class Recipe(Preprocessing):
     def rows_per_channel(self) -> int:
         n_bands = len(self.band_edges) - 1 if self.band_edges else 1
         return n_bands * (1 + self.analytic) * (SPECTROGRAM_BINS if self.spectrogram else 1)
+
+    @property
+    def sample_type(self) -> np.dtype:
+        """Several bands take half the bytes: they have no offset, and would fill a disk."""
+        return np.dtype("<f2" if len(self.band_edges or ()) > 2 else "<f4")
+
+    def as_stored(self, signal: np.ndarray) -> np.ndarray:
+        """Turn a preprocessed (rows, samples) into what windows are cut from: (samples, rows)."""
+        if self.sample_type.itemsize == 2:
+            signal = signal.clip(np.finfo(np.float16).min, np.finfo(np.float16).max)
+        return np.ascontiguousarray(signal.T, self.sample_type)
 
     def row_rate(self, data_sfreq: float) -> float:
         """Return the samples, or frames, in a second."""

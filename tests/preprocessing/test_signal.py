@@ -138,6 +138,17 @@ def test_a_window_holds_the_samples_of_its_span(sfreq, overlap):
     assert set(windows.labels) == set(windows.states) == {-1}
 
 
+def test_several_bands_are_stored_in_half_the_bytes_and_given_as_float32():
+    corpus, recipe = small_corpus(2, 5.0), Recipe(band_edges=(4, 8, 13), sfreq=128)
+    signal, spans = signal_for(corpus, recipe, [0]), cut_windows(corpus.recordings, [0], 5.0, 0)
+    ((_, raw),) = corpus.signals([0])
+    (exact,) = preprocess(raw, corpus.recordings[0], corpus.channels, recipe)
+    (window,) = windows_of(signal, spans).array()
+    assert (signal.load().dtype, window.dtype) == (np.float16, np.float32)
+    assert window == pytest.approx(exact, rel=5e-4, abs=1e-6)
+    assert np.isfinite(recipe.as_stored(1e6 * exact)).all()
+
+
 def test_the_cache_is_mapped_reused_and_mended(tmp_path):
     signal = signal_for(open_corpus(Arrays(tmp_path).fill(2)), Preprocessing(lowpass=30), [0])
     expected = np.array(signal.load())

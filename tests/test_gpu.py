@@ -35,8 +35,18 @@ def _has_gpu(monkeypatch):
 
 
 def require_used(method, *ways):
-    if GPU != "cpu":
-        assert method.facts()["sped_up_by"] == list(ways)
+    expected = [way for way in ways if GPU != "cpu" or "CUDA" not in way]
+    assert method.facts().get("sped_up_by", []) == expected
+
+
+def require_same_training(method, plain, share):
+    """The weights differ by at most this `share` of how far the training has moved them."""
+    untrained = make_method(plain.settings, plain.context)
+    first, second, start = (
+        torch.nn.utils.parameters_to_vector(one.module.parameters()).cpu()
+        for one in (method, plain, untrained)
+    )
+    assert (first - second).norm() < share * (second - start).norm()
 
 
 def prepared(name, **changes):
@@ -82,8 +92,7 @@ def test_a_graph_gives_the_plain_training(name):
         for asked in (False, None)
     )
     require_used(replayed, "a CUDA graph")
-    for key, weights in plain.fitted.items():
-        assert replayed.fitted[key] == pytest.approx(weights, rel=1e-2, abs=1e-3), key
+    require_same_training(replayed, plain, 0.1)  # some gradients are summed in no fixed order
 
 
 def test_a_users_trainer_replays_and_keeps_its_windows_on_the_gpu():
@@ -103,19 +112,17 @@ def test_training_goes_on_after_a_spoilt_capture(monkeypatch):
         patch.setattr(gpu_steps, "capture", lambda step: capture(lambda: step()[0].item()))
         spoilt = fit(*prepared("gct-eegnet", **changes), GPU)
     later = fit(*prepared("gct-eegnet", **changes), GPU)
-    for key, weights in plain.fitted.items():
-        assert spoilt.fitted[key] == pytest.approx(weights, abs=1e-4)
-        assert later.fitted[key] == pytest.approx(weights, abs=1e-4)
+    require_same_training(spoilt, plain, 0.01)
+    require_same_training(later, plain, 0.01)
 
 
 @pytest.mark.parametrize("name", PAPERS)
-def test_compiling_changes_little(name, monkeypatch):
-    monkeypatch.setattr(torch, "randn_like", torch.zeros_like)  # the compiler draws other numbers
+def test_compiling_changes_little(name):
     changes = {"steps": 8} if name == "gc-vase" else {"steps": 8, "dropout": 0}
-    plain, compiled = (fit(*prepared(name, compile=on, **changes), GPU) for on in (False, True))
+    with torch._inductor.config.patch(fallback_random=True):  # for GC-VASE's latents
+        plain, compiled = (fit(*prepared(name, compile=on, **changes), GPU) for on in (False, True))
     require_used(compiled, "a CUDA graph", "torch.compile")
-    losses = [method.history[0]["train_loss"] for method in (plain, compiled)]
-    assert losses[1] == pytest.approx(losses[0], rel=0.01)
+    require_same_training(compiled, plain, 0.2)
 
 
 def test_jobs_share_the_gpus(cli, monkeypatch, tmp_path):

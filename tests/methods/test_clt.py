@@ -10,6 +10,7 @@ from torch.nn import functional
 from eegbench.datamodules.datamodule import Batch
 from eegbench.datamodules.windows import windows_of
 from eegbench.methods.classifier import Stage
+from eegbench.methods.clt import module as clt
 from eegbench.methods.clt.module import alignment_loss, nt_xent, welch
 from eegbench.methods.clt.network import (
     BandConvolution,
@@ -194,3 +195,19 @@ def test_weights_without_the_whitening_give_the_plain_linear_layers_scores():
     weight, bias = (old[f"network.final_layer.{name}"] for name in ("weight", "bias"))
     expected = method.embed(train[:8]) @ weight.T + bias
     assert method.scores(train[:8]) == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize("changes", [{}, {"contrast": False, "one_state": True, "band": "beta"}])
+def test_spectra_computed_once_give_the_same_training(changes, monkeypatch):
+    def trained():
+        method = make_method(job.settings, context_of(job, split, "cpu"))
+        method.fit(train[::12], train[:0])
+        return method.fitted
+
+    job, split, train = training_windows(steps=6, classifier_epochs=0, **changes)
+    calls = []
+    monkeypatch.setattr(clt, "welch", lambda *given: calls.append(1) or welch(*given))
+    once, n_calls = trained(), len(calls)
+    monkeypatch.setattr(clt, "MOST_SPECTRA_BYTES", 0)
+    torch.testing.assert_close(once, trained(), rtol=1e-4, atol=1e-5)
+    assert n_calls < len(calls) - n_calls == 1 + 6  # the statistics, and each step

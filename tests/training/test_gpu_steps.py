@@ -6,6 +6,7 @@ runs no Python of the step's, and so freezes every Python value.
 
 import os
 import random
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves, tree_map
 from torch.utils.data import DataLoader, TensorDataset
 
+import eegbench
 from eegbench.datamodules import EegDataModule
 from eegbench.datamodules.batches import WindowDataset
 from eegbench.datamodules.windows import Windows
@@ -187,6 +189,16 @@ def test_a_users_code_is_replayed_only_on_request(kind, change, replays):
     assert len(replays) == N_REPLAYS
 
 
+@pytest.mark.parametrize("asked", [None, True])
+def test_the_benchmark_replays_a_users_network_only_on_request(asked, replays, tmp_path):
+    def make(n_chans, n_times, n_outputs):
+        return nn.Sequential(nn.Flatten(), nn.Linear(n_chans * n_times, n_outputs))
+
+    options = {"steps": N_STEPS, "cuda_graphs": asked, "out": tmp_path}
+    eegbench.evaluate(make, small_corpus().dataset, "other-run", **options)
+    assert len(replays) == (N_REPLAYS if asked else 0)
+
+
 def test_the_stand_in_freezes_python_values(replays):
     with pytest.raises(AssertionError):
         assert_as_plain(Annealed, cuda_graphs=True)
@@ -326,6 +338,23 @@ def test_without_a_compiler_the_fit_is_the_plain_one(monkeypatch, tmp_path):
         pytest.warns(UserWarning, match="without torch.compile"),
     ):
         assert_as_plain(compile=True)
+
+
+@pytest.mark.slow
+def test_a_capture_gets_the_compiled_loss_and_compiles_nothing(replays, monkeypatch, tmp_path):
+    """The compiler stands aside for the stand-in's recorder, so this capture records nothing."""
+
+    def backend(graph, inputs):
+        graphs.append(graph)
+        return lambda *given: calls.append(1) or graph(*given)
+
+    graphs, calls = [], []
+    monkeypatch.setenv("TORCHINDUCTOR_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(gpu_steps, "refusing_to_wait", nullcontext)
+    monkeypatch.setattr(gpu_steps, "capture", records_nothing)
+    with torch.compiler.set_stance(force_backend=backend), pytest.warns(match="differs"):
+        fitted(options={"precision": "bf16-mixed"}, compile=True)
+    assert (len(graphs), len(calls)) == (1, N_STEPS + 3)  # the trial, the plain step, the capture
 
 
 @pytest.mark.slow

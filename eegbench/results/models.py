@@ -85,7 +85,7 @@ class Model:
         >>> len(model.embed(raw))
         5
         """
-        return self._outputs("embed", self._windows(read_recording(recording)))
+        return self._outputs("embed", self._windows(self._read(recording)))
 
     def scores(self, recording: Any) -> np.ndarray:
         """Score each window of a recording against each of `classes`.
@@ -105,7 +105,10 @@ class Model:
         >>> model.scores(raw).shape
         (5, 3)
         """
-        return log_odds(self._outputs("scores", self._windows(read_recording(recording))))
+        return log_odds(self._outputs("scores", self._windows(self._read(recording))))
+
+    def _read(self, recording: Any) -> Recording:
+        return read_recording(recording, channels=self.channels)
 
     def _windows(self, recording: Recording) -> Windows:
         recipe = self._method.settings.recipe(self._sfreq)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import cache
 from itertools import combinations
+from statistics import fmean
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,10 +73,11 @@ def difference(first: Cell, second: Cell, metric: str) -> Difference | None:
     one, other = (cell.pseudo_values(people).get(metric) for cell in (first, second))
     if one is None or other is None:
         return None
-    meaning, chance = first.meaning(metric), first.chance(metric)
+    meaning, in_each = first.meaning(metric), len(people) / one.shape[1]
     # Only rates of errors have no chance level. At worst, all of a person's trials fail.
-    unit, in_each = unit_of(meaning), len(people) / one.shape[1]
-    return paired_difference(one, other, meaning, unit if chance is None else chance, unit, in_each)
+    levels = [level for cell in (first, second) if (level := cell.chance(metric)) is not None]
+    unit = unit_of(meaning)
+    return paired_difference(one, other, meaning, fmean(levels or [unit]), unit, in_each)
 
 
 def ranking_metric(cell: Cell) -> str | None:

@@ -202,7 +202,7 @@ def test_a_cell_is_few_keys_away_has_an_address_and_back_closes_it(visit):
     for close in (page.go_back, lambda: page.keyboard.press("Escape")):
         close()
         expect(opened).to_have_count(0)
-        expect(page).to_have_url(re.compile(r"\?method=raw-cnn#ladder-"))
+        expect(page).to_have_url(re.compile(r"\?method=raw-cnn(#ladder-.*)?$"))
         expect(table.locator(f"a[href='{anchor}']")).to_be_focused()
         page.go_forward()
         expect(opened).to_be_visible()

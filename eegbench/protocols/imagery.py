@@ -3,11 +3,13 @@
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from functools import cache
+from typing import Literal
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from eegbench.errors import UnsupportedError
+from eegbench.groups import grouped
 from eegbench.protocols.base import Protocol, require_people
 from eegbench.protocols.split import Spans, Split
 from eegbench.protocols.windowing import (
@@ -37,9 +39,10 @@ class Imagery(Protocol):
         Seconds from the cue to the trial's start.
     left_events, right_events : tuple of str
         The labels of each hand's cues.
-    align : bool
+    align : bool or "calibration"
         Whiten each person's day by the mean covariance of its trials. That uses unlabelled test
-        data, and is flagged `adapts-to-test`.
+        data, and is flagged `adapts-to-test`. "calibration" takes the covariance from a person's
+        calibration trials or earlier trials alone.
     states : tuple of str, optional
         Use only these states.
     validation : {"last", "random"}
@@ -81,7 +84,7 @@ class Imagery(Protocol):
     delay: float = Field(0.0, description="seconds from the cue to the trial's start")
     left_events: tuple[str, ...] = Field(("left_hand", "left"), min_length=1)
     right_events: tuple[str, ...] = Field(("right_hand", "right"), min_length=1)
-    align: bool = Field(
+    align: bool | Literal["calibration"] = Field(
         False, description="whiten each person's day by the mean covariance of its trials"
     )
 
@@ -203,6 +206,25 @@ def _days(recordings: Recordings, trials: Spans) -> np.ndarray:
     return np.array([recordings[index].day for index in trials.recording])
 
 
+class WithinDay(Imagery):
+    name = "within-day"
+    summary = "trials drawn from a person's day, trained on the rest of that day"
+
+    folds: int = Field(5, ge=2, description="of each day; each has its share of every class")
+
+    def divide(
+        self, recordings: Recordings, usable: list[int], random: np.random.Generator
+    ) -> list[Split]:
+        folds = []
+        for day in grouped(usable, lambda at: (recordings[at].person, recordings[at].day)).values():
+            trials = self.trials(recordings, day)
+            dealt = np.lexsort([random.random(len(trials)), trials.codes]).argsort() % self.folds
+            for fold in range(self.folds):
+                folds += self.fold(recordings, trials[dealt != fold], trials[dealt == fold], random)
+        require_people(len(folds), 1, "two trials of every class in a day")
+        return folds
+
+
 class SameDay(Imagery):
     name = "same-day"
     summary = "a person's later trials of one day, trained on the earlier ones"
@@ -270,16 +292,6 @@ class NewPerson(Imagery):
             return [[person] for person in people]
         dealt = random.permutation(people).tolist()
         return [dealt[fold :: self.folds] for fold in range(self.folds)]
-
-
-class NewPersonCalibrated(NewPerson):
-    name = "new-person-calibrated"
-    summary = "a new person, whose first 20 trials join the other people's in training"
-
-    calibration_trials: int = Field(20, ge=1)
-
-    def n_calibration_trials(self) -> int:
-        return self.calibration_trials
 
 
 class OtherDataset(Imagery):

@@ -5,13 +5,8 @@ from functools import cache
 from eegbench.errors import unknown_name
 from eegbench.plugins import plugins
 from eegbench.protocols.base import Protocol, Task
-from eegbench.protocols.imagery import (
-    LastDay,
-    NewPerson,
-    NewPersonCalibrated,
-    OtherDataset,
-    SameDay,
-)
+from eegbench.protocols.calibration import NewPersonCalibrated
+from eegbench.protocols.imagery import LastDay, NewPerson, OtherDataset, SameDay, WithinDay
 from eegbench.protocols.ladder import (
     LaterTime,
     OtherDay,
@@ -26,7 +21,7 @@ from eegbench.protocols.probed_people import ProbedPeople
 RUNGS: list[type[Protocol]] = [
     *(RandomWindows, LaterTime, OtherRun, OtherState, OtherDay, UnseenPeople),
     ProbedPeople,
-    *(SameDay, LastDay, NewPerson, NewPersonCalibrated, OtherDataset),
+    *(WithinDay, SameDay, LastDay, NewPerson, NewPersonCalibrated, OtherDataset),
     PeopleOfOtherDataset,
 ]
 

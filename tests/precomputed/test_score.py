@@ -228,7 +228,6 @@ def test_stored_results_are_credited_never_stale_and_ranked_with_their_like(cli,
     assert {row["condition"] for row in compared} == {"other-day"}
     assert float(compared[0]["value_a"]) == pytest.approx(printed["crr"])
     assert "other recordings" in cli("compare", "runs", "b", "fewer").err
-    monkeypatch.setattr("eegbench.report.figures.draw", lambda *_: None)  # for speed
     assert cli("merge", "runs", "all").code == cli("export", "all", "paper").code == 0
     table = next(Path("paper/tables").iterdir()).read_text()
     assert "computed by others" in table

@@ -1,13 +1,15 @@
 """What a store holds. docs/results.md describes the format."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveInt, model_validator
 
+from eegbench.groups import grouped
 from eegbench.io.files import digest
 from eegbench.metrics.error_counts import ErrorCounts
 from eegbench.metrics.verification import Threshold
+from eegbench.recording import RecordingInfo
 
 FORMAT = 3
 NOT_ON_DISK = "the data set is not on disk"
@@ -165,6 +167,8 @@ class CellRecord(Record):
     """The patterns of --exclude that left something out."""
     recordings: str = ""
     """A digest of the recordings' content and labels; or nothing, if they are not known."""
+    per_person: dict[str, tuple[int, float]] = {}
+    """For each state of a partial data set, the most recordings and seconds that anybody has."""
     sources: dict[str, str] = {}
     """A digest of each thing that the user gave and `place` only names: a model, weights, a search
     space, a split, or a benchmark file's settings."""
@@ -206,3 +210,12 @@ class CellRecord(Record):
         if self.recordings:
             return self.recordings == recordings
         return self.inputs == digest(recordings, self.method_settings, self.protocol_settings)
+
+
+def most_per_person(recordings: Iterable[RecordingInfo]) -> dict[str, tuple[int, float]]:
+    """Return a record's `per_person`."""
+    found: dict[str, tuple[int, float]] = {}
+    for (state, _), alike in grouped(recordings, lambda info: (info.state, info.person)).items():
+        seconds = round(sum(info.n_samples / info.sfreq for info in alike), 1)
+        found[state] = max(found.get(state, (0, 0.0)), (len(alike), seconds))
+    return found

@@ -17,6 +17,7 @@ from eegbench.errors import InputError
 from eegbench.formats.contents import listed, to_recording
 from eegbench.preprocessing.cache import Signal
 from eegbench.preprocessing.settings import Recipe
+from eegbench.protocols.alignment import days_of, reference_for
 from eegbench.protocols.split import BASELINE_SECONDS, EPSILON_SECONDS, Spans
 from eegbench.protocols.windowing import states_of
 from eegbench.recording import Recording
@@ -34,18 +35,27 @@ def corrected(samples: np.ndarray, spans: Spans, signal: Signal) -> np.ndarray:
             means = samples[:, stretch].mean(axis=1, keepdims=True)
             samples -= means * (spans.baseline == begin)[:, None, None]
     if spans.is_aligned:
-        days = [f"{info.person}\n{info.day}" for info in signal.corpus.recordings]
-        day_of = np.array(days)[spans.recording]
-        for day in np.unique(day_of):
-            samples[day_of == day] = whitened(samples[day_of == day], len(signal.corpus.channels))
+        recordings, n_channels = signal.corpus.recordings, len(signal.corpus.channels)
+        days = days_of(recordings, spans)
+        for is_of_day in (days == day for day in np.unique(days)):
+            reference = samples[is_of_day]
+            if spans.reference is not None:
+                others = reference_for(recordings, spans[is_of_day], spans.reference)
+                reference = windows_of(signal, others).array().mT
+            samples[is_of_day] = whitened(samples[is_of_day], n_channels, reference)
     return samples
 
 
-def whitened(samples: np.ndarray, n_channels: int) -> np.ndarray:
-    """Make the mean covariance the identity: Euclidean alignment (He and Wu 2020)."""
-    centred = samples - samples.mean(axis=1, keepdims=True)
-    flat = centred.reshape(-1, n_channels).astype(np.float64)  # bands count as more samples
-    variances, axes = np.linalg.eigh(flat.T @ flat / len(flat))
+def whitened(samples: np.ndarray, n_channels: int, reference: np.ndarray) -> np.ndarray:
+    """Apply what makes the mean covariance of `reference` the identity (He and Wu 2020).
+
+    Both are (examples, time, rows). Bands count as more samples.
+    """
+    flat, known = (
+        (part - part.mean(axis=1, keepdims=True)).reshape(-1, n_channels).astype(np.float64)
+        for part in (samples, reference)
+    )
+    variances, axes = np.linalg.eigh(known.T @ known / len(known))
     # A flat channel or an average reference leaves a direction empty, and it stays so.
     is_live = variances > RANK_TOLERANCE * variances.max()
     inverse_root = axes[:, is_live] / np.sqrt(variances[is_live]) @ axes[:, is_live].T

@@ -106,6 +106,13 @@ class Method(ABC):
         """Return a copy tuned to the gallery's labelled `windows`, which `adapt=true` scores."""
         raise NotImplementedError("the method has no adapter; set adapt=false")
 
+    def tune(self, windows: Windows, steps: int, learning_rate: float) -> None:
+        """Go on learning from one person's calibration `windows`, as `adapt=true` asks.
+
+        It takes so many `steps` at that `learning_rate`. A method without it is fitted again.
+        """
+        raise NotImplementedError
+
     def facts(self) -> dict[str, Any]:
         """Return JSON values about the fit, to keep with the result."""
         return {}

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import torch
 from lightning import LightningModule, Trainer
+from torch.nn.functional import cross_entropy
 
 from eegbench.datamodules.batches import gathered
 from eegbench.datamodules.datamodule import EegDataModule
@@ -114,6 +115,25 @@ class NetworkMethod(Method):
         copy.module.prepare_adapting(windows)
         copy.fit(windows, windows[:0])
         return copy
+
+    def tune(self, windows: Windows, steps: int, learning_rate: float) -> None:
+        """Lower the cross-entropy of the class scores, with all windows in every step.
+
+        It does so in evaluation mode, as so few trials would spoil a batch norm's statistics.
+        """
+        if not self.has_scores:
+            raise NotImplementedError("the network has no class scores to tune; set adapt=false")
+        module = self.module.to(self.context.device).eval()
+        optimizer = torch.optim.Adam(module.parameters(), learning_rate)
+        # cuDNN gives a recurrent layer's gradients only in training mode.
+        with torch.backends.cudnn.flags(enabled=False):
+            for _ in range(steps):
+                optimizer.zero_grad()
+                for chunk in windows.chunks(self.settings.batch_size):
+                    logits = module(gathered(chunk, module.device))
+                    labels = torch.tensor(chunk.labels, device=module.device)
+                    (cross_entropy(logits, labels, reduction="sum") / len(windows)).backward()
+                optimizer.step()
 
     def facts(self) -> dict[str, Any]:
         stride = math.ceil(len(self.history) / HISTORY_POINTS) or 1

@@ -22,6 +22,8 @@ FLAGS = {
     "duplicate-signal": "One signal is filed under two names.",
     "chosen-on-test": "The windows that are scored also chose the epoch that counts.",
     "adapts-to-test": "Something was fitted on unlabelled test data.",
+    "whole-signal": "The method saw more than the motor electrodes at 8-30 Hz, so the eyes or the "
+    "cue can give the answer away.",
     "synthetic": "The EEG is simulated. The score says nothing about real people.",
     "partial-data": "Only a part of the data set was used.",
     "stale": "The code or its defaults have changed since this was computed.",
@@ -107,7 +109,8 @@ def audit(
 ) -> list[str]:
     """Return the flags of a split. `fits_whole_recordings` is for preprocessing such as ICA."""
     flags = list(find_leaks(_rows_of(split, recordings)))
-    if split.test.is_aligned or (fits_whole_recordings and "same-recording" in flags):
+    aligns_on_test = split.test.is_aligned and split.test.reference is None
+    if aligns_on_test or (fits_whole_recordings and "same-recording" in flags):
         flags.append("adapts-to-test")
     train, gallery, test = (
         [recordings[index] for index in part.recordings]
@@ -141,8 +144,8 @@ def numbered(values: Iterable[Hashable]) -> np.ndarray:
 
 def _rows_of(split: Split, recordings: Recordings) -> Rows:
     parts = [(TRAIN, split.train), (VALIDATION, split.validation), (TEST, split.test)]
-    if split.enrol is not None:
-        parts.append((ENROL, split.enrol))
+    given = [(TRAIN, split.calibration), (ENROL, split.enrol), (ENROL, split.test.reference)]
+    parts += [(part, spans) for part, spans in given if spans]
     if split.threshold:
         parts += [(UNUSED, split.threshold.gallery), (UNUSED, split.threshold.test)]
     index = np.hstack([spans.recording for _, spans in parts])

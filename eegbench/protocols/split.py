@@ -38,6 +38,8 @@ class Spans:
         Seconds from each example's start to the 0.2 s whose mean is subtracted from it.
     is_aligned : bool
         Whether the examples of each person and day are whitened by their mean covariance.
+    reference : Spans, optional
+        With `is_aligned`: the covariance is that of the person's examples among these instead.
 
     Examples
     --------
@@ -56,6 +58,7 @@ class Spans:
     state: np.ndarray | None = None
     baseline: np.ndarray | None = None
     is_aligned: bool = False
+    reference: "Spans | None" = None
 
     def __len__(self) -> int:
         return len(self.start)
@@ -145,7 +148,19 @@ class Spans:
             self.codes.astype("<i4").data,
         ]
         parts += [column.tolist() for column in (self.state, self.baseline) if column is not None]
+        if self.reference is not None:
+            parts.append(self.reference.digest(fingerprints))
         return digest(*parts, "aligned") if self.is_aligned else digest(*parts)
+
+
+def joined(first: Spans, second: Spans) -> Spans:
+    """Return the trials of both, in order. They have no state or baseline of their own."""
+    recording, start, label = (
+        np.concatenate([getattr(first, name), getattr(second, name)])
+        for name in ("recording", "start", "label")
+    )
+    order = np.lexsort([start, recording])
+    return replace(first, recording=recording[order], start=start[order], label=label[order])
 
 
 def with_codes(spans: Spans, labels: np.ndarray, codes: np.ndarray) -> Spans:
@@ -181,6 +196,8 @@ class Split:
         So many test windows in a row are one probe, whose score is the mean of theirs.
     threshold : Split, optional
         Other people, in no part above. Its `enrol` and `test` set the operating thresholds.
+    calibration : Spans, optional
+        Trials of the test people, in no part above. The fit is tuned on each person's alone.
 
     Examples
     --------
@@ -196,6 +213,7 @@ class Split:
     enrol: Spans | None = None
     probe_windows: int = 1
     threshold: "Split | None" = None
+    calibration: Spans | None = None
 
     @property
     def gallery(self) -> Spans:
@@ -207,4 +225,5 @@ class Split:
         """The indices of the recordings that any part uses."""
         parts = [self.train, self.validation, self.gallery, self.test]
         parts += [self.threshold.gallery, self.threshold.test] if self.threshold else []
+        parts += filter(None, [self.calibration, self.test.reference])
         return set().union(*(part.recordings for part in parts))

@@ -14,11 +14,12 @@ from eegbench.io.console import say
 from eegbench.io.files import digest
 from eegbench.methods.base import Epoch, Method
 from eegbench.methods.custom.settings import running_user_model
+from eegbench.methods.registry import make_method
 from eegbench.metrics.error_counts import count_errors
 from eegbench.metrics.matching import probe_scores
 from eegbench.preprocessing.cache import Signal
 from eegbench.protocols.audit import FLAGS, audit
-from eegbench.protocols.split import Split
+from eegbench.protocols.split import Spans, Split, joined
 from eegbench.protocols.windowing import names_of, owners_of, states_of
 from eegbench.results.records import Summary
 from eegbench.results.staleness import current_code, origin
@@ -26,6 +27,8 @@ from eegbench.results.store import Store
 from eegbench.scoring.artifacts import Artifacts, kept_flags
 from eegbench.scoring.job import Evaluation, Job, fit, handed_to
 from eegbench.scoring.scores import (
+    ADAPT_LEARNING_RATE,
+    ADAPT_STEPS,
     Scoring,
     boosted_scores,
     class_scores,
@@ -92,7 +95,7 @@ def _evaluate(
     )
     if job.settings.ica:
         facts = facts | {"ica": signal.removed_by_ica(split.recordings)}
-    if scoring.adapt:
+    if scoring.adapt and split.calibration is None:
         method = adapted(method, signal, split)
         flags.append("seen-people")
     if scoring.epoch_rule == "best-test" and method.epochs:
@@ -101,7 +104,7 @@ def _evaluate(
         example = windows_of(signal, split.test[:1])
         facts = facts | {"inference_ms": inference_ms(method, example, scoring.timed_runs)}
     # Epochs are pooled: the accuracy of all their rows together is the mean of theirs.
-    by_epoch, probes = scores_of(method, signal, split, scoring), split.test[:: split.probe_windows]
+    by_epoch, probes = scores_of(job, method, split, scoring), split.test[:: split.probe_windows]
     scores = probe_scores(by_epoch.reshape(-1, by_epoch.shape[-1]), split.probe_windows)
     classes, test = split.gallery.labels, probes[np.tile(np.arange(len(probes)), len(by_epoch))]
     truth, owners = np.searchsorted(classes, test.label), owners_of(recordings, test)
@@ -118,7 +121,7 @@ def _evaluate(
         settings=job.settings.active_values(),
         seed=job.seed,
         flags=[flag for flag in FLAGS if flag in flags],
-        n_train=len(split.train),
+        n_train=len(split.train) + len(split.calibration or ()),
         n_test=len(probes),
         tally=count_errors(scores, truth, owners, classes, fixed.get("open_set"), fixed.get("fmr")),
         thresholds=thresholds,
@@ -143,8 +146,34 @@ def adapted(method: Method, signal: Signal, split: Split) -> Method:
     return method.adapted(handed_to(method, windows_of(signal, gallery, gallery.labels)))
 
 
-def scores_of(method: Method, signal: Signal, split: Split, scoring: Scoring) -> np.ndarray:
+def calibrated(job: Job, method: Method, split: Split, trials: Spans, scoring: Scoring) -> Method:
+    """Return a copy of the method that has also learned from one person's calibration `trials`."""
+    if type(method).tune is Method.tune:
+        return fit(job, replace(split, train=joined(split.train, trials)), method.context.device)
+    copy = make_method(job.settings, method.context)
+    copy.fitted = method.fitted
+    windows = handed_to(copy, windows_of(job.signal, trials, split.train.labels))
+    steps, rate = scoring.adapt_steps, scoring.adapt_learning_rate
+    copy.tune(windows, steps or ADAPT_STEPS, rate or ADAPT_LEARNING_RATE)
+    return copy
+
+
+def scores_of(job: Job, method: Method, split: Split, scoring: Scoring) -> np.ndarray:
     """Return (epochs, test windows, classes). Only the rule `late-mean` gives several epochs."""
+    if not split.calibration:
+        return _scores_of(method, job.signal, split, scoring)
+    tested = owners_of(job.corpus.recordings, split.test)
+    owners = owners_of(job.corpus.recordings, split.calibration)
+    scores = np.empty((1, len(tested), len(split.gallery.labels)))
+    for person in np.unique(tested):
+        trials, is_theirs = split.calibration[owners == person], tested == person
+        tuned = calibrated(job, method, split, trials, scoring) if trials else method
+        alone = replace(split, test=split.test[is_theirs])
+        scores[:, is_theirs] = _scores_of(tuned, job.signal, alone, scoring)
+    return scores
+
+
+def _scores_of(method: Method, signal: Signal, split: Split, scoring: Scoring) -> np.ndarray:
     probes, gallery = windows_of(signal, split.test), split.gallery
 
     def score() -> np.ndarray:

@@ -22,6 +22,7 @@ from eegbench.protocols.split import Spans, Split
 from eegbench.settings import Settings
 
 GALLERY_BYTES = 2**30
+ADAPT_STEPS, ADAPT_LEARNING_RATE = 10, 3e-4
 _embeddings: WeakKeyDictionary[Method, dict[str, np.ndarray]] = WeakKeyDictionary()
 
 
@@ -58,7 +59,15 @@ class Scoring(Settings):
     latent: Literal["residual"] | None = Field(
         None, description="of a split latent, take this half as the embedding"
     )
-    adapt: bool = Field(False, description="first tune the method on the gallery")
+    adapt: bool = Field(
+        False, description="first tune the method on the gallery, or on each person's calibration"
+    )
+    adapt_steps: int | None = Field(
+        None, ge=1, description=f"of a network on a person's calibration; by default {ADAPT_STEPS}"
+    )
+    adapt_learning_rate: float | None = Field(
+        None, gt=0, description=f"of those steps; by default {ADAPT_LEARNING_RATE:g}"
+    )
     epoch_rule: Literal["lowest-loss", "late-mean", "best-test"] | None = Field(
         None,
         description="in place of a network's final weights: the epoch of lowest training loss, "
@@ -91,6 +100,8 @@ class Scoring(Settings):
             raise ValueError("trees replaces gallery, similarity, fmr and open_set")
         if self.epoch_rule and (self.fixes_threshold or self.adapt):
             raise ValueError("epoch_rule goes with none of fmr, open_set and adapt")
+        if (self.adapt_steps or self.adapt_learning_rate) and not self.adapt:
+            raise ValueError("adapt_steps and adapt_learning_rate need adapt=true")
         return self
 
 

@@ -78,8 +78,9 @@ def _run_trial(
 
 def _metrics(job: Job, evaluation: Evaluation, method: Method) -> dict[str, float]:
     split, scoring = evaluation.split(job.corpus), evaluation.scoring
-    method = adapted(method, job.signal, split) if scoring.adapt else method
-    by_epoch = scores_of(method, job.signal, split, scoring)
+    if scoring.adapt and job.protocol.task != "imagery":
+        method = adapted(method, job.signal, split)
+    by_epoch = scores_of(job, method, split, scoring)
     scores = probe_scores(np.concatenate(by_epoch), split.probe_windows)
     classes, probes = split.gallery.labels, split.test[:: split.probe_windows]
     test = probes[np.tile(np.arange(len(probes)), len(by_epoch))]

@@ -9,8 +9,6 @@ network_budgets:
   paper: {steps: 10000, epochs: 500, patience: 100}
 
 methods:
-  tangent-space: {highpass: 8, lowpass: 30}
-  band-power: {highpass: 8, lowpass: 30}
   swt/no-mirror: {mirror: false}
 
 tables:
@@ -18,6 +16,7 @@ tables:
     figures: [ladder]
     datasets: [bci-iv-2a, bci-iv-2b, eegmmidb]
     conditions:
+      - {protocol: within-day, on_request: true}
       - protocol: same-day
       - protocol: other-day
       - protocol: new-person

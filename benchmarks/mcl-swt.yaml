@@ -49,78 +49,97 @@ tables:
     methods: [shallow-convnet, deep-convnet, eegnet, fbcnet, atcnet, swt, mcl-swt]
     datasets: [bci-iv-2a>bci-iv-2b, bci-iv-2b>bci-iv-2a]
     protocol: other-dataset
-    settings: &trial {delay: -0.5, window: 4.48, validation_share: 0}
+    settings: &trial {signal: all, delay: -0.5, window: 4.48, validation_share: 0}
     conditions:
       - &swept
         name: 0-38 Hz; mean of epochs 401-500
         datasets: [bci-iv-2a>bci-iv-2b]
         method_settings: {highpass: null}
         settings: {<<: &to-2b {train_days: ["1"], test_days: ["4", "5"]}, epoch_rule: late-mean}
-        strict: {}
+        strict: {condition: motor signal; mean of epochs 401-500}
       - name: 0-38 Hz; epoch of lowest training loss
         datasets: [bci-iv-2a>bci-iv-2b]
         method_settings: {highpass: null}
         settings: {<<: *to-2b, epoch_rule: lowest-loss}
-        strict: {}
+        strict: {condition: motor signal; epoch of lowest training loss}
       - name: 0-38 Hz; best test epoch
         datasets: [bci-iv-2a>bci-iv-2b]
         method_settings: {highpass: null}
         settings: {<<: *to-2b, epoch_rule: best-test}
-        strict: {condition: 0-38 Hz; epoch of lowest training loss}
+        strict: {condition: motor signal; epoch of lowest training loss}
       - name: 4-38 Hz; mean of epochs 401-500
         datasets: [bci-iv-2a>bci-iv-2b]
         method_settings: {highpass: 4}
         settings: {<<: *to-2b, epoch_rule: late-mean}
-        strict: {}
+        strict: {condition: motor signal; mean of epochs 401-500}
       - &to-2b-headline
         name: 4-38 Hz; epoch of lowest training loss
         datasets: [bci-iv-2a>bci-iv-2b]
         method_settings: {highpass: 4}
         settings: {<<: *to-2b, epoch_rule: lowest-loss}
-        strict: {}
+        strict: {condition: motor signal; epoch of lowest training loss}
       - name: 4-38 Hz; best test epoch
         datasets: [bci-iv-2a>bci-iv-2b]
         method_settings: {highpass: 4}
         settings: {<<: *to-2b, epoch_rule: best-test}
-        strict: {condition: 4-38 Hz; epoch of lowest training loss}
+        strict: {condition: motor signal; epoch of lowest training loss}
       - name: 0-38 Hz; mean of epochs 401-500
         datasets: [bci-iv-2b>bci-iv-2a]
         method_settings: {highpass: null}
         settings: {<<: &to-2a {train_days: ["3"], test_days: ["2"]}, epoch_rule: late-mean}
-        strict: {}
+        strict: {condition: motor signal; mean of epochs 401-500}
       - name: 0-38 Hz; epoch of lowest training loss
         datasets: [bci-iv-2b>bci-iv-2a]
         method_settings: {highpass: null}
         settings: {<<: *to-2a, epoch_rule: lowest-loss}
-        strict: {}
+        strict: {condition: motor signal; epoch of lowest training loss}
       - name: 0-38 Hz; best test epoch
         datasets: [bci-iv-2b>bci-iv-2a]
         method_settings: {highpass: null}
         settings: {<<: *to-2a, epoch_rule: best-test}
-        strict: {condition: 0-38 Hz; epoch of lowest training loss}
+        strict: {condition: motor signal; epoch of lowest training loss}
       - name: 4-38 Hz; mean of epochs 401-500
         datasets: [bci-iv-2b>bci-iv-2a]
         method_settings: {highpass: 4}
         settings: {<<: *to-2a, epoch_rule: late-mean}
-        strict: {}
+        strict: {condition: motor signal; mean of epochs 401-500}
       - &to-2a-headline
         name: 4-38 Hz; epoch of lowest training loss
         datasets: [bci-iv-2b>bci-iv-2a]
         method_settings: {highpass: 4}
         settings: {<<: *to-2a, epoch_rule: lowest-loss}
-        strict: {}
+        strict: {condition: motor signal; epoch of lowest training loss}
       - name: 4-38 Hz; best test epoch
         datasets: [bci-iv-2b>bci-iv-2a]
         method_settings: {highpass: 4}
         settings: {<<: *to-2a, epoch_rule: best-test}
-        strict: {condition: 4-38 Hz; epoch of lowest training loss}
+        strict: {condition: motor signal; epoch of lowest training loss}
+      # The ladder's signal: 8-30 Hz, from 0.5 to 4 s after the cue.
+      - name: motor signal; mean of epochs 401-500
+        datasets: [bci-iv-2a>bci-iv-2b]
+        settings: {<<: [*to-2b, &limited {signal: motor, delay: 0.5, window: 3.5}], epoch_rule: late-mean}
+        strict: {}
+      - &to-2b-strict
+        name: motor signal; epoch of lowest training loss
+        datasets: [bci-iv-2a>bci-iv-2b]
+        settings: {<<: [*to-2b, *limited], epoch_rule: lowest-loss}
+        strict: {}
+      - name: motor signal; mean of epochs 401-500
+        datasets: [bci-iv-2b>bci-iv-2a]
+        settings: {<<: [*to-2a, *limited], epoch_rule: late-mean}
+        strict: {}
+      - &to-2a-strict
+        name: motor signal; epoch of lowest training loss
+        datasets: [bci-iv-2b>bci-iv-2a]
+        settings: {<<: [*to-2a, *limited], epoch_rule: lowest-loss}
+        strict: {}
 
   - <<: *across
     name: 2, mirror for all
     title: the paper gives the mirror and its loss to its own network alone
     methods: [shallow-convnet/mirror, deep-convnet/mirror, eegnet/mirror, fbcnet/mirror,
               atcnet/mirror, swt/no-mirror, swt, mcl-swt]
-    conditions: [*to-2b-headline, *to-2a-headline]
+    conditions: [*to-2b-headline, *to-2a-headline, *to-2b-strict, *to-2a-strict]
 
   - <<: *across
     name: 2, references
@@ -136,7 +155,7 @@ tables:
     methods: [swt/1-blocks-4-heads, swt/1-blocks-8-heads, swt/1-blocks-10-heads,
               swt/2-blocks-4-heads, swt/2-blocks-8-heads, swt/2-blocks-10-heads,
               swt/3-blocks-4-heads, swt/3-blocks-8-heads, swt/3-blocks-10-heads]
-    conditions: [*swept]
+    conditions: [{<<: *swept, strict: null}]
 
   # Neither number needs training.
   - name: "4"

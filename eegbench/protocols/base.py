@@ -51,7 +51,8 @@ class Protocol(Settings, ABC):
     control: controls.Control | None = Field(
         None,
         description="learn from shuffled labels, or only from mains hum, from above 30 Hz, "
-        "from frontal channels, from the 1/f background, or from the signal without it",
+        "from frontal channels, from the 1/f background, or from the signal without it; "
+        "in imagery also from below 4 Hz (slow), or from before the cue",
     )
     channel_count: int | None = Field(None, ge=1, description="so many, spread over the head")
 
@@ -60,12 +61,33 @@ class Protocol(Settings, ABC):
         """Whether neighbours stand in for the electrodes that a pair's training sets lack."""
         return False
 
+    @property
+    def sees_whole_signal(self) -> bool:
+        """Whether imagery's limit to the motor signal is lifted."""
+        return False
+
+    def allowing(self, stated: Mapping[str, Any]) -> Self:
+        """Give this protocol as it must be for a method whose settings a user `stated`."""
+        return self
+
+    def forced_settings(
+        self, method: Mapping[str, Any], stated: Collection[str] = ()
+    ) -> dict[str, Any]:
+        """Give the settings of the signal that replace a `method`'s, of which some are `stated`."""
+        return controls.forced_settings(self.control, method)
+
+    def why_unsupported(self, method: Mapping[str, Any]) -> str:
+        """Say why a `method` with these settings cannot answer this protocol; or "" if it can."""
+        return ""
+
     def channels(self, offered: Sequence[str], sfreq: float) -> Sequence[str]:
         """Choose which of the `offered` channels a method sees. `sfreq` is their rate in Hz."""
         if sfreq < controls.LEAST_RATE.get(self.control or "", 0):
             raise UnsupportedError(f"a rate of {sfreq:g} Hz leaves no band for the control")
         if self.control == "aperiodic" and self.task == "imagery":
             raise UnsupportedError("the 1/f background is the same in all trials of a recording")
+        if self.control in ("slow", "before-cue") and self.task != "imagery":
+            raise UnsupportedError(f"{self.control} is a control of imagery")
         if self.control == "eyes":
             offered = controls.frontal_channels(offered)
         return (

@@ -1,4 +1,4 @@
-"""The controls and the curves' settings: what they do to a split or to the channels."""
+"""The controls, the motor signal and the curves: what they do to a split or to the signal."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -9,10 +9,24 @@ import numpy as np
 
 from eegbench.datasets.synthetic import position_of
 from eegbench.errors import UnsupportedError
+from eegbench.formats.contents import listed
 from eegbench.groups import places_by_code
 from eegbench.protocols.split import EPSILON_SECONDS, Spans, Split
 
-Control = Literal["shuffled-labels", "mains", "muscle", "eyes", "aperiodic", "periodic"]
+Control = Literal[
+    "shuffled-labels", "mains", "muscle", "eyes", "aperiodic", "periodic", "slow", "before-cue"
+]
+BEYOND_MOTOR = ("mains", "muscle", "eyes", "slow")  # these take their part from the whole signal
+# One FIR filter for all. The steep one before it leaves nothing slow for a method to amplify.
+MOTOR_BAND: Mapping[str, Any] = {
+    "highpass": 8.0,
+    "lowpass": 30.0,
+    "nothing_below": 4.0,
+    "butterworth": None,
+}
+SLOW_BAND = {"highpass": 0.5, "lowpass": 4.0, "nothing_below": None, "butterworth": None}
+MOTOR = r"(FCC?|CC?P|C)([1-6]h?|z)"
+NUMBERED_IN_BUNDLES = r"C\d\d"  # BioSemi's C1 to C32, which lie on the forehead
 MUSCLE_HZ = 30.0
 LEAST_RATE = {"muscle": 2.5 * MUSCLE_HZ, "mains": 104.0}  # of the recordings, in Hz
 LEAST_RATE_FOR_HUM = 125.0  # of a method
@@ -20,8 +34,14 @@ NEAR_THE_EYES = r"(Fp|AFp?)(\d+h?|z)|F(7|8|9|10)"
 FRONTAL = r"A?FF?(\d+h?|z)"
 
 
-def forced_settings(control: str | None, method: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the settings that a control puts in the place of the `method`'s."""
+def forced_settings(
+    control: str | None, method: Mapping[str, Any], signal: str | None = None
+) -> dict[str, Any]:
+    """Return the settings that a control and imagery's `signal` put in place of the `method`'s."""
+    if signal == "motor" and control not in BEYOND_MOTOR:
+        return _as_fields_of(method, MOTOR_BAND) | forced_settings(control, method)
+    if control == "slow":
+        return _as_fields_of(method, SLOW_BAND)
     if control == "muscle":
         return {"nothing_below": MUSCLE_HZ, "highpass": MUSCLE_HZ, "lowpass": None}
     if control != "mains":
@@ -32,6 +52,23 @@ def forced_settings(control: str | None, method: Mapping[str, Any]) -> dict[str,
     if is_slow or method.get("band_edges") or method.get("spectrogram"):
         return hum | {"signal_part": "moved-mains", "highpass": 13.0, "lowpass": 30.0}
     return hum | {"signal_part": "mains", "highpass": 45.0, "lowpass": 65.0}
+
+
+def _as_fields_of(method: Mapping[str, Any], band: Mapping[str, Any]) -> dict[str, Any]:
+    """Leave out `butterworth` where the method has no such setting."""
+    return {name: value for name, value in band.items() if name != "butterworth" or name in method}
+
+
+def beyond_motor_band(stated: Mapping[str, Any]) -> list[str]:
+    """Name those of a method's `stated` settings that let in more than the motor band."""
+    widens = {
+        "highpass": lambda hertz: (hertz or 0) < MOTOR_BAND["highpass"],
+        "lowpass": lambda hertz: (hertz or np.inf) > MOTOR_BAND["lowpass"],
+        "nothing_below": lambda hertz: (hertz or 0) < MOTOR_BAND["nothing_below"],
+        "butterworth": bool,
+        "signal_part": lambda part: part == "moved-mains",
+    }
+    return [name for name in widens if name in stated and widens[name](stated[name])]
 
 
 def shuffled(split: Split, random: np.random.Generator) -> Split:
@@ -51,6 +88,17 @@ def frontal_channels(channels: Sequence[str]) -> list[str]:
         if found := [name for name in channels if re.fullmatch(pattern, name, re.I)]:
             return found
     raise UnsupportedError("the control `eyes` needs a frontal channel, and there is none")
+
+
+def motor_channels(channels: Sequence[str]) -> list[str]:
+    found = [name for name in channels if re.fullmatch(MOTOR, name, re.I)]
+    if not found or any(re.fullmatch(NUMBERED_IN_BUNDLES, name) for name in channels):
+        raise UnsupportedError(
+            f"imagery is ranked on the motor electrodes (the FC, C and CP rows, such as C3 and "
+            f"C4), and there is none among {listed(channels)}; set signal=all to use these, "
+            f"though the eyes may then give the answer away"
+        )
+    return found
 
 
 def spread_channels(channels: Sequence[str], n_channels: int) -> list[str]:

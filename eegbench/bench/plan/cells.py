@@ -43,7 +43,6 @@ from eegbench.methods.custom.settings import UserCard
 from eegbench.methods.registry import make_method
 from eegbench.preprocessing.settings import respelt
 from eegbench.protocols.base import Protocol
-from eegbench.protocols.controls import forced_settings
 from eegbench.protocols.split_table import named_as_in
 from eegbench.protocols.user_split import UserSplit
 from eegbench.results.records import View
@@ -157,16 +156,18 @@ def _cell(selection: Selection, entry: TableEntry, dataset: Dataset, profile: st
     of_table = dict(entry.protocol.budgets.get(profile, {}))
     if issubclass(card, NetworkCard):
         of_file |= _spelt(benchmark.network_budgets.get(profile, {}), spellings_of(card))
-        of_table |= entry.protocol.network_budgets.get(profile, {})
-    of_file |= belonging_to(card, of_method) | _spelt(condition.method_settings, spellings_of(card))
+    asked = belonging_to(card, of_method) | _spelt(condition.method_settings, spellings_of(card))
+    of_file |= asked
     of_table |= condition.settings_under(profile) | belonging_to(Scoring, of_method)
 
     def resolve(changes: Mapping[str, Any]) -> tuple[Card, Protocol, Scoring]:
         others = {name: v for name, v in changes.items() if name not in card.model_fields}
         protocol, scoring = protocol_and_scoring(entry.protocol, of_table | others)
         values = card.budget(profile) | of_file | belonging_to(card, changes)
-        if protocol.control:
-            values |= _forced_by(protocol, card.checked(values, method))
+        own = vars(card.checked(values, method))
+        stated = {name: own[name] for name in asked | belonging_to(card, changes)}
+        protocol = protocol.allowing(stated)
+        values |= protocol.forced_settings(own, stated)
         return card.checked(values, method), protocol, scoring
 
     spellings = _spellings(selection, entry)
@@ -176,7 +177,8 @@ def _cell(selection: Selection, entry: TableEntry, dataset: Dataset, profile: st
     settings, protocol, scoring = resolved = resolve(changes)
     unchanged = resolve({}) if changes else resolved
     values, plain = _values(resolved), _values(unchanged) if changes else {}
-    overrides = {name: values[name] for name in sorted(changes) if values[name] != plain[name]}
+    changed = sorted({*changes, "signal"} & plain.keys())  # a wider band changes `signal`
+    overrides = {name: values[name] for name in changed if values[name] != plain[name]}
     stated = [*of_file, *belonging_to(card, overrides), *_forced_by(protocol, settings)]
     given = {name: values[name] for name in stated}
     settings = settings.for_dataset(component_datasets(dataset)[-1].name)
@@ -261,7 +263,7 @@ def _require_settings_used(selection: Selection, cells: Sequence[CellSpec]) -> N
 
 
 def _forced_by(protocol: Protocol, settings: Card) -> dict[str, Any]:
-    return forced_settings(protocol.control, vars(settings))
+    return protocol.forced_settings(vars(settings))
 
 
 def _spelt(given: Mapping[str, Any], spellings: Mapping[str, str]) -> dict[str, Any]:

@@ -142,6 +142,7 @@ class _Planner:
             if corpus:
                 task = cell.entry.benchmark.task
                 state, reason = "not run", cell.settings.why_unsupported(task, corpus.channels)
+                reason = reason or cell.protocol.why_unsupported(vars(cell.settings))
             else:
                 state, reason = "no data", self.corpora.why_absent(cell.dataset)
         cell = cell._replace(protocol=cell.protocol.knowing(corpus)) if corpus else cell

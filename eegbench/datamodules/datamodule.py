@@ -1,6 +1,7 @@
 """The LightningDataModule of any data set under any protocol."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +9,9 @@ import numpy as np
 from lightning import LightningDataModule
 from torch.utils.data import DataLoader
 
-from eegbench.datamodules.batches import Batch, make_loader
-from eegbench.datamodules.samplers import Batches
+from eegbench.datamodules.augmentations import augmented
+from eegbench.datamodules.batches import Batch, WindowDataset
+from eegbench.datamodules.samplers import Batches, People
 from eegbench.datamodules.shuffling import fixed_order, shuffled
 from eegbench.datamodules.windows import Windows, windows_of
 from eegbench.datasets import Dataset
@@ -47,6 +49,8 @@ class EegDataModule(LightningDataModule):
     device : str
         Where batches are gathered, unless a Trainer is running on a GPU. There, windows that fit
         stay in the GPU's memory.
+    settings : Card, optional
+        Those of the method. Its `sampler` and `augment` apply to the training batches.
 
     Attributes
     ----------
@@ -63,6 +67,10 @@ class EegDataModule(LightningDataModule):
 
     dims: dict[str, Any] = {}
     task: Task | None = None
+    collate: Callable[[Any], Any] | None = None
+    """Turns each batch into the form that a model takes."""
+    about: dict[str, Any] = {}
+    """JSON values that say how the windows were made. Lightning keeps them in its checkpoints."""
     has_gallery = False
     """Whether test windows are matched against `enrol`, as for people who were not trained on."""
 
@@ -78,6 +86,7 @@ class EegDataModule(LightningDataModule):
         seed: int = 0,
         sampler: Iterable[np.ndarray] | None = None,
         device: str = "cpu",
+        settings: Any = None,
     ) -> None:
         super().__init__()
         self.train, self.validation = train, shuffled(validation)
@@ -87,7 +96,8 @@ class EegDataModule(LightningDataModule):
             self.test = test[probes[fixed_order(len(probes))].ravel()]
         self.probe_windows = probe_windows
         self.batch_size, self.seed, self.device = batch_size, seed, device
-        self.sampler = sampler or Batches(len(train), batch_size, seed)
+        self.settings = settings
+        self.sampler = sampler or self.sampler_for(train)
 
     @classmethod
     def open(
@@ -194,9 +204,24 @@ class EegDataModule(LightningDataModule):
         }
         return data
 
+    def state_dict(self) -> dict[str, Any]:
+        """Return what `eegbench.load_model` needs of the data, for a checkpoint."""
+        return self.about
+
+    def sampler_for(self, train: Windows) -> Batches:
+        """Return what draws batches from `train`, unless a method or a stage brings its own."""
+        if not getattr(self.settings, "sampler", None):
+            return Batches(len(train), self.batch_size, self.seed)
+        people = train.labels if train.origins is None else train.origins[:, 0]
+        return People(people, self.batch_size, self.seed)
+
     def train_dataloader(self) -> DataLoader[Batch]:
-        """Return the training windows, as the sampler draws them."""
-        return make_loader(self.train, self.sampler, self._device)
+        """Return the training windows, as the sampler draws them and with any augmentation."""
+        augment, are_signals = None, self.train.n_times > 1  # a stage may have embedded them
+        if are_signals and getattr(self.settings, "augment", None):
+            augment = partial(augmented, self.settings, self.seed)
+        dataset = WindowDataset(self.train, self._device, augment)
+        return DataLoader(dataset, None, sampler=self.sampler, collate_fn=self.collate)
 
     def val_dataloader(self) -> DataLoader[Batch]:
         """Return the held-out training windows, in the mixed order of `validation`."""
@@ -226,4 +251,5 @@ class EegDataModule(LightningDataModule):
             raise ValueError("This data module was made for fitting, and holds no test data.")
         size, rows = max(1, self.batch_size // multiple) * multiple, np.arange(len(windows))
         batches = [rows[first : first + size] for first in range(0, len(rows), size)]
-        return make_loader(windows, batches, self._device)
+        dataset = WindowDataset(windows, self._device)
+        return DataLoader(dataset, None, sampler=batches, collate_fn=self.collate)

@@ -5,6 +5,8 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
+WINDOWS_OF_A_PERSON = 4  # in a batch of `People`, at least
+
 
 @runtime_checkable
 class EpochSampler(Protocol):
@@ -40,6 +42,23 @@ class Batches(SeededSampler):
         order = self.generator().permutation(self.n_windows)
         for batch in range(len(self)):
             yield order[batch * self.batch_size : (batch + 1) * self.batch_size]
+
+
+class People(Batches):
+    """Batches of equally many windows from each of several people, as metric learning needs."""
+
+    def __init__(self, people: np.ndarray, batch_size: int, seed: int) -> None:
+        super().__init__(len(people), min(batch_size, len(people)), seed)
+        groups = Groups(people)
+        self.places = np.split(groups.order, groups.starts[1:])
+        self.n_people = min(len(groups), max(2, self.batch_size // WINDOWS_OF_A_PERSON))
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        random, n_each = self.generator(), self.batch_size // self.n_people
+        for _ in range(len(self)):
+            chosen = (self.places[i] for i in random.permutation(len(self.places))[: self.n_people])
+            drawn = [random.choice(some, n_each, replace=len(some) < n_each) for some in chosen]
+            yield np.concatenate(drawn)
 
 
 class Groups:

@@ -19,7 +19,7 @@ from eegbench.preprocessing.cache import Signal
 from eegbench.preprocessing.settings import Recipe
 from eegbench.protocols.alignment import days_of, reference_for
 from eegbench.protocols.split import BASELINE_SECONDS, EPSILON_SECONDS, Spans
-from eegbench.protocols.windowing import states_of
+from eegbench.protocols.windowing import Recordings, states_of
 from eegbench.recording import Recording
 
 RANK_TOLERANCE = 1e-10
@@ -78,6 +78,8 @@ class Windows:
         (windows,): the index of each window's class. It is -1 for windows to score or embed.
     states : ndarray
         (windows,): a number for each window's mental state, likewise.
+    origins : ndarray, optional
+        (windows, 3): the numbers of each labelled window's person, day and recording.
 
     Examples
     --------
@@ -92,14 +94,15 @@ class Windows:
     n_times: int
     labels: np.ndarray
     states: np.ndarray
+    origins: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def __getitem__(self, which: np.ndarray | slice) -> "Windows":
-        return replace(
-            self, rows=self.rows[which], labels=self.labels[which], states=self.states[which]
-        )
+        origins = None if self.origins is None else self.origins[which]
+        facts = self.labels[which], self.states[which], origins
+        return Windows(self.signal, self.rows[which], self.n_times, *facts)
 
     def at_most(self, n_windows: int) -> "Windows":
         """Return at most `n_windows` of them, evenly spaced."""
@@ -134,11 +137,13 @@ class Windows:
 def windows_of(signal: Signal, spans: Spans, classes: Sequence[str] | None = None) -> Windows:
     """Return the windows of some spans. Without the sorted `classes`, they give no label away."""
     labels = states = np.full(len(spans), -1)
+    origins = None
     if classes is not None:
         labels = np.searchsorted(classes, spans.label)
         states = np.unique(states_of(signal.corpus.recordings, spans), return_inverse=True)[1]
+        origins = numbered_origins(signal.corpus.recordings, spans)
     windows = Windows(
-        signal.load(), signal.first_rows(spans), signal.n_times(spans), labels, states
+        signal.load(), signal.first_rows(spans), signal.n_times(spans), labels, states, origins
     )
     if not len(spans) or (spans.baseline is None and not spans.is_aligned):
         return windows
@@ -146,6 +151,17 @@ def windows_of(signal: Signal, spans: Spans, classes: Sequence[str] | None = Non
     samples = corrected(windows.array().mT, spans, signal)
     rows = windows.n_times * np.arange(len(windows))
     return replace(windows, signal=samples.reshape(-1, samples.shape[-1]), rows=rows)
+
+
+def numbered_origins(recordings: Recordings, spans: Spans) -> np.ndarray:
+    """Return (examples, 3): the person among all, the day among theirs, and the recording."""
+    people, owners = np.unique([info.person for info in recordings], return_inverse=True)
+    days: dict[str, dict[str, int]] = {person: {} for person in people}
+    day_of = [days[each.person].setdefault(each.day, len(days[each.person])) for each in recordings]
+    person = owners[spans.recording]
+    if np.isin(spans.labels, people).all():  # so that shuffled labels hide the person too
+        person = np.searchsorted(people, spans.labels)[spans.codes]
+    return np.column_stack([person, np.array(day_of)[spans.recording], spans.recording])
 
 
 def read_recording(

@@ -11,6 +11,14 @@ from eegbench.errors import InputError
 from eegbench.preprocessing.settings import Preprocessing
 from eegbench.protocols.base import Task
 
+Augmentation = Literal["channel-dropout", "noise", "time-mask", "sign-flip", "time-reverse"]
+Augmentations = Annotated[
+    tuple[Augmentation, ...] | None, Field(description="random changes to the training windows")
+]
+Sampler = Annotated[
+    Literal["people"] | None,
+    Field(description="batches of several windows from each of several people; none shuffles"),
+]
 BandEdges = tuple[PositiveFloat, ...]
 DropoutRate = Annotated[float, Field(ge=0, le=0.95, description="the share dropped in training")]
 RENAMED_HOOKS = {
@@ -178,6 +186,11 @@ class NetworkCard(Card):
         Of the learning rate: "constant", "warm-up" or "cosine".
     batch_size : int
         Windows in a batch.
+    sampler : {"people"}, optional
+        Fill each batch with several windows from each of several people. By default it shuffles.
+    augment : tuple of str, optional
+        Random changes, each to half of the training windows: "channel-dropout", "noise",
+        "time-mask", "sign-flip", "time-reverse".
     epochs, steps : int
         The training ends at whichever comes first.
     patience : int, optional
@@ -210,6 +223,8 @@ class NetworkCard(Card):
         description="warm-up rises for 100 steps; cosine for a tenth of all, then falls to zero",
     )
     batch_size: int = Field(256, ge=2)
+    sampler: Sampler = None
+    augment: Augmentations = None
     epochs: int = Field(100, ge=0, description="at most; a Trainer's own limit replaces it")
     steps: int | None = Field(None, ge=0, description="at most, likewise")
     patience: int | None = Field(

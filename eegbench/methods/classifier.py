@@ -196,9 +196,9 @@ class Classifier(EvaluationSteps):
             )
         if data.dims:
             self._require_fit(data)
-        if data.batch_size != self.settings.batch_size:
-            values = self.settings.model_dump() | {"batch_size": data.batch_size}
-            self.settings = self.settings.checked(values, name)
+        drawn = {"batch_size": data.batch_size, "sampler": getattr(data.settings, "sampler", None)}
+        if any(getattr(self.settings, setting, None) != value for setting, value in drawn.items()):
+            self.settings = self.settings.checked(self.settings.model_dump() | drawn, name)
         self.context = replace(self.context, seed=data.seed)
         self.prepare(data.train)
         return self.stages(data.train)

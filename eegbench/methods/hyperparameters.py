@@ -22,7 +22,7 @@ DIMS = {
 # The settings that a module does not act on, and what does. A spectrogram shapes its input.
 ELSEWHERE = {
     **{name: "EegDataModule.open" for name in Recipe.model_fields if name != "spectrogram"},
-    "batch_size": "EegDataModule.open",
+    **dict.fromkeys(["batch_size", "sampler", "augment"], "EegDataModule.open"),
     "patience": "Lightning's EarlyStopping('validation_loss')",
     "mixed_precision": "the Trainer, as precision='bf16-mixed'",
 }

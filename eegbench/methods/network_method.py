@@ -73,6 +73,7 @@ class NetworkMethod(Method):
             batch_size=self.settings.batch_size,
             seed=context.seed,
             device=context.device,
+            settings=self.settings,
         )
         early_stopping = callback_class(StopAtBest, package)()
         stages = callback_class(StageSwitcher, package)(self.module, data, early_stopping)

@@ -148,14 +148,14 @@ class Graph:
     """A loss and its gradients as one CUDA graph. It must give what a plain step gives."""
 
     def __init__(self, module: nn.Module, loss: Loss, batch: Batch) -> None:
-        self.batch = Batch(*(part.clone() for part in batch))
+        self.batch = batch.map(torch.clone)
         step = partial(_outcome, module, loss, self.batch)
         with patch.object(module, "log", _refuse_logging):
             with _without_trace(module):
                 with refusing_to_wait():  # a wait would spoil a capture, but here only raises
                     plain = step()
                 expected = _effects(module, plain)
-            for part in self.batch:
+            for part in self.batch.tensors():
                 part.zero_()  # so that the check fails unless a replay reads its batch
             with _without_trace(module):
                 self.launch, self.outcome = capture(step)
@@ -168,7 +168,7 @@ class Graph:
                 raise RuntimeError(f"it differs from a plain step in the {name}")
 
     def replay(self, batch: Batch) -> Outcome:
-        for fixed, part in zip(self.batch, batch, strict=True):
+        for fixed, part in zip(self.batch.tensors(), batch.tensors(), strict=True):
             fixed.copy_(part)
         loss, gradients = self.outcome
         for parameter in gradients:

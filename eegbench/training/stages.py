@@ -13,7 +13,7 @@ from lightning.pytorch.strategies import DDPStrategy
 from torch import Tensor
 
 from eegbench.datamodules.datamodule import EegDataModule
-from eegbench.datamodules.samplers import Batches, EpochSampler
+from eegbench.datamodules.samplers import EpochSampler
 from eegbench.datamodules.windows import Windows
 
 
@@ -155,7 +155,7 @@ class StageSwitcher(Callback):
             self.module.eval()
             train = stage.convert(train)
             validation = stage.convert(validation) if len(validation) else validation
-            sampler = Batches(len(train), data.batch_size, data.seed)
+            sampler = data.sampler_for(train)
             for part, is_training in modes.items():
                 part.training = is_training
         data.train, data.validation, data.sampler = train, validation, stage.sampler or sampler

@@ -207,7 +207,8 @@ class Clt(Classifier):
         windows, size = self._learned_from(windows), self.settings.batch_size
         is_repeated = self.stage.most_steps(n_batches := len(train) // size) > n_batches
         fits = len(train) * self.mean.nbytes <= MOST_SPECTRA_BYTES
-        if not (self.is_in_benchmark and self.is_built_in and is_repeated and fits):
+        is_fixed = self.is_built_in and not self.settings.augment
+        if not (self.is_in_benchmark and is_fixed and is_repeated and fits):
             return windows
         spectra = torch.empty(len(windows), *self.spectra_shape)
         for part, chunk in zip(spectra.split(size), windows.chunks(size), strict=True):

@@ -11,6 +11,7 @@ import torch
 from lightning import LightningModule, Trainer
 from torch import Tensor, nn
 
+from eegbench.datamodules.batches import Batch, Pair
 from eegbench.datamodules.datamodule import EegDataModule
 from eegbench.datamodules.shuffling import shuffled
 from eegbench.datamodules.windows import Windows
@@ -108,6 +109,9 @@ class _Wrapper(Classifier):
     def inputs(self, signal: Tensor) -> Tensor:
         is_by_window = self.settings.scaling == "window"
         return z_score(signal) if is_by_window else (signal - self.mean) / self.spread
+
+    def as_pair(self, batch: Batch) -> Pair:
+        return Pair(self.inputs(batch.signal), batch.label)
 
     def forward(self, signal: Tensor) -> Tensor:
         if self.added_head is not None:
@@ -295,14 +299,9 @@ class UserLightning(UserNetwork):
         return {name: module.get_parameter(name).detach().clone() for name in names}
 
     def call_fit(self, trainer: Trainer, data: EegDataModule) -> None:
+        data.collate = self.module.as_pair
         loaders = [data.train_dataloader(), data.val_dataloader()]
-        for loader in loaders:
-            loader.collate_fn = self._inputs_and_labels
         trainer.fit(self.trained, loaders[0], loaders[1] if self._has("validation_step") else None)
-
-    def _inputs_and_labels(self, batch: Any) -> tuple[Tensor, Tensor]:
-        """Make the batch that a LightningModule from elsewhere expects."""
-        return self.module.inputs(batch.signal), batch.label
 
     def _has(self, name: str) -> bool:
         base = lightning_of(self.trained).LightningModule

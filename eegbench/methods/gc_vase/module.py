@@ -146,7 +146,8 @@ class SplitAutoencoder(EpochClassifier):
         name, epochs = "train", settings.epochs
         if len(self.network.adapter):
             name, epochs = "adapt", settings.adapter_epochs
-        return [Stage(name, epochs, settings.steps, validates=False, sampler=self.batches)]
+        sampler = None if settings.sampler and not self.batches.sets else self.batches
+        return [Stage(name, epochs, settings.steps, validates=False, sampler=sampler)]
 
     def embed(self, signal: Tensor) -> Tensor:
         return self._spaces(self.network.encode(self.inputs(signal)).mean)[0]

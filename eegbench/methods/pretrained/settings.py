@@ -8,7 +8,7 @@ from pydantic import Field, PositiveFloat
 
 from eegbench.errors import InputError
 from eegbench.io.cache import cached_file_hash
-from eegbench.methods.card import Card, Effort, Examples, NetworkCard
+from eegbench.methods.card import Augmentations, Card, Effort, Examples, NetworkCard, Sampler
 from eegbench.methods.pretrained.weights import fetch_weights, find_weights
 from eegbench.protocols.base import Task
 
@@ -30,7 +30,15 @@ PAIRS = (
     *("FP1-F3", "F3-C3", "C3-P3", "P3-O1", "FP2-F4", "F4-C4", "C4-P4", "P4-O2"),
     *("C3-A2", "C4-A1"),
 )
-FINE_TUNING = ("learning_rate", "weight_decay", "batch_size", "epochs", "steps")
+FINE_TUNING = (
+    "learning_rate",
+    "weight_decay",
+    "batch_size",
+    "epochs",
+    "steps",
+    "sampler",
+    "augment",
+)
 REVE_POSITIONS = "brain-bzh/reve-positions"
 POSITION_FILES = ("positions.json", "reve_positions.json")
 # Appendix B of REVE's paper, in part: MOABB's sets of left and right hand, and OpenNeuro's.
@@ -139,6 +147,8 @@ class EncoderCard(TransferCard):
     batch_size: int = Field(32, ge=2, description="of fine-tuning")
     epochs: int = Field(20, ge=1, description="of fine-tuning, at most")
     steps: int | None = Field(None, ge=1, description="of fine-tuning, at most")
+    sampler: Sampler = None
+    augment: Augmentations = None
 
     @property
     def is_random(self) -> bool:  # type: ignore[override]

@@ -111,13 +111,11 @@ def folder_facts(root: Path, options: FolderOptions, exclude: Sequence[str]) -> 
 
 def _readable(folder: Dataset) -> tuple[list[RecordingInfo], list[str]]:
     sources, infos, errors = folder.sources_of_first(None), [], []
-    with console.progress(f"Reading {folder.name}", len(sources)) as done:
-        for source in sources:
-            try:
-                infos += describe_source(folder, source)
-            except InputError as error:
-                errors.append(str(error))
-            done(1)
+    for source in console.with_progress(f"Reading {folder.name}", sources):
+        try:
+            infos += describe_source(folder, source)
+        except InputError as error:
+            errors.append(str(error))
     return infos, errors
 
 

@@ -320,11 +320,14 @@ class Dataset(ABC):
 
 def excluding(dataset: Dataset, patterns: Sequence[str]) -> Dataset:
     """Return the data set without the files and people that match a pattern."""
-    if patterns:
-        original, dataset = dataset, object.__new__(type(dataset))
-        # Not `copy`, as a data set in memory leaves its recordings out of its pickled state.
-        vars(dataset).update(vars(original), exclusion=Exclusion(patterns))
-    return dataset
+    return changed_copy(dataset, exclusion=Exclusion(patterns)) if patterns else dataset
+
+
+def changed_copy(dataset: Dataset, **attributes: object) -> Dataset:
+    """Copy a data set. Not by `copy`, as one in memory leaves its recordings out of its state."""
+    copy = object.__new__(type(dataset))
+    vars(copy).update(vars(dataset), **attributes)
+    return copy
 
 
 def on_mirror(wanted: Download, name: str, folder: Path) -> Download:

@@ -18,12 +18,8 @@ from eegbench.recording import Event, Recording, RecordingInfo, Source
 
 def describe(dataset: Dataset, sources: Sequence[Source]) -> list[list[RecordingInfo]]:
     """Give the facts of each source's recordings, reading only files that are new or changed."""
-    described = []
-    with console.progress(f"Checking {dataset.name}", len(sources)) as done:
-        for source in sources:
-            described.append(dataset.known_infos(source) or describe_source(dataset, source))
-            done(1)
-    return described
+    shown = console.with_progress(f"Checking {dataset.name}", sources)
+    return [dataset.known_infos(source) or describe_source(dataset, source) for source in shown]
 
 
 def describe_source(dataset: Dataset, source: Source) -> list[RecordingInfo]:

@@ -15,7 +15,7 @@ from eegbench.datasets.electrodes import StandIns, renamed, stand_ins
 from eegbench.datasets.local.labels import channel_list
 from eegbench.datasets.local.listing import by_clock
 from eegbench.datasets.quality.copies import with_originals
-from eegbench.datasets.quality.dead_channels import live_part, uneven_channel_notes
+from eegbench.datasets.quality.dead_channels import DEAD_FOR_A_TIME, live_part, uneven_channel_notes
 from eegbench.errors import InputError, UnsupportedError, unknown_name
 from eegbench.formats.channels import EYE_CHANNELS, standard_name
 from eegbench.groups import grouped
@@ -26,7 +26,6 @@ MOST_GIVEN_SINGLY = 10
 MOST_NAMED = 8
 # Not the digits in a name, as in `C3` or `sub-01`.
 NUMBER = re.compile(r"(?<![\w.,/-])\d+(?:,\d{3})*(?:\.\d+)?(?![\w/-])")
-DEAD_FOR_A_TIME = "channels that are dead for a time: "
 Note = tuple[str, str]
 """A recording's name, and what is said of it."""
 
@@ -142,9 +141,7 @@ def open_corpus(
         notes += of_channels
     else:
         # The names of a matrix's rows include those that are no EEG.
-        rows = {
-            row for one in chosen for row in channel_list(dict(one.details).get("channels", ""))
-        }
+        rows = channel_list(",".join(dict(source.details).get("channels", "") for source in chosen))
         picked = _named_channels(channels, recordings, dataset.name, optional=rows)
     if len(component_datasets(dataset)) > 1:
         notes.append(_electrodes_note(dataset.name, picked, lent))

@@ -13,7 +13,7 @@ from eegbench.datasets.local.labels import NO_VALUE, person_key, person_name
 from eegbench.datasets.local.listing import bare
 from eegbench.datasets.local.table import COLUMNS, TABLE, positions_in
 from eegbench.errors import InputError
-from eegbench.formats.delimited import read_rows
+from eegbench.formats.delimited import read_rows, require_within_header
 from eegbench.formats.sidecar_files import find_ignoring_case
 
 PARTICIPANTS = "participants.tsv"
@@ -56,9 +56,8 @@ def read_columns(path: Path) -> Columns:
     names = {at: name for at, name in enumerate(header) if name and at != who}
     if len(set(map(bare, names.values()))) < len(names):
         raise InputError(f"{path} has two columns of one name. Rename one.")
-    for line, cells in rows[1:]:
-        if any(cells[len(header) :]):
-            raise InputError(f"{path}, line {line} has more cells than the header. Correct it.")
+    require_within_header(path, header, rows)
+    for _, cells in rows:
         cells += [""] * (len(header) - len(cells))
     return {
         name: column_of((cells[who], cells[at]) for _, cells in rows[1:])

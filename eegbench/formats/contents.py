@@ -114,6 +114,11 @@ def code_events(codes: np.ndarray, sfreq: float) -> list[Event]:
     ]
 
 
+def true_runs(mask: np.ndarray) -> np.ndarray:
+    """Return a row with the start and the stop of each run of True."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
 def to_recording(
     contents: Contents, name: str, person: str = "", day: str = "1", run: str = "1", state: str = ""
 ) -> Recording:
@@ -203,7 +208,7 @@ def _cut_dropouts(contents: Contents, is_usable: np.ndarray) -> None:
     if is_held.all():  # that is told as flat channels
         return
     n_before = is_usable.sum()
-    runs = np.flatnonzero(np.diff(is_held, prepend=False, append=False)).reshape(-1, 2)
+    runs = true_runs(is_held)
     for first, last in runs[runs[:, 1] - runs[:, 0] >= SHORTEST_DROPOUT_SECONDS * contents.sfreq]:
         is_usable[first : last + 1] = False
     if seconds := (n_before - is_usable.sum()) / contents.sfreq:

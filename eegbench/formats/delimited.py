@@ -99,6 +99,15 @@ def clean_rows(table: Path | str, rows: Sequence[Row]) -> list[Row]:
     return [row for row in rows if any(row.cells)]
 
 
+def require_within_header(table: Path | str, header: list[str], rows: Iterable[Row]) -> None:
+    for line, cells in rows:
+        if any(cells[len(header) :]):
+            raise InputError(
+                f"{table}, line {line} has more cells than the header. Write numbers as 1.5, and "
+                f"put quotation marks around a cell that holds the separator."
+            )
+
+
 def _rows(path: Path, lines: list[str], start: int, delimiter: str) -> Iterator[Row]:
     text = (f"{line}\n" for line in lines[start:])
     reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True)

@@ -5,13 +5,12 @@ and misplaces the events after a pause. The tests compare the values with its ow
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
-from itertools import accumulate, pairwise
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -25,9 +24,9 @@ from eegbench.formats.sidecar_files import suffix_of
 from eegbench.recording import Event
 
 HEADER_BYTES = 256
-BYTES_BEFORE_UNITS = 96  # for each channel
-BYTES_BEFORE_RANGES = (104, 112, 120, 128)
-BYTES_BEFORE_SAMPLE_COUNTS = 216
+# The fields that the header has for each channel: the bytes of those before, and their own.
+LABEL, UNIT, SAMPLE_COUNT = (0, 16), (96, 8), (216, 8)
+RANGES = (104, 8), (112, 8), (120, 8), (128, 8)
 BYTES_PER_READ = 2**22
 ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
 GDF_UNITS = {4256: b"V", 4274: b"mV", 4275: b"uV", 4276: b"nV"}
@@ -35,6 +34,7 @@ _OTHER_UNIT = re.compile(r"%|bpm|deg.*|°.|k?ohms?|m?g|mmhg|cmh2o|[uµ]s|m/s.*|h
 GDF_MARKS = {"32766": "boundary", "1023": "BAD trial"}  # a new segment; a rejected trial
 _RECORD_START = re.compile(rb"([+-][\d.]+)\x14\x14")
 _ANNOTATION = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)\x14\0")
+NO_SCALE = "its header gives no scale for some channels"
 REMEDY = "Copy or download it again."
 
 
@@ -70,12 +70,10 @@ def read_edf_header(path: Path) -> EdfHeader:
         try:
             n_records, n = int(_trim(header[236:244])), int(_trim(header[252:256]))
             seconds = _number(_trim(header[244:252])) or 1  # as in MNE
-            labels = [label.decode("latin-1") for label in _fields(file, n, 0, 16)]
-            units = _fields(file, n, BYTES_BEFORE_UNITS, 8)
-            ranges = list(
-                zip(*(_fields(file, n, at, 8) for at in BYTES_BEFORE_RANGES), strict=True)
-            )
-            counts = list(map(int, _fields(file, n, BYTES_BEFORE_SAMPLE_COUNTS, 8)))
+            labels = [label.decode("latin-1") for label in _fields(file, n, *LABEL)]
+            units = _fields(file, n, *UNIT)
+            ranges = list(zip(*(_fields(file, n, *field) for field in RANGES), strict=True))
+            counts = list(map(int, _fields(file, n, *SAMPLE_COUNT)))
         except (ValueError, OSError):
             cause = "has no valid EDF header" if header else "is empty"
             raise InputError(f"{path} {cause}. {REMEDY}") from None
@@ -122,10 +120,7 @@ def read_edf(path: Path, kinds: Mapping[str, str]) -> Contents:
         raise InputError(f"{path} is a {actual} file under another suffix. Rename it.")
     labels, counts = _numbered_twins(header.labels), header.samples_per_record
     units = dict(zip(labels, map(decode, header.units), strict=True))
-    kinds = {label: unit for label, unit in units.items() if _OTHER_UNIT.fullmatch(unit)} | {
-        **kinds
-    }
-    choice = choose_channels(labels, kinds_by_position(labels, kinds))
+    choice = choose_channels(labels, kinds_by_position(labels, _with_units(kinds, units)))
     require_eeg(choice, path)
     eeg = list(choice.kept)
     annotated = [row for row, label in enumerate(header.labels) if label in ANNOTATION_LABELS]
@@ -139,7 +134,14 @@ def read_edf(path: Path, kinds: Mapping[str, str]) -> Contents:
     signal = np.empty((len(eeg), n_records * most), np.float32)
     values: dict[int, np.ndarray] = {row: np.empty(n_records * counts[row]) for row in triggers}
     values |= {row: signal[at, : n_records * counts[row]] for at, row in enumerate(eeg)}
-    lists, notes = _read_records(path, header, n_records, values, annotated)
+    scales, lists = {row: _scale(header, row) for row in values}, list[bytes]()
+    for first, block in _blocks(path, header, n_records):
+        for row, out in values.items():
+            steps, (gain, offset) = _integers(block[row], header), scales[row] or (1, 0)
+            out[first * counts[row] :][: steps.size] = (steps * gain + offset).ravel()
+        if annotated:
+            lists += map(bytes, np.hstack([block[row] for row in annotated]))
+    notes = [] if all(scales.values()) else [NO_SCALE]
     if slower := [at for at, row in enumerate(eeg) if counts[row] < most]:
         from mne.filter import resample
 
@@ -167,30 +169,17 @@ def _numbered_twins(labels: list[str]) -> list[str]:
     ]
 
 
-def _read_records(
-    path: Path,
-    header: EdfHeader,
-    n_records: int,
-    values: Mapping[int, np.ndarray],
-    annotated: list[int],
-) -> tuple[list[bytes], list[str]]:
-    """Fill in the values of some channels. Return each record's annotations, and any notes."""
-    edges = accumulate((n * header.sample_bytes for n in header.samples_per_record), initial=0)
-    spans = [slice(start, stop) for start, stop in pairwise(edges)]
-    scales = {row: _scale(header, row) for row in values}
-    lists: list[bytes] = []
-    step = max(1, BYTES_PER_READ // header.record_bytes)
+def _with_units(kinds: Mapping[str, str], units: Mapping[str, str]) -> dict[str, str]:
+    """Return the stated kinds. A channel without one whose unit is no voltage gets that unit."""
+    return {label: unit for label, unit in units.items() if _OTHER_UNIT.fullmatch(unit)} | {**kinds}
+
+
+def _blocks(path: Path, header: EdfHeader, n_records: int) -> Iterator[tuple[int, Any]]:
+    """Yield the number of a block's first record, and each channel's (records, bytes) in it."""
+    ends = np.cumsum(header.samples_per_record) * header.sample_bytes
+    record, step = np.dtype((np.uint8, ends[-1])), max(1, BYTES_PER_READ // header.record_bytes)
     for first in range(0, n_records, step):
-        n_bytes = min(step, n_records - first) * header.record_bytes
-        block = np.fromfile(path, np.uint8, n_bytes, offset=header.offset(first))
-        block = block.reshape(-1, header.record_bytes)
-        for row, out in values.items():
-            steps, (gain, offset) = _integers(block[:, spans[row]], header), scales[row] or (1, 0)
-            start = first * header.samples_per_record[row]
-            out[start : start + steps.size] = (steps * gain + offset).ravel()
-        if annotated:
-            lists += map(bytes, np.hstack([block[:, spans[row]] for row in annotated]))
-    return lists, [] if all(scales.values()) else ["its header gives no scale for some channels"]
+        yield first, np.hsplit(np.fromfile(path, record, step, offset=header.offset(first)), ends)
 
 
 def _integers(block: np.ndarray, header: EdfHeader) -> np.ndarray:
@@ -243,8 +232,7 @@ def read_gdf(path: Path, kinds: Mapping[str, str]) -> Contents:
         name: Scale(decode(units[row]), gain)
         for name, row, gain in zip(raw.ch_names, header["sel"], header["units"], strict=True)
     }
-    others = {name: unit for name, (unit, _) in scales.items() if _OTHER_UNIT.fullmatch(unit)}
-    kinds = {**others, **kinds}
+    kinds = _with_units(kinds, {name: scale.unit for name, scale in scales.items()})
     choice = choose(raw, path, kinds, is_typed=False)
     if len(set(header["n_samps"])) > 1:  # MNE would bring all to the highest rate, block by block
         names = [raw.ch_names[row] for row in choice.kept]
@@ -259,6 +247,6 @@ def _gdf_units(path: Path) -> list[bytes]:
         header = file.read(HEADER_BYTES)
         n = int.from_bytes(header[252:254], "little")
         if float(header[4:8]) < 1.9:
-            return _fields(file, n, BYTES_BEFORE_UNITS, 8)
-        written = _fields(file, n, BYTES_BEFORE_UNITS, 6)
+            return _fields(file, n, *UNIT)
+        written = _fields(file, n, UNIT[0], 6)
         return [GDF_UNITS.get(int.from_bytes(file.read(2), "little"), unit) for unit in written]

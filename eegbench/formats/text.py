@@ -241,11 +241,7 @@ def _timestamps(path: Path, column: pd.Series) -> np.ndarray:
     # Only differences count, so dates that are not ISO, and could be misread, are passed over.
     moments = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True)
     if moments.notna().sum() == text.notna().sum():
-        return (
-            (moments - pd.Timestamp(0, tz="UTC"))
-            .dt.total_seconds()
-            .to_numpy(np.float64, na_value=np.nan)
-        )
+        return np.asarray((moments - pd.Timestamp(0, tz="UTC")).dt.total_seconds(), np.float64)
     parts = text.str.extract(r"(?:(\d+):)?(\d+):(\d+(?:\.\d+)?)").astype(np.float64)
     is_wrong = parts[2].isna() & text.notna()
     if is_wrong.any():
@@ -255,8 +251,6 @@ def _timestamps(path: Path, column: pd.Series) -> np.ndarray:
             f"such as 2024-12-31 09:30:00.004."
         )
     seconds = (3600 * parts[0].fillna(0) + 60 * parts[1] + parts[2]).to_numpy(copy=True)
-    is_known = np.isfinite(seconds)
-    seconds[is_known] = np.unwrap(
-        seconds[is_known], period=43200 if parts[0].notna().any() else 3600
-    )
+    is_known, period = np.isfinite(seconds), 43200 if parts[0].notna().any() else 3600
+    seconds[is_known] = np.unwrap(seconds[is_known], period=period)
     return seconds

@@ -18,7 +18,7 @@ import numpy as np
 from eegbench.errors import InputError
 from eegbench.formats.contents import Contents, unit_scale
 from eegbench.formats.delimited import decode
-from eegbench.formats.edf import read_gdf
+from eegbench.formats.edf import NO_SCALE, read_gdf
 from eegbench.formats.limits import require_values
 from eegbench.formats.matrix import require_matlab_within_limits
 from eegbench.formats.mne_objects import MICROVOLTS, NO_UNIT, Scale, from_epochs, from_raw
@@ -38,7 +38,7 @@ PLAIN_FLOATS: dict[str, Any] = {
 }
 DAMAGE = re.compile(r"Invalid tag|sample count from header|found likely XDF file corruption")
 NOTES = {
-    "Scaling factor|Physical range is not": "its header gives no scale for some channels",
+    "Scaling factor|Physical range is not": NO_SCALE,
     r"Could not find .*\.21E": "its .21E file is missing, so its channels have the default names",
     "No LOG file": "its .LOG file is missing, so it has no events",
 }

@@ -3,14 +3,15 @@
 import atexit
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 if TYPE_CHECKING:
     from rich.progress import Progress
 
+Item = TypeVar("Item")
 SECONDS_BETWEEN_LOG_LINES = 30
 _shows_progress = True
 
@@ -69,6 +70,14 @@ def progress(
         bars.remove_task(task)
         if not bars.tasks:
             bars.stop()
+
+
+def with_progress(title: str, items: Collection[Item]) -> Iterator[Item]:
+    """Yield the items, and show how many of them are done."""
+    with progress(title, len(items)) as done:
+        for item in items:
+            yield item
+            done(1)
 
 
 def _log_lines(title: str, total: float, every_seconds: float) -> Callable[[float], None]:

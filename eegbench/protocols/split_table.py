@@ -15,7 +15,7 @@ from eegbench.datasets.local.labels import person_name, plain_label
 from eegbench.datasets.local.table import COLUMNS as RECORDING_COLUMNS
 from eegbench.datasets.local.table import SPOILT, positions_in, require_single_columns
 from eegbench.errors import InputError
-from eegbench.formats.delimited import Row, clean, clean_rows, read_rows
+from eegbench.formats.delimited import Row, clean, clean_rows, read_rows, require_within_header
 from eegbench.io.console import size
 from eegbench.io.files import digest
 from eegbench.protocols.split import PARTS, Split
@@ -133,12 +133,7 @@ def _table(name: str, rows: Sequence[Row]) -> SplitTable:
     if "stop" in positions and "start" not in positions:
         raise InputError(f"{name} has the column stop, but no column start. Add it.")
     rows = [row for row in rows[1:] if row.cells != header and not _is_comment(row)]
-    for row in rows:
-        if any(row.cells[len(header) :]):
-            raise InputError(
-                f"{name}, line {row.line} has more cells than the header. Write times as 1.5, and "
-                f"put quotation marks around a cell that holds the separator."
-            )
+    require_within_header(name, header, rows)
 
     def cells(column: str) -> list[str]:
         index = positions.get(column, len(header))

@@ -6,7 +6,7 @@ path or an address.
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 from eegbench.bench.config.profiles import find_profile
@@ -16,7 +16,7 @@ from eegbench.bench.plan.jobs import make_plan
 from eegbench.bench.plan.selection import AS_ASKED, Selection
 from eegbench.bench.request import Request
 from eegbench.bench.run import run
-from eegbench.datasets.base import Dataset, excluding
+from eegbench.datasets.base import Dataset, changed_copy, excluding
 from eegbench.datasets.cross_dataset import Pair, component_datasets
 from eegbench.datasets.download import Download, archives
 from eegbench.datasets.download.parallel import fetch_all
@@ -125,24 +125,14 @@ def _fetch(dataset: Dataset, files: Sequence[Download]) -> None:
             raise RerunError(causes[dataset])
 
 
-@dataclass
-class _Part:
-    chosen: list[Source]
-    is_whole: bool
-
-    def sources(self) -> list[Source]:
-        return self.chosen
-
-    def is_complete(self, sources: Sequence[Source]) -> bool:
-        return self.is_whole and len(sources) == len(self.chosen)
-
-
-def _limited_to(dataset: Dataset, sources: list[Source]) -> Dataset:
+def _limited_to(dataset: Dataset, chosen: list[Source]) -> Dataset:
     """Copy a data set with two methods replaced. A subclass would be another reader in the keys."""
-    part = _Part(sources, sources == dataset.sources() and dataset.is_complete(sources))
-    limited = object.__new__(type(dataset))
-    vars(limited).update(vars(dataset), sources=part.sources, is_complete=part.is_complete)
-    return limited
+    is_whole = chosen == dataset.sources() and dataset.is_complete(chosen)
+
+    def is_complete(sources: Sequence[Source]) -> bool:
+        return is_whole and len(sources) == len(chosen)
+
+    return changed_copy(dataset, sources=chosen.copy, is_complete=is_complete)
 
 
 def find_cell(cells: list[Cell], name: str, store: Path) -> Cell:

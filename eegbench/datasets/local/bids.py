@@ -19,7 +19,7 @@ from eegbench.datasets.local.listing import bare, portable
 from eegbench.errors import InputError
 from eegbench.formats import read_file
 from eegbench.formats.contents import Contents, listed, marks_bad_signal
-from eegbench.formats.delimited import decode, read_rows
+from eegbench.formats.delimited import decode, read_rows, require_within_header
 from eegbench.groups import grouped
 from eegbench.io.console import say
 from eegbench.recording import Event
@@ -197,9 +197,7 @@ def _rows_of(path: Path, column: str) -> list[dict[str, str]]:
     if not rows:
         raise InputError(f"{path} has no column {column}. Add it, or remove the file.")
     header = list(map(bare, rows[0].cells))
-    for line, cells in rows:
-        if any(cells[len(header) :]):
-            raise InputError(f"{path}, line {line} has more cells than the header. Correct it.")
+    require_within_header(path, header, rows)
     return [
         {k: cell for k, cell in zip(header, cells, strict=False) if cell.lower() not in EMPTY}
         | {"#": str(line)}

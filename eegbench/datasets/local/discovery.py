@@ -152,11 +152,8 @@ def paths_of(names: Collection[str], folders: Sequence[Path]) -> dict[str, Path]
 
 def infos_of(files: Mapping[str, Path | RecordingInfo]) -> dict[str, RecordingInfo]:
     """Describe files, with copies marked. One that cannot be read as EEG has no channels."""
-    found = []
-    with console.progress("Comparing files", len(files)) as done:
-        for name, file in files.items():
-            found.append(file if isinstance(file, RecordingInfo) else _info_of(name, file))
-            done(1)
+    shown = console.with_progress("Comparing files", files.items())
+    found = [_info_of(name, file) if isinstance(file, Path) else file for name, file in shown]
     return dict(zip(files, copies.with_originals(found), strict=True))
 
 

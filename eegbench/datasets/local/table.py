@@ -13,7 +13,7 @@ from eegbench.datasets.local.discovery import find_recordings
 from eegbench.datasets.local.listing import Entry, Listing, bare, in_order, name_in, portable, walk
 from eegbench.errors import InputError
 from eegbench.formats.contents import listed, microvolts_in
-from eegbench.formats.delimited import Row, read_rows
+from eegbench.formats.delimited import Row, read_rows, require_within_header
 from eegbench.formats.sidecar_files import (
     files_of,
     find_ignoring_case,
@@ -57,14 +57,10 @@ def list_table(table: Path, exclusion: Exclusion) -> Listing:
     rows = [row for row in rows[1:] if row.cells != header and not _is_comment(root, row)]
     if not rows:
         raise InputError(f"{table} lists no recording. Add a row for each file.")
+    require_within_header(table, header, rows)
     entries, used = dict[str, Entry](), set[Path | None]([table])
     for row in rows:
         where = f"{table}, line {row.line}"
-        if any(row.cells[len(header) :]):
-            raise InputError(
-                f"{where} has more cells than the header. Put quotation marks around a cell that "
-                f"holds the separator."
-            )
         cells = _cells(where, row.cells, positions)
         used.add(path := _find(root, cells["file"]))
         name = cells["file"].replace("\\", "/").removeprefix("./")
@@ -139,11 +135,8 @@ def _compiled(pattern: str) -> tuple[list[str], re.Pattern[str], re.Pattern[str]
             header.append(part[1:-1])
             expression += "([^/]+?)"
     is_clear = not re.search("[{}]", "".join(parts[::2])) and "}{" not in text
-    if (
-        not is_clear
-        or len(parts) > 2 * MOST_FIELDS + 1
-        or "person" not in positions_in(header, COLUMNS)
-    ):
+    is_short = len(parts) <= 2 * MOST_FIELDS + 1
+    if not (is_clear and is_short and "person" in positions_in(header, COLUMNS)):
         raise InputError(
             f"--pattern cannot be '{pattern}'. Write it as '{{person}}_{{state}}.edf': with "
             f"{{person}}, at most {MOST_FIELDS} fields, and some text between any two."

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from eegbench.formats import read_file
 from eegbench.formats.contents import Contents, listed
 from eegbench.io import environment
 from eegbench.io.files import file_hash, read_json
-from eegbench.recording import RecordingInfo, Source
+from eegbench.recording import Recording, RecordingInfo, Source
 
 # Processed copies in a BIDS folder carry the names of the raw files.
 SKIPPED_FOLDERS = ("derivatives", "sourcedata", "__MACOSX")
@@ -109,20 +109,21 @@ class PublicDataset(Dataset):
             f"--data-dir, or put the publisher's files in {self.root}."
         )
 
-    def plain_info(self, source: Source, signal: np.ndarray, sfreq: float) -> RecordingInfo:
-        """Return the facts of a signal that follow from the outline and the source's details."""
+    def recording(self, source: Source, signal: np.ndarray, **facts: Any) -> Recording:
+        """Return a signal with its `facts`. The others come from the source and the outline."""
         details = dict(source.details)
-        return RecordingInfo(
+        info = RecordingInfo(
             name=source.name,
             person=source.person,
             day=details.get("day", "1"),
             run=details.get("run", "1"),
             state=details.get("state", ""),
             channels=self.outline.channels,
-            sfreq=sfreq,
+            sfreq=self.outline.sfreq,
             n_samples=signal.shape[1],
             rest_states=self.outline.rest_states,
         )
+        return Recording(replace(info, **facts), signal)
 
     def read_channels(self, path: Path) -> Contents:
         """Read the published EEG channels of a file. The others are known, and so get no note."""

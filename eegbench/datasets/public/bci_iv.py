@@ -6,7 +6,6 @@ Both are from Graz, and each has two releases, MAT and GDF, which are read into 
 import re
 import zlib
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -17,6 +16,7 @@ from eegbench.datasets.base import Outline, Run
 from eegbench.datasets.download import Download
 from eegbench.datasets.public.base import Files, PublicDataset
 from eegbench.errors import InputError
+from eegbench.formats.contents import true_runs
 from eegbench.io.console import count
 from eegbench.recording import Event, Recording, Source
 
@@ -148,9 +148,9 @@ class GrazDataset(PublicDataset):
             return (sample - first) / SFREQ
 
         segments = tuple((seconds(start), seconds(stop)) for start, stop in stretches)
-        signal = block.signal[:, first:last]
-        info = replace(
-            self.plain_info(source, signal, SFREQ),
+        return self.recording(
+            source,
+            block.signal[:, first:last],
             name=name,
             day=day,
             run=run,
@@ -163,7 +163,6 @@ class GrazDataset(PublicDataset):
             ),
             notes=tuple(notes),
         )
-        return Recording(info, signal)
 
 
 class BciIv2a(GrazDataset):
@@ -231,15 +230,10 @@ def _first(files: Files, name: str, *, labels: bool = False) -> tuple[Path, ...]
 def _between_gaps(signal: np.ndarray) -> list[tuple[int, int]]:
     """Return the stretches of real samples. Missing ones are NaN, or in GDF the lowest value."""
     is_real = np.isfinite(signal).all(axis=0)
-    for start, stop in _true_stretches((signal[:, 1:] == signal[:, :-1]).all(axis=0)):
+    for start, stop in true_runs((signal[:, 1:] == signal[:, :-1]).all(axis=0)):
         if stop + 1 - start >= SHORTEST_GAP_SAMPLES:
             is_real[start : stop + 1] = False
-    return _true_stretches(is_real)
-
-
-def _true_stretches(mask: np.ndarray) -> list[tuple[int, int]]:
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
-    return list(zip(edges[::2], edges[1::2], strict=True))
+    return [(start, stop) for start, stop in true_runs(is_real).tolist()]
 
 
 def _holds_labels(path: Path) -> bool:
@@ -258,10 +252,8 @@ def _read_mat(path: Path, n_channels: int, cue_delay: int) -> list[Block]:
     """Return a block for each struct of a file. Those of the eye calibration have no trials."""
     from scipy.io import loadmat
 
-    blocks = []
-    for struct in np.atleast_1d(
-        loadmat(path, squeeze_me=True, struct_as_record=False).get("data", [None])
-    ):
+    blocks, variables = [], loadmat(path, squeeze_me=True, struct_as_record=False)
+    for struct in np.atleast_1d(variables.get("data", [None])):
         if not all(hasattr(struct, field) for field in ("X", "trial", "y", "fs")):
             raise InputError(
                 f"{path} is not a recording of the BNCI release: it has no `data` with X, trial, "

@@ -3,7 +3,6 @@
 import pickle
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -67,15 +66,14 @@ class Deap(PublicDataset):
                 f"not {N_TRIALS} of {N_STORED_SAMPLES}",
             )
         for index, trial in enumerate(data):
-            signal = trial[: len(CHANNELS), BASELINE_SAMPLES:].astype(float)
-            info = replace(
-                self.plain_info(source, signal, SFREQ),
+            yield self.recording(
+                source,
+                trial[: len(CHANNELS), BASELINE_SAMPLES:].astype(float),
                 name=f"{source.person}/video-{index + 1:02d}",
                 run=str(index + 1),
                 state="".join("H" if rating > HIGH_ABOVE else "L" for rating in ratings[index, :2]),
                 notes=() if index else notes,
             )
-            yield Recording(info, signal)
 
 
 class _ArraysOnly(pickle.Unpickler):

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from eegbench.datasets.base import Outline, Run
@@ -112,8 +111,7 @@ class Ds004902(PublicDataset):
                 f"recorded at {sfreq:g} Hz, not {SFREQ:g} Hz; resampled, which may leave marks "
                 f"that give away the person and the state"
             )
-        info = self.plain_info(source, signal, sfreq)
-        yield Recording(replace(info, segments=segments, notes=tuple(notes)), signal)
+        yield self.recording(source, signal, sfreq=sfreq, segments=segments, notes=tuple(notes))
 
 
 def _folder_and_name(person: str, sleep: str, eyes: str) -> tuple[str, str]:

@@ -10,7 +10,6 @@ from eegbench.datasets.download import Download
 from eegbench.datasets.public.base import ONE_SITTING, PublicDataset, PublishedFile
 from eegbench.errors import InputError
 from eegbench.formats.contents import to_recording
-from eegbench.formats.edf import require_whole_edf
 from eegbench.recording import Recording, Source
 
 CHANNELS = tuple("Fp1 Fp2 F3 F4 F7 F8 T7 T8 C3 C4 P7 P8 P3 P4 O1 O2 Fz Cz Pz".split())
@@ -75,6 +74,5 @@ class Eegmat(PublicDataset):
         super().fetch(wanted)
 
     def read(self, source: Source) -> Iterator[Recording]:
-        require_whole_edf(source.files[0])
         contents = self.read_channels(source.files[0])
         yield to_recording(contents, source.name, source.person, **dict(source.details))

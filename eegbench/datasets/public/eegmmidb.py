@@ -99,14 +99,8 @@ class Eegmmidb(PublicDataset):
             notes.append(DIFFERS_FROM_PUBLISHED)
         cues = CUES_OF_RUN.get(run, {})
         events = tuple(cue._replace(label=cues[cue.label]) for cue in marks if cue.label in cues)
-        info = replace(
-            self.plain_info(source, signal, sfreq),
-            state=STATE_OF_RUN[run],
-            events=events,
-            rest_states=REST_STATES,
-            notes=tuple(notes),
-        )
-        yield Recording(info, signal)
+        facts = {"state": STATE_OF_RUN[run], "rest_states": REST_STATES, "events": events}
+        yield self.recording(source, signal, sfreq=sfreq, notes=tuple(notes), **facts)
 
 
 class Eegmmidb16(Eegmmidb):

@@ -156,15 +156,16 @@ class ErpCore(PublicDataset):
             notes.append(f"flat as recorded: {', '.join(np.array(CHANNELS)[is_flat])}")
         # BioSemi stores no reference. One for all tasks, or it would tell them apart.
         signal -= signal[REFERENCE].mean(axis=0)
-        info = replace(
-            self.plain_info(source, signal, sfreq),
+        yield self.recording(
+            source,
+            np.vstack([signal, *eyes]),
+            sfreq=sfreq,
             run=task,
             state=task,
             segments=segments,
             events=tuple(events),
             notes=tuple(notes),
         )
-        yield Recording(info, np.vstack([signal, *eyes]))
 
     def _as_listed(self, wanted: Download) -> Download:
         manifest = self.root / MANIFEST

@@ -3,16 +3,11 @@
 import csv
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
 from eegbench.datasets.base import Outline, Run
-from eegbench.datasets.public.base import (
-    PublicDataset,
-    PublishedFile,
-    shipped_with_mne,
-)
+from eegbench.datasets.public.base import PublicDataset, PublishedFile, shipped_with_mne
 from eegbench.errors import InputError
 from eegbench.formats.edf import require_whole_edf
 from eegbench.recording import Event, Recording, Source
@@ -101,8 +96,7 @@ class SleepEdf20(PublicDataset):
                 f"and {unscored:.0f} s of movement or without a score"
             )
         shifted = tuple(Event(begin - start, end - start, label) for begin, end, label in stages)
-        info = replace(self.plain_info(source, signal, sfreq), stages=shifted, notes=tuple(notes))
-        yield Recording(info, signal)
+        yield self.recording(source, signal, sfreq=sfreq, stages=shifted, notes=tuple(notes))
 
 
 def _night(hypnogram: Path, seconds: float) -> list[Event]:

@@ -5,7 +5,6 @@ import re
 import zlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -120,15 +119,14 @@ class UciEeg(PublicDataset):
             if 0 < n < len(signals)  # the catalogue names those that are always flat
         ]
         stages = tuple(Event(float(i), i + 1.0, state) for i, state in enumerate(states))
-        signal = np.hstack(signals)
-        info = replace(
-            self.plain_info(source, signal, self.outline.sfreq),
+        yield self.recording(
+            source,
+            np.hstack(signals),
             segments=tuple((start, stop) for start, stop, _ in stages),
             stages=stages,
             group=GROUP_OF_LETTER[source.person[3]],
             notes=tuple(notes),
         )
-        yield Recording(info, signal)
 
 
 def _trial_files(source: Source) -> list[tuple[str, bytes]]:

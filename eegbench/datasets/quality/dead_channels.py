@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from eegbench.errors import InputError
-from eegbench.formats.contents import SHORTEST_DROPOUT_SECONDS, SHORTEST_STRETCH_SECONDS, listed
+from eegbench.formats import contents
+from eegbench.formats.contents import listed, true_runs
 from eegbench.groups import grouped
 from eegbench.recording import Event, Recording, RecordingInfo
 
@@ -15,6 +16,7 @@ from eegbench.recording import Event, Recording, RecordingInfo
 STILL_SHARE_OF_LIVELIEST, STILL_MICROVOLTS = 1e-3, 0.01
 SAMPLES_FOR_SCALE = 500
 CLIPPED_SHARE, FEWEST_CLIPPED_SAMPLES = 0.01, 10
+DEAD_FOR_A_TIME = "channels that are dead for a time: "
 Times = list[tuple[float, float]]
 AVERAGE_REST = 0.02  # what rounding leaves of the channels' sum, as a share of one channel
 LEAST_DIFFERENCE = 0.05  # between two people, in the share of their time that is affected
@@ -50,7 +52,7 @@ def with_faults(recording: Recording) -> RecordingInfo:
         if _is_clipped(row if is_whole and not runs else row[is_live]):
             clipped.append(name)
     notes = [f"flat channels: {', '.join(flat)}"] if flat else []
-    notes += [f"channels that are dead for a time: {listed(partly)}"] if partly else []
+    notes += [DEAD_FOR_A_TIME + listed(partly)] if partly else []
     notes += [f"clipped channels: {listed(clipped)}"] if clipped else []
     notes += [f"marked as bad: {listed(info.bad)}"] if info.bad else []
     info = replace(info, dead=tuple(dead), clipped=tuple(clipped), notes=(*info.notes, *notes))
@@ -80,7 +82,7 @@ def _liveliest_step(signal: np.ndarray, stretches: Sequence[tuple[int, int]]) ->
 
 def _may_be_still(stretch: np.ndarray, still: float, sfreq: float) -> np.ndarray:
     """Tell which channels are worth a search: a long run holds four spot checks in a row."""
-    stride = max(1, int(SHORTEST_DROPOUT_SECONDS * sfreq / 4))
+    stride = max(1, int(contents.SHORTEST_DROPOUT_SECONDS * sfreq / 4))
     is_still = np.abs(stretch[:, 1::stride] - stretch[:, :-1:stride]) <= still
     in_a_row = is_still[:, :-3] & is_still[:, 1:-2] & is_still[:, 2:-1] & is_still[:, 3:]
     return np.asarray(in_a_row.any(axis=1) | is_still.all(axis=1))
@@ -88,10 +90,8 @@ def _may_be_still(stretch: np.ndarray, still: float, sfreq: float) -> np.ndarray
 
 def _still_runs(row: np.ndarray, still: float, sfreq: float) -> np.ndarray:
     """Return start and stop, in samples, of each run that is long or fills the whole row."""
-    is_still = np.abs(np.diff(row)) <= still
-    padded = np.concatenate([[False], is_still, [False]])
-    runs = np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
-    shortest = min(SHORTEST_DROPOUT_SECONDS * sfreq, len(is_still))
+    runs = true_runs(np.abs(np.diff(row)) <= still)
+    shortest = min(contents.SHORTEST_DROPOUT_SECONDS * sfreq, len(row) - 1)
     return runs[runs[:, 1] - runs[:, 0] >= shortest] + [0, 1]
 
 
@@ -135,7 +135,7 @@ def _without(info: RecordingInfo, cuts: Times) -> RecordingInfo:
     starts, stops = zip(*cuts, strict=True)
     between = zip((0.0, *stops), (*starts, info.seconds), strict=True)
     pieces = _overlaps(info.stretches, between)
-    kept = tuple((a, b) for a, b in pieces if b - a >= SHORTEST_STRETCH_SECONDS)
+    kept = tuple((a, b) for a, b in pieces if b - a >= contents.SHORTEST_STRETCH_SECONDS)
     live = replace(info, segments=kept or ((0.0, 0.0),))
     lost = info.usable_seconds - live.usable_seconds
     note = f"left out {lost:.4g} s in which no channel in use is live"

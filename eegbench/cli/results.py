@@ -1,5 +1,6 @@
 """The commands that read a result store, take results out of it or into it, and reproduce one."""
 
+import json
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -93,6 +94,28 @@ def report(folder: Folder) -> None:
     say(f"The leaderboard is in {folder / 'index.html'} and {folder / 'README.md'}.")
     if all("synthetic" in cell.flags for cell in cells):
         say(f"It is from SYNTHETIC data. {HOW_TO_GET_DATA}")
+
+
+@commands.command()
+def verdicts(
+    folder: Folder,
+    as_json: Annotated[bool, Option("--json", help="With the counts, and each claim.")] = False,
+    write: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Also put them between this Markdown file's verdicts markers."),
+    ] = None,
+) -> None:
+    """Say in a sentence for each paper whether it holds up."""
+    from eegbench.report import verdicts
+
+    is_empty = folder.is_dir() and not any(folder.iterdir())
+    found = verdicts.verdicts([] if is_empty else _cells(folder))
+    if write:
+        verdicts.write_between_markers(found, write)
+    if as_json:
+        print(json.dumps([verdict.as_json() for verdict in found], indent=2))
+    else:
+        print("\n\n".join(verdict.opening + verdict.explanation() for verdict in found))
 
 
 @commands.command()

@@ -66,14 +66,15 @@ def _changes(cell: Cell) -> dict[str, Any]:
     of_budget = card.budget(cell.place.profile).keys() - {*LENGTH_OF_TRAINING}
     used = {name: v for name, v in record.method_settings.items() if name in of_budget}
     used |= record.given_settings
-    forced = forced_settings(record.protocol_settings.get("control"), record.method_settings)
+    defaults, of_test = _defaults(card), record.protocol_settings
+    settings = defaults | record.method_settings
+    forced = forced_settings(of_test.get("control"), settings, of_test.get("signal"))
     # A paper's benchmark gives the settings that the paper has in that table.
     asked = {*cell.place.overrides, *(record.given_settings if record.layout.paper else ())}
     # A variant that is named for a setting, as signet/pretrained is, says so itself.
     asked.add(cell.place.method.partition("/")[2])
     # These hold for all methods of a column alike.
     asked |= {"remove_mains", *forced}
-    defaults = _defaults(card)
     return {name: v for name, v in used.items() if name not in asked and v != defaults.get(name)}
 
 

@@ -51,12 +51,20 @@ def all_published() -> dict[tuple[str | None, ...], Published]:
 
 
 def published(cell: Cell, metric: str) -> Published | None:
-    place = cell.place
     # A paper's table may itself print validation scores. Then its benchmark file asks for them.
-    if {"score_on", "tune"} & set(place.overrides) or cell.score_on == "inner":
+    if {"score_on", "tune"} & set(cell.place.overrides) or cell.score_on == "inner":
         return None
-    key = (cell.record.layout.paper, place.table, place.method, place.dataset, place.condition)
-    return all_published().get((*key, metric))
+    return all_published().get(key_of(cell, metric))
+
+
+def key_of(cell: Cell, metric: str) -> tuple[str | None, ...]:
+    place, paper = cell.place, cell.record.layout.paper
+    return paper, place.table, place.method, place.dataset, place.condition, metric
+
+
+def n_numbers(keys: Iterable[tuple[str | None, ...]]) -> int:
+    """Count published numbers. One that stands beside two networks counts once."""
+    return len({tuple(SAME_NUMBERS[0] if p in SAME_NUMBERS else p for p in key) for key in keys})
 
 
 def printed_metrics(cell: Cell) -> list[str]:
@@ -100,11 +108,11 @@ def with_repeats(cells: Sequence[Cell]) -> list[Cell]:
     """Add each result wherever its paper prints it again, though that table was not run."""
     in_papers = [cell for cell in cells if cell.values and cell.record.layout.paper]
     printed = published_cells() if in_papers else {}
-    experiments = {_position(cell): experiment for cell, experiment in printed.items()}
+    experiments = {position(cell): experiment for cell, experiment in printed.items()}
     alike, found = grouped(printed, printed.__getitem__), list(cells)
     taken = {cell.record.place_key for cell in cells} if in_papers else set()
     for cell in in_papers:
-        for there in alike.get(experiments.get(_position(cell), ""), []):
+        for there in alike.get(experiments.get(position(cell), ""), []):
             place = there.place.model_dump(include={"table", "condition"})
             layout = there.record.layout.model_dump(include=OF_THE_TABLE)
             changes = {
@@ -122,7 +130,7 @@ def without_repeats(cells: Iterable[Cell]) -> list[Cell]:
     return [cell for cell in cells if not isinstance(cell, Repeat)]
 
 
-def _position(cell: Cell) -> tuple[str, ...]:
+def position(cell: Cell) -> tuple[str, ...]:
     place = cell.place
     return place.benchmark, place.table, place.condition, place.method, place.dataset
 
@@ -171,7 +179,8 @@ def departures(cell: Cell) -> list[str]:
     if "synthetic" in cell.flags:
         found.append("synthetic data")
     elif "partial-data" in cell.flags:
-        found.append(f"a part of the data ({wording.n_people(len(cell.people))})")
+        part = wording.joined("; ", wording.n_people(len(cell.people)), wording.lacking(cell))
+        found.append(f"a part of the data ({part})")
     if cell.place.profile != PAPER.name:
         found.append(f"{cell.place.profile} budget")
     if cell.place.overrides:

@@ -47,8 +47,6 @@ class Field:
     """What the page filters a column by, if this heads one; or a row, if this begins one."""
     is_doubtful: bool = False
     is_unranked: bool = False
-    links: Mapping[str, str] = field(default_factory=dict)
-    """Parts of the page that it leads to: their names, and their anchors."""
     bar: Sequence[float] = ()
     """The interval's start, the value and the interval's end, in percent of a drawn scale."""
 

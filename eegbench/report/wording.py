@@ -1,5 +1,6 @@
 """How numbers, settings and a cell's data are written, in every kind of report."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -138,8 +139,9 @@ def is_ours(cell: Cell) -> bool:
 
 
 def rung(cell: Cell) -> str:
-    """Name the condition. Scores of development data count as another."""
-    name = cell.place.condition
+    """Name the condition. Development data, or imagery's whole signal, makes another."""
+    is_whole = cell.place.overrides.get("signal") == "all"
+    name = bracketed(cell.place.condition, "whole signal" if is_whole else "")
     return f"{name} ({cell.score_on}, not test data)" if cell.score_on else name
 
 
@@ -223,6 +225,26 @@ def tested(cells: Sequence[Cell]) -> str:
     return "1 person" if max(sizes) == 1 else f"{extent(sizes)} people"
 
 
+def lacking(cell: Cell, is_of_condition: bool = True) -> str:
+    """Say what each person lacks of the published data: `only IMA, at most 3 of 14 runs each`."""
+    known, held = DATASETS.get(cell.place.dataset), cell.record.per_person
+    if not (known and known.outline and held) or "synthetic" in cell.flags:
+        return ""
+    used = cell.record.protocol_settings if is_of_condition else {}
+    named = {s for name in ("states", "train_states", "test_states") for s in used.get(name) or ()}
+    runs = [run for run in known.outline.runs if run.state in named] or known.outline.runs
+    wanted = Counter(run.state for run in runs)
+    there = [state for state in wanted if state in held]
+    if not there:
+        return ""
+    n_runs = sum(min(held[state][0], wanted[state]) for state in there)
+    seconds, usual = sum(held[state][1] for state in there), sum(run.seconds for run in runs)
+    if n_runs < len(runs):
+        states = f"only {listed(there)}" if len(there) < len(wanted) else ""
+        return joined(", ", states, f"at most {n_runs} of {len(runs)} runs each")
+    return f"at most {seconds:.0f} of about {usual:.0f} s each" if seconds < usual / 2 else ""
+
+
 def data(cell: Cell) -> str:
     """Name the data and the budget that a number stands on, with everybody who was at hand."""
     return _data(cell, n_people(len(cell.place.people)))
@@ -239,4 +261,4 @@ def heading(cells: Sequence[Cell]) -> str:
 def _data(cell: Cell, who: str) -> str:
     if "partial-data" in cell.flags and " of its " not in who:
         who += ", a part of the data set"
-    return f"{source(cell)}: {who}, {budget(cell)}"
+    return f"{source(cell)}: {bracketed(who, lacking(cell, False))}, {budget(cell)}"

@@ -28,13 +28,14 @@ class Standing(NamedTuple):
 def mismatch(first: Cell, second: Cell) -> str:
     """Return what the second cell was measured on, if that is not what the first was.
 
-    What a user changed with `--set` does not count: the method's label shows it.
+    What a user changed with `--set` does not count: the method's label shows it. Only
+    imagery's `signal` makes another task.
     """
     if (first.recordings, first.place.people) != (second.recordings, second.place.people):
         return "other recordings"
     one, other = split_settings(first), split_settings(second)
     differing = {name for name in one | other if one.get(name) != other.get(name)}
-    if differing - {*first.place.overrides, *second.place.overrides, *_network_budget(first)}:
+    if differing - ({*first.place.overrides, *second.place.overrides} - {"signal"}):
         return "another split"
     # Where the recordings are not stored, the number of windows may still give a change away.
     for seed in first.seeds.keys() & second.seeds.keys():
@@ -57,12 +58,6 @@ def _sizes(cell: Cell, seed: int) -> list[tuple[int, int]]:
 @cache
 def _protocol_fields() -> set[str]:
     return {"split", *(name for kind in all_protocols() for name in kind.model_fields)}
-
-
-def _network_budget(cell: Cell) -> list[str]:
-    """Return the settings by which a profile gives networks fewer folds of the same trials."""
-    protocols = (kind for kind in all_protocols() if kind.name == cell.place.protocol)
-    return [name for kind in protocols for name in kind.network_budgets.get(cell.place.profile, {})]
 
 
 def difference(first: Cell, second: Cell, metric: str) -> Difference | None:

@@ -16,6 +16,7 @@ from eegbench.methods.baselines.band_power import BandPower
 from eegbench.report.differences import differences
 from eegbench.report.leaderboard import write_report
 from eegbench.report.leaderboard.cell_view import command
+from eegbench.report.verdicts import verdicts
 from eegbench.results.cells import read_cells
 from tests.report.stores import ODD, ODD_NAMES, as_clt, as_gct_eegnet, fill, fill_odd, moved
 
@@ -106,8 +107,12 @@ def saved(page, within, kind):
 
 
 @in_a_browser
-def test_the_first_screen_answers_each_question_or_says_that_it_cannot(visit, cells):
+def test_the_first_screen_has_the_verdicts_and_the_next_answers_each_question(visit, cells):
     page = visit(height=800)
+    for paper, verdict in zip(page.locator(".paper").all(), verdicts(cells), strict=True):
+        expect(paper).to_be_in_viewport(ratio=1)
+        expect(paper).to_contain_text(verdict.as_json()["sentence"].replace("`", ""))
+    page.get_by_role("link", name="Best methods").click()
     for card in page.locator(".answer").all():
         expect(card).to_be_in_viewport(ratio=1)
     card = page.locator("#answer-another-day")
@@ -258,7 +263,8 @@ def test_what_failed_is_missing_or_was_not_run_says_so(visit):
     table.get_by_role("link", name="failed").click()
     expect(page.get_by_role("dialog")).to_contain_text("KeyError: '<i>broken</i>'")
     page.keyboard.press("Escape")
-    page.locator("#papers tr", has_text="GC-VASE").get_by_role("link", name="not run").click()
+    page.locator("#claims-gc-vase summary").click()
+    page.locator("#claims-gc-vase").get_by_role("link", name="How to run it").first.click()
     expect(page.get_by_role("dialog")).to_contain_text("Published Balanced accuracy 89.81")
     expect(page.get_by_role("dialog").locator("pre")).to_contain_text("eegbench run gc-vase")
 
@@ -266,9 +272,8 @@ def test_what_failed_is_missing_or_was_not_run_says_so(visit):
 @in_a_browser
 def test_a_published_number_keeps_its_caveats_in_the_opened_cell(visit):
     page = visit()
-    row = page.locator("#papers tr", has_text="GCT-EEGNet")
-    expect(row).to_contain_text("CRR 98.90eegmmidb, 109 people")
-    row.locator("td a").first.click()
+    page.locator(".paper", has_text="GCT-EEGNet").get_by_role("link", name="Table 4").click()
+    page.locator(".panel[id^=gct-eegnet-4] .metrics td a:visible:not(.absent)").first.click()
     eer = page.get_by_role("dialog").get_by_role("row", name="0.0043")
     expect(eer).to_contain_text("labelled % but probably a fraction")
     expect(eer).to_contain_text("not comparable: synthetic data, cpu budget")
@@ -293,7 +298,10 @@ def test_odd_names_stay_text_on_the_page_and_in_saved_tables(visit, cells, tmp_p
 def test_saved_latex_fits_its_pages_unscaled_and_notes_only_its_own_methods(visit, tmp_path):
     page = visit("?a=band-power&b=tangent-space")
     page.evaluate(UNFOLD)
-    parts = [*map(page.locator, ("#benchmark-2", "#papers", "#compare")), ladder_of(page)]
+    parts = [
+        *map(page.locator, ("#benchmark-2", "#ranking-another-day", "#compare")),
+        ladder_of(page),
+    ]
     parts.append(ladder_of(page).locator(".all"))
     tables = [saved(page, part, "LaTeX") for part in parts]
     assert "resizebox" not in "".join(tables)
@@ -356,7 +364,7 @@ def test_the_reader_keeps_their_place(visit, width):
 @in_a_browser
 def test_a_paper_links_to_its_tables_and_those_with_results_come_first(visit):
     page = visit()
-    page.locator("#papers tr", has_text="CLT").get_by_role("link", name="Table 3").click()
+    page.locator(".paper", has_text="CLT").get_by_role("link", name="Table 3").click()
     chapter = page.locator("#tables > details[open]")
     expect(chapter.locator("h4").first).to_contain_text("Table 2")
     third = table_of(chapter.locator("section", has_text="Table 3"))

@@ -19,7 +19,7 @@ from eegbench.errors import InputError
 from eegbench.io.console import count
 from eegbench.io.files import write_text
 from eegbench.protocols.audit import BARS_A_RANK
-from eegbench.report import bibliography, grouping, tables, terminal, wording
+from eegbench.report import bibliography, grouping, tables, terminal, verdicts, wording
 from eegbench.report.differences import comparable, paired_tests
 from eegbench.report.figures import draw_figures
 from eegbench.report.leaderboard import cell_view
@@ -88,7 +88,7 @@ def _rendered(template: str, document: Document, **values: Any) -> str:
         keep_trailing_newline=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    modules = (bibliography, cell_view, grouping, tables, terminal, wording)
+    modules = (bibliography, cell_view, grouping, tables, terminal, verdicts, wording)
     environment.globals |= {module.__name__.rpartition(".")[2]: module for module in modules}
     environment.globals |= {f.__name__: f for f in (count, missing_points, terms_in, embedded)}
     environment.globals |= {"document": document, "texts": TEXTS, "SCALES": SCALES}
@@ -97,10 +97,10 @@ def _rendered(template: str, document: Document, **values: Any) -> str:
 
 
 def _linked_cells(document: Document) -> Iterator[Cell]:
-    grids = [document.papers]
-    grids += [grid for a in document.answers if a.columns for grid in a.rankings.values()]
+    grids = [grid for a in document.answers if a.columns for grid in a.rankings.values()]
     grids += [grid for panel in document.panels for grid in panel.overviews.values()]
-    return (field.cell for grid in grids for field in grid.all_fields if field.cell)
+    yield from (field.cell for grid in grids for field in grid.all_fields if field.cell)
+    yield from (claim.cell for verdict in document.verdicts for claim in verdict.claims)
 
 
 def embedded(path: Path) -> str:

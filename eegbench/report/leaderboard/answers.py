@@ -1,19 +1,18 @@
 """What the leaderboard opens with: the best method for each question, and a row for each paper."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import permutations
 from math import inf
 
-from eegbench.bench.config.benchmarks import Benchmark
 from eegbench.bench.config.profiles import PAPER
 from eegbench.groups import grouped
 from eegbench.report import grouping, published, wording
-from eegbench.report.bibliography import address, data_address
+from eegbench.report.bibliography import data_address
 from eegbench.report.caveats import mark_notes, marks
 from eegbench.report.grouping import Column
-from eegbench.report.leaderboard.panel import TEXTS, Panel, corner, entry, gap, method_field
+from eegbench.report.leaderboard.panel import TEXTS, corner, entry, gap, method_field
 from eegbench.report.tables import Field, Grid, Row
 from eegbench.reproduce import note_on_private_data
 from eegbench.results.cells import Cell
@@ -21,8 +20,6 @@ from eegbench.results.comparing import ranking_metric
 
 SCALES = {"eer": 50, "crr": 100, "accuracy": 100, "balanced_accuracy": 100}
 """Where the bar of a metric ends. Each starts at 0."""
-NEWER_DATA = {"identification": ("another-day", "headset"), "imagery": ("imagery",)}
-"""By task, the questions that show what is left of a paper, in the order of preference."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +41,7 @@ class Question:
             and self.fewest_channels <= len(cell.place.channels) <= self.most_channels
             and cell.summaries[0].tally.is_identification != self.is_imagery
             and not cell.record.protocol_settings.get("control")
+            and "whole-signal" not in cell.flags
             and (self.name != "same-day" or "same-day" in cell.flags)
             and (grouping.is_ladder(cell) or _is_strict_headline(cell))
         )
@@ -72,10 +70,9 @@ class Answer:
             n_fresh > 1,
             grouping.is_ladder(first),
             -self.question.protocols.index(first.place.protocol),
+            n_fresh * len(first.people),
+            n_methods * len(first.people),
             first.place.profile == PAPER.name,
-            n_fresh,
-            n_methods,
-            len(first.people),
         )
 
     @property
@@ -247,64 +244,3 @@ def _with_bar(field: Field, metric: str) -> Field:
     low, high = cell.intervals.get(metric, (value, value))
     bar = [round(min(max(100 * at / end, 0), 100), 1) for at in (low, value, high)]
     return replace(field, bar=bar)
-
-
-def paper_row(
-    paper: Benchmark,
-    panels: list[Panel],
-    counterparts: published.Counterparts,
-    answers: list[Answer],
-) -> Row:
-    """Set a paper's headline number beside our rerun, a strict split, and other data."""
-    claim = next(cell for cell in published.published_cells() if _is_headline(cell, paper))
-    place, metric = claim.place, published.printed_metrics(claim)[0]
-    where = f"{wording.table_name(claim)}, {place.condition}"
-    panels = [panel for panel in panels if panel.first.place.benchmark == paper.name]
-    shown = (panel for panel in panels if panel.scored or panel.first.place.table == place.table)
-    by_table = grouped(shown, lambda panel: wording.table_name(panel.first))
-    links = {name: alike[0].name for name, alike in by_table.items()}
-    yield Field(paper.title, [where], address=address(place.method), links=links)
-    printed = published.published(claim, metric)
-    assert printed is not None
-    data = f"{place.dataset}, {wording.n_people(wording.all_people(claim))}"
-    yield Field(f"{wording.metric_title(claim, metric)} {printed.value}", [data, printed.note])
-    reruns = [cell for panel in panels for cell in panel.cells if _is_headline(cell, paper)]
-    rerun = max(reruns, key=_closeness, default=claim)
-    yield _result(rerun, metric, published.comparison(rerun, metric))
-    strict = counterparts.strict(rerun) if rerun.values else None
-    if strict is rerun:
-        yield Field("the same", ["The paper's own split is already strict."])
-    else:
-        yield _result(strict, metric, strict.place.condition) if strict else "not run"
-    yield _on_newer_data(paper, place.method, answers)
-
-
-def _is_headline(cell: Cell, paper: Benchmark) -> bool:
-    place, headline = cell.place, paper.headline.model_dump() if paper.headline else {}
-    is_there = all(getattr(place, name) == value for name, value in headline.items())
-    return place.benchmark == paper.name and is_there and not place.overrides
-
-
-def _closeness(cell: Cell) -> tuple[int, ...]:
-    is_real, has_budget = "synthetic" not in cell.flags, cell.place.profile == PAPER.name
-    return bool(cell.values), is_real, has_budget, not cell.is_stale, len(cell.place.people)
-
-
-def _result(cell: Cell, metric: str, note: str) -> Field:
-    if metric not in cell.values:
-        return entry(cell, metric)
-    data = f"{wording.source(cell)}, {wording.tested([cell])}"
-    if chance := wording.chance(cell, metric):
-        data += f", chance {chance}"
-    field = entry(cell, metric, [data, note], marks([cell]))
-    return replace(field, text=f"{wording.metric_title(cell, metric)} {field.text}", sort=None)
-
-
-def _on_newer_data(paper: Benchmark, method: str, answers: Sequence[Answer]) -> Field:
-    for name in NEWER_DATA[paper.task]:
-        for answer in (answer for answer in answers if answer.question.name == name):
-            for cell in (cell for column in answer.columns for cell in column.fair):
-                if wording.method_label(cell) == method:
-                    note = f"{answer.question.title.lower()}, {wording.channels(cell)}"
-                    return _result(cell, "crr" if "crr" in cell.values else "accuracy", note)
-    return Field("not run")

@@ -15,9 +15,10 @@ from eegbench.methods.registry import all_cards
 from eegbench.protocols.audit import BARS_A_RANK, FLAGS
 from eegbench.report import grouping, published, wording
 from eegbench.report.bibliography import address, data_address
-from eegbench.report.leaderboard.answers import QUESTIONS, Answer, paper_row
+from eegbench.report.leaderboard.answers import QUESTIONS, Answer
 from eegbench.report.leaderboard.panel import TEXTS, Panel
 from eegbench.report.tables import Field, Grid
+from eegbench.report.verdicts import Verdict, verdicts
 from eegbench.results.cells import Cell
 from eegbench.results.records import NOT_ON_DISK
 from eegbench.results.store import Store
@@ -99,10 +100,20 @@ class Document:
         return Grid(header, map(Answer.summary, self.answers))
 
     @cached_property
-    def papers(self) -> Grid:
-        papers = published.papers() if self.in_papers else []
-        rows = [paper_row(paper, self.panels, self.counterparts, self.answers) for paper in papers]
-        return Grid(["Paper", "Published", "Our rerun", "On a strict split", "On other data"], rows)
+    def verdicts(self) -> list[Verdict]:
+        return verdicts(self.cells) if self.in_papers else []
+
+    def links(self, verdict: Verdict) -> dict[str, str]:
+        """Name a paper's tables that have a claim or a result, with their anchors."""
+        claimed = {claim.printed.place.table for claim in verdict.claims}
+        panels = (p for p in self.panels if p.first.place.benchmark == verdict.paper.name)
+        shown = (panel for panel in panels if panel.scored or panel.first.place.table in claimed)
+        by_table = grouped(shown, lambda panel: wording.table_name(panel.first))
+        return {name: alike[0].name for name, alike in by_table.items()}
+
+    def terms_of_verdicts(self) -> dict[str, str]:
+        sentences = [claim.sentence() for verdict in self.verdicts for claim in verdict.claims]
+        return terms_in(title=" ".join([*sentences, "gallery"]))
 
     @cached_property
     def chapters(self) -> list[tuple[str, list[Section]]]:
@@ -138,7 +149,7 @@ class Document:
         for dataset, expected in in_paper.items():
             if all(panel.first.place.dataset != dataset for panel in panels):
                 panels.append(Panel([], expected, self.counterparts))
-        panels.sort(key=lambda panel: not panel.scored)
+        panels.sort(key=Panel.weight, reverse=True)
         title = wording.joined(": ", wording.table_name(cells[0]), layout.table_title)
         header = ["Source", "Data", "Condition", "Metric", "Value"]
         return Section(

@@ -3,9 +3,26 @@
 introduction: >-
   Which EEG method really works, and under which conditions? eegbench tests methods that recognise a
   person, or an imagined movement, on the same recordings and the same splits.
-papers: >-
-  Each row has the number that a paper is known for, and our rerun of that experiment. Then come the
-  same method on a strict split of those recordings, and on a harder test elsewhere.
+rule:
+  - >-
+    A claim is a number that a paper prints for its own method, and the first is its headline. Only
+    fresh results on real EEG count. Of several, the one closest to the paper's data and budget
+    stands for the claim, whatever its score.
+  - >-
+    A claim holds if we come within 2 points of it, or pass it, on the whole data set and with the
+    paper's budget and settings. If we had only a part of the data, but at least 90% of the people,
+    it holds in part.
+  - >-
+    It does not hold if, on the whole data set and with the paper's budget, settings and seeds, our
+    whole 95% interval lies over 2 points below it. All else is not decided.
+  - >-
+    A paper gets its headline's verdict. That becomes "holds in part" if another claim fails while
+    it holds, or holds on a split that is no easier while it fails, or if a baseline or an ablation is clearly better on the paper's data and budget.
+  - >-
+    "Clearly" means by a t-test paired by person, at 5% with Holm's correction over the baselines or
+    the ablations, on the same recordings and budget. An ablation goes the paper's way if the full
+    method scores above it. Where the paper's split leaks, the strict one is tested. tangent-space
+    is a plain classical method that no paper ran; it and the strict splits change no verdict.
 rankings: >-
   Each question has a column for each data set. Methods share a rank if a test paired by person
   cannot tell them apart. Two methods are set against each other only on the data sets that both

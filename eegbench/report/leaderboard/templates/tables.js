@@ -21,7 +21,7 @@ function partsOf(field) {
   return {
     text: main.textContent.trim(),
     interval: field.querySelector(".interval")?.textContent ?? "",
-    notes: all("small:not(.interval, .links)", field).map((note) => note.textContent),
+    notes: all("small:not(.interval)", field).map((note) => note.textContent),
   };
 }
 

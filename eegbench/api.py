@@ -12,6 +12,7 @@ import numpy as np
 from eegbench.bench.config.benchmarks import find_benchmark, read_benchmark
 from eegbench.bench.config.profiles import CPU, find_profile
 from eegbench.bench.plan.people_tables import tables_of_run
+from eegbench.bench.plan.selection import BENCHMARKS
 from eegbench.bench.plan.splits import audit_split, rows_of_split
 from eegbench.bench.request import MOST_SEEDS, Request, names_a_split
 from eegbench.bench.run import run
@@ -35,7 +36,6 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 People = int | Literal["all"] | Sequence[Any] | None
-BENCHMARKS = {"identification": "ladder", "imagery": "imagery"}
 
 
 def evaluate(
@@ -315,6 +315,39 @@ def split(
     request = Request(data_dir=folder, pattern=pattern, sfreq=settings.pop("sfreq", None))
     request = replace(request, protocols=[protocol], seeds=[seed], settings=settings)
     return _table(rows_of_split(_with_dataset(request, dataset, people), task, fold))
+
+
+def open_data(
+    make: Any,
+    dataset: Any,
+    protocol: str,
+    method: Any,
+    task: Task | None,
+    profile: str | None,
+    data_dir: str | Path | None,
+    people: People,
+    channels: Sequence[str] | None,
+    fold: int,
+    batch_size: int | None,
+    seed: int,
+    settings: dict[str, Any],
+) -> Any:
+    """Do the work of `EegDataModule.open`, whose class is `make`."""
+    from eegbench.bench.plan.folds import data_module  # imports torch
+
+    pattern = settings.pop("pattern", None)
+    request = Request(
+        profile=profile,
+        data_dir=environment.data_dir(data_dir),
+        methods=[method],
+        protocols=[protocol],
+        seeds=_seeds(seed),
+        channels=channels.split(",") if isinstance(channels, str) else channels,
+        pattern=pattern,
+        sfreq=settings.pop("sfreq", None) if pattern else None,
+        settings=settings,
+    )
+    return data_module(make, _with_dataset(request, dataset, people), task, fold, batch_size)
 
 
 def _table(found: Any, columns: Sequence[str] | None = None) -> "DataFrame":

@@ -13,18 +13,8 @@ from eegbench.datamodules.augmentations import augmented
 from eegbench.datamodules.batches import Batch, WindowDataset
 from eegbench.datamodules.samplers import Batches, People
 from eegbench.datamodules.shuffling import fixed_order, shuffled
-from eegbench.datamodules.windows import Windows, windows_of
-from eegbench.datasets import Dataset
-from eegbench.datasets.corpus import open_corpus
-from eegbench.datasets.registry import find_dataset
-from eegbench.errors import InputError
-from eegbench.io import environment
-from eegbench.methods.registry import find_card
-from eegbench.preprocessing.cache import signal_for
-from eegbench.preprocessing.settings import Recipe, respelt
+from eegbench.datamodules.windows import Windows
 from eegbench.protocols.base import Task
-from eegbench.protocols.controls import forced_settings
-from eegbench.protocols.registry import find_protocol
 
 
 class EegDataModule(LightningDataModule):
@@ -70,7 +60,7 @@ class EegDataModule(LightningDataModule):
     collate: Callable[[Any], Any] | None = None
     """Turns each batch into the form that a model takes."""
     about: dict[str, Any] = {}
-    """JSON values that say how the windows were made. Lightning keeps them in its checkpoints."""
+    """Plain values that say how the windows were made. Lightning keeps them in checkpoints."""
     has_gallery = False
     """Whether test windows are matched against `enrol`, as for people who were not trained on."""
 
@@ -102,33 +92,37 @@ class EegDataModule(LightningDataModule):
     @classmethod
     def open(
         cls,
-        dataset: str | Path | Dataset,
+        dataset: Any,
         protocol: str,
         *,
-        method: str | None = None,
+        method: Any = None,
         task: Task | None = None,
+        profile: str | None = None,
         data_dir: str | Path | None = None,
         people: int | None = None,
         channels: Sequence[str] | None = None,
         fold: int = 0,
-        batch_size: int = 64,
+        batch_size: int | None = None,
         seed: int = 0,
-        **protocol_settings: Any,
+        **settings: Any,
     ) -> "EegDataModule":
         """Read, split and preprocess a data set that is on disk. The signal is cached.
 
         Parameters
         ----------
-        dataset : str, Path or Dataset
-            A name, as `eegbench list` gives them, or a folder of your recordings.
+        dataset : str, Path, Dataset or MNE's objects
+            A name from `eegbench list`, a folder of your recordings, or `{person: recordings}`.
         protocol : str
             A protocol's name, such as "other-run".
-        method : str, optional
-            Brings that method's filter, rate and sampler, and removes mains hum as the ladders
-            do, unless `remove_mains=False`. **Without it the signal is unfiltered**, in
-            microvolts and at the data's own rate.
+        method : str or model, optional
+            Anything that `eegbench.evaluate` takes, which then gets the same batches here: with
+            its filter, rate and sampler. A torch module or LightningModule that is no `Classifier`
+            gets pairs of scaled inputs and labels. **Without it the signal is unfiltered**, in
+            microvolts and at the data's own rate; but imagery keeps its motor electrodes and band.
         task : "identification" or "imagery", optional
             Both have an "other-day". By default it is the method's, or else identification.
+        profile : {"smoke", "cpu", "paper"}, optional
+            Take that profile's rate, batch size and number of people, as `evaluate` would.
         data_dir : str or Path, optional
             Holds the data sets. By default `$EEGBENCH_DATA`, or `~/eegbench-data`.
         people : int, optional
@@ -137,13 +131,13 @@ class EegDataModule(LightningDataModule):
             Only these.
         fold : int
             **Counts from 0**, whereas the `fold` of `eegbench.split` counts from 1.
-        batch_size : int
-            Windows in a batch. CLT's and GC-VASE's samplers fill it with pairs.
+        batch_size : int, optional
+            By default 64 windows, or the `profile`'s. CLT and GC-VASE fill it with pairs.
         seed : int
             Of the split, and of the order of the batches.
-        **protocol_settings
-            Settings of the protocol, such as `window=2.0` (seconds), and of the signal, such as
-            `lowpass=30` (Hz) or `ica=True`.
+        **settings
+            As in `evaluate`: of the protocol, such as `window=2.0` (seconds); of the signal, such
+            as `lowpass=30` (Hz); and of the batches: `sampler="people"`, `augment=["noise"]`.
 
         Returns
         -------
@@ -157,52 +151,10 @@ class EegDataModule(LightningDataModule):
         >>> tuple(signal.shape)
         (32, 8, 128)
         """
-        card = find_card(method) if method else None
-        if task is None and card and card.ladders == ("imagery",) and protocol == "other-day":
-            task = "imagery"
-        given = respelt(protocol_settings)
-        changes = {name: value for name, value in given.items() if name in Recipe.model_fields}
-        others = {name: value for name, value in given.items() if name not in changes}
-        rule = find_protocol(protocol, task).checked(others, protocol)
-        changes |= forced_settings(
-            rule.control, dict((card or Recipe).checked(changes, method or "the signal"))
-        )
-        settings = card.checked({"remove_mains": True} | changes, card.name) if card else None
-        recipe = settings or Recipe.checked(changes, "the signal")
+        from eegbench.api import open_data  # the planner, which builds on this module's package
 
-        if not isinstance(dataset, Dataset):
-            dataset = find_dataset(str(dataset), environment.data_dir(data_dir))
-        corpus = open_corpus(dataset, people, channels, nearest=rule.takes_nearest)
-        if (seen := tuple(rule.channels(corpus.channels, corpus.sfreq))) != corpus.channels:
-            corpus = open_corpus(dataset, people, seen, nearest=rule.takes_nearest)
-        if settings and (reason := settings.why_unsupported(rule.task, corpus.channels)):
-            raise InputError(f"{method} cannot run on {dataset.name} under {protocol}: {reason}.")
-        folds = rule.knowing(corpus).splits(corpus.recordings, seed)
-        if not -len(folds) <= fold < len(folds):
-            raise InputError(f"{protocol} has no fold {fold} here. Choose 0 to {len(folds) - 1}.")
-
-        split = folds[fold]
-        signal = signal_for(corpus, recipe, split.recordings)
-        train = windows_of(signal, split.train, split.train.labels)
-        data = cls(
-            train,
-            windows_of(signal, split.validation, split.train.labels),
-            windows_of(signal, split.test, split.gallery.labels),
-            windows_of(signal, split.gallery, split.gallery.labels),
-            probe_windows=split.probe_windows,
-            batch_size=batch_size,
-            seed=seed,
-            sampler=settings.make_sampler(train, batch_size, seed) if settings else None,
-        )
-        data.task, data.has_gallery = rule.task, split.enrol is not None
-        data.dims = {
-            "n_chans": len(corpus.channels),
-            "n_times": train.n_times,
-            "n_outputs": len(split.train.labels),
-            "sfreq": float(signal.sfreq),
-            "ch_names": list(corpus.channels),
-        }
-        return data
+        chosen = method, task, profile, data_dir, people, channels, fold, batch_size, seed
+        return open_data(cls, dataset, protocol, *chosen, settings)
 
     def state_dict(self) -> dict[str, Any]:
         """Return what `eegbench.load_model` needs of the data, for a checkpoint."""

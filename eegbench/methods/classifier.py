@@ -15,6 +15,7 @@ from torch.nn import functional
 
 from eegbench.datamodules.batches import Batch, as_batch
 from eegbench.datamodules.datamodule import EegDataModule
+from eegbench.datamodules.scaling import z_score
 from eegbench.datamodules.windows import Windows
 from eegbench.errors import InputError
 from eegbench.methods.base import Context, Method
@@ -30,15 +31,8 @@ from eegbench.training.stages import Stage, StageSwitcher
 __all__ = ["Classifier", "Stage", "configured_by"]
 
 OPTIMIZERS = {"adam": torch.optim.Adam, "adamw": torch.optim.AdamW}
-FLAT_MICROVOLTS = 1e-4
 WARM_UP_SHARE = 0.1
 WARM_UP_STEPS = 100
-
-
-def z_score(signal: Tensor) -> Tensor:
-    """Standardise each window and channel over time. A flat channel becomes zeros."""
-    centred = signal - signal.mean(dim=-1, keepdim=True)
-    return centred / centred.square().mean(dim=-1, keepdim=True).sqrt().clamp(min=FLAT_MICROVOLTS)
 
 
 class Classifier(EvaluationSteps):

@@ -37,6 +37,7 @@ class NetworkMethod(Method):
         if context.device != "cpu":
             torch.cuda.set_device(context.device)  # or pinning memory would open the first GPU too
         torch.manual_seed(context.seed)
+        self.module_class = module_class
         self.module: Any = module_class(settings, context)
         self.modes = modes_for_training(self.module.network)
         self.history: list[dict[str, Any]] = []
@@ -111,7 +112,7 @@ class NetworkMethod(Method):
         """Fit a copy again, once its module's `prepare_adapting` has chosen what may change."""
         if not hasattr(self.module, "prepare_adapting"):
             return super().adapted(windows)
-        copy = NetworkMethod(type(self.module), self.settings, self.context)
+        copy = NetworkMethod(self.module_class, self.settings, self.context)
         copy.fitted = self.fitted
         copy.module.prepare_adapting(windows)
         copy.fit(windows, windows[:0])

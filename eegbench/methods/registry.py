@@ -8,19 +8,26 @@ from typing import Any
 
 from eegbench.errors import unknown_name
 from eegbench.methods.base import Context, Method
-from eegbench.methods.card import Card
-from eegbench.methods.custom.settings import UserCard
+from eegbench.methods.card import Card, NetworkCard
+from eegbench.methods.custom.settings import UserCard, card_of_subclass
 from eegbench.plugins import plugins
 
 
 @cache
 def all_cards() -> dict[str, type[Card]]:
     """Return the methods that can be asked for by name."""
-    return {name: card for name, card in every_card().items() if not issubclass(card, UserCard)}
+    return {name: card for name, card in _written().items() if not issubclass(card, UserCard)}
 
 
 @cache
 def every_card() -> dict[str, type[Card]]:
+    """Return those, and the cards of users' models, which include subclasses of each network."""
+    networks = (card for card in all_cards().values() if issubclass(card, NetworkCard))
+    return _written() | {card.name: card for card in map(card_of_subclass, networks)}
+
+
+@cache
+def _written() -> dict[str, type[Card]]:
     """Return the cards in each folder's `settings.py`, and those of other packages."""
     found = {
         card.name: card
@@ -35,6 +42,12 @@ def find_card(name: str) -> type[Card]:
     if name not in all_cards():
         raise unknown_name("method", name, all_cards())
     return all_cards()[name]
+
+
+def card_with_target(given: object) -> type[Card] | None:
+    """Return the card of a registered method's own class, such as `Etst`."""
+    name = f"{given.__module__}:{given.__qualname__}" if isinstance(given, type) else None
+    return next((card for card in all_cards().values() if card.target == name), None)
 
 
 def make_method(settings: Card, context: Context) -> Method:

@@ -17,6 +17,9 @@ from eegbench.methods.custom.model import UserModel
 from eegbench.methods.custom.settings import UserCard, running_user_model
 from eegbench.methods.registry import every_card, make_method
 from eegbench.metrics.classification import log_odds
+from eegbench.preprocessing.cache import Signal
+from eegbench.protocols.base import Protocol
+from eegbench.protocols.split import Split
 from eegbench.recording import Recording
 from eegbench.results.staleness import method_code
 
@@ -176,6 +179,18 @@ def _stored_settings(about: dict[str, Any], where: Path, user_model: Any) -> Car
             f"Name the model too, with method= or --method FILE.py:NAME."
         )
     return settings.holding(UserModel.of(user_model))
+
+
+def about_data(
+    context: Context, signal: Signal, split: Split, protocol: Protocol, scoring: dict[str, Any]
+) -> dict[str, Any]:
+    return {}
+
+
+def kept_model(
+    method: Method, signal: Signal, split: Split, protocol: Protocol, scoring: dict[str, Any]
+) -> Model:
+    return Model(method, split.train.labels, split.train.seconds, signal.corpus.sfreq)
 
 
 def save_model(model: Model, path: Path) -> None:

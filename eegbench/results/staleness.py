@@ -20,7 +20,7 @@ from eegbench.keys.readers import reader_digest, reader_digests
 from eegbench.keys.source import code_digest, files_of, is_ours, name_of, reached
 from eegbench.methods.card import Card
 from eegbench.methods.custom.model import UserModel
-from eegbench.methods.custom.settings import UserCard
+from eegbench.methods.custom.settings import SubclassCard, UserCard, card_of_subclass
 from eegbench.methods.registry import every_card
 from eegbench.protocols.base import Protocol
 from eegbench.protocols.registry import all_protocols
@@ -112,6 +112,8 @@ def method_code(card: type[Card]) -> str:
 
 def method_roots(card: type[Card]) -> list[str]:
     """Return the names from which all of a method's code is reached."""
+    if issubclass(card, SubclassCard):
+        return [*method_roots(card.paper), name_of(card_of_subclass), name_of(UserModel)]
     makers = [name_of(UserModel)] if issubclass(card, UserCard) else []
     return [name_of(card), card.target, *card.views.values(), *makers]
 
@@ -119,7 +121,7 @@ def method_roots(card: type[Card]) -> list[str]:
 def contents_of(settings: Card) -> dict[str, str]:
     """Return digests of what a method starts from besides its code: weights, files and packages.
 
-    Of our own methods' libraries only the one counts that supplies a whole model.
+    Of our own methods' libraries only the one counts that supplies a model or augmentations.
     """
     card, found = type(settings), settings.contents()
     plugins = {root.replace(":", ".").partition(".")[0] for root in method_roots(card)}
@@ -128,7 +130,8 @@ def contents_of(settings: Card) -> dict[str, str]:
         values = [*vars(settings).values(), *(getattr(settings, "arguments", None) or {}).values()]
         texts = [str(value) for value in values if isinstance(value, str | Path)]
         found |= {"dependencies": Dependencies.find(sources, texts).key}
-    return found | ({"braindecode": public_version("braindecode")} if _is_borrowed(card) else {})
+    is_borrowed = _is_borrowed(card) or vars(settings).get("augment")
+    return found | ({"braindecode": public_version("braindecode")} if is_borrowed else {})
 
 
 @cache

@@ -21,7 +21,7 @@ from eegbench.methods.card import Card
 from eegbench.protocols.base import Protocol
 from eegbench.protocols.split import Split
 from eegbench.protocols.windowing import names_of, owners_of
-from eegbench.results.models import Model, save_model
+from eegbench.results.models import kept_model, save_model
 from eegbench.scoring.job import Evaluation, Job
 from eegbench.scoring.scores import embedding_of
 
@@ -35,6 +35,7 @@ def cell_flags(
     flags = {
         "synthetic": dataset.is_synthetic,
         "partial-data": corpus and corpus.is_partial,
+        "whole-signal": protocol.sees_whole_signal,
         "not-test-data": protocol.score_on,
         "in-pretraining": datasets_seen(settings.was_pretrained_on, dataset, corpus),
     }
@@ -69,8 +70,9 @@ class Artifacts:
         # A file that an earlier run kept must be that of the result which is stored.
         if not (self.weights or self.weights_path(job).exists()):
             return
-        model = Model(method, split.train.labels, split.train.seconds, job.corpus.sfreq)
+        scoring = next(iter(job.evaluations.values())).scoring.active_values()
         try:
+            model = kept_model(method, job.signal, split, job.protocol, scoring)
             save_model(model, self.weights_path(job))
         except NotImplementedError as error:
             say(f"{job.title}: its weights are not kept, as {error}.")

@@ -114,11 +114,17 @@ class Job:
     def signal(self) -> Signal:
         first, *others = {evaluation.recordings for evaluation in self.evaluations.values()}
         used = first.union(*others) if others else first
-        is_imagery = self.protocol.task == "imagery"
-        among = _with_trials(self.corpus, self.protocol) if is_imagery else frozenset()
-        if among and not used <= among:
-            among |= used
-        return signal_for(self.corpus, self.settings, used, among)
+        return signal_under(self.protocol, self.corpus, self.settings, used)
+
+
+def signal_under(
+    protocol: Protocol, corpus: Corpus, settings: Card, used: frozenset[int]
+) -> Signal:
+    """Return the signal that holds the `used` recordings. For imagery it has all with trials."""
+    among = _with_trials(corpus, protocol) if protocol.task == "imagery" else frozenset()
+    if among and not used <= among:
+        among |= used
+    return signal_for(corpus, settings, used, among)
 
 
 @cached_by_corpus

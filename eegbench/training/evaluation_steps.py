@@ -96,6 +96,17 @@ class EvaluationSteps(LightningModule):
     def on_predict_end(self) -> None:
         self._templates.clear()
 
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        """Add what `eegbench.load_model` needs: the class, and people to match without scores."""
+        checkpoint["module"] = f"{type(self).__module__}:{type(self).__qualname__}"
+        if self._data and not self.has_class_scores:
+            modes = {part: part.training for part in self.modules()}
+            self.eval()
+            with torch.no_grad():
+                checkpoint["templates"] = torch.tensor(self._enrolled("training"))
+            for part, is_training in modes.items():
+                part.training = is_training
+
     @property
     def _data(self) -> EegDataModule | None:
         data = self.trainer.datamodule  # type: ignore[attr-defined]

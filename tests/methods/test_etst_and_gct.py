@@ -5,7 +5,7 @@ import torch
 from torch import nn
 from torch.nn import functional
 
-from eegbench.methods.classifier import z_score
+from eegbench.datamodules.scaling import z_score
 from eegbench.methods.etst.network import EtstNetwork
 from eegbench.methods.etst.settings import EtstCard
 from eegbench.methods.gct_eegnet.network import BandGate, GctEegnetNetwork, WaveletBands, convolve

@@ -150,8 +150,9 @@ def _cell(selection: Selection, entry: TableEntry, dataset: Dataset, profile: st
     """Work out a cell. The profile's budget yields to the benchmark file, and that to the user."""
     benchmark, condition, method = entry.benchmark, entry.condition, entry.method
     request, model = selection.request, selection.models.get(method)
-    card = model.card if model else card_of(method)
-    of_method = respelt(benchmark.methods.get(card.name, {}) | benchmark.methods.get(method, {}))
+    card = selection.card(method)
+    of_paper = benchmark.methods.get(getattr(card, "paper", card).name, {})
+    of_method = respelt(of_paper | benchmark.methods.get(method, {}))
     of_file = dict(card.by_task.get(benchmark.task, {}))
     of_table = dict(entry.protocol.budgets.get(profile, {}))
     if issubclass(card, NetworkCard):

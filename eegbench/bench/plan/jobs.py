@@ -113,6 +113,29 @@ def make_plan(
     return planner.plan
 
 
+def open_cell(
+    cell: CellSpec, corpora: Corpora, simulated: Collection[Dataset] = ()
+) -> tuple[CellSpec, Corpus | None, dict[str, Any]]:
+    """Return the cell with a protocol that knows its corpus, that corpus, and any obstacle."""
+    corpus, nearest = None, cell.protocol.takes_nearest
+    try:
+        if corpus := corpora.open(cell.dataset, cell.channels, simulated, nearest):
+            seen = tuple(cell.protocol.channels(corpus.channels, corpus.sfreq))
+            if seen != corpus.channels:
+                corpus = corpora.open(cell.dataset, seen, simulated, nearest)
+    except UnsupportedError as error:
+        state, reason = "unsupported", str(error)
+    else:
+        if corpus:
+            task = cell.entry.benchmark.task
+            state, reason = "not run", cell.settings.why_unsupported(task, corpus.channels)
+            reason = reason or cell.protocol.why_unsupported(vars(cell.settings))
+        else:
+            state, reason = "no data", corpora.why_absent(cell.dataset)
+    cell = cell._replace(protocol=cell.protocol.knowing(corpus)) if corpus else cell
+    return cell, corpus, {"state": state, "reason": reason} if reason else {}
+
+
 class _Planner:
     """Adds cells to a plan. An `obstacle` has the state and the reason of one that cannot run."""
 
@@ -129,26 +152,10 @@ class _Planner:
         """By corpus, protocol and seed: the folds, or why there are none."""
 
     def open(self, cell: CellSpec) -> tuple[CellSpec, Corpus | None, dict[str, Any]]:
-        """Return the cell with a protocol that knows its corpus, that corpus, and any obstacle."""
-        corpus, nearest = None, cell.protocol.takes_nearest
-        try:
-            if corpus := self.corpora.open(cell.dataset, cell.channels, self.simulated, nearest):
-                seen = tuple(cell.protocol.channels(corpus.channels, corpus.sfreq))
-                if seen != corpus.channels:
-                    corpus = self.corpora.open(cell.dataset, seen, self.simulated, nearest)
-        except UnsupportedError as error:
-            state, reason = "unsupported", str(error)
-        else:
-            if corpus:
-                task = cell.entry.benchmark.task
-                state, reason = "not run", cell.settings.why_unsupported(task, corpus.channels)
-                reason = reason or cell.protocol.why_unsupported(vars(cell.settings))
-            else:
-                state, reason = "no data", self.corpora.why_absent(cell.dataset)
-        cell = cell._replace(protocol=cell.protocol.knowing(corpus)) if corpus else cell
+        cell, corpus, obstacle = open_cell(cell, self.corpora, self.simulated)
         if corpus and any(side in self.simulated for side in component_datasets(cell.dataset)):
             self.forecasts.add(corpus)
-        return cell, corpus, {"state": state, "reason": reason} if reason else {}
+        return cell, corpus, obstacle
 
     def count_evaluations(self, cell: CellSpec, corpus: Corpus | None, obstacle: object) -> int:
         if corpus and not obstacle:

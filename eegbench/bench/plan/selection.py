@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from eegbench.bench.config.benchmarks import Benchmark, Condition, Table, built_in, find_benchmark
 from eegbench.bench.config.profiles import CPU, PAPER, SMOKE, Profile, find_profile
-from eegbench.bench.config.validation import methods_of, protocol_of, read_and_check
+from eegbench.bench.config.validation import card_of, methods_of, protocol_of, read_and_check
 from eegbench.bench.exits import ExitError, exits_as_errors
 from eegbench.bench.request import ASK_FOR_LESS, MOST_CELLS, Request, names_a_split, require_at_most
 from eegbench.datasets.base import Dataset, excluding
@@ -16,15 +16,17 @@ from eegbench.datasets.local.folder import FolderOptions
 from eegbench.datasets.registry import DATASETS, EXCERPTS, find_dataset, names_in
 from eegbench.datasets.synthetic import Synthetic
 from eegbench.errors import InputError, require_known
+from eegbench.methods.card import Card
 from eegbench.methods.custom.model import UserModel, names_a_file
 from eegbench.methods.custom.settings import UserNetworkCard
-from eegbench.methods.registry import all_cards
+from eegbench.methods.registry import all_cards, card_with_target
 from eegbench.protocols.base import Protocol
 from eegbench.protocols.registry import added_protocols, find_protocol
 from eegbench.protocols.split_table import SplitTable, read_split
 from eegbench.protocols.user_split import OWN_SPLITS
 
 AS_ASKED = "as asked"
+BENCHMARKS = {"identification": "ladder", "imagery": "imagery"}
 
 
 class DatasetChooser:
@@ -151,6 +153,9 @@ class Selection:
             self._chosen[key] = found
         return self._chosen[key]
 
+    def card(self, method: str) -> type[Card]:
+        return self.models[method].card if method in self.models else card_of(method)
+
     def real_datasets(self) -> set[Dataset]:
         found = (dataset for entry in self.entries for dataset in self.datasets_of(entry, CPU))
         return {dataset for dataset in found if not dataset.is_synthetic}
@@ -178,6 +183,8 @@ class Selection:
         """Return a method's name. A user's own model is entered in `models` under it."""
         if isinstance(method, str) and not names_a_file(method):
             return method
+        if card := card_with_target(method):
+            return card.name
         model = method if isinstance(method, UserModel) else UserModel.of(method)
         if model.name in all_cards() or "/" in model.name or not model.name.strip():
             raise InputError(f"'{model.name}' is empty, taken, or has a slash. Rename the model.")

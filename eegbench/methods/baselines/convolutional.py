@@ -5,9 +5,10 @@ from math import ceil
 import torch
 from torch import Tensor, nn
 
+from eegbench.datamodules.scaling import z_score
 from eegbench.methods.baselines.graph_mahalanobis import phase_locking
 from eegbench.methods.baselines.settings import PlvGcnnCard, RawCnnCard
-from eegbench.methods.classifier import Classifier, configured_by, z_score
+from eegbench.methods.classifier import Classifier, configured_by
 from eegbench.methods.layers import Dropout, Network
 
 

@@ -12,9 +12,10 @@ from torch.nn import functional
 
 from eegbench.datamodules.batches import Batch, gathered
 from eegbench.datamodules.samplers import Batches
+from eegbench.datamodules.scaling import FLAT_MICROVOLTS
 from eegbench.datamodules.shuffling import shuffled
 from eegbench.datamodules.windows import Windows
-from eegbench.methods.classifier import FLAT_MICROVOLTS, Classifier, Stage, configured_by
+from eegbench.methods.classifier import Classifier, Stage, configured_by
 from eegbench.methods.clt.network import CltNetwork
 from eegbench.methods.clt.settings import CltCard
 from eegbench.methods.diagnostics import MOST_WINDOWS, Seen, rounded

@@ -28,8 +28,9 @@ from eegbench.keys.user_files import (
     source_of,
 )
 from eegbench.methods.base import Context, Method
+from eegbench.methods.card import NetworkCard
 from eegbench.methods.custom import settings as cards
-from eegbench.methods.registry import instantiate, make_method
+from eegbench.methods.registry import card_with_target, instantiate, make_method
 
 # What a constructor may call each thing that it is given.
 ARGUMENTS = {
@@ -171,6 +172,9 @@ class UserModel:
             with self.running():
                 made = self.make(EXAMPLE)
         kind = made if isinstance(made, type) else type(made)
+        for paper in filter(None, map(card_with_target, kind.__mro__)):
+            if issubclass(paper, NetworkCard):
+                return cards.card_of_subclass(paper)
         for module, base, card in BASES:
             if issubclass(kind, getattr(sys.modules.get(module), base, ())):
                 return card
@@ -181,7 +185,7 @@ class UserModel:
     @cached_property
     def defaults(self) -> dict[str, Any]:
         """The arguments that a user may set or search. One that has no default has `Ellipsis`."""
-        if self.card in (cards.UserMethodCard, cards.UserClassifierCard):
+        if self.card.target == cards.UserMethodCard.target:
             return {}
         try:
             given = self.given

@@ -13,12 +13,13 @@ from torch import Tensor, nn
 
 from eegbench.datamodules.batches import Batch, Pair
 from eegbench.datamodules.datamodule import EegDataModule
+from eegbench.datamodules.scaling import WINDOWS_FOR_STATISTICS, Scaler
 from eegbench.datamodules.shuffling import shuffled
 from eegbench.datamodules.windows import Windows
 from eegbench.errors import InputError
 from eegbench.methods.base import Context, Method
 from eegbench.methods.baselines.linear import LinearProbe
-from eegbench.methods.classifier import FLAT_MICROVOLTS, Classifier, z_score
+from eegbench.methods.classifier import Classifier
 from eegbench.methods.custom.settings import UserLightningCard
 from eegbench.methods.layers import features_and_logits
 from eegbench.methods.network_method import NetworkMethod
@@ -28,7 +29,6 @@ from eegbench.training.trainer import arrays_of, lightning_of
 
 LARGEST_SHORTFALL = 0.25
 REMEDY = "Save that model's state_dict(). Only a head that the embedding does not use may differ."
-WINDOWS_FOR_STATISTICS = 2048
 TRIAL_BATCH = 3
 UNTRAINED_HEAD = "has_untrained_head"
 
@@ -100,18 +100,13 @@ class _Wrapper(Classifier):
         return self.settings.model.make(self.context, self.settings.arguments)
 
     def prepare(self, train: Windows) -> None:
-        if self.settings.scaling == "training":
-            sample = torch.from_numpy(train.at_most(WINDOWS_FOR_STATISTICS).array())
-            self.mean = sample.mean(dim=(0, 2))[:, None]
-            spread = sample.std(dim=(0, 2))[:, None]
-            self.spread = torch.where(spread > FLAT_MICROVOLTS, spread, torch.inf)
+        _, self.mean, self.spread = Scaler.fitted(self.settings.scaling, train)
 
     def inputs(self, signal: Tensor) -> Tensor:
-        is_by_window = self.settings.scaling == "window"
-        return z_score(signal) if is_by_window else (signal - self.mean) / self.spread
+        return Scaler(self.settings.scaling, self.mean, self.spread).scaled(signal)
 
     def as_pair(self, batch: Batch) -> Pair:
-        return Pair(self.inputs(batch.signal), batch.label)
+        return Scaler(self.settings.scaling, self.mean, self.spread).as_pair(batch)
 
     def forward(self, signal: Tensor) -> Tensor:
         if self.added_head is not None:

@@ -1,12 +1,14 @@
 """The settings of a user's own models. These cards are found by a model's kind, not by name."""
 
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any, Literal, Self
+from functools import cache
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, PositiveFloat, PrivateAttr
 
 from eegbench.methods.card import Card, NetworkCard
 from eegbench.methods.pretrained.settings import TransferCard
+from eegbench.preprocessing.settings import Recipe
 
 
 class UserCard(Card):
@@ -95,3 +97,34 @@ class UserClassifierCard(UserNetworkCard):
     unused = ("scaling", "cpu_kernels", "weights", "transfer", "inverse_penalty")
 
     scaling: None = None
+
+
+class NoMethodCard(Recipe, UserCard, NetworkCard):
+    """For `EegDataModule.open` without a method. It does nothing to the signal unasked."""
+
+    name = "own-trainer"
+    title = "Data for a user's own Trainer"
+    target = UserMethodCard.target
+
+    __hash__ = UserCard.__hash__
+
+
+class SubclassCard(UserCard):
+    """The base of what `card_of_subclass` makes."""
+
+    paper: ClassVar[type[NetworkCard]]
+
+    def __reduce__(self) -> tuple[Any, ...]:  # pickle cannot find its class by name
+        return _blank, (self.paper,), self.__getstate__()
+
+
+@cache
+def card_of_subclass(paper: type[NetworkCard]) -> type[SubclassCard]:
+    """Return the card of a user's subclass of a network: the `paper`'s, holding their model."""
+    names = {"name": f"own-{paper.name}", "target": UserMethodCard.target, "paper": paper}
+    names |= {"__module__": __name__, "__hash__": UserCard.__hash__}
+    return type(f"Own{paper.__name__}", (paper, SubclassCard), names)
+
+
+def _blank(paper: type[NetworkCard]) -> SubclassCard:
+    return object.__new__(card_of_subclass(paper))

@@ -9,10 +9,11 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from eegbench.datamodules.batches import Batch
+from eegbench.datamodules.scaling import FLAT_MICROVOLTS
 from eegbench.datamodules.shuffling import all_outputs
 from eegbench.datamodules.windows import Windows
 from eegbench.errors import InputError
-from eegbench.methods.classifier import FLAT_MICROVOLTS, Classifier, Stage, configured_by
+from eegbench.methods.classifier import Classifier, Stage, configured_by
 from eegbench.methods.diagnostics import MOST_WINDOWS, Seen, laid_out
 from eegbench.methods.gc_vase import settings as cards
 from eegbench.methods.gc_vase.network import (

@@ -12,13 +12,14 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from eegbench.datamodules.scaling import FLAT_MICROVOLTS, z_score
 from eegbench.datamodules.windows import Windows
 from eegbench.errors import InputError
 from eegbench.io.files import digest
 from eegbench.methods.base import Context, Method
 from eegbench.methods.baselines.linear import LinearProbe
 from eegbench.methods.braindecode_models import models
-from eegbench.methods.classifier import FLAT_MICROVOLTS, Classifier, z_score
+from eegbench.methods.classifier import Classifier
 from eegbench.methods.pretrained.settings import bipolar_rows
 from eegbench.methods.pretrained.weights import Tensors, misfit, read_tensors, without
 

@@ -38,11 +38,14 @@ class Standardised(Method):
 class Linear(Standardised):
     """By default a logistic regression, with the setting `inverse_penalty`."""
 
-    def fit(self, train: Windows, validation: Windows) -> None:
+    def make_classifier(self) -> Any:
+        """Return a linear classifier of scikit-learn."""
         from sklearn.linear_model import LogisticRegression  # band-power does without it
 
-        classifier = LogisticRegression(C=self.settings.inverse_penalty, max_iter=MOST_ITERATIONS)
-        classifier.fit(self.fit_scaler(train), train.labels)
+        return LogisticRegression(C=self.settings.inverse_penalty, max_iter=MOST_ITERATIONS)
+
+    def fit(self, train: Windows, validation: Windows) -> None:
+        classifier = self.make_classifier().fit(self.fit_scaler(train), train.labels)
         weights, bias = classifier.coef_, classifier.intercept_
         if len(weights) == 1:  # for two classes, scikit-learn keeps only the difference
             weights, bias = np.vstack([-weights, weights]) / 2, np.append(-bias, bias) / 2
@@ -53,6 +56,25 @@ class Linear(Standardised):
 
     def facts(self) -> dict[str, Any]:
         return {"parameters": self.fitted["weights"].size + self.fitted["bias"].size}
+
+
+class Discriminant(Linear):
+    """Linear discriminant analysis, with the setting `shrinkage`."""
+
+    def make_classifier(self) -> Any:
+        from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+
+        shrinkage = self.settings.shrinkage
+        return LinearDiscriminantAnalysis("lsqr", "auto" if shrinkage is None else shrinkage)
+
+
+class WaveformLda(Discriminant):
+    """Slow potentials, such as a glance's, whose sign no power or covariance shows."""
+
+    def features(self, windows: Windows) -> np.ndarray:
+        step = max(1, round(self.context.sfreq / self.settings.bins_per_second))
+        firsts = np.arange(0, windows.n_times, step)
+        return windows.map(lambda x: np.add.reduceat(x, firsts, axis=-1).reshape(len(x), -1))
 
 
 class LinearProbe(Linear):

@@ -151,3 +151,46 @@ class TangentSpaceCard(Card):
     reference_windows: int = Field(
         1000, ge=1, description="at most this many, evenly spaced, give the Riemannian mean"
     )
+
+
+class CspLdaCard(Card):
+    name = "csp-lda"
+    title = "Common spatial patterns, from MNE, and LDA"
+    reference = "Ramoser, Müller-Gerking, Pfurtscheller 2000, IEEE Trans. Rehabil. Eng. 8(4):441"
+    target = "eegbench.methods.baselines.csp:CspLda"
+    is_random = False
+    ladders = ("imagery",)
+    search_space = {"filters": [2, 4, 6, 8, 12]}
+
+    highpass: PositiveFloat | None = 8.0
+    lowpass: PositiveFloat | None = 30.0
+    filters: PositiveInt = Field(6, description="in each band; at most as many as channels")
+    shrinkage: float | None = Field(0.0, ge=0, le=1, description="none is Ledoit and Wolf's")
+
+
+class FbcspCard(CspLdaCard):
+    name = "fbcsp"
+    title = "Common spatial patterns in several bands, chosen by mutual information, and LDA"
+    reference = "After Ang, Chin, Zhang, Guan 2008, IJCNN:2390"
+    target = "eegbench.methods.baselines.csp:Fbcsp"
+    search_space = {"filters": [2, 4, 6], "kept_filters": [4, 8, 16]}
+
+    band_edges: BandEdges = Field((8, 12, 16, 20, 24, 30), min_length=2)
+    filters: PositiveInt = Field(4, description="in each band; at most as many as channels")
+    kept_filters: PositiveInt = Field(8, description="of all bands")
+    shrinkage: float | None = Field(None, ge=0, le=1, description="none is Ledoit and Wolf's")
+
+
+class WaveformLdaCard(Card):
+    name = "waveform-lda"
+    title = "Each channel's slow time course, and shrinkage LDA: what a glance gives away"
+    reference = "After Blankertz, Lemm, Treder, Haufe, Müller 2011, NeuroImage 56(2):814"
+    target = "eegbench.methods.baselines.linear:WaveformLda"
+    is_random = False
+    ladders = ()
+    search_space = {"shrinkage": (1e-3, 1.0)}
+
+    highpass: PositiveFloat | None = 1.0
+    lowpass: PositiveFloat | None = 4.0
+    bins_per_second: PositiveFloat = Field(8.0, description="the samples of a bin are summed")
+    shrinkage: float | None = Field(None, ge=0, le=1, description="none is Ledoit and Wolf's")

@@ -79,6 +79,8 @@ def shuffled(split: Split, random: np.random.Generator) -> Split:
 
     if others := split.threshold:
         split = replace(split, threshold=replace(others, enrol=mixed(others.gallery)))
+    if split.calibration:
+        split = replace(split, calibration=mixed(split.calibration))
     enrol = None if split.enrol is None else mixed(split.enrol)
     return replace(split, train=mixed(split.train), validation=mixed(split.validation), enrol=enrol)
 

@@ -13,6 +13,7 @@ from eegbench.errors import InputError, UnsupportedError
 from eegbench.groups import grouped
 from eegbench.io.console import say
 from eegbench.protocols import controls
+from eegbench.protocols.alignment import aligned_on_calibration
 from eegbench.protocols.base import Protocol, require_people
 from eegbench.protocols.split import EPSILON_SECONDS, Spans, Split
 from eegbench.protocols.windowing import (
@@ -230,7 +231,18 @@ class Imagery(Protocol):
         """
         wanted = self.cues, self.states, self._offset, self.window
         trials = memoized(_all_trials, recordings, *wanted).of_recordings(list(indices))
-        return replace(trials, is_aligned=True) if self.align else trials
+        return replace(trials, is_aligned=True) if self.align is True else trials
+
+    @property
+    def aligns_on_calibration(self) -> bool:
+        """Whether test trials are aligned on other trials than themselves."""
+        return self.align == "calibration"
+
+    def splits(self, recordings: Recordings, seed: int | np.random.Generator) -> list[Split]:
+        folds = super().splits(recordings, seed)
+        if self.aligns_on_calibration:
+            return [aligned_on_calibration(recordings, fold) for fold in folds]
+        return folds
 
     def fold(
         self, recordings: Recordings, train: Spans, test: Spans, random: np.random.Generator
@@ -401,9 +413,6 @@ class NewPerson(Imagery):
 
     folds: int | None = Field(5, ge=2, description="of people; none leaves one out")
 
-    def n_calibration_trials(self) -> int:
-        return 0
-
     def divide(
         self, recordings: Recordings, usable: list[int], random: np.random.Generator
     ) -> list[Split]:
@@ -413,12 +422,9 @@ class NewPerson(Imagery):
         owners = np.array([number_of.setdefault(name, len(number_of)) for name in names])
         people = list(number_of.values())
         require_people(len(people), 2, "trials")
-        is_calibration = np.zeros(len(trials), dtype=bool)
-        for person in people:
-            is_calibration[np.flatnonzero(owners == person)[: self.n_calibration_trials()]] = True
         folds = []
         for tested in self._test_groups(people, random):
-            is_test = np.isin(owners, tested) & ~is_calibration
+            is_test = np.isin(owners, tested)
             folds += self.fold(recordings, trials[~is_test], trials[is_test], random)
         require_people(len(folds), 1, "trials of every class to test on")
         return folds

@@ -256,6 +256,8 @@ class _Planner:
         fitted_on = digest(trained, digest_of(split.validation))
         scored_on = digest(digest_of(split.test), enrolled if has_gallery else None, *long_probes)
         n_embedded = n_test + (len(split.gallery) if has_gallery else 0)
+        if split.calibration is not None:
+            scored_on = digest(scored_on, digest_of(split.calibration))
         if others := split.threshold:
             scored_on = digest(scored_on, digest_of(others.gallery), digest_of(others.test))
             n_embedded += len(others.gallery) + len(others.test)

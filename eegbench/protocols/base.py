@@ -32,8 +32,6 @@ class Protocol(Settings, ABC):
     summary: ClassVar[str]
     budgets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
     """By profile, the settings that differ from the defaults."""
-    network_budgets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
-    """More of them, for methods that train a network."""
     takes_pair: ClassVar[bool] = False
     """Whether it needs two data sets, as `trained>tested`."""
 

@@ -41,7 +41,7 @@ from eegbench.protocols.ladder import halving_notes
 from eegbench.protocols.split import Spans, Split
 from eegbench.protocols.tuning_split import Inner
 from eegbench.protocols.windowing import count_states, cut_windows
-from eegbench.results.records import CellRecord, Layout, Place
+from eegbench.results.records import CellRecord, Layout, Place, most_per_person
 from eegbench.results.staleness import current_code, protocol_code
 from eegbench.scoring.artifacts import cell_flags
 from eegbench.scoring.job import Candidate, Evaluation, Job, Search, Sizes, context_in, context_of
@@ -377,6 +377,7 @@ def _describe(cell: CellSpec, corpus: Corpus | None, profile: str) -> dict[str, 
             dataset_credit=". ".join(filter(None, [dataset.credit, dataset.licence])),
         ),
         "recordings": corpus.key if corpus else "",
+        "per_person": most_per_person(corpus.recordings) if corpus and corpus.is_partial else {},
         "excluded": corpus.excluded if corpus else [],
         "inputs": digest(corpus and corpus.key, method_settings, protocol_settings, *code, *space),
         "contents": contents,

@@ -7,7 +7,7 @@ INSTALL := $(BIN)/uv pip install --python .venv --cache-dir .venv/uv-cache
 INSTALLED := .venv/.installed
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses=2 --dist=loadfile
 
-.PHONY: encoder bench test test-all test-gpu test-slurm rehearsal perf lint lock
+.PHONY: docs findings encoder bench test test-all test-gpu test-slurm rehearsal perf lint lock
 
 # The report is written even if a job failed (exit code 1), and that code is kept.
 bench: $(INSTALLED)
@@ -31,12 +31,20 @@ test-gpu: $(INSTALLED)
 test-slurm: $(INSTALLED)
 	$(BIN)/pytest -m slurm
 
-# The paper profile against a mirror on which everything goes wrong; see docs/datasets.md.
+# The paper profile against a mirror on which everything goes wrong; see CONTRIBUTING.md.
 rehearsal: $(INSTALLED)
 	$(BIN)/pytest -m rehearsal
 
 perf: $(INSTALLED)
 	$(BIN)/python -m perf $(PARTS)
+
+docs: $(INSTALLED)
+	$(BIN)/mkdocs build
+
+# What is generated from the committed results.
+findings: $(INSTALLED)
+	$(BIN)/eegbench report leaderboard
+	$(BIN)/eegbench verdicts leaderboard --write README.md
 
 # Build signet's pretrained encoders again; see docs/signet-pretrained.md.
 encoder: $(INSTALLED)

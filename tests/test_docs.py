@@ -1,5 +1,6 @@
 """The examples in the manual work, and its links lead somewhere."""
 
+import json
 import os
 import re
 import shlex
@@ -11,11 +12,13 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+import typer
 import yaml
 
 import eegbench.datasets
 import eegbench.methods
 import eegbench.protocols
+from eegbench.cli import app
 from eegbench.methods.registry import all_cards
 from eegbench.protocols.audit import FLAGS
 
@@ -157,6 +160,23 @@ def test_the_methods_page_names_every_method():
     page = (ROOT / "docs" / "methods.md").read_text(encoding="utf-8")
     ours = [name for name, card in all_cards().items() if card.__module__.startswith("eegbench.")]
     assert [name for name in ours if f"`{name}`" not in page] == []
+
+
+@pytest.mark.slow
+def test_the_site_has_the_references_the_leaderboard_and_a_search(tmp_path):
+    build = [sys.executable, "-m", "mkdocs", "build", "--site-dir", tmp_path]
+    subprocess.run(build, cwd=ROOT, check=True)  # it is strict, so a broken link fails
+    index = json.loads((tmp_path / "search" / "search_index.json").read_text(encoding="utf-8"))
+    text_at = {entry["location"]: entry["text"] for entry in index["docs"]}
+    for name, command in typer.main.get_command(app).commands.items():
+        options = {word for each in command.params for word in each.opts if word.startswith("--")}
+        assert options <= set(
+            re.findall(r"--[\w-]+", text_at[f"docs/commands.html#eegbench-{name}"])
+        )
+    assert "keep_weights" in text_at["docs/reference.html#eegbench.api.evaluate"]
+    assert "temporal_layers" in text_at["docs/reference.html#eegbench.methods.etst.module.Etst"]
+    for name in ("leaderboard/index.html", "benchmarks/etst.yaml"):
+        assert (tmp_path / name).read_bytes() == (ROOT / name).read_bytes()
 
 
 def test_the_citation_describes_this_package():

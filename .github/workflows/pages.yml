@@ -1,11 +1,10 @@
-# Publishes the committed page, which CI holds equal to what the committed results generate.
+# Publishes the manual, and in its folder leaderboard/ the committed page.
 # In the repository's settings, the source of Pages must be "GitHub Actions".
 name: Pages
 
 on:
   push:
     branches: [main]
-    paths: ["leaderboard/**"]
   workflow_dispatch:
 
 permissions:
@@ -24,8 +23,9 @@ jobs:
       url: ${{ steps.deployment.outputs.page_url }}
     steps:
       - uses: actions/checkout@v4
+      - run: make docs
       - uses: actions/upload-pages-artifact@v3
         with:
-          path: leaderboard
+          path: site
       - id: deployment
         uses: actions/deploy-pages@v4

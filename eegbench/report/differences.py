@@ -16,6 +16,7 @@ from eegbench.report.grouping import (
     columns_of,
     headline_metrics,
     is_lower_better,
+    panel_order,
     panels,
     table_order,
 )
@@ -87,7 +88,7 @@ def differences(cells: Sequence[Cell], first: str, second: str) -> list[dict[str
     require_known("method with results", [first, second], known)
     if first == second:
         raise InputError(f"A and B are both {first}. Name two methods.")
-    in_order = sorted(panels(cells), key=table_order)
+    in_order = sorted(panels(cells), key=lambda panel: (table_order(panel), panel_order(panel)))
     columns = [column for panel in in_order for column in comparable(columns_of(panel))]
     found = (test for column in columns for test in paired_tests(column, first, second))
     tests = [alike[0] for alike in grouped(found, lambda test: test.results).values()]

@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 
+from eegbench.bench.config.profiles import PAPER
 from eegbench.groups import grouped
 from eegbench.io.files import digest
 from eegbench.metrics.verification import RATES
@@ -164,6 +165,15 @@ def benchmark_order(cell: Cell) -> tuple[object, ...]:
 
 def table_order(cells: Sequence[Cell]) -> tuple[object, ...]:
     return *benchmark_order(cells[0]), cells[0].record.layout.order[0]
+
+
+def panel_order(cells: Sequence[Cell]) -> tuple[int, ...]:
+    """Put real and fresh results first, then those of most people, then the paper's budget."""
+    scored = [cell for cell in cells if cell.values]
+    real = [cell for cell in scored if "synthetic" not in cell.flags]
+    n_people = max((len(cell.people) for cell in scored), default=0)
+    is_reduced = any(cell.place.profile != PAPER.name for cell in scored)
+    return not real, all(cell.is_stale for cell in real), -n_people, is_reduced
 
 
 def is_ladder(cell: Cell) -> bool:

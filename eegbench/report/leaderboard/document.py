@@ -149,7 +149,7 @@ class Document:
         for dataset, expected in in_paper.items():
             if all(panel.first.place.dataset != dataset for panel in panels):
                 panels.append(Panel([], expected, self.counterparts))
-        panels.sort(key=Panel.weight, reverse=True)
+        panels.sort(key=lambda panel: grouping.panel_order(panel.cells))
         title = wording.joined(": ", wording.table_name(cells[0]), layout.table_title)
         header = ["Source", "Data", "Condition", "Metric", "Value"]
         return Section(

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import yaml
 
-from eegbench.bench.config.profiles import PAPER
 from eegbench.groups import grouped
 from eegbench.io.console import duration
 from eegbench.metrics.error_counts import ACCEPTANCE_RATES
@@ -49,13 +48,6 @@ class Panel:
         has_controls = self.first.place.benchmark == "controls"
         self.findings = list(findings(cells)) if has_controls else []
         self._labels = wording.CONTROLS if has_controls else {}
-
-    def weight(self) -> tuple[int, ...]:
-        """Order a table's panels: real and fresh results, of most people and the paper's budget."""
-        real = [cell for cell in self.scored if "synthetic" not in cell.flags]
-        n_people = max((len(cell.people) for cell in self.scored), default=0)
-        is_fresh = any(not cell.is_stale for cell in real)
-        return bool(real), is_fresh, n_people, n_people and self.first.place.profile == PAPER.name
 
     @cached_property
     def overviews(self) -> dict[str, Grid]:

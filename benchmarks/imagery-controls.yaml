@@ -19,7 +19,7 @@ tables:
     figures: [controls]
     conditions:
       - name: motor
-      - {name: all, settings: {signal: all}}
+      - {name: whole-signal, settings: {signal: all}}
       - {name: eyes, settings: {control: eyes}}
       - {name: slow, settings: {control: slow}}
       - {name: before-cue, settings: {control: before-cue}}

@@ -8,10 +8,11 @@ from pathlib import Path
 from threading import Thread
 
 from eegbench.bench.config.profiles import SMOKE
-from eegbench.bench.plan.people_tables import tables_of_run
+from eegbench.bench.plan.people_tables import BY_PERSON, tables_of_run
 from eegbench.bench.run import Execution, Listener
 from eegbench.io.console import count, say
 from eegbench.report.by_group import groups_table
+from eegbench.report.figures import draw_people
 from eegbench.report.terminal import headlines_table, results_table, status_table
 from eegbench.report.wording import HOW_TO_GET_DATA
 from eegbench.results.cells import pool, read_cells
@@ -65,6 +66,8 @@ class Reporter(Listener):
             print(results_table(cells), flush=True)
         if (by := run.request.by) is not None:
             print(f"\n{groups_table(cells, by, tables_of_run(cells, run.plan))}", flush=True)
+        if by == BY_PERSON:
+            draw_people(cells, self.folder)
         say(f"\n{run.why}")
         if any("synthetic" in record.flags for record in records):
             say(f"The data was SYNTHETIC. {HOW_TO_GET_DATA}")

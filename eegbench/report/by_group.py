@@ -1,9 +1,10 @@
-"""Every metric by a column of the people's table, as rows and as text: `--by`."""
+"""Every metric by person, or by a column of the people's table, as rows and as text: `--by`."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from eegbench.bench.plan.people_tables import BY_PERSON
 from eegbench.datasets.local.labels import natural
 from eegbench.datasets.people import (
     NOT_STATED,
@@ -19,7 +20,13 @@ from eegbench.metrics.comparison import difference_p, group_values
 from eegbench.metrics.intervals import intervals
 from eegbench.metrics.verification import RATES
 from eegbench.report import rows, wording
-from eegbench.report.grouping import column_names, distinct_metrics, panels
+from eegbench.report.grouping import (
+    by_condition,
+    column_names,
+    distinct_metrics,
+    headline_metrics,
+    panels,
+)
 from eegbench.report.tables import Field, Grid, Row
 from eegbench.report.terminal import plain
 from eegbench.results.cells import Cell, unit_of
@@ -37,8 +44,11 @@ def rows_by_group(cells: Sequence[Cell], by: str, tables: Tables) -> Iterator[di
     """Yield a cell's usual rows, as the group `(all)`, and then those of each group."""
     for cell in (cell for cell in cells if cell.values):
         column = spelling_of(by, tables[cell])
-        if column is None:
-            groups, p, note = {}, {}, lacks_column(cell.place.dataset, by, tables[cell])
+        p: dict[str, float] = {}
+        if by == BY_PERSON:
+            groups, note = {person: [person] for person in cell.people}, ""
+        elif column is None:
+            groups, note = {}, lacks_column(cell.place.dataset, by, tables[cell])
         else:
             group_of = groups_of(tables[cell][column], cell.place.people)
             groups = grouped(cell.people, group_of.__getitem__)
@@ -114,6 +124,11 @@ def _reading_order(group: str) -> tuple[Any, ...]:
 
 def groups_table(cells: Sequence[Cell], by: str, tables: Tables) -> str:
     """Write each cell's metrics by groups."""
+    if by == BY_PERSON:
+        scored = panels(cell for cell in cells if cell.values)
+        return "\n\n".join(
+            _people_table(*c) for panel in scored for c in by_condition(panel).items()
+        )
     blocks = [
         f"{wording.title(cell)}. {wording.data(cell)}\n"
         f"{wording.joined(', ', condition, wording.method_label(cell))}, by {by}. "
@@ -124,6 +139,26 @@ def groups_table(cells: Sequence[Cell], by: str, tables: Tables) -> str:
     ]
     key = "In brackets are 95% intervals over people. p tests whether the groups differ."
     return "\n\n".join([*blocks, key])
+
+
+def _people_table(condition: str, column: Sequence[Cell]) -> str:
+    """Write the headline metric with a row for each person, and a column for each method."""
+    first, metric = column[0], headline_metrics(column)[0]
+
+    def field(cell: Cell, person: str) -> str:
+        value = cell.by_person.get(person, {}).get(metric)
+        return "" if value is None else wording.number(value, cell.meaning(metric))
+
+    people = sorted({person for cell in column for person in cell.people}, key=natural)
+    body = [[person, *(field(cell, person) for cell in column)] for person in people]
+    body.append([EVERYBODY, *(wording.value(cell, metric) for cell in column)])
+    flags = wording.joined(" ", *(flag for cell in column for flag in cell.flags))
+    return (
+        f"{wording.title(first)}. {wording.data(first)}\n"
+        f"{wording.joined(', ', condition, wording.metric_title(first, metric))} by person. "
+        f"Flags: {flags or 'none'}.\n"
+        + plain(Grid([BY_PERSON, *map(wording.method_label, column)], body))
+    )
 
 
 def _block(cell: Cell, by: str, tables: Tables) -> str:

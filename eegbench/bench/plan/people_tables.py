@@ -15,13 +15,14 @@ from eegbench.results.cells import Cell
 from eegbench.results.records import CellRecord
 from eegbench.results.store import Store
 
+BY_PERSON = "person"  # needs no table
 REMEDY = f"Name one of its columns, or add that one to a {PARTICIPANTS} in the data set's folder."
 
 
 def require_column(by: str, tables: Iterable[tuple[str, Columns]], remedy: str = REMEDY) -> None:
     """Refuse a column that none of the named data sets has."""
     tables = list(tables)
-    if tables and not any(spelling_of(by, table) for _, table in tables):
+    if by != BY_PERSON and tables and not any(spelling_of(by, table) for _, table in tables):
         lacks = dict.fromkeys(lacks_column(name, by, table) for name, table in tables)
         raise InputError(f"The results cannot be grouped: {'; '.join(lacks)}. {remedy}")
 

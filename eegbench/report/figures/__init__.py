@@ -63,6 +63,16 @@ def draw_figures(cells: Sequence[Cell], folder: Path) -> None:
         path.unlink()
 
 
+def draw_people(cells: Sequence[Cell], folder: Path) -> None:
+    """Draw each table's scores by person, and say where the figures are."""
+    styles = method_styles(cells)
+    for panel in panels(cell for cell in cells if cell.values):
+        path = folder / FOLDER / "by-person" / f"{file_stem(panel)}.svg"
+        with atomic_write(path) as file:
+            file.write(drawn("people", panel, styles, ".svg"))
+        console.say(f"The figure is {path}.")
+
+
 def _as_drawn(cell: Cell, styles: Styles) -> list[object]:
     folds = [(fold.key, fold.origin["time"]) for fold in cell.summaries]
     names = wording.method_label(cell), wording.dataset(cell), styles[wording.stored_label(cell)]

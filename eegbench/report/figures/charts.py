@@ -48,6 +48,7 @@ MM_PER_INCH = 25.4
 TITLE_LETTERS_PER_INCH = 12
 BAR_GROUP = 0.8  # the width of all methods' bars for one condition
 MOST_ON_A_LADDER = 10
+MOST_PEOPLE_NAMED = 110
 EER_TICKS = [0, 0.1, 0.3, 1, 3, 10, 30, 50]
 LINEAR_FROM = 3  # lower error rates need a logarithmic axis
 
@@ -180,6 +181,30 @@ def controls(panel: Sequence[Cell], styles: Styles) -> Figure:
     plots[0].set_yticks(range(len(columns)), [wording.CONTROLS.get(name, name) for name in columns])
     plots[0].set_ylim(len(columns) - 0.5, -0.5)
     return _with_legend(figure, 3)
+
+
+def people(panel: Sequence[Cell], styles: Styles) -> Figure:
+    """Draw each person's score under each condition. People go from the lowest mean upward."""
+    metric, panel = _one_metric(panel)
+    columns = by_condition(panel)
+    scores = {c: {p: of[metric] for p, of in c.by_person.items() if metric in of} for c in panel}
+    everybody = sorted({person for cell in panel for person in scores[cell]})
+    everybody.sort(key=lambda p: np.mean([of[p] for of in scores.values() if p in of]))
+    figure = Figure(figsize=(np.clip(len(everybody) / 10, 6.5, 11), 1 + 2 * len(columns)))
+    plots = figure.subplots(len(columns), sharex=True, sharey=True, squeeze=False)[:, 0]
+    for axes, (name, cells) in zip(plots, columns.items(), strict=True):
+        for cell in cells:
+            values = [scores[cell].get(person, np.nan) for person in everybody]
+            style = _line_style(cell, styles, linestyle="", markersize=4, alpha=0.8)
+            axes.plot(values, label=wording.method_label(cell), **style)
+        if (level := cells[0].chance(metric)) is not None:
+            axes.axhline(level, color="0.4", linestyle=":", label="chance")
+        axes.set(title=name, ylabel=wording.title_with_unit(cells[0], metric))
+        axes.grid(color="0.92")
+    named = everybody if len(everybody) <= MOST_PEOPLE_NAMED else []
+    plots[-1].set_xticks(range(len(named)), named, rotation=90, fontsize=6)
+    plots[-1].set(xlim=(-1, len(everybody)), xlabel="People, by their mean")
+    return _with_legend(figure, 5)
 
 
 def _bar_figure(panel: Sequence[Cell]) -> tuple[Figure, Axes]:
@@ -339,7 +364,9 @@ def _value_axis(axes: Axes, panel: Sequence[Cell], metric: str) -> None:
 
 def _with_legend(figure: Figure, n_columns: int, title: str | None = None) -> Figure:
     """Add a legend beneath. Take fewer columns, and then break the names, until it fits."""
-    handles, labels = figure.axes[0].get_legend_handles_labels()
+    drawn = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in figure.axes)
+    handle_of = {label: handle for pairs in drawn for handle, label in pairs}
+    handles, labels = list(handle_of.values()), list(handle_of)
     letters = max(map(len, labels), default=0)
     while handles:
         broken = [fill(label, letters) for label in labels]
@@ -365,5 +392,6 @@ KINDS = {
     "window-length": window_length,
     "sweep": sweep,
     "controls": controls,
+    "people": people,
     "curves": cmc_and_det,
 }

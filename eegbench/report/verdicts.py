@@ -48,17 +48,18 @@ class Comparison(NamedTuple):
     def text(self, metric: str, beside: Cell) -> str:
         """Say how the tests went, and where, if that is not where `beside` was measured."""
         n_ahead = sum(lead > 0 for _, lead, _ in self.tests)
-        n_clear = sum(is_clear for _, _, is_clear in self.tests) - self.n_clearly_behind
-        share = f"{n_ahead} of {count(len(self.tests), self.kind)}"
-        remarks = [f"{n_clear or 'none'} clearly"] if n_ahead else []
+        n_clear = sum(is_clear and lead > 0 for _, lead, is_clear in self.tests)
         if self.kind == PLAIN:
-            verb = "clearly beats" if n_clear else "cannot be told from"
-            text = f"it {'clearly loses to' if self.n_clearly_behind else verb} {PLAIN}"
-            remarks = [wording.value(self.tests[0][0], metric)]
+            ((rival, lead, is_clear),) = self.tests
+            side = "above" if lead > 0 else "below" if lead else "the same as"
+            text = f"it scores {'clearly ' if is_clear else ''}{side} {PLAIN}"
+            remarks = [wording.value(rival, metric), "not clearly" if lead and not is_clear else ""]
         else:
-            text = f"it scores above {share}"
+            start = "it scores above" if self.kind == "baseline" else "the paper's order recurs in"
+            text = f"{start} {n_ahead} of {count(len(self.tests), self.kind)}"
+            remarks = [f"{n_clear or 'none'} clearly" if n_ahead else ""]
             if self.n_clearly_behind:
-                remarks.append(f"clearly below {self.n_clearly_behind}")
+                remarks.append(f"{self.n_clearly_behind} clearly the other way")
             if n_lacking := self.n_rivals - len(self.tests):
                 remarks.append(f"{n_lacking} more not compared")
         if self.is_on_strict_split:
@@ -67,7 +68,7 @@ class Comparison(NamedTuple):
             remarks.append(wording.n_people(len(self.cell.people)))
         if _budget(self.cell) != _budget(beside):
             remarks.append(f"with {_budget(self.cell)}")
-        return wording.bracketed(text, ", ".join(remarks))
+        return wording.bracketed(text, wording.joined(", ", *remarks))
 
 
 class Claim:
@@ -107,7 +108,7 @@ class Claim:
         if not _has_most_people(cell):
             return UNDECIDED, "too few people"
         if not _has_budget(cell):
-            return UNDECIDED, "not the paper's budget and settings"
+            return UNDECIDED, "not the paper's settings"
         is_reached = cell.values[self.metric] >= needed
         if "partial-data" in cell.flags:
             return IN_PART if is_reached else UNDECIDED, "only a part of the data"
@@ -145,7 +146,7 @@ class Claim:
         who = wording.bracketed(wording.tested([cell]), wording.joined("; ", *data))
         text += f", on {who}, with {_budget(cell)}"
         if TEST_PROMPTED in caveats(cell):
-            text += " (some were chosen after test scores had been seen)"
+            text += " (and a choice made after test scores had been seen)"
         if self.words["strict"] and strict is None:
             text += "; the strict split was not run"
         return text
@@ -154,26 +155,27 @@ class Claim:
     def comparisons(self) -> dict[str, Comparison]:
         """For each kind of rival, the tests that decide, or else those of the most rivals."""
         found = {}
-        for kind, rivals in self._rivals().items():
+        for kind, rivals in self.rivals.items():
             of_results = [self._compare(kind, cell, rivals) for cell in self.results]
             if tested := [comparison for comparison in of_results if comparison.tests]:
                 found[kind] = max(tested, key=lambda c: (_is_decisive(c.cell), len(c.tests)))
         return found
 
-    def _rivals(self) -> dict[str, set[tuple[str, str]]]:
-        """Name by method and condition those whom the paper prints below its own method."""
+    @cached_property
+    def rivals(self) -> dict[str, set[tuple[str, str]]]:
+        """Name each kind by method and condition. An ablation is a variant printed lower."""
         place = self.printed.place
         plain = PLAIN, self.words["plain_condition"] or place.condition
-        rivals: dict[str, set[tuple[str, str]]] = {"baseline": set(), PLAIN: {plain}}
+        rivals: dict[str, set[tuple[str, str]]] = {PLAIN: {plain}}
         for cell in published.published_cells():
             other, value = cell.place, _printed_value(cell, self.metric)
             is_here = (other.benchmark, other.dataset) == (place.benchmark, place.dataset)
             if not (is_here and value and other.condition == place.condition):
                 continue
-            if wording.family(cell) != wording.family(self.printed):
-                rivals["baseline"].add((other.method, other.condition))
-            elif float(value) < float(self.value):
-                rivals.setdefault("ablation", set()).add((other.method, other.condition))
+            is_variant = wording.family(cell) == wording.family(self.printed)
+            if not is_variant or float(value) < float(self.value):
+                kind = "ablation" if is_variant else "baseline"
+                rivals.setdefault(kind, set()).add((other.method, other.condition))
         return rivals
 
     def _compare(self, kind: str, cell: Cell, rivals: set[tuple[str, str]]) -> Comparison:
@@ -201,8 +203,9 @@ class Claim:
     def is_contradicted(self) -> bool:
         """Whether a baseline or an ablation is clearly better, on the paper's data and budget."""
         return any(
-            found.n_clearly_behind and kind != PLAIN and _is_decisive(found.cell)
+            found.n_clearly_behind and _is_decisive(found.cell)
             for kind, found in self.comparisons.items()
+            if kind != PLAIN and not found.is_on_strict_split
         )
 
     def sentence(self) -> str:
@@ -251,7 +254,13 @@ class Verdict:
         headline, *others = self.claims
         text = wording.bracketed("", self.reason)
         text += f": {wording.joined('; ', headline.finding(), *self._comparisons())}."
-        if lacking := [claim.name for claim in others if not claim.results]:
+        names = [claim.name for claim in others if not claim.results]
+        lacking = [f"its claim{'s' if names[1:] else ''} {wording.listed(names)}"] if names else []
+        kinds = {kind for claim in self.claims for kind in claim.rivals} - {PLAIN}
+        kinds -= {kind for claim in self.claims for kind in claim.comparisons}
+        if kinds and headline.results:
+            lacking.append(f"its {wording.listed(f'{kind}s' for kind in sorted(kinds))}")
+        if lacking:
             text += f" Not tested: {'; '.join(lacking)}."
         if not all(claim.is_fully_run for claim in self.claims):
             aim = "To decide it" if self.outcome == UNDECIDED else "For the rest"
@@ -364,5 +373,5 @@ def _budget(cell: Cell) -> str:
     if not _is_plain(cell):
         return "changed settings"
     if cell.place.profile == PAPER.name:
-        return "the paper's budget and settings"
-    return "a reduced budget" + (" and our settings" if CHANGED in caveats(cell) else "")
+        return "the paper's settings"
+    return f"our {'settings' if CHANGED in caveats(cell) else 'budget'} for a CPU"

@@ -261,4 +261,4 @@ def heading(cells: Sequence[Cell]) -> str:
 def _data(cell: Cell, who: str) -> str:
     if "partial-data" in cell.flags and " of its " not in who:
         who += ", a part of the data set"
-    return f"{source(cell)}: {bracketed(who, lacking(cell, False))}, {budget(cell)}"
+    return f"{source(cell)}: {bracketed(who, lacking(cell, is_of_condition=False))}, {budget(cell)}"

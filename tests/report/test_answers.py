@@ -143,6 +143,14 @@ def test_fresh_results_answer_before_stale_ones_which_say_so(ranked, monkeypatch
     assert another_day(old).verdict().startswith("A tie")
 
 
+def test_of_several_studies_of_one_data_set_the_largest_answers(ranked, tmp_path):
+    fill(tmp_path, protocols=["other-day"], people=3, profile="paper", seeds=[0])
+    few = read_cells(tmp_path)
+    assert another_day([*few, moved(few[0], method="third"), *ranked]).podium == list(ranked)
+    whole = [moved(cell, ["whole-signal"]) for cell in ranked]
+    assert Document(whole).answers == []
+
+
 def test_every_published_number_is_shown_whether_or_not_it_was_run(ranked):
     shown = {
         (place.benchmark, place.table, place.method, place.dataset, place.condition, metric)

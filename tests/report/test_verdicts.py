@@ -79,9 +79,9 @@ def said(*cells, paper="etst"):
         (80, {"people": 99}, "is not decided (only a part of the data)"),
         (99, {"people": 98}, "is not decided (too few people)"),
         (80, {"people": 7}, "is not decided (too few people)"),
-        (80, {"profile": "cpu"}, "is not decided (not the paper's budget"),
-        (99, {"profile": "cpu"}, "is not decided (not the paper's budget"),
-        (80, {"overrides": {"steps": 5}}, "is not decided (not the paper's budget"),
+        (80, {"profile": "cpu"}, "is not decided (not the paper's settings)"),
+        (99, {"profile": "cpu"}, "is not decided (not the paper's settings)"),
+        (80, {"overrides": {"steps": 5}}, "is not decided (not the paper's settings)"),
         (80, {"record": {"options": {"channels": "C3"}}}, "is not decided (not the paper's"),
     ],
 )
@@ -110,7 +110,7 @@ def test_synthetic_and_stale_results_decide_nothing(flag, crr):
 
 def test_the_result_closest_to_the_paper_stands_whatever_its_score():
     few = [etst(94, people=7, profile="cpu"), etst(89, people=7)]
-    expected = "is 89.0 (published: 97.29; 94.0 with a reduced budget), on 7 of its 109 people"
+    expected = "is 89.0 (published: 97.29; 94.0 with our budget for a CPU), on 7 of its 109 people"
     assert expected in said(*few)["sentence"] == said(*few[::-1])["sentence"]
     more = etst(60, people=50, profile="cpu")
     assert "is 60.0 (published: 97.29), on 50 of" in said(*few, more)["sentence"]
@@ -140,14 +140,15 @@ def test_baselines_tangent_space_and_ablations_are_tested_on_the_same_data():
     found = said(*cells)
     assert found["verdict"] == "holds"
     assert (
-        "it scores above 1 of 2 baselines (1 clearly, 4 more not compared); it clearly loses to "
-        "tangent-space (100.0); it scores above 1 of 1 ablation (1 clearly, 4 more not compared)."
+        "it scores above 1 of 2 baselines (1 clearly, 4 more not compared); it scores clearly "
+        "below tangent-space (100.0); the paper's order recurs in 1 of 1 ablation (1 clearly, 4 "
+        "more not compared)."
     ) in found["sentence"]
     found = said(*cells, etst(100, ("4", "EO+EC>PHY"), method="etst/no-position"))
     assert found["verdict"] == "holds in part"
-    assert "clearly below 1" in found["sentence"]
+    assert "1 clearly the other way" in found["sentence"]
     few = said(etst(96, people=7), etst(100, method="tangent-space", people=7))
-    assert "it cannot be told from tangent-space (100.0)" in few["sentence"]
+    assert "it scores below tangent-space (100.0, not clearly)" in few["sentence"]
 
 
 def test_a_leaky_split_is_compared_on_its_strict_one():
@@ -157,7 +158,7 @@ def test_a_leaky_split_is_compared_on_its_strict_one():
 
     cells = [*both("etst", 100, 80), *both("tangent-space", 90, 99)]
     assert (
-        "within imagined movement, it clearly loses to tangent-space (99.0, on the strict split"
+        "within imagined movement, it scores clearly below tangent-space (99.0, on the strict split"
     ) in said(*cells)["sentence"]
     assert "tangent-space" not in said(*cells[:3])["sentence"]
 
@@ -197,6 +198,7 @@ def test_clt_says_that_its_claim_across_days_was_not_tested():
     elsewhere = moved(result("clt", REST_TO_MOVEMENT, 50), benchmark="ladder", table="ladder")
     found = said(result("clt", REST_TO_MOVEMENT, 92), elsewhere, paper="clt")
     assert "across days" in found["not_tested"]
+    assert "across days and within imagined movement; its ablations and base" in found["sentence"]
     assert "50.0" not in found["sentence"]
     assert found["sentence"].endswith("For the rest: `eegbench run clt --profile paper`.")
 

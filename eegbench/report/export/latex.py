@@ -352,7 +352,8 @@ def _data(cell: Cell, options: ExportOptions) -> str:
         people = [one for one in cell.place.people if not trained or one.startswith(f"{name}/")]
         size = wording.n_people(len(people))
         if "partial-data" in cell.flags and not trained:
-            size += ", a part of the data set"
+            lacking = wording.lacking(cell, is_of_condition=False)
+            size += f", {lacking or 'a part of the data set'}"
         like = "a simulation of " if "synthetic" in cell.flags and name != "synthetic" else ""
         sources = latex_citation(citations(cell, name))
         return f"{like}{latex_text(options.name(name + mark))}{sources} ({size})"

@@ -1,4 +1,4 @@
-"""What the leaderboard opens with: the best method for each question, and a row for each paper."""
+"""The best method for each of the leaderboard's questions, and their rankings."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ from math import inf
 
 from eegbench.bench.config.profiles import PAPER
 from eegbench.groups import grouped
-from eegbench.report import grouping, published, wording
+from eegbench.report import grouping, wording
 from eegbench.report.bibliography import data_address
 from eegbench.report.caveats import mark_notes, marks
 from eegbench.report.grouping import Column
@@ -43,7 +43,7 @@ class Question:
             and not cell.record.protocol_settings.get("control")
             and "whole-signal" not in cell.flags
             and (self.name != "same-day" or "same-day" in cell.flags)
-            and (grouping.is_ladder(cell) or _is_strict_headline(cell))
+            and grouping.is_ladder(cell)
         )
 
 
@@ -68,7 +68,6 @@ class Answer:
             "synthetic" not in first.flags,
             n_methods > 1,
             n_fresh > 1,
-            grouping.is_ladder(first),
             -self.question.protocols.index(first.place.protocol),
             n_fresh * len(first.people),
             n_methods * len(first.people),
@@ -116,7 +115,7 @@ class Answer:
     def data(self) -> Field:
         """Name the data set, and beneath it who and what was tested."""
         best = self.podium[0]
-        facts = [wording.tested([best]), wording.channels(best)]
+        facts = [_people([best]), wording.channels(best)]
         if self.question.is_imagery:
             facts.append(f"chance {wording.chance(best, self.metric)}")
         else:
@@ -207,13 +206,6 @@ def _kind(column: Column) -> tuple[object, ...]:
     return first.place.protocol, ranking_metric(first), "synthetic" in first.flags
 
 
-def _is_strict_headline(cell: Cell) -> bool:
-    """Tell whether a paper's main experiment can stand in for the ladder, being strict already."""
-    here = (cell.place.benchmark, cell.place.table, cell.place.condition)
-    mains = [(p.name, h.table, h.condition) for p in published.papers() if (h := p.headline)]
-    return here in mains and cell.record.layout.strict == here
-
-
 def _best_first(column: Column, metric: str) -> dict[str, Cell]:
     cells = [cell for cell in column.fair if metric in cell.values]
     cells.sort(key=lambda cell: (grouping.badness(cell, metric), wording.is_ours(cell)))
@@ -224,9 +216,15 @@ def _badness(column: Column, metric: str) -> dict[str, float]:
     return {name: grouping.badness(c, metric) for name, c in _best_first(column, metric).items()}
 
 
+def _people(cells: list[Cell]) -> str:
+    is_identification = cells[0].summaries[0].tally.is_identification  # imagery needs fewer runs
+    lacking = wording.lacking(cells[0], is_of_condition=False) if is_identification else ""
+    return wording.bracketed(wording.tested(cells), lacking)
+
+
 def _data_head(column: Column) -> Field:
     first = column.fair[0]
-    sizes = f"{wording.tested(column.fair)}, {wording.channels(first)}"
+    sizes = f"{_people(column.fair)}, {wording.channels(first)}"
     facets = first.place.model_dump(include={"dataset", "protocol", "profile"})
     notes = [sizes, f"{column.name}, {wording.budget(first)}"]
     return Field(wording.source(first), notes, facets=facets)

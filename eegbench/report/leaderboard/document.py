@@ -109,7 +109,7 @@ class Document:
         panels = (p for p in self.panels if p.first.place.benchmark == verdict.paper.name)
         shown = (panel for panel in panels if panel.scored or panel.first.place.table in claimed)
         by_table = grouped(shown, lambda panel: wording.table_name(panel.first))
-        return {name: alike[0].name for name, alike in by_table.items()}
+        return {name: alike[0].name for name, alike in sorted(by_table.items())}
 
     def terms_of_verdicts(self) -> dict[str, str]:
         sentences = [claim.sentence() for verdict in self.verdicts for claim in verdict.claims]

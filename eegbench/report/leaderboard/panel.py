@@ -58,7 +58,8 @@ class Panel:
             if condition not in stored:
                 heads[Column(condition, [])] = cells[0]
         metrics = [m for c in [*self.scored, *self.in_paper] for m in published.printed_metrics(c)]
-        if self.scored and (ranked := ranking_metric(self.scored[0])) in self.metrics:
+        ranked = ranking_metric(self.scored[0]) if self.scored else None
+        if ranked and ranked in self.metrics and not self.findings:  # they quote the first metric
             metrics.append(ranked)
         metrics = metrics + self.metrics or grouping.headline_metrics([self.first])[:1]
         return {name: self._overview(heads, name) for name in dict.fromkeys(metrics) if heads}

@@ -3,6 +3,9 @@
 introduction: >-
   Which EEG method really works, and under which conditions? eegbench tests methods that recognise a
   person, or an imagined movement, on the same recordings and the same splits.
+verdicts: >-
+  CRR is the share of test windows that get the right person's name, in percent. "Clearly" means by
+  a test paired by person. tangent-space is a plain classical method that no paper ran.
 rule:
   - >-
     A claim is a number that a paper prints for its own method, and the first is its headline. Only
@@ -20,9 +23,9 @@ rule:
     it holds, or holds on a split that is no easier while it fails, or if a baseline or an ablation is clearly better on the paper's data and budget.
   - >-
     "Clearly" means by a t-test paired by person, at 5% with Holm's correction over the baselines or
-    the ablations, on the same recordings and budget. An ablation goes the paper's way if the full
-    method scores above it. Where the paper's split leaks, the strict one is tested. tangent-space
-    is a plain classical method that no paper ran; it and the strict splits change no verdict.
+    the ablations, on the same recordings and budget. The paper's order recurs in an ablation if the full
+    method scores above it. Where the paper's split leaks, the strict one is tested. Neither
+    tangent-space nor a strict split changes a verdict.
 rankings: >-
   Each question has a column for each data set. Methods share a rank if a test paired by person
   cannot tell them apart. Two methods are set against each other only on the data sets that both

@@ -95,10 +95,10 @@ def intervals(seeds: Seeds, among: Sequence[str] = ()) -> dict[str, tuple[float,
 
 
 def _chance_of_one_person(n_classes: int) -> dict[str, float]:
-    """Return the metrics of a person whose EEG tells nothing. Their FMR is like anybody's."""
+    """Return the metrics of a person whose EEG tells nothing."""
     guessed = dict.fromkeys(["crr", *AGREEMENTS], 1 / n_classes)
     failed = dict.fromkeys(["fnmr", "fnir", "fpir", *ACCEPTANCE_RATES], 1.0)
-    return guessed | failed | {"kappa": 0.0, "eer": 0.5}
+    return guessed | failed | {"kappa": 0.0, "eer": 0.5, "fmr": 0.5}
 
 
 def _by_seed(

@@ -52,6 +52,19 @@ def test_intervals_cover_and_are_not_needlessly_wide(kind, n_people):
             assert np.mean(high - low) <= 1.5 * 2 * 1.96 * found.std(), metric
 
 
+@pytest.mark.parametrize("n_people", [9, pytest.param(20, marks=pytest.mark.slow)])
+def test_the_interval_of_fmr_covers_when_one_in_ten_passes_for_others(n_people):
+    random, covered = np.random.default_rng(n_people), []
+    names, truth = [f"{n:03}" for n in range(n_people)], np.arange(n_people).repeat(N_WINDOWS)
+    for _ in range(100):
+        rates = np.where(random.random(n_people) < 0.1, 0.091, 0.001)  # 1% on average
+        scores = 1.0 * (random.random((len(truth), n_people)) < rates[truth, None])
+        counts = count_errors(scores, truth, np.array(names)[truth], names, match_threshold=0.5)
+        low, high = intervals([[counts]])["fmr"]
+        covered.append(low <= 0.01 <= high)
+    assert np.mean(covered) >= 0.9
+
+
 def test_a_perfect_score_has_an_interval_that_narrows_with_more_people():
     random = np.random.default_rng(0)
     few, many = (intervals(study(random, np.zeros(n), noise=0.01)) for n in (9, 100))

@@ -10,6 +10,9 @@ theme:
   font: false
   features: [navigation.sections, navigation.footer, search.highlight, content.code.copy]
 
+extra_css: [docs/site.css]
+extra_javascript: [docs/site.js]
+
 markdown_extensions:
   - pymdownx.superfences
   - toc: {permalink: true, toc_depth: 3}
@@ -23,10 +26,11 @@ plugins:
             docstring_style: numpy
             docstring_options: {warnings: false}
             docstring_section_style: list
-            extensions: ["docs/hooks.py:DecoratedDocstrings"]
+            extensions: ["docs/hooks.py:Docstrings"]
             filters: ["!^_"]
             heading_level: 3
             members_order: source
+            separate_signature: true
             show_bases: false
             show_root_full_path: false
             show_root_heading: true

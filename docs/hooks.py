@@ -22,19 +22,25 @@ from eegbench.cli import app
 ROOT = Path(__file__).parents[1]
 
 
-class DecoratedDocstrings(griffe.Extension):
-    """Takes a network's docstring from the class, to which `configured_by` adds its arguments."""
+class Docstrings(griffe.Extension):
+    """Mends what mkdocstrings would misread in the source."""
 
-    def on_class_instance(self, *, cls: griffe.Class, **_: Any) -> None:
-        if cls.docstring and any("configured_by" in str(each.value) for each in cls.decorators):
-            cls.docstring.value = griffe.dynamic_import(cls.path).__doc__
+    def on_instance(self, *, obj: griffe.Object, **_: Any) -> None:
+        if not obj.docstring:
+            return
+        text = obj.docstring.value
+        if any("configured_by" in str(each.value) for each in getattr(obj, "decorators", ())):
+            text = griffe.dynamic_import(obj.path).__doc__  # it adds a network's arguments
+        # The first of a set of choices would be shown as the default.
+        obj.docstring.value = re.sub(r"(?m)^(\w+ : )\{(.+)\}", r"\1Literal[\2]", text)
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
     """Keep the theme's files, and add the pages with every file that they link to."""
     site = Files([file for file in files if file.src_dir != config.docs_dir])
     pages = [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")]
-    for path in {*pages, *(target for page in pages for target in _linked_from(page))}:
+    linked = [target for page in pages for target in _linked_from(page)]
+    for path in {*pages, *linked, *ROOT.glob("docs/site.*")}:
         if path.is_file():  # MkDocs reports the links to any other
             name = path.relative_to(ROOT).as_posix()
             site.append(File(name, str(ROOT), config.site_dir, config.use_directory_urls))
@@ -80,4 +86,5 @@ def _public_names() -> Iterator[str]:
         yield f"## {module}\n"
         for name in re.findall(r"`([\w.]+)`", names):
             found = attrgetter(name)(import_module(module))
-            yield f"::: {found.__module__}.{found.__qualname__}\n    options: {{heading: {name}}}\n"
+            yield f"::: {found.__module__}.{found.__qualname__}"
+            yield f"    options: {{heading: {name}, toc_label: {name}}}\n"

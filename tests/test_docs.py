@@ -23,6 +23,7 @@ from eegbench.methods.registry import all_cards
 from eegbench.protocols.audit import FLAGS
 
 ROOT = Path(__file__).parents[1]
+PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")]
 
 
 def blocks_of(page):
@@ -190,9 +191,17 @@ def test_the_citation_describes_this_package():
     assert citation["version"] == eegbench.__version__
 
 
-@pytest.mark.parametrize(
-    "page", [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")], ids=lambda p: p.name
-)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_commands_shown_have_those_options(page):
+    commands = typer.main.get_command(app).commands
+    text = page.read_text(encoding="utf-8").replace("\\\n", " ")
+    code = "\n".join(re.findall(r"```.*?```|`[^`]+`", text, re.DOTALL))
+    for name, rest in re.findall(r"(?:^|`)eegbench ([a-z]+)\b([^`#\n]*)", code, re.M):
+        options = {word for each in commands[name].params for word in each.opts}
+        assert set(re.findall(r"--[\w-]+", rest)) <= options, name + rest
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_to_files_and_headings(page):
     for target in re.findall(r"\]\((?!http)([^)]+)\)", page.read_text(encoding="utf-8")):
         name, _, anchor = target.partition("#")

@@ -20,7 +20,12 @@ from eegbench.datamodules.windows import Windows
 from eegbench.errors import InputError
 from eegbench.methods.base import Context, Method
 from eegbench.methods.card import Card, NetworkCard
-from eegbench.methods.hyperparameters import configured_by, from_arguments, hyperparameters_of
+from eegbench.methods.hyperparameters import (
+    changed,
+    configured_by,
+    from_arguments,
+    hyperparameters_of,
+)
 from eegbench.methods.network_method import NetworkMethod
 from eegbench.training import STEPS_THAT_REPAY_COMPILING
 from eegbench.training.evaluation_steps import EvaluationSteps
@@ -91,6 +96,8 @@ class Classifier(EvaluationSteps):
         super().__init__()
         if settings is None or context is None:
             settings, context = from_arguments(self.card_class, hyperparameters)
+        elif hyperparameters:  # as a subclass's constructor may give
+            settings = changed(type(settings), settings.model_dump(), hyperparameters)
         self.settings, self.context = settings, context
         if isinstance(settings, Card):
             self.save_hyperparameters(hyperparameters_of(settings, context, self.card_class))

@@ -37,17 +37,22 @@ def hyperparameters_of(settings: Card, context: Context, card: type[Card]) -> di
 
 def from_arguments(card: type[Card], arguments: Mapping[str, Any]) -> tuple[Card, Context]:
     """Raise an InputError for one that is missing, unknown or unfit."""
-    changes = {name: value for name, value in arguments.items() if name not in DIMS}
     if missing := [name for name in DIMS if name != "ch_names" and arguments.get(name) is None]:
         raise InputError(f"The module needs {', '.join(missing)}. Pass **data.dims.")
-    for name in changes.keys() & ELSEWHERE.keys():
-        raise InputError(f"{name} is no argument of the module. Give it to {ELSEWHERE[name]}.")
     n_chans, n_times, n_outputs, sfreq, names = map(arguments.get, DIMS)
     channels = ("",) * arguments["n_chans"] if names is None else tuple(names)
     if len(channels) != n_chans:
         raise InputError(f"ch_names has {len(channels)} names, and n_chans is {n_chans}.")
     assert n_times and n_outputs and sfreq
-    return card.checked(changes, "the module"), Context(channels, sfreq, n_times, n_outputs)
+    return changed(card, {}, arguments), Context(channels, sfreq, n_times, n_outputs)
+
+
+def changed(card: type[Card], values: Mapping[str, Any], arguments: Mapping[str, Any]) -> Card:
+    """Return the settings with these `values`, but for those that a module's `arguments` give."""
+    changes = {name: value for name, value in arguments.items() if name not in DIMS}
+    for name in changes.keys() & ELSEWHERE.keys():
+        raise InputError(f"{name} is no argument of the module. Give it to {ELSEWHERE[name]}.")
+    return card.checked({**values, **changes}, "the module")
 
 
 def configured_by(card: type[Card]) -> Callable[[Module], Module]:

@@ -23,7 +23,7 @@ from eegbench.protocols.split import Split
 from eegbench.protocols.windowing import names_of, owners_of
 from eegbench.results.models import kept_model, save_model
 from eegbench.scoring.job import Evaluation, Job
-from eegbench.scoring.scores import embedding_of
+from eegbench.scoring.scores import ADAPT_LEARNING_RATE, ADAPT_STEPS, Scoring, embedding_of
 
 FORMAT = 1  # of the embeddings
 
@@ -48,6 +48,11 @@ def kept_flags(job: Job, evaluation: Evaluation, flags: Sequence[str]) -> np.nda
     return np.array([*flags, *of_cell], str)
 
 
+def tuning_of(scoring: Scoring) -> list[float]:
+    """Return the steps and the learning rate with which `adapt=true` tunes a kept model."""
+    return [scoring.adapt_steps or ADAPT_STEPS, scoring.adapt_learning_rate or ADAPT_LEARNING_RATE]
+
+
 @dataclass(frozen=True)
 class Artifacts:
     root: Path
@@ -70,9 +75,9 @@ class Artifacts:
         # A file that an earlier run kept must be that of the result which is stored.
         if not (self.weights or self.weights_path(job).exists()):
             return
-        scoring = next(iter(job.evaluations.values())).scoring.active_values()
+        tuning = tuning_of(next(iter(job.evaluations.values())).scoring)
         try:
-            model = kept_model(method, job.signal, split, job.protocol, scoring)
+            model = kept_model(method, job.signal, split, job.protocol, tuning)
             save_model(model, self.weights_path(job))
         except NotImplementedError as error:
             say(f"{job.title}: its weights are not kept, as {error}.")

@@ -97,7 +97,7 @@ def fitted(kind=GctEegnet, change=None, options=(), loader=None, **settings):
     """Return all that a user's fit leaves behind: weights, optimiser, log and generators."""
     random.seed(0), np.random.seed(0), torch.manual_seed(0)  # noqa: NPY002
     signal, places = torch.randn(200, 3).numpy(), np.arange(20)
-    windows = Windows(signal, 8 * places, 32, places % 2, places % 3)
+    windows = Windows(signal, 8 * places, 32, places % 2, places % 3, np.c_[places, places, places])
     model = kind(n_chans=3, n_times=32, n_outputs=2, sfreq=128, kernels=2, features=4, **settings)
     if change:
         change(model)
@@ -206,6 +206,11 @@ def test_the_stand_in_freezes_python_values(replays):
 
 def with_factor(factor):
     return type("Mine", (GctEegnet,), {"loss": lambda m, b: GctEegnet.loss(m, b) * factor(m, b)})
+
+
+def test_a_graph_reads_each_batchs_people(replays):
+    assert_as_plain(with_factor(lambda _, batch: batch.person.sum()), cuda_graphs=True)
+    assert len(replays) == N_REPLAYS
 
 
 @pytest.mark.parametrize(

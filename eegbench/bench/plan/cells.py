@@ -153,7 +153,7 @@ def _cell(selection: Selection, entry: TableEntry, dataset: Dataset, profile: st
     card = selection.card(method)
     of_paper = benchmark.methods.get(getattr(card, "paper", card).name, {})
     of_method = respelt(of_paper | benchmark.methods.get(method, {}))
-    of_file = dict(card.by_task.get(benchmark.task, {}))
+    of_file = (model.presets(profile) if model else {}) | dict(card.by_task.get(benchmark.task, {}))
     of_table = dict(entry.protocol.budgets.get(profile, {}))
     if issubclass(card, NetworkCard):
         of_file |= _spelt(benchmark.network_budgets.get(profile, {}), spellings_of(card))

@@ -17,10 +17,11 @@ from eegbench.datasets.corpus import Corpus
 from eegbench.errors import InputError, UnsupportedError
 from eegbench.methods.base import Method
 from eegbench.methods.custom.model import UserModel
-from eegbench.methods.custom.settings import NoMethodCard, UserClassifierCard, UserNetworkCard
+from eegbench.methods.custom.settings import NoMethodCard, UserNetworkCard
 from eegbench.protocols.base import Task
 from eegbench.protocols.registry import find_protocol
 from eegbench.results.models import about_data
+from eegbench.scoring.artifacts import tuning_of
 from eegbench.scoring.job import context_in, signal_under
 
 BATCH_SIZE = 64
@@ -58,8 +59,8 @@ def data_module(
     data.task, data.has_gallery = protocol.task, split.enrol is not None
     data.dims = dict(zip(["n_chans", "n_times", "n_outputs"], context.shape, strict=True))
     data.dims |= {"sfreq": float(context.sfreq), "ch_names": list(context.channels)}
-    data.about = about_data(context, signal, split, protocol, cell.scoring.active_values())
-    if isinstance(settings, UserNetworkCard) and not isinstance(settings, UserClassifierCard):
+    data.about = about_data(context, signal, split, protocol, tuning_of(cell.scoring))
+    if isinstance(settings, UserNetworkCard) and not settings.is_subclass:
         scaler = Scaler.fitted(settings.scaling, train)
         data.collate, data.about["scaler"] = scaler.as_pair, scaler._asdict()
     return data

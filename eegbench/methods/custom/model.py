@@ -12,6 +12,7 @@ from contextlib import AbstractContextManager, redirect_stdout, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
+from pkgutil import resolve_name
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -19,6 +20,7 @@ from eegbench.errors import InputError, unknown_name
 from eegbench.io.files import digest
 from eegbench.keys.dependencies import Dependencies
 from eegbench.keys.fingerprint import Fingerprint, pickled_whole
+from eegbench.keys.source import is_ours
 from eegbench.keys.user_files import (
     MODEL_MODULE,
     ModelFiles,
@@ -50,6 +52,7 @@ BASES: list[tuple[str, str, type[cards.UserCard]]] = [
     ("pytorch_lightning", "LightningModule", cards.UserLightningCard),
     ("torch.nn", "Module", cards.UserNetworkCard),
 ]
+NETWORK_METHOD = "eegbench.methods.network_method:NetworkMethod"
 KINDS = "a torch module, a LightningModule, a scikit-learn estimator, or a class or function of one"
 
 
@@ -185,7 +188,7 @@ class UserModel:
     @cached_property
     def defaults(self) -> dict[str, Any]:
         """The arguments that a user may set or search. One that has no default has `Ellipsis`."""
-        if self.card.target == cards.UserMethodCard.target:
+        if self.card is cards.UserMethodCard:
             return {}
         try:
             given = self.given
@@ -193,11 +196,50 @@ class UserModel:
             return {}
         if not _is_maker(given):
             return given.get_params() if hasattr(given, "get_params") else {}
+        taken = set(MEANINGS)
+        if self.card.is_subclass:
+            taken |= {*self._pair_names(), *self.card.model_fields}
         return {
             parameter.name: ... if parameter.default is parameter.empty else parameter.default
             for parameter in _named_parameters(given)
-            if parameter.name not in MEANINGS
+            if parameter.name not in taken
         }
+
+    def presets(self, profile: str) -> dict[str, Any]:
+        """Return the settings in which a card of the model's own differs from `card`."""
+        if (own := self._own_card) is None:
+            return {}
+        values = (c.checked(c.budget(profile), self.name) for c in (self.card, own))
+        ours, theirs = (each.model_dump(mode="json") for each in values)
+        return {name: value for name, value in theirs.items() if ours.get(name, value) != value}
+
+    def make_classifier(self, settings: Any, context: Context) -> Any:
+        """Make a subclass of `Classifier`, with any arguments of its constructor or its card."""
+        arguments = copy.deepcopy(settings.arguments or {})
+        if own := self._own_card:
+            settings = own.checked(settings.model_dump(include=set(own.model_fields)), self.name)
+        try:
+            if self._pair_names():
+                return self.given(settings, context, **arguments)
+            maker = partial(self.given, settings=settings, context=context, **arguments)
+            return maker(**self._arguments(maker, context))
+        except TypeError as error:
+            what = "cannot be made (its __init__ must take **settings, and pass them on)"
+            raise self.fault(what, error) from error
+
+    @property
+    def _own_card(self) -> Any:
+        """The card that `configured_by` gave the model, unless ours extends it."""
+        own = getattr(getattr(self.given, "func", self.given), "card_class", None)
+        return own if self.card.is_subclass and own and not issubclass(self.card, own) else None
+
+    def _pair_names(self) -> list[str]:
+        """Return the parameters by which a `Classifier` takes settings and context by position."""
+        first = list(inspect.signature(self.given).parameters.values())[:2]
+        names = [each.name for each in first if each.kind is not each.VAR_KEYWORD]
+        is_needed = all(each.default is each.empty for each in first) and len(names) == 2
+        is_pair = names == ["settings", "context"] or (is_needed and names[0] not in MEANINGS)
+        return names if is_pair or (first and first[0].kind is first[0].VAR_POSITIONAL) else []
 
     def make(self, context: Context, changes: Mapping[str, Any] | None = None) -> Any:
         """Return a fresh model with some `changes`, which shares nothing with another fold's."""
@@ -280,7 +322,11 @@ def as_built(settings: cards.UserCard, context: Context) -> Built:
 
 def make_user_method(settings: cards.UserCard, context: Context) -> Method:
     """Make a user's subclass of `Method` or `Classifier`."""
-    return instantiate(settings.model.given, settings, context)
+    model = settings.model
+    is_unusual = hasattr(model.given, "as_method") and not is_ours(model.given.as_method.__module__)
+    if model.card is cards.UserMethodCard or is_unusual:
+        return instantiate(model.given, settings, context)
+    return resolve_name(NETWORK_METHOD)(model.make_classifier, settings, context)
 
 
 @lru_cache(maxsize=8)  # so that a worker runs a model's files once, and not for each job

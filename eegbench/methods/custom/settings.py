@@ -15,6 +15,8 @@ class UserCard(Card):
     """The base of these cards. `holding` gives it the model."""
 
     ladders = ()
+    is_subclass: ClassVar[bool] = False
+    """Whether the model extends `Method` or `Classifier`, and so is made from its settings."""
 
     highpass: PositiveFloat | None = 1.0
     lowpass: PositiveFloat | None = 40.0
@@ -53,6 +55,7 @@ class UserMethodCard(UserCard):
     name = "own-method"
     title = "A subclass of Method"
     target = "eegbench.methods.custom.model:make_user_method"
+    is_subclass = True
 
 
 class UserNetworkCard(TransferCard, UserCard, NetworkCard):
@@ -93,7 +96,7 @@ class UserLightningCard(UserNetworkCard):
 class UserClassifierCard(UserNetworkCard):
     name = "own-classifier"
     title = "A subclass of Classifier"
-    target = UserMethodCard.target
+    target, is_subclass = UserMethodCard.target, True
     unused = ("scaling", "cpu_kernels", "weights", "transfer", "inverse_penalty")
 
     scaling: None = None
@@ -112,6 +115,7 @@ class NoMethodCard(Recipe, UserCard, NetworkCard):
 class SubclassCard(UserCard):
     """The base of what `card_of_subclass` makes."""
 
+    is_subclass = True
     paper: ClassVar[type[NetworkCard]]
 
     def __reduce__(self) -> tuple[Any, ...]:  # pickle cannot find its class by name

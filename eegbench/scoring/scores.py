@@ -100,8 +100,6 @@ class Scoring(Settings):
             raise ValueError("trees replaces gallery, similarity, fmr and open_set")
         if self.epoch_rule and (self.fixes_threshold or self.adapt):
             raise ValueError("epoch_rule goes with none of fmr, open_set and adapt")
-        if (self.adapt_steps or self.adapt_learning_rate) and not self.adapt:
-            raise ValueError("adapt_steps and adapt_learning_rate need adapt=true")
         return self
 
 

@@ -181,7 +181,7 @@ def test_the_other_reading_tunes_only_the_linear_layer_and_scores_with_it():
     changed = {name for name in before if not np.array_equal(before[name], after[name])}
     assert changed == {"network.final_layer.weight", "network.final_layer.bias"}
     expected = log_odds(tuned.scores(windows_of(job.signal, split.test)))
-    (scores,) = scores_of(tuned, job.signal, split, Scoring(adapt=True))
+    (scores,) = scores_of(job, tuned, split, Scoring(adapt=True))
     assert scores == pytest.approx(expected, abs=1e-4)
 
 

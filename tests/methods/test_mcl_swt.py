@@ -168,7 +168,7 @@ def test_each_rule_takes_the_epochs_that_a_shorter_training_ends_with():
     final = class_scores(method, probes)
 
     def by_rule(rule):
-        return scores_of(method, job.signal, split, Scoring(epoch_rule=rule))
+        return scores_of(job, method, split, Scoring(epoch_rule=rule))
 
     def after(epochs):
         shorter = replace(job, settings=job.settings.model_copy(update={"epochs": epochs}))

@@ -157,6 +157,11 @@ def protocol_and_scoring(
     known = [*protocol.model_fields, *Scoring.model_fields]
     require_known(f"setting of {protocol.name}", values, known)
     scoring = Scoring.checked(belonging_to(Scoring, values), "scoring")
+    if scoring.adapt and protocol.task == "imagery" and "adapt" not in protocol.model_fields:
+        raise InputError(
+            f"adapt=true needs calibration trials, and {protocol.name} has none. "
+            f"Choose the protocol new-person-calibrated."
+        )
     if scoring.fixes_threshold and values.get("target", "person") == "person":
         values = {**values, "threshold_share": values.get("threshold_share") or DEFAULT_SHARE}
     return protocol.checked(belonging_to(protocol, values), protocol.name), scoring

@@ -1,0 +1,25 @@
+format: 1
+name: calibration
+title: "Calibration: how many trials must a new person give?"
+task: imagery
+open: true
+main_tables: []
+
+# The imagery ladder's, so that the two share their fits.
+network_budgets:
+  paper: {steps: 10000, epochs: 500, patience: 100}
+
+methods:
+  shallow-convnet/adapted: {adapt: true}
+
+tables:
+  - name: calibration
+    title: Calibration trials of a new person
+    methods: [tangent-space, shallow-convnet/adapted]
+    datasets: [bci-iv-2a, bci-iv-2b, eegmmidb]
+    figures: [sweep]
+    # Every point is scored on the trials after the first 20.
+    settings: {untested_trials: 20}
+    sweep: {calibration_trials: [0, 2, 5, 10, 15, 20]}
+    conditions:
+      - protocol: new-person-calibrated

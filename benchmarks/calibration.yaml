@@ -10,12 +10,14 @@ network_budgets:
   paper: {steps: 10000, epochs: 500, patience: 100}
 
 methods:
-  shallow-convnet/adapted: {adapt: true}
+  # Chosen on people 1-40 of eegmmidb: it takes a firm penalty to carry over to a new person.
+  tangent-space: {inverse_penalty: 0.001}
+  eegnet/adapted: {adapt: true}
 
 tables:
   - name: calibration
     title: Calibration trials of a new person
-    methods: [tangent-space, shallow-convnet/adapted]
+    methods: [tangent-space, eegnet/adapted]
     datasets: [bci-iv-2a, bci-iv-2b, eegmmidb]
     figures: [sweep]
     # Every point is scored on the trials after the first 20.

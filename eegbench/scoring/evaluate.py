@@ -95,7 +95,7 @@ def _evaluate(
     )
     if job.settings.ica:
         facts = facts | {"ica": signal.removed_by_ica(split.recordings)}
-    if scoring.adapt and split.calibration is None:
+    if scoring.adapt and job.protocol.task != "imagery":
         method = adapted(method, signal, split)
         flags.append("seen-people")
     if scoring.epoch_rule == "best-test" and method.epochs:

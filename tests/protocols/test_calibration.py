@@ -1,4 +1,5 @@
 from dataclasses import replace
+from pathlib import Path
 from types import SimpleNamespace
 
 import mne
@@ -13,7 +14,8 @@ from eegbench.errors import InputError, UnsupportedError
 from eegbench.methods.network_method import NetworkMethod
 from eegbench.protocols.audit import audit
 from eegbench.protocols.windowing import owners_of
-from tests.helpers import csv_rows, value
+from eegbench.results.cells import read_cells
+from tests.helpers import value
 from tests.protocols.test_imagery import RECORDINGS, splits
 
 CALIBRATED = "new-person-calibrated"
@@ -200,9 +202,9 @@ def test_adapting_needs_calibration_trials(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_curve_is_drawn(cli, tmp_path):
+def test_every_point_of_the_curve_is_scored_on_as_many_trials(cli):
     assert cli("run", "calibration", "--dataset", "synthetic", "--profile", "smoke").code == 0
-    rows = csv_rows(cli, metric="accuracy")
-    assert len(rows) == 12
-    assert len({row["n_test"] for row in rows}) == 1
-    assert not any("adapts-to-test" in row["flags"] for row in rows)
+    cells = read_cells(Path("runs"))
+    assert {cell.record.protocol_settings["calibration_trials"] for cell in cells} > {0, 20}
+    assert len({summary.n_test for cell in cells for summary in cell.summaries}) == 1
+    assert not any("adapts-to-test" in cell.flags for cell in cells)

@@ -16,7 +16,6 @@ from eegbench.io import environment
 from eegbench.io.console import count, say, size
 
 commands = Typer()
-Rate = run.Rate
 Unit = Annotated[str | None, Option(metavar="V|mV|uV|nV", help="The unit of the file's values.")]
 
 
@@ -114,7 +113,7 @@ def inspect_path(
     elif exclude or pattern:
         raise InputError(f"--exclude and --pattern are for a folder, and {path} is none.")
     else:
-        facts = inspection.file_facts(path, sfreq, unit, options.eeg, channels=options.channels)
+        facts = inspection.file_facts(path, sfreq, unit, eeg=options.eeg, channels=options.channels)
         print(json.dumps(facts, indent=2) if as_json else inspection.file_text(facts))
 
 

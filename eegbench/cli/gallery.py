@@ -9,7 +9,7 @@ from typer import Argument, Exit, Option, Typer
 
 import eegbench
 from eegbench.cli import run
-from eegbench.cli.data import Rate, Unit
+from eegbench.cli.data import Unit
 from eegbench.io.console import count, say
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ def enrol(
     ] = None,
     method: UserModel = None,
     channels: run.Channels = None,
-    sfreq: Rate = None,
+    sfreq: run.Rate = None,
     unit: Unit = None,
 ) -> None:
     """Add a person's recordings, or a cohort, to a gallery, which is made if need be."""
@@ -65,7 +65,7 @@ def identify(
     as_json: AsJson = False,
     percent: Percent = 1.0,
     method: UserModel = None,
-    sfreq: Rate = None,
+    sfreq: run.Rate = None,
     unit: Unit = None,
 ) -> None:
     """Say whose recording it is, or nobody's."""
@@ -82,7 +82,7 @@ def verify(
     as_json: AsJson = False,
     percent: Percent = 1.0,
     method: UserModel = None,
-    sfreq: Rate = None,
+    sfreq: run.Rate = None,
     unit: Unit = None,
 ) -> None:
     """Accept or refuse the claim that a recording is a person's. A refusal exits with 1."""

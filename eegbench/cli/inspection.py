@@ -31,10 +31,8 @@ DEFAULT_WINDOW_SECONDS = 1.0
 MOST_ROWS = 40
 
 
-def file_facts(
-    path: Path, sfreq: float | None, unit: str | None, eeg: Sequence[str] = (), **stated: Any
-) -> dict[str, Any]:
-    contents = read_alone(path, sfreq, unit, eeg=eeg, **stated)
+def file_facts(path: Path, sfreq: float | None, unit: str | None, **stated: Any) -> dict[str, Any]:
+    contents = read_alone(path, sfreq, unit, **stated)
     spreads = dict(zip(contents.channels, map(_spread, contents.signal), strict=True))
     info = with_faults(to_recording(contents, portable(str(path))))
     warnings = [note for note in info.notes if ONLY_NAN in note or not note.startswith(LEFT_OUT)]

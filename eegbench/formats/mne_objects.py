@@ -65,7 +65,7 @@ def from_raw(
         sfreq=sfreq,
         signal=signal,
         left_out=choice.left_out,
-        events=events_of(raw.annotations, raw.first_time),
+        events=_annotated_events(raw),
         units={labels[row]: by_row[row].unit for row in rows if unit_scale(by_row[row].unit)},
         bad=[name for row, name in choice.kept.items() if raw.ch_names[row] in raw.info["bads"]],
         reference=_reference(raw.info),
@@ -129,11 +129,12 @@ def kinds_by_position(labels: Sequence[str], kinds: Mapping[str, str]) -> dict[i
     return {row: KIND_NAMES.get(kind, f"of type {kind}") for row, kind in stated.items()}
 
 
-def events_of(annotations: Any, first_time: float = 0.0) -> list[Event]:
-    starts, lengths = annotations.onset - first_time, np.nan_to_num(annotations.duration)
+def _annotated_events(raw: Any) -> list[Event]:
+    marks = raw.annotations
+    starts, lengths = marks.onset - raw.first_time, np.nan_to_num(marks.duration)
     return [
         Event(float(start), float(start + length), str(label))
-        for start, length, label in zip(starts, lengths, annotations.description, strict=True)
+        for start, length, label in zip(starts, lengths, marks.description, strict=True)
     ]
 
 

@@ -185,9 +185,7 @@ class Gallery:
         """
         if not recordings:
             if cohort is None:
-                raise InputError(
-                    f"No recording of {person or 'anybody'} is given. Name at least one."
-                )
+                raise _no_recording(person or "anybody")
             self._read()  # or a wrong path would leave a lock behind
         others = [] if cohort is None else _people_of(cohort)
         with self._locked():
@@ -416,6 +414,8 @@ def _add_person(
 ) -> None:
     """Add a person's new recordings. A copy shows who in the cohort is the same person."""
     encoder, is_named = contents.encoder, isinstance(person, str)
+    if not recordings:
+        raise _no_recording("somebody in the cohort")
     for recording in recordings:
         name, windows = recording.info.name, encoder.windows(recording)
         wiring, rises, signature, source = _check_signal(recording, contents)
@@ -501,6 +501,10 @@ def _why_undecided(person: str, n_people: int, percent: float, n_compared: int) 
         f"Nobody is accepted, as no threshold can keep false acceptances at {percent:g}%: "
         f"{cause} with `eegbench enrol GALLERY --cohort FOLDER`."
     )
+
+
+def _no_recording(person: str) -> InputError:
+    return InputError(f"No recording of {person} is given. Name at least one.")
 
 
 def _too_short(

@@ -150,9 +150,8 @@ def room_if_free(n_bytes: int) -> Iterator[bool]:
 
 def _entries() -> Iterator[_Entry]:
     signals, features = (environment.cache_dir() / name for name in ("signals", "features"))
-    for key in {
-        ours[1] for path in signals.glob("*") if (ours := SIGNAL_NAME.fullmatch(path.name))
-    }:
+    found = (SIGNAL_NAME.fullmatch(path.name) for path in signals.glob("*"))
+    for key in {name[1] for name in found if name}:
         # The draft first: should it be renamed meanwhile, it is counted twice rather than never.
         whole, draft = signals / f"{key}.f32", signals / f".{key}.f32.part"
         yield _entry([draft, whole, checksum_path(whole)], whole.with_suffix(".used"))

@@ -37,8 +37,8 @@ class Advice(NamedTuple):
     """Whether the command is `eegbench reproduce`, and not the nearest public run."""
 
 
-def how_to_reproduce(cell: Cell, store: str = "STORE") -> Advice:
-    """Give the command that runs a cell of the `store` again; or why none does, and the nearest."""
+def how_to_reproduce(cell: Cell) -> Advice:
+    """Give the command that runs a cell of STORE again; or why none does, and the nearest."""
     if not cell.values:
         return Advice("This cell has no result to reproduce.")
     if cell.is_by_others:
@@ -53,8 +53,7 @@ def how_to_reproduce(cell: Cell, store: str = "STORE") -> Advice:
     notes = [f"The data of {n} needs a signed agreement." for n in sides if n in NEED_AN_AGREEMENT]
     if not cell.recordings and "partial-data" in cell.flags:
         notes.append("It was measured on a part of the data, and its files were not recorded.")
-    command = shlex.join(["eegbench", "reproduce", store, id_of(cell)])
-    return Advice(" ".join(notes), command, is_exact=True)
+    return Advice(" ".join(notes), f"eegbench reproduce STORE {id_of(cell)}", is_exact=True)
 
 
 def note_on_private_data(cell: Cell) -> str:

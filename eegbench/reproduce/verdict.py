@@ -82,19 +82,14 @@ def differences(stored: Cell, new: Cell) -> Iterator[str]:
 def _facts(cell: Cell) -> dict[str, dict[str, str]]:
     origins = [fold.origin for fold in cell.summaries]
     codes = [
-        {
-            "method": code.method,
-            **code.layers,
-            **{f"reader {n}": v for n, v in code.readers.items()},
-        }
+        {"method": code.method, **code.layers} | {f"reader {n}": v for n, v in code.readers.items()}
         for code in (fold.code for fold in cell.summaries)
     ]
+    libraries = [o["libraries"] for o in origins if isinstance(o.get("libraries"), dict)]
     return {
         "code": _pooled(codes),
         "settings": _pooled([cell.record.method_settings | cell.record.protocol_settings]),
-        "libraries": _pooled(
-            [o["libraries"] for o in origins if isinstance(o.get("libraries"), dict)]
-        ),
+        "libraries": _pooled(libraries),
         "machines": _pooled([{name: origin.get(name) for name in MACHINE} for origin in origins]),
     }
 

@@ -241,3 +241,9 @@ def test_a_model_that_a_benchmark_trained(tmp_path, eeg, gallery):
     trained.enrol(cohort=[eeg[person][0] for person in ("P01", "P02", "P03")])
     found = [trained.identify(eeg[p][1], false_acceptance=10).person for p in ("P05", "P08")]
     assert found == ["P05", None]
+
+
+def test_a_person_of_the_cohort_without_recordings_is_left_out(gallery, eeg, capsys):
+    gallery.enrol(cohort=[[], eeg["P06"]])
+    said = capsys.readouterr().err
+    assert "Left out of the cohort: No recording" in said and "The cohort has 1 person" in said

@@ -72,7 +72,7 @@ def asked_of(mirror):
 
 def test_it_fetches_the_cells_files_and_gets_the_same_scores(on_a_part, cli, mirror, data):
     options = ["--protocol", "random-windows", "--seed", 1, "--seed", 4, "--set", "window=2"]
-    command = shlex.split(how_to_reproduce(on_a_part(*options), "store").command)
+    command = shlex.split(how_to_reproduce(on_a_part(*options)).command.replace("STORE", "store"))
     (path,) = Path("store/recordings").iterdir()
     assert json.loads(path.read_text())["datasets"]["eegmmidb"] == {
         f"{edf.parent.name}/{edf.name}": {edf.name: hashlib.sha256(edf.read_bytes()).hexdigest()}

@@ -48,9 +48,8 @@ def seconds_for(jobs: Sequence[Job], device: str, n_workers: int, n_gpus: int) -
     measured: dict[tuple[str, ...], float | None] = {}
     for job in jobs:
         where = device if _fits_on_gpu(job) else "cpu"
-        if (kind := (job.settings.name, job.corpus.dataset.name)) not in measured or isinstance(
-            job.settings, UserCard
-        ):
+        kind = job.settings.name, job.corpus.dataset.name
+        if kind not in measured or isinstance(job.settings, UserCard):  # users' models share a name
             measured[kind] = read_json(_time_memo(job, where)).get("factor")
         guess = 1 if where == "cpu" else 1 / gpu_speedup(job.settings.name)
         if factor := measured[kind] or (_seconds_a_window(job) and guess):
@@ -67,9 +66,8 @@ def gpu_speedup(method: str) -> float:
     if (name := method.removeprefix("mcl-")) not in H100_STEPS:
         return median(map(gpu_speedup, H100_STEPS))
     milliseconds, n_windows, n_values = H100_STEPS[name]
-    return (
-        1000 * n_windows * _interpolated(reference_rates()[name]["paper"], n_values) / milliseconds
-    )
+    on_a_core = n_windows * _interpolated(reference_rates()[name]["paper"], n_values)
+    return 1000 * on_a_core / milliseconds
 
 
 def remember_time(job: Job, device: str, seconds: float) -> None:
@@ -170,10 +168,8 @@ def measuring_gpu(job: Job, device: str) -> Iterator[None]:
     steps, memo = count(1), gpu_memo(job)
 
     def note_peak() -> None:
-        # torch does not see XGBoost's memory.
-        peak = max(
-            UNMEASURED_BYTES if _has_trees(job) else 1, torch.cuda.max_memory_reserved(device)
-        )
+        least = UNMEASURED_BYTES if _has_trees(job) else 1  # torch does not see XGBoost's memory
+        peak = max(least, torch.cuda.max_memory_reserved(device))
         if peak > read_json(memo).get("bytes", 0):
             with suppress(OSError):
                 write_json(memo, {"bytes": peak})

@@ -145,10 +145,8 @@ class SlurmExecutor(Executor):
         try:
             return self._submit(tasks, gpus or self.least_gpus, after)
         except FailedJobError as error:
-            could_add_one = self.gpus and not (
-                gpus or self.least_gpus or self.settings.cpu_partition
-            )
-            if not could_add_one or FULL.search(str(error)) or _is_vague(str(error)):
+            may_lack_gpu = not (gpus or self.least_gpus or self.settings.cpu_partition)
+            if not (self.gpus and may_lack_gpu) or FULL.search(str(error)) or _is_vague(str(error)):
                 raise
         numbers = self._submit(tasks, 1, after)
         self.least_gpus = 1

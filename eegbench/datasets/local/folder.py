@@ -166,10 +166,8 @@ def _list_tree(root: Path, exclusion: Exclusion) -> Listing:
         entries.append(Entry(name, person, files, day[0] if day else "1", portable(path.stem)))
     listing = in_order(entries, str(root))
     listing.notes += found.notes
-    if ignored := [name_in(root, path) for path in paths if path not in found.known]:
-        listing.notes.append(
-            f"ignored, as not a recording in the folder of a person or a day: {listed(ignored)}"
-        )
+    ignored = [name_in(root, path) for path in paths if path not in found.known]
+    listing.note("ignored, as not a recording in the folder of a person or a day", ignored)
     return listing
 
 
@@ -188,21 +186,13 @@ def _list_bids(root: Path, exclusion: Exclusion) -> Listing:
     stems = {path.name.partition(".")[0] for path in everything if path.suffix != ".json"}
     unused = [name_in(root, path) for path in paths if path not in found.known]
     people = {name_in(root, path).partition("/")[0] for path in found.recordings}
-    odd = {
-        "sidecars whose recording is missing": [
-            name for name in unused if name.endswith("_eeg.json") and Path(name).stem not in stems
-        ],
-        "ignored, as of no format that can be read": [
-            name for name in unused if not name.endswith((".json", ".tsv", ".tsv.gz"))
-        ],
-        "left out, as they have no EEG recording": [
-            path.name
-            for path in sorted(root.glob("sub-*/"))
-            if portable(path.name) not in people and is_wanted(path)
-        ],
-    }
+    orphans = [n for n in unused if n.endswith("_eeg.json") and Path(n).stem not in stems]
+    unread = [name for name in unused if not name.endswith((".json", ".tsv", ".tsv.gz"))]
+    empty = [path for path in sorted(root.glob("sub-*/")) if portable(path.name) not in people]
     listing.notes += found.notes
-    listing.notes += [f"{why}: {listed(names)}" for why, names in odd.items() if names]
+    listing.note("sidecars whose recording is missing", orphans)
+    listing.note("ignored, as of no format that can be read", unread)
+    listing.note("left out, as they have no EEG recording", [p.name for p in empty if is_wanted(p)])
     return listing
 
 

@@ -51,6 +51,11 @@ class Listing:
     """By person, and each person's in time."""
     notes: list[str] = field(default_factory=list)
 
+    def note(self, text: str, names: Sequence[str], at_most: int = 12) -> None:
+        """Add a note that lists some names, if there are any and it is new."""
+        if names and (note := f"{text}: {listed(names, at_most)}") not in self.notes:
+            self.notes.append(note)
+
 
 def name_in(root: Path, path: Path) -> str:
     return "/".join(map(portable, path.relative_to(root).parts))
@@ -99,9 +104,8 @@ def in_order(entries: Sequence[Entry], where: str) -> Listing:
         for entry in theirs:
             entry.day = spellings[entry.day]
         listing.entries += sorted(theirs, key=lambda entry: names.index(entry.day))
-        note = f"days without times of their own go by their names: {listed(names)}"
-        if is_guess and note not in listing.notes:
-            listing.notes.append(note)
+        if is_guess:
+            listing.note("days without times of their own go by their names", names)
     return listing
 
 

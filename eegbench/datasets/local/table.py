@@ -73,15 +73,12 @@ def list_table(table: Path, exclusion: Exclusion) -> Listing:
     # What is the same in all of a person's rows is a fact about them, and `--by` takes it.
     facts = {(e.person, name, cell) for e in listing.entries for name, cell in e.others.items()}
     n_values = Counter((person, name) for person, name, cell in facts if name and cell)
-    if varying := sorted({name for (_, name), number in n_values.items() if number > 1}):
-        listing.notes.append(
-            f"columns of {TABLE} that give no day, run or state: {listed(varying)}"
-        )
+    varying = sorted({name for (_, name), number in n_values.items() if number > 1})
+    listing.note(f"columns of {TABLE} that give no day, run or state", varying)
     used |= {file for entry in listing.entries for file in entry.files}
     used |= {whole_of(entry.files[0]) for entry in listing.entries}
     found = filter(is_recording, walk(root, SEARCH_DEPTH))
-    if unlisted := [name_in(root, path) for path in found if path not in used]:
-        listing.notes.append(f"ignored, as not in {TABLE}: {listed(unlisted)}")
+    listing.note(f"ignored, as not in {TABLE}", [name_in(root, p) for p in found if p not in used])
     return listing
 
 
@@ -111,10 +108,9 @@ def list_pattern(root: Path, pattern: str, exclusion: Exclusion) -> Listing:
             unclear.append(f"{entry.name} as {' | '.join(row[1:])}")
     listing = _listing(str(root), entries)
     passed_over = [*matches, *filter(is_recording, unfit)]
-    if ignored := [name_in(root, path) for path in passed_over if path not in found.known]:
-        listing.notes.append(f"ignored, as no recordings that fit the pattern: {listed(ignored)}")
-    if unclear:
-        listing.notes.append(f"fits the pattern in several ways, and is read: {listed(unclear, 3)}")
+    ignored = [name_in(root, path) for path in passed_over if path not in found.known]
+    listing.note("ignored, as no recordings that fit the pattern", ignored)
+    listing.note("fits the pattern in several ways, and is read", unclear, at_most=3)
     listing.notes += found.notes
     return listing
 

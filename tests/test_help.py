@@ -33,5 +33,5 @@ def test_names_and_plans_need_no_heavy_library(arguments):
 def test_a_rerun_with_nothing_to_do_needs_no_heavy_library(tmp_path):
     arguments = ["run", "ladder", "--method", "band-power", "--protocol", "other-day"]
     arguments += ["--device", "cpu", "--out", tmp_path]
-    assert "sklearn" in imported_by(*arguments)
+    assert "scipy" in imported_by(*arguments)
     assert not imported_by(*arguments) & HEAVY

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -83,10 +82,10 @@ class ErrorCounts:
         With `shared_thresholds`, errors are counted at the thresholds of all people together.
         """
         weights = np.ones(len(self.people)) if weights is None else weights
-        hits, misses, false_alarms = self._by_person
         if self.is_identification:  # a person drawn twice is two classes, each with their probes
-            counts = Counts(hits, misses, (false_alarms @ weights.T)[:-1].T, weights)
+            counts = self._counts_of_people(weights)
         else:
+            hits, misses, false_alarms = self._by_person
             hits, misses = weights @ hits, weights @ misses
             counts = Counts(hits, misses, weights @ false_alarms, 1.0 * (hits + misses > 0))
         with np.errstate(invalid="ignore", divide="ignore"):  # a resample may miss a whole fold
@@ -98,24 +97,26 @@ class ErrorCounts:
             errors = self._errors(weights, shared_thresholds)
         return {"crr": values["accuracy"]} | errors | values
 
+    def _counts_of_people(self, weights: np.ndarray) -> Counts:
+        """Return the counts where the people are the classes, in time linear in their number."""
+        person, true, predicted, count = self._columns
+        right, wrong, n = count * (true == predicted), count * (true != predicted), len(self.people)
+        row_of = np.full(len(self.classes), n)  # a last row takes those who were not tested
+        row_of[true] = person
+        if weights.ndim == 1:  # without SciPy, which a run with nothing to do does not import
+            named = np.bincount(row_of[predicted], wrong * weights[person], n + 1)
+        else:
+            from scipy.sparse import csr_array
+
+            named = csr_array((1.0 * wrong, (row_of[predicted], person)), (n + 1, n)) @ weights.T
+        return Counts(np.bincount(person, right), np.bincount(person, wrong), named[:-1].T, weights)
+
     @cached_property
-    def _by_person(self) -> tuple[np.ndarray, np.ndarray, Any]:
-        """Hits, misses and false alarms, each (people, classes).
-
-        Where the people are the classes, the first two are (people,), and the last is sparse and
-        has the people who were wrongly named as its rows.
-        """
-        from scipy.sparse import csr_array
-
+    def _by_person(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Hits, misses and false alarms, each (people, classes)."""
         person, true, predicted, count = self._columns
         right, wrong = count * (true == predicted), count * (true != predicted)
-        n_people, n_classes = len(self.people), len(self.classes)
-        if self.is_identification:
-            row_of = np.full(n_classes, n_people)  # a last row takes those who were not tested
-            row_of[true] = person
-            named = csr_array((1.0 * wrong, (row_of[predicted], person)), (n_people + 1, n_people))
-            return np.bincount(person, right), np.bincount(person, wrong), named
-        hits, misses, false_alarms = np.zeros((3, n_people, n_classes))
+        hits, misses, false_alarms = np.zeros((3, len(self.people), len(self.classes)))
         np.add.at(hits, (person, true), right)
         np.add.at(misses, (person, true), wrong)
         np.add.at(false_alarms, (person, predicted), wrong)

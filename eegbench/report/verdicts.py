@@ -45,8 +45,7 @@ class Comparison(NamedTuple):
     def n_clearly_behind(self) -> int:
         return sum(is_clear and lead < 0 for _, lead, is_clear in self.tests)
 
-    def text(self, metric: str, beside: Cell) -> str:
-        """Say how the tests went, and where, if that is not where `beside` was measured."""
+    def text(self, metric: str) -> str:
         n_ahead = sum(lead > 0 for _, lead, _ in self.tests)
         n_clear = sum(is_clear and lead > 0 for _, lead, is_clear in self.tests)
         if self.kind == PLAIN:
@@ -62,12 +61,6 @@ class Comparison(NamedTuple):
                 remarks.append(f"{self.n_clearly_behind} clearly the other way")
             if n_lacking := self.n_rivals - len(self.tests):
                 remarks.append(f"{n_lacking} more not compared")
-        if self.is_on_strict_split:
-            remarks.append("on the strict split")
-        if self.cell.people != beside.people:
-            remarks.append(wording.n_people(len(self.cell.people)))
-        if _budget(self.cell) != _budget(beside):
-            remarks.append(f"with {_budget(self.cell)}")
         return wording.bracketed(text, wording.joined(", ", *remarks))
 
 
@@ -210,8 +203,7 @@ class Claim:
 
     def sentence(self) -> str:
         outcome = wording.bracketed(self.outcome, self.reason) if self.results else "not tested"
-        tests = (found.text(self.metric, self.cell) for found in self.comparisons.values())
-        return f"{outcome[0].upper()}{outcome[1:]}: {wording.joined('; ', self.finding(), *tests)}."
+        return f"{outcome[0].upper()}{outcome[1:]}: {_with_comparisons([self])}."
 
 
 class Verdict:
@@ -238,13 +230,6 @@ class Verdict:
             return IN_PART, "a baseline or an ablation is clearly better"
         return headline.outcome, headline.reason
 
-    def _comparisons(self) -> Iterator[str]:
-        """Give each kind of comparison from the first claim that has it."""
-        for kind in ("baseline", PLAIN, "ablation"):
-            if claim := next((claim for claim in self.claims if kind in claim.comparisons), None):
-                text = claim.comparisons[kind].text(claim.metric, self.claims[0].cell)
-                yield text if claim is self.claims[0] else f"{claim.name}, {text}"
-
     @property
     def opening(self) -> str:
         return f"{self.name} {'is ' if self.outcome == UNDECIDED else ''}{self.outcome}"
@@ -253,7 +238,7 @@ class Verdict:
         """Return what follows the opening. A command stands in backticks."""
         headline, *others = self.claims
         text = wording.bracketed("", self.reason)
-        text += f": {wording.joined('; ', headline.finding(), *self._comparisons())}."
+        text += f": {_with_comparisons(self.claims)}."
         names = [claim.name for claim in others if not claim.results]
         lacking = [f"its claim{'s' if names[1:] else ''} {wording.listed(names)}"] if names else []
         kinds = {kind for claim in self.claims for kind in claim.rivals} - {PLAIN}
@@ -318,6 +303,26 @@ def write_between_markers(found: Sequence[Verdict], path: Path) -> None:
             f"and {END}."
         )
     write_text(path, f"{before}{START}\n{as_markdown(found)}\n{rest[rest.index(END) :]}")
+
+
+def _with_comparisons(claims: Sequence[Claim]) -> str:
+    """Give the first claim's finding, and each kind of comparison from the first that has it."""
+    first, by_where = claims[0], dict[str, list[str]]({"": []})
+    for kind in ("baseline", PLAIN, "ablation"):
+        if claim := next((claim for claim in claims if kind in claim.comparisons), None):
+            found = claim.comparisons[kind]
+            n_people, budget = len(found.cell.people), _budget(found.cell)
+            where = [
+                claim.name if claim is not first else "",
+                claim.words["strict"] if found.is_on_strict_split else "",
+                f"on {n_people} people" if n_people != len(first.cell.people) else "",
+                f"with {budget}" if budget != _budget(first.cell) else "",
+            ]
+            by_where.setdefault(wording.joined(", ", *where), []).append(found.text(claim.metric))
+    told = (
+        wording.joined(", ", at, wording.listed(texts)) for at, texts in by_where.items() if texts
+    )
+    return wording.joined("; ", first.finding(), *told)
 
 
 @cache

@@ -140,8 +140,8 @@ def test_baselines_tangent_space_and_ablations_are_tested_on_the_same_data():
     found = said(*cells)
     assert found["verdict"] == "holds"
     assert (
-        "it scores above 1 of 2 baselines (1 clearly, 4 more not compared); it scores clearly "
-        "below tangent-space (100.0); the paper's order recurs in 1 of 1 ablation (1 clearly, 4 "
+        "it scores above 1 of 2 baselines (1 clearly, 4 more not compared), it scores clearly "
+        "below tangent-space (100.0) and the paper's order recurs in 1 of 1 ablation (1 clearly, 4 "
         "more not compared)."
     ) in found["sentence"]
     found = said(*cells, etst(100, ("4", "EO+EC>PHY"), method="etst/no-position"))
@@ -158,7 +158,8 @@ def test_a_leaky_split_is_compared_on_its_strict_one():
 
     cells = [*both("etst", 100, 80), *both("tangent-space", 90, 99)]
     assert (
-        "within imagined movement, it scores clearly below tangent-space (99.0, on the strict split"
+        "within imagined movement, on a run not trained on, on 109 people, it scores "
+        "clearly below tangent-space (99.0)"
     ) in said(*cells)["sentence"]
     assert "tangent-space" not in said(*cells[:3])["sentence"]
 

@@ -1,11 +1,15 @@
+import csv
+import re
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from sklearn import metrics
 
 from eegbench.errors import InputError, UnsupportedError
 from eegbench.protocols.audit import audit
+from eegbench.protocols.imagery import CLASSES, NewPerson
 from eegbench.protocols.registry import find_protocol
 from eegbench.recording import Event
 from eegbench.results.cells import read_cells
@@ -53,11 +57,63 @@ def test_event_names_are_mapped_by_a_setting():
         splits("other-day", recordings)
     test = splits("other-day", recordings, left_events="t2", right_events="T1")[0].test
     assert list(zip(test.start, test.label, strict=True))[:2] == [
-        (5, "right_hand"),
-        (10, "left_hand"),
+        (5.5, "right_hand"),
+        (10.5, "left_hand"),
     ]
     with pytest.raises(InputError, match="t1 is in both"):
         splits("other-day", left_events="T1", right_events="t1")
+
+
+def test_any_cues_are_classes():
+    recordings = [replace(r, events=cues("rest", "Tongue", "feet/2", "left")) for r in RECORDINGS]
+    test = splits("other-day", recordings, events="tongue,left,feet")[0].test
+    assert test.label[:4].tolist() == ["tongue", "feet", "left", "tongue"]
+    with pytest.raises(UnsupportedError, match=r"for toes; .*\(events: Tongue, feet/2, left, rest"):
+        splits("other-day", recordings, events="left,toes")
+    for wrong in ({"events": "a,A"}, {"events": "a"}, {"events": "a,b", "left_events": "c"}):
+        with pytest.raises(InputError, match="events"):
+            splits("other-day", **wrong)
+
+
+def test_the_mirror_is_for_the_two_hands_alone():
+    def reason(events):
+        return NewPerson(events=events).why_unsupported({"mirror": True})
+
+    assert not reason(None) and not reason(("right_hand", "left_hand"))
+    assert reason(("left_hand", "feet")) and reason(("left", "right", "feet"))
+
+
+def test_within_a_day_each_trial_is_tested_once_in_stratified_folds():
+    folds = splits("within-day")
+    tested = [pair for f in folds for pair in zip(f.test.recording, f.test.start, strict=True)]
+    assert len(tested) == len(set(tested)) == 6 * 30
+    for fold in folds:
+        assert fold.train.recordings == fold.test.recordings and len(fold.recordings) == 1
+        assert sorted(fold.test.codes) == [0, 0, 0, 1, 1, 1]
+        assert audit(fold, RECORDINGS) == ["same-recording", "same-day", "seen-people"]
+
+
+@pytest.mark.parametrize(
+    ("lasts", "every", "settings", "expected"),
+    [
+        (4.1, 8, {}, (0.5, 3.5)),
+        (3, 8, {}, (0.5, 2.5)),
+        (0, 3, {}, (0.5, 2.5)),
+        (1.25, 8, {}, (0.5, 3.5)),  # the cue's picture
+        (4, 8, {"window": 4}, (0, 4)),
+        (4, 8, {"window": 2}, (0.5, 2)),
+        (4, 8, {"delay": 1}, (1, 3)),
+        (4, 8, {"delay": 1, "window": 4}, (1, 4)),
+        (4, 8, {"signal": "all"}, (0, 4)),
+        (3, 8, {"control": "eyes"}, (0, 3)),
+    ],
+)
+def test_a_trial_is_as_long_as_the_data_allows(lasts, every, settings, expected):
+    events = tuple(Event(every * n, every * n + lasts, CLASSES[n % 2]) for n in range(10))
+    corpus = SimpleNamespace(recordings=[replace(r, events=events) for r in RECORDINGS])
+    protocol = NewPerson(**settings).knowing(corpus)
+    assert (protocol.delay, protocol.window) == expected
+    assert protocol.knowing(corpus) == protocol
 
 
 def test_a_trial_never_leaves_its_stretch():
@@ -100,7 +156,11 @@ def test_two_data_sets_are_run_in_both_directions_on_the_channels_they_share(cli
 
 def test_each_persons_scores_are_scikit_learns(cli):
     arguments = ["--dataset", "synthetic", "--profile", "cpu", "--method", "band-power"]
-    cli("run", "imagery", *arguments, "--protocol", "new-person", "--set", "folds=2")
+    arguments += ["--protocol", "new-person", "--set", "folds=2", "--by", "person"]
+    printed = cli("run", "imagery", *arguments).out
+    (figure,) = Path("runs/figures/by-person").iterdir()
+    in_csv = csv.DictReader(cli("results", "runs", "--csv", "--by", "person").out.splitlines())
+    kappas = {row["group"]: float(row["value"]) for row in in_csv if row["metric"] == "kappa"}
     (cell,) = read_cells(Path("runs"))
     arrays = Store(Path("runs")).arrays(cell.summaries[0])
     for person in set(arrays["person"]):
@@ -108,6 +168,9 @@ def test_each_persons_scores_are_scikit_learns(cli):
         pair = arrays["truth"][is_theirs], arrays["scores"][is_theirs].argmax(axis=1)
         found = cell.by_person[person]
         assert found["kappa"] == pytest.approx(metrics.cohen_kappa_score(*pair))
+        assert kappas[person] == pytest.approx(found["kappa"], abs=1e-4)
+        assert re.search(rf"{person} +{100 * metrics.accuracy_score(*pair):.1f}\n", printed)
+        assert person in figure.read_text()
         assert found["balanced_accuracy"] == pytest.approx(
             100 * metrics.balanced_accuracy_score(*pair)
         )

@@ -335,7 +335,7 @@ def open_data(
     """Do the work of `EegDataModule.open`, whose class is `make`."""
     from eegbench.bench.plan.folds import data_module  # imports torch
 
-    pattern = settings.pop("pattern", None)
+    pattern, exclude = settings.pop("pattern", None), settings.pop("exclude", ())
     request = Request(
         profile=profile,
         data_dir=environment.data_dir(data_dir),
@@ -343,6 +343,7 @@ def open_data(
         protocols=[protocol],
         seeds=_seeds(seed),
         channels=channels.split(",") if isinstance(channels, str) else channels,
+        exclude=list(map(str, _listed(exclude))) if exclude else (),
         pattern=pattern,
         sfreq=settings.pop("sfreq", None) if pattern else None,
         settings=settings,

@@ -32,7 +32,7 @@ from eegbench.protocols.calibration import NewPersonCalibrated
 from eegbench.protocols.imagery import CLASSES, NewPerson
 from eegbench.protocols.probed_people import ProbedPeople
 from eegbench.protocols.split import Spans, Split
-from eegbench.protocols.windowing import names_of, owners_of
+from eegbench.protocols.windowing import names_of
 from eegbench.recording import Recording
 from eegbench.results.checkpoints import SUFFIXES, method_in, read_checkpoint
 from eegbench.results.new_recordings import HeldSignal, read_all
@@ -336,7 +336,8 @@ def about_data(
         "protocol": protocol.model_dump(mode="json"),
         "tuning": tuning,
     }
-    if split.test.reference and len(set(owners_of(recordings, train))) == 1:
+    people = {recordings[index].person for index in split.recordings}
+    if split.test.reference and len(people) == 1:
         # One person's own model keeps their alignment, as the matrix that it multiplies by.
         reference = windows_of(signal, reference_for(recordings, split.test, split.test.reference))
         axes = np.eye(len(context.channels))

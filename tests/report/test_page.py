@@ -16,6 +16,7 @@ from eegbench.methods.baselines.band_power import BandPower
 from eegbench.report.differences import differences
 from eegbench.report.leaderboard import write_report
 from eegbench.report.leaderboard.cell_view import command
+from eegbench.report.published import not_run
 from eegbench.report.verdicts import verdicts
 from eegbench.results.cells import read_cells
 from tests.report.stores import ODD, ODD_NAMES, as_clt, as_gct_eegnet, fill, fill_odd, moved
@@ -50,7 +51,10 @@ def cells(store):
     repeated = [moved(c, benchmark="twice", protocol="other-state") for c in (better, worse)]
     pairs = [(better, worse), (worse, better)]
     turned = [moved(a, dataset="turned", method=b.place.method, profile="own") for a, b in pairs]
-    return [*found, *repeated, *turned, as_gct_eegnet(scored), as_clt(scored)]
+    tuned = moved(worse, benchmark="twice", protocol="other-state", overrides={"tune": 5})
+    record = moved(as_gct_eegnet(scored), method="band-power").record
+    unsupported = not_run(record.model_copy(update={"state": "unsupported"}))
+    return [*found, *repeated, tuned, *turned, as_gct_eegnet(scored), unsupported, as_clt(scored)]
 
 
 @pytest.fixture(scope="module")
@@ -245,6 +249,13 @@ def test_two_methods_differ_as_compare_says(visit, cells, chosen):
 
 
 @in_a_browser
+def test_a_tuned_method_meets_its_untuned_self(visit, cells):
+    name = other_day(cells)[1].place.method
+    page = visit("?" + urlencode({"a": name, "b": f"{name} (tune=5)"}))
+    expect(page.locator("#compare tbody tr")).to_have_text([re.compile("cannot tell")] * 2)
+
+
+@in_a_browser
 def test_what_failed_is_missing_or_was_not_run_says_so(visit):
     page = visit("#benchmark-1")
     table = table_of(ladder_of(page))
@@ -256,9 +267,9 @@ def test_what_failed_is_missing_or_was_not_run_says_so(visit):
         *["not run"] * 3,
     ]
     look = "a => [getComputedStyle(a).color, getComputedStyle(a, '::before').content].join()"
-    states = ("failed", "missing", "not run")
-    assert len({table.get_by_role("link", name=s).first.evaluate(look) for s in states}) == 3
-    for state in (*states, "unsupported"):
+    states = ("failed", "missing", "not run", "unsupported")
+    assert len({page.locator("td a", has_text=s).first.evaluate(look) for s in states}) == 4
+    for state in states:
         expect(page.locator("#terms > .terms dt", has_text=state)).to_be_visible()
     table.get_by_role("link", name="failed").click()
     expect(page.get_by_role("dialog")).to_contain_text("KeyError: '<i>broken</i>'")

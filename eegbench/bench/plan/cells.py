@@ -211,12 +211,18 @@ def _with_search(selection: Selection, cell: CellSpec) -> CellSpec:
     request, entry = selection.request, cell.entry
     _, of_method, of_model = _spellings(selection, entry)
     space = _spelt(checked_space(request.space), of_method | of_model)
+    forced = _forced_by(cell.protocol, cell.settings)
+    if clashes := [name for name in space if name in forced]:
+        raise InputError(
+            f"{clashes[0]} cannot be searched, as {cell.protocol.name} gives every method the same "
+            f"signal here. Leave it out, or set signal=all in imagery, and no control."
+        )
     # What tells a variant or a condition from the others is not searched away.
     fixed = {
         *_spelt(request.settings, of_method | of_model),
         *_spelt(entry.condition.method_settings, of_method),
         *(entry.benchmark.methods.get(entry.method, {}) if "/" in entry.method else ()),
-        *_forced_by(cell.protocol, cell.settings),
+        *forced,
     }
     arguments = {name: selection.models[entry.method].defaults[name] for name in of_model.values()}
     search = search_of(entry.method, cell.settings, arguments, space, fixed, request.tune or 0)

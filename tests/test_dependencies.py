@@ -17,9 +17,10 @@ TEXT = (ROOT / "pyproject.toml").read_text()
 
 @pytest.fixture(scope="module")
 def declared():
-    """What a user can install on this platform: with every extra but `dev`."""
+    """What a user can install on this platform: with every extra but the contributors'."""
     project = tomllib.loads(TEXT)["project"]
-    extras = [some for name, some in project["optional-dependencies"].items() if name != "dev"]
+    optional = project["optional-dependencies"]
+    extras = [optional[name] for name in optional.keys() - {"dev", "docs"}]
     wanted = [Requirement(line) for lines in (project["dependencies"], *extras) for line in lines]
     return {
         canonicalize_name(one.name) for one in wanted if not one.marker or one.marker.evaluate()

@@ -89,7 +89,7 @@ def test_a_rerun_on_slurm(run, monkeypatch):
     monkeypatch.setattr(slurm.time, "sleep", lambda seconds: None)
     monkeypatch.setattr("eegbench.bench.run.require_slurm", lambda: None)
     run()
-    (path,) = Path("runs/evaluations").iterdir()
+    (path,) = Path("runs/scores").iterdir()  # a summary that comes out the same is not rewritten
     Path("before").hardlink_to(path)
     assert n_run(run("--executor", "slurm")) == 0
     assert "Submitted 1 job" in run("--executor", "slurm", "--rerun").err

@@ -192,7 +192,8 @@ def test_cells_that_share_a_training_share_a_job():
 
 def test_the_three_rules_for_the_epoch_come_from_one_training():
     plan = planned(["mcl-swt"], SMOKE, methods=["mcl-swt"], tables=["2"])
-    assert [len(job.evaluations) for job in plan.jobs.values()] == [3] * 4
+    # The motor signal, which is the strict counterpart, has no rule that sees the test data.
+    assert [len(job.evaluations) for job in plan.jobs.values()] == [3] * 4 + [2] * 2
 
 
 def test_the_paper_profile_plans_the_full_experiment():

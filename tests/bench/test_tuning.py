@@ -202,7 +202,8 @@ def test_tuned_cells_stand_beside_untuned_ones_and_are_ranked_apart(cli):
         name: [cell.n_trials for cell in standings(column)] for name, column in columns.items()
     }
     assert ranked == {"other-day": [0, 0], "other-day (tuned, 2 trials)": [2, 2]}
-    unlike = cli("compare", "runs", "band-power (window=4)", "band-power (window=4 tune=2)")
+    assert cli("compare", "runs", "band-power (window=4)", "band-power (window=4 tune=2)").code == 0
+    unlike = cli("compare", "runs", "tangent-space (window=4)", "band-power (window=4 tune=2)")
     assert (unlike.code, "the same --tune" in unlike.err) == (2, True)
     cell = next(c for c in columns["other-day (tuned, 2 trials)"] if c.record.given_space)
     assert command(cell).endswith("--tune 2 --space inverse_penalty=1e-05..0.0001")
@@ -225,7 +226,7 @@ def test_a_set_shrinkage_gives_scikit_learns_lda():
     lda = LinearDiscriminantAnalysis("lsqr", 0.2, priors=np.full(3, 1 / 3))
     lda.fit(method.embed(train).astype(float), train.labels)
     expected = lda.decision_function(method.embed(test)) + np.log(3)
-    np.testing.assert_allclose(method.scores(test), expected, atol=1e-6)
+    np.testing.assert_allclose(method.scores(test), expected, atol=1e-5)  # embeddings are float32
 
 
 @pytest.mark.parametrize("name", all_cards())

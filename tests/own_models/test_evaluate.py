@@ -266,8 +266,10 @@ def test_a_split_that_does_not_fit_its_data(evaluate, change, words):
 def test_a_model_file_holds_no_pickle_and_one_with_it_is_refused(tmp_path):
     np.savez(tmp_path / "m.npz", kind="model", format=1, about=np.array([{}], dtype=object))
     torch.save({}, tmp_path / "m.pt")
-    for name in ("m.npz", "m.pt"):
-        with pytest.raises(InputError, match="is no model"):
+    torch.save({"state_dict": tmp_path}, tmp_path / "m.ckpt")
+    causes = {"m.npz": "is no model", "m.pt": "does not say its channels", "m.ckpt": "run code"}
+    for name, cause in causes.items():
+        with pytest.raises(InputError, match=cause):
             eegbench.load_model(tmp_path / name)
 
 

@@ -249,7 +249,10 @@ def test_a_checkpoint_of_a_users_class_gives_its_modules_outputs(kind, tmp_path)
     corpus, path = small_corpus(), tmp_path / "best.ckpt"
     data = EegDataModule.open(corpus.dataset, "other-run", method=kind)
     module = Scaled(**data.dims, features=5) if kind is Scaled else kind(len(corpus.channels), 4)
-    module, users_trainer = Around(module) if kind is Net else module, trainer(max_steps=3, limit_val_batches=0)
+    module, users_trainer = (
+        Around(module) if kind is Net else module,
+        trainer(max_steps=3, limit_val_batches=0),
+    )
     users_trainer.fit(module, datamodule=data)
     users_trainer.save_checkpoint(path)
     with pytest.raises(eegbench.InputError, match="method="):

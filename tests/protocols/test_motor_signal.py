@@ -1,4 +1,4 @@
-"""The imagery ladder ranks the motor signal, and an eye signal that is planted in noise shows it."""
+"""The imagery ladder ranks the motor signal, as an eye signal planted in noise shows."""
 
 from pathlib import Path
 

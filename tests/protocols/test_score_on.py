@@ -17,8 +17,14 @@ from tests.helpers import csv_rows, info
 
 CUES = tuple(Event(5.0 * n, 5.0 * n + 4, ("left", "right")[n % 2]) for n in range(12))
 REFUSED = {
-    "inner": {"probed-people", "new-person", "new-person-calibrated", "other-dataset"},
-    "validation": {"new-person"},
+    "inner": {
+        "probed-people",
+        "within-day",
+        "new-person",
+        "new-person-calibrated",
+        "other-dataset",
+    },
+    "validation": {"within-day", "new-person"},
 }
 CASES = [
     pytest.param(rung, score_on, id=f"{rung.__name__}-{score_on}")

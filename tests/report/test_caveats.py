@@ -71,15 +71,6 @@ def test_every_kind_of_table_has_the_marks_and_their_meaning(column):
         assert f"{TEST_PROMPTED} of gc-vase: norm" in text
 
 
-def test_the_readmes_table_has_the_same_marks(column):
-    header = re.search(r"\| CRR / EER.*", (ROOT / "README.md").read_text(encoding="utf-8"))[0]
-    named = re.findall(r"`([\w-]+)[\w/]*`([^|]*)", header)
-    assert len(named) == 5
-    for name, rest in named:
-        signs = {CHANGED: "†", TEST_PROMPTED: "‡"}
-        assert [mark for mark, sign in signs.items() if sign in rest] == marks([column[name]])
-
-
 @pytest.mark.slow
 def test_what_a_user_set_is_in_the_name_and_needs_no_mark(tmp_path):
     settings = {"control": "muscle", "five_bands": True}

@@ -31,7 +31,10 @@ H100_STEPS = {
 UNMEASURED_BYTES = 8 * 10**9  # the largest built-in networks keep 6.5 GB of activations
 MEMORY_MARGIN = 1.1
 MEASURED_STEP = 3  # the optimiser's state exists only after the first
-CPU_METHODS = "band-power fuzzy-entropy-svm graph-mahalanobis own-estimator signet tangent-space"
+CPU_METHODS = (
+    "band-power csp-lda fbcsp fuzzy-entropy-svm graph-mahalanobis own-estimator signet "
+    "tangent-space waveform-lda"
+)
 
 
 def uses_gpu(job: Job) -> bool:

@@ -83,7 +83,10 @@ def test_my_study(cli, capsys):
 
 @pytest.mark.slow
 def test_my_trainer(cli, capsys):
+    blocks = [code for _, code in blocks_of("tutorials/my-trainer.md")]
+    assert sum(bool(line) for code in blocks for line in code.splitlines()) <= 30
     output = follow("tutorials/my-trainer.md", cli, capsys)
+    assert re.search(r"MyEtst +\d", output) and re.search(r"end +predicted +P01", output)
     assert float(re.search(r"CRR ([\d.]+)%", output)[1]) > 50  # chance is 25
     (logged,) = Path("wandb").glob("offline-run-*/*.wandb")
     assert all(name in logged.read_bytes() for name in (b"train_loss", b"test_eer", b"n_chans"))

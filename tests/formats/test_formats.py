@@ -37,7 +37,7 @@ def expected(kept):
     return json.loads((kept / "expected.json").read_text())
 
 
-@in_both_versions
+@pytest.mark.parametrize("version", ["1", "2", "5"])
 def test_the_store(kept, expected, cli):
     found = {cell.place.method: cell.values for cell in read_cells(kept / "store")}
     assert found == {name: pytest.approx(values) for name, values in expected["cells"].items()}
@@ -82,6 +82,14 @@ def test_the_weights(kept, expected):
     for name, scores in expected["scores"].items():
         model = eegbench.load_model(kept / "store" / "weights" / name)
         assert model.scores(kept / "probe_raw.fif")[:, 0] == pytest.approx(scores, abs=1e-3)
+
+
+@pytest.mark.parametrize("version", ["5"])
+def test_aligned_weights_and_a_trainers_checkpoint_predict_the_same(kept, expected):
+    probes = kept / "cued_raw.fif", Path(__file__).with_name("1") / "probe_raw.fif"
+    for (name, columns), probe in zip(expected["predictions"].items(), probes, strict=True):
+        found = eegbench.load_model(kept / name).predict(probe)
+        np.testing.assert_allclose(found[list(columns)].T, list(columns.values()), atol=1e-3)
 
 
 def test_the_embeddings_have_the_names_types_and_values_of_todays(kept, cli):

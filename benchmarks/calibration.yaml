@@ -17,7 +17,7 @@ methods:
 tables:
   - name: calibration
     title: Calibration trials of a new person
-    methods: [tangent-space, eegnet/adapted]
+    methods: [csp-lda, tangent-space, eegnet/adapted]
     datasets: [bci-iv-2a, bci-iv-2b, eegmmidb]
     figures: [sweep]
     # Every point is scored on the trials after the first 20.

@@ -115,7 +115,8 @@ tables:
         settings: {<<: *to-2a, epoch_rule: best-test}
         strict: {condition: motor signal; epoch of lowest training loss}
       # The ladder's signal: 8-30 Hz, from 0.5 to 4 s after the cue.
-      - name: motor signal; mean of epochs 401-500
+      - &swept-strict
+        name: motor signal; mean of epochs 401-500
         datasets: [bci-iv-2a>bci-iv-2b]
         settings: {<<: [*to-2b, &limited {signal: motor, delay: 0.5, window: 3.5}], epoch_rule: late-mean}
         strict: {}
@@ -155,7 +156,7 @@ tables:
     methods: [swt/1-blocks-4-heads, swt/1-blocks-8-heads, swt/1-blocks-10-heads,
               swt/2-blocks-4-heads, swt/2-blocks-8-heads, swt/2-blocks-10-heads,
               swt/3-blocks-4-heads, swt/3-blocks-8-heads, swt/3-blocks-10-heads]
-    conditions: [{<<: *swept, strict: null}]
+    conditions: [*swept, *swept-strict]
 
   # Neither number needs training.
   - name: "4"

@@ -178,7 +178,7 @@ def test_the_site_has_the_references_the_leaderboard_and_a_search(tmp_path):
             re.findall(r"--[\w-]+", text_at[f"docs/commands.html#eegbench-{name}"])
         )
     evaluate = re.sub("<.*?>", "", text_at["docs/reference.html#eegbench.api.evaluate"])
-    assert re.search(r"profile \(.*?default: (\w+)", evaluate)[1] == "None"
+    assert re.search(r"profile +\(.*?default: +(\w+)", evaluate)[1] == "None"
     assert "temporal_layers" in text_at["docs/reference.html#eegbench.methods.etst.module.Etst"]
     for name in ("leaderboard/index.html", "benchmarks/etst.yaml"):
         assert (tmp_path / name).read_bytes() == (ROOT / name).read_bytes()

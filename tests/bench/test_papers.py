@@ -148,6 +148,7 @@ def test_the_results_have_those_flags(smoke, where):
     cells = (cell for cell in smoke[1] if cell.place.benchmark == where[0])
     cell = next(cell for cell in cells if is_at(cell.place, where))
     wanted, unwanted = LEAKS[where]
+    wanted = wanted | ({"whole-signal"} if where[0] == "mcl-swt" else set())  # no flag of a split
     assert set(cell.flags) & (wanted | unwanted) == wanted
     assert "synthetic" in cell.flags
 

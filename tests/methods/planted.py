@@ -59,3 +59,9 @@ class Evoked(Planted):
     """In the same phase in every window, for the networks that are made for evoked responses."""
 
     hertz, step = 16, 4
+
+
+class Slow(Planted):
+    """Likewise in phase, and as slow as a glance."""
+
+    hertz, step = 2, 0

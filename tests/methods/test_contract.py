@@ -18,7 +18,7 @@ from eegbench.protocols.ladder import OtherRun
 from eegbench.scoring.job import fit
 from eegbench.scoring.scores import Scoring, matched_scores
 from tests.helpers import ENCODERS, job_of, small_corpus, write_labram_weights
-from tests.methods.planted import LEARNING, OWN_LEARNING, Evoked, Planted, sweep
+from tests.methods.planted import LEARNING, OWN_LEARNING, Evoked, Planted, Slow, sweep
 
 # LaBraM stands for the encoders, which share its adapter. test_pretrained.py has the others.
 NAMES = sorted(all_cards().keys() - (ENCODERS - {"labram"}))
@@ -39,6 +39,7 @@ def prepared(name, **changes):
         2 if "imagery" in find_card(name).ladders[:1] else 3, 15.0
     ).dataset.outline
     kind = Evoked if "latent_width" in find_card(name).model_fields else Planted
+    kind = Slow if name == "waveform-lda" else kind
     corpus = open_corpus(kind(outline=outline))
     # In a shorter window braindecode leaves Deep ConvNet no pooling.
     protocol = OtherRun(window=3, test_overlap=0.5) if name == "deep-convnet" else OtherRun()

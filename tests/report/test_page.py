@@ -6,6 +6,7 @@ import re
 import shlex
 import shutil
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 from urllib.parse import urlencode
 
@@ -54,6 +55,7 @@ def cells(store):
     tuned = moved(worse, benchmark="twice", protocol="other-state", overrides={"tune": 5})
     record = moved(as_gct_eegnet(scored), method="band-power").record
     unsupported = not_run(record.model_copy(update={"state": "unsupported"}))
+    unsupported = replace(unsupported, recordings=scored.recordings)
     return [*found, *repeated, tuned, *turned, as_gct_eegnet(scored), unsupported, as_clt(scored)]
 
 

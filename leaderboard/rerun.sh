@@ -31,6 +31,10 @@ etst_headline() { paper etst --dataset eegmmidb --table 2 --method etst "${class
 headlines_from_rest() {
     for name in etst clt; do cpu $name --dataset eegmmidb --table 2 --method $name "${classical[@]}"; done
 }
+baselines_from_rest() {
+    cpu etst --dataset eegmmidb --table 2 --method={graph-mahalanobis,plv-gcnn,fuzzy-entropy-svm}
+    cpu clt --dataset eegmmidb --table 2 --method={plv-gcnn,fuzzy-entropy-svm}
+}
 etst_from_rest() { cpu etst --dataset eegmmidb --table 2; }
 etst_ablations() { cpu etst --dataset eegmmidb --table={4,5}; }
 clt_from_rest() { cpu clt --dataset eegmmidb --table 2; }

@@ -10,6 +10,7 @@ from eegbench.results.checking import merged_summary_fault, sound_summary
 from eegbench.results.file_lists import has_file_list, read_file_list, save_file_list
 from eegbench.results.migrations import upgraded_cells
 from eegbench.results.records import CellRecord, Summary
+from eegbench.results.staleness import is_planned_as_today
 from eegbench.results.store import Store
 
 Side = Literal["ours", "theirs", "both"]
@@ -95,7 +96,11 @@ def _plan(records: list[CellRecord], theirs: Store, ours: Store, keep: Side | No
             differs = stored is not None and stored.tally != summary.tally
             if not stored or (differs and not yields(record, "other scores for the same question")):
                 found.summaries[summary.key] = summary
-        if not any(other.seed == record.seed and not _differ(other, record) for other in known):
+        same = [
+            other for other in known if other.seed == record.seed and not _differ(other, record)
+        ]
+        # Our record of an earlier version would keep a fresh result stale.
+        if not same or (is_planned_as_today(record) and not any(map(is_planned_as_today, same))):
             found.records.append(record)
     return found
 

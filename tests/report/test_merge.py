@@ -127,3 +127,12 @@ def test_unfinished_cells_are_left_out(cli):
     Path(f"theirs/evaluations/{summary_of('tangent-space').key}.json").unlink()
     assert "not finished: 1" in cli("merge", "theirs", "ours").err
     assert [cell.state for cell in read_cells(Path("ours"))] == ["done"]
+
+
+@pytest.mark.parametrize(("source", "target"), [("theirs", "ours"), ("ours", "theirs")])
+def test_a_rerun_makes_a_stale_cell_fresh_and_never_the_reverse(cli, source, target):
+    (path,) = Path("ours/cells").iterdir()
+    edit(path, lambda fields: fields.update(protocol_code="earlier"))
+    assert [cell.state for cell in read_cells(Path("ours"))] == ["stale"]
+    assert cli("merge", source, target).code == 0
+    assert [cell.state for cell in read_cells(Path(target))] == ["done", "done"]

@@ -124,18 +124,22 @@ class Claim:
                 has = "only a stale result"
             return f"its published {title} of {self.value} {self.name} has {has} here"
         beside = [f"published: {self.value}"]
-        beside += [
-            f"{wording.value(other, metric)} with {_budget(other)}"
-            for other in self.results[1:]
-            if other.recordings == cell.recordings and not other.place.overrides
-            if other.place.channels == cell.place.channels
-        ]
+        for other in self.results[1:]:
+            is_alike = (other.recordings, other.place.channels) == (
+                cell.recordings,
+                cell.place.channels,
+            )
+            if is_alike and not other.place.overrides:
+                size = "" if wording.gallery(other) == wording.gallery(cell) else _galleries(other)
+                with_what = wording.joined(" and ", _budget(other), size)
+                beside.append(f"{wording.value(other, metric)} with {with_what}")
         text = f"its {title} {self.name} is {wording.value(cell, metric)} ({'; '.join(beside)})"
         if (strict := self.counterparts.strict(cell)) and strict is not cell:
             text += f", and {wording.value(strict, metric)} {self.words['strict']}"
+            text = wording.bracketed(text, self._plain_on_strict_split())
         data = [wording.lacking(cell)]
         if wording.gallery(cell) not in ("", f"{len(cell.people)} people"):
-            data.append(f"galleries of {wording.gallery(cell).removesuffix(' people')}")
+            data.append(_galleries(cell))
         who = wording.bracketed(wording.tested([cell]), wording.joined("; ", *data))
         text += f", on {who}, with {_budget(cell)}"
         if TEST_PROMPTED in caveats(cell):
@@ -143,6 +147,14 @@ class Claim:
         if self.words["strict"] and strict is None:
             text += "; the strict split was not run"
         return text
+
+    def _plain_on_strict_split(self) -> str:
+        """Give `tangent-space`'s strict score too, as the order may turn round on new data."""
+        found = self.comparisons.get(PLAIN)
+        if not found or found.cell is not self.cell or found.is_on_strict_split:
+            return ""
+        strict = self.counterparts.strict(found.tests[0][0])
+        return f"{PLAIN}: {wording.value(strict, self.metric)}" if strict else ""
 
     @cached_property
     def comparisons(self) -> dict[str, Comparison]:
@@ -323,6 +335,10 @@ def _with_comparisons(claims: Sequence[Claim]) -> str:
         wording.joined(", ", at, wording.listed(texts)) for at, texts in by_where.items() if texts
     )
     return wording.joined("; ", first.finding(), *told)
+
+
+def _galleries(cell: Cell) -> str:
+    return f"galleries of {wording.gallery(cell).removesuffix(' people')}"
 
 
 @cache

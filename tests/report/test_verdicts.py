@@ -177,6 +177,11 @@ def test_one_state_and_the_strict_split_of_the_same_data_are_named():
     found = said(headline, *elsewhere, gct(by_run, 88), paper="gct-eegnet")
     assert "(published: 98.90), and 88.0 when enrolled and tested in" in found["sentence"]
     assert found["n_rerun"] == 4  # CRR and EER, in Tables 3 and 4
+    plain = [gct(where, crr, method="tangent-space") for where, crr in [(UNSEEN, 98), (by_run, 94)]]
+    other_folds = replace(gct(UNSEEN, 93, profile="cpu", people=50), recordings=headline.recordings)
+    sentence = said(headline, gct(by_run, 88), *plain, other_folds, paper="gct-eegnet")["sentence"]
+    assert "93.0 with our budget for a CPU and galleries of 50), and 88.0" in sentence
+    assert "in different runs (tangent-space: 94.0)" in sentence
     for text in (wording.heading([headline]), published.comparison(headline, "crr")):
         assert "only IMA, at most 3 of 14 runs each" in text
 

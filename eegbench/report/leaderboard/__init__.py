@@ -68,7 +68,7 @@ def page(document: Document) -> str:
     methods = sorted(set(map(wording.method_label, document.scored)))
     data = {
         "references": bibliography.references(cells),
-        "terms": {term: TERMS[term] for term in TERMS_FOR_SCRIPTS},
+        "terms": {term: TERMS[term] for term in sorted(TERMS_FOR_SCRIPTS)},
         "escapes": tables.LATEX_ESCAPES,
         "formulaStarts": FORMULA_STARTS,
         **_comparisons(document, methods),

@@ -1,10 +1,11 @@
 #!/usr/bin/env bash
 # Makes the committed leaderboard, in pieces that skip what is already stored and fresh.
 #
-#   leaderboard/rerun.sh [PIECE]...     by default all of them, and then the report
+#   leaderboard/rerun.sh [PIECE]...     by default those in `committed`, and then the report
 #
-# $EEGBENCH_DATA holds the data sets that docs/results.md lists, with eegmmidb's 20 people.
-# Its folder hundred/ holds eegmmidb again: people 1 to 100, runs 4, 8 and 12.
+# $EEGBENCH_DATA holds the data sets that docs/leaderboard.md lists, with eegmmidb's 20 people.
+# Its folder hundred/ holds eegmmidb again: people 1 to 100, runs 4, 8 and 12. The other pieces
+# have not been run with today's code.
 set -euo pipefail
 OUT=${OUT:-$(dirname "$0")}
 
@@ -98,10 +99,9 @@ imagery_networks() {
     cpu imagery --dataset imagery-bids --protocol new-person --method={eegnet,shallow-convnet,mcl-swt}
 }
 
-all=(
-    gct_headline gct_on_uci gct_ablations etst_{headline,from_rest,ablations,within_imagery}
-    clt_{from_rest,ablations,within_imagery} ladder_{on_hundred,elsewhere,of_networks} embeddings
-    imagery_{ladder,networks} calibration
+committed=(
+    gct_{headline,on_uci,ablations,from_rest} {headlines,baselines}_from_rest etst_headline
+    ladder_{on_hundred,elsewhere} embeddings imagery_ladder calibration
 )
-for piece in "${@:-${all[@]}}"; do "$piece"; done
+for piece in "${@:-${committed[@]}}"; do "$piece"; done
 (($#)) || eegbench report "$OUT"

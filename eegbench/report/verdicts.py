@@ -123,16 +123,7 @@ class Claim:
             if any("synthetic" not in stored.flags for stored in self.stored):
                 has = "only a stale result"
             return f"its published {title} of {self.value} {self.name} has {has} here"
-        beside = [f"published: {self.value}"]
-        for other in self.results[1:]:
-            is_alike = (other.recordings, other.place.channels) == (
-                cell.recordings,
-                cell.place.channels,
-            )
-            if is_alike and not other.place.overrides:
-                size = "" if wording.gallery(other) == wording.gallery(cell) else _galleries(other)
-                with_what = wording.joined(" and ", _budget(other), size)
-                beside.append(f"{wording.value(other, metric)} with {with_what}")
+        beside = [f"published: {self.value}", *self._with_other_budgets()]
         text = f"its {title} {self.name} is {wording.value(cell, metric)} ({'; '.join(beside)})"
         if (strict := self.counterparts.strict(cell)) and strict is not cell:
             text += f", and {wording.value(strict, metric)} {self.words['strict']}"
@@ -147,6 +138,16 @@ class Claim:
         if self.words["strict"] and strict is None:
             text += "; the strict split was not run"
         return text
+
+    def _with_other_budgets(self) -> Iterator[str]:
+        cell = self.cell
+        for other in self.results[1:]:
+            has_same_data = other.recordings == cell.recordings
+            has_same_channels = other.place.channels == cell.place.channels
+            if has_same_data and has_same_channels and not other.place.overrides:
+                size = "" if wording.gallery(other) == wording.gallery(cell) else _galleries(other)
+                with_what = wording.joined(" and ", _budget(other), size)
+                yield f"{wording.value(other, self.metric)} with {with_what}"
 
     def _plain_on_strict_split(self) -> str:
         """Give `tangent-space`'s strict score too, as the order may turn round on new data."""
